@@ -1,0 +1,25 @@
+"""The error that bad input raises."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The message names the file, key, value and remedy."""
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """A remedy for a misspelt name: the nearest valid one, then all of them."""
+    names = list(choices)
+    nearest = difflib.get_close_matches(word.lower(), names, n=1, cutoff=0.5)
+    hint = f"Did you mean {nearest[0]!r}? " if nearest else ""
+    return f"{hint}Choose from: {', '.join(names)}."
+
+
+def shown(value: object, limit: int = 80) -> str:
+    """A value as it is quoted in a message."""
+    try:
+        text = repr(value)
+    except ValueError:  # an integer of thousands of digits
+        text = "a huge number"
+    return text if len(text) <= limit else text[: limit - 1] + "…"

@@ -1,0 +1,1 @@
+"""Dispersion models, readers of measured data, and fits."""

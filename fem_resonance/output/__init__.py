@@ -1,0 +1,1 @@
+"""Result files, ParaView files, figures and the report."""

@@ -1,0 +1,1 @@
+"""Schrödinger and Maxwell problems: operators, PML, sources and observables."""

@@ -1,0 +1,1 @@
+"""Contours, operators, solvers and pole finding. Knows no physics and no finite elements."""

@@ -1,0 +1,158 @@
+"""T(z) = Σ fⱼ(z) Aⱼ, and right-hand sides of the same form."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike
+
+from fem_resonance.riesz.solvers import Solve, factorize
+
+ScalarFunction = Callable[[Any], Any]
+
+
+def derivative(function: Callable[[Any], np.ndarray], z: Any, step: Any) -> np.ndarray:
+    """The derivative of a holomorphic function from four points around z, with error O(step⁴)."""
+    return sum(function(z + step * turn) / turn for turn in (1, 1j, -1, -1j)) / (4 * step)
+
+
+def evaluate(function: ScalarFunction, z: np.ndarray) -> np.ndarray:
+    """A user's scalar function on an array, whether or not it was written for arrays."""
+    try:
+        return np.broadcast_to(np.asarray(function(z[()]), complex), z.shape)
+    except (TypeError, ValueError):
+        return np.array([function(complex(x)) for x in z.flat], complex).reshape(z.shape)
+
+
+class Operator(ABC):
+    """A sum of fixed matrices times holomorphic scalar functions."""
+
+    functions: Sequence[ScalarFunction]
+    size: int
+    symmetric: bool
+
+    @property
+    @abstractmethod
+    def matrices(self) -> Sequence[Any]:
+        """The matrices Aⱼ."""
+
+    def coefficients(self, z: ArrayLike) -> np.ndarray:
+        """fⱼ(z), with shape (terms, *z.shape)."""
+        z = np.asarray(z, complex)
+        return np.array([evaluate(function, z) for function in self.functions])
+
+    def slopes(self, z: ArrayLike) -> np.ndarray:
+        """fⱼ′(z), with shape (terms, *z.shape)."""
+        z = np.asarray(z, complex)
+        return derivative(self.coefficients, z, 1e-5 * np.where(z == 0, 1, np.abs(z)))
+
+    def __call__(self, z: complex) -> Any:
+        """The matrix T(z)."""
+        return self._combine(self.coefficients(z))
+
+    def derivative(self, z: complex) -> Any:
+        """The matrix T′(z)."""
+        return self._combine(self.slopes(z))
+
+    def _combine(self, factors: np.ndarray) -> Any:
+        return sum(f * matrix for f, matrix in zip(factors, self.matrices, strict=True))
+
+    def apply_terms(self, vectors: np.ndarray) -> np.ndarray:
+        """Aⱼ·vectors, with shape (terms, size, columns)."""
+        return np.array([matrix @ vectors for matrix in self.matrices])
+
+    def apply_each(self, vectors: np.ndarray) -> np.ndarray:
+        """Σⱼ Aⱼ vectors[:, j] for vectors of shape (size, terms, columns)."""
+        return sum(matrix @ vectors[:, j] for j, matrix in enumerate(self.matrices))
+
+    def apply(self, factors: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+        """Σⱼ factors[j, k] Aⱼ vectors[:, k] for each column k."""
+        chunks = [slice(k, k + 16) for k in range(0, max(vectors.shape[1], 1), 16)]
+        return np.hstack(
+            [
+                np.einsum("jk,jnk->nk", factors[:, c], self.apply_terms(vectors[:, c]))
+                for c in chunks
+            ]
+        )
+
+    def diagonals(self) -> np.ndarray:
+        """The diagonals of the Aⱼ, with shape (terms, size)."""
+        return np.array([matrix.diagonal() for matrix in self.matrices])
+
+    def factorize(self, z: complex) -> Solve:
+        """A solver for T(z), valid until this operator is factorised again in this thread."""
+        return factorize(self(z), self.symmetric)
+
+    def solve(self, z: complex, rhs: np.ndarray) -> np.ndarray:
+        """T(z)⁻¹ rhs for a block of columns, with one step of iterative refinement."""
+        solve = self.factorize(z)
+        solution = solve(rhs)
+        factors = self.coefficients(np.full(rhs.shape[1], z))
+        return solution + solve(rhs - self.apply(factors, solution))
+
+
+class SplitOperator(Operator):
+    """T(z) = Σ functions[j](z) · matrices[j], with dense or sparse square matrices."""
+
+    def __init__(self, matrices: Sequence[Any], functions: Sequence[ScalarFunction]) -> None:
+        if len(matrices) != len(functions) or not len(matrices):
+            raise ValueError(
+                f"Got {len(matrices)} matrices and {len(functions)} functions: "
+                "give one function for each matrix."
+            )
+        convert = sp.csr_matrix if any(map(sp.issparse, matrices)) else np.atleast_2d
+        self._matrices = [convert(matrix) for matrix in matrices]
+        self.functions = list(functions)
+        self.size = self._matrices[0].shape[0]
+        shapes = [matrix.shape for matrix in self._matrices]
+        if set(shapes) != {(self.size, self.size)}:
+            raise ValueError(f"The matrices have shapes {shapes}: make them square and alike.")
+
+    @property
+    def matrices(self) -> Sequence[Any]:
+        return self._matrices
+
+    @cached_property
+    def symmetric(self) -> bool:  # type: ignore[override]
+        return all(abs(a - a.T).max() <= 1e-14 * abs(a).max() for a in self._matrices)
+
+
+@dataclass(frozen=True)
+class SplitVector:
+    """y(z) = vectors · coefficients(z): vectors (size, terms), coefficients (terms, points)."""
+
+    vectors: np.ndarray
+    coefficients: Callable[[np.ndarray], np.ndarray]
+
+    def __call__(self, z: ArrayLike) -> np.ndarray:
+        """y(z), with shape (size, *z.shape)."""
+        z = np.asarray(z, complex)
+        return (self.vectors @ self.coefficients(z.ravel())).reshape(len(self.vectors), *z.shape)
+
+    @classmethod
+    def constant(cls, vector: np.ndarray) -> "SplitVector":
+        return cls(np.asarray(vector, complex).reshape(-1, 1), unit_coefficient)
+
+
+def unit_coefficient(z: np.ndarray) -> np.ndarray:
+    return np.ones((1, len(z)), complex)
+
+
+@dataclass(frozen=True)
+class Monomial:
+    """z ↦ factor · z^power; unlike a lambda, it pickles."""
+
+    factor: complex
+    power: int
+
+    def __call__(self, z: Any) -> Any:
+        return self.factor * z**self.power
+
+
+def random_block(rng: np.random.Generator, *shape: int) -> np.ndarray:
+    """Standard complex normal entries."""
+    return (rng.standard_normal(shape) + 1j * rng.standard_normal(shape)) / np.sqrt(2)

@@ -1,0 +1,102 @@
+"""Direct solvers: PARDISO where it is installed, tuned SuperLU elsewhere, LAPACK when dense."""
+
+import os
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse as sp
+from scipy.sparse.linalg import splu
+
+from fem_resonance.errors import InputError
+
+Solve = Callable[[np.ndarray], np.ndarray]
+SOLVER_VARIABLE = "FEM_RESONANCE_SOLVER"
+
+
+def sparse_backend() -> str:
+    """'pardiso' or 'superlu', for complex symmetric matrices."""
+    wanted = os.environ.get(SOLVER_VARIABLE, "").lower()
+    if wanted not in ("", "pardiso", "superlu"):
+        raise InputError(f"{SOLVER_VARIABLE} = {wanted!r} is no solver. Use pardiso or superlu.")
+    if wanted == "superlu":
+        return wanted
+    try:
+        import pymklpardiso  # noqa: F401
+    except ImportError:
+        if wanted:
+            raise InputError(
+                f"{SOLVER_VARIABLE} = 'pardiso', but py-mkl-pardiso is not installed. "
+                "Install it or unset the variable."
+            ) from None
+        return "superlu"
+    return "pardiso"
+
+
+def factorize(matrix: Any, symmetric: bool = False) -> Solve:
+    """LU of a dense or sparse matrix. Raises LinAlgError if it is singular or not finite."""
+    if not np.isfinite(matrix.data if sp.issparse(matrix) else matrix).all():
+        raise np.linalg.LinAlgError("the matrix is not finite")
+    if not sp.issparse(matrix):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", scipy.linalg.LinAlgWarning)
+            factors = scipy.linalg.lu_factor(np.asarray(matrix, complex), check_finite=False)
+        if not factors[0].diagonal().all():
+            raise np.linalg.LinAlgError("the matrix is singular")
+        return lambda rhs: scipy.linalg.lu_solve(factors, rhs, check_finite=False)
+    # SuperLU's defaults are some 40 times slower on finite element matrices.
+    tuning = {
+        "permc_spec": "MMD_AT_PLUS_A",
+        "diag_pivot_thresh": 0.01,
+        "options": {"SymmetricMode": True},
+    }
+    try:
+        lu = splu(sp.csc_matrix(matrix, dtype=complex), **(tuning if symmetric else {}))
+    except RuntimeError as error:
+        raise np.linalg.LinAlgError(str(error)) from None
+    return lambda rhs: lu.solve(np.asarray(rhs, complex))
+
+
+class SymmetricPattern:
+    """Factorises complex symmetric matrices that share one upper triangle (CSR, with diagonal).
+
+    A factorisation is valid until the next one: PARDISO reuses its analysis and its memory.
+    """
+
+    def __init__(self, indptr: np.ndarray, indices: np.ndarray) -> None:
+        self._indptr, self._indices = indptr, indices
+        self._size = len(indptr) - 1
+        self._rows = np.repeat(np.arange(self._size, dtype=np.int32), np.diff(indptr))
+        self._pardiso: Any = None
+
+    def factorize(self, values: np.ndarray) -> Solve:
+        if not np.isfinite(values).all():
+            raise np.linalg.LinAlgError("the matrix is not finite")
+        diagonal = np.abs(values[self._indptr[:-1]])
+        scale = 1 / np.sqrt(np.where(diagonal > 0, diagonal, 1))
+        values = values * (scale[self._rows] * scale[self._indices])
+        upper = sp.csr_matrix((values, self._indices, self._indptr), shape=(self._size,) * 2)
+        if sparse_backend() == "pardiso":
+            solve = self._with_pardiso(upper)
+        else:
+            solve = factorize(upper + sp.triu(upper, 1).T, symmetric=True)
+
+        def scaled_solve(rhs: np.ndarray) -> np.ndarray:
+            factor = scale if rhs.ndim == 1 else scale[:, None]
+            return factor * solve(np.asfortranarray(factor * rhs, dtype=complex))
+
+        return scaled_solve
+
+    def _with_pardiso(self, upper: Any) -> Solve:
+        from pymklpardiso import MTYPE_COMPLEX_SYM, PardisoSolver
+
+        if self._pardiso is None:
+            # Gradient fields on tiny cells give pivots of size (kh)², which must not be perturbed.
+            ordering = 0 if self._size < 30_000 else 2  # minimum degree, or nested dissection
+            settings = {0: 1, 1: ordering, 7: 0, 9: 20, 20: 1}
+            self._pardiso = PardisoSolver(upper, MTYPE_COMPLEX_SYM, iparms=settings)
+        else:
+            self._pardiso.refactor(upper.data)
+        return self._pardiso.solve
