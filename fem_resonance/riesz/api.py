@@ -145,9 +145,9 @@ def _from_subspace(
     T: Operator, contour: Contour, load: np.ndarray | None, norm: float
 ) -> _Found | None:
     """The fast path. None where it cannot vouch for its answer, as near a defective eigenvalue."""
-    source = None if load is None else SplitVector.constant(load)
+    sources = [] if load is None else [SplitVector.constant(load)]
     try:
-        search = SubspaceSearch(T, Domain([contour]), source, accuracy=1e-10)
+        search = SubspaceSearch(T, Domain([contour]), sources, not sources, accuracy=1e-10)
         pairs = search.eigenpairs(accuracy=1e-9)
     except np.linalg.LinAlgError:
         return None

@@ -56,15 +56,16 @@ class SubspaceSearch:
     """Grows a Galerkin model of a symmetric T until it solves T(z)u = y(z) all round a domain.
 
     A pole whose field is missing from the subspace leaves a residual as large as its own term, so
-    `accuracy` is also the weakest relative amplitude that is sure to be found. Without a source,
-    random loads excite every mode.
+    `accuracy` is also the weakest relative amplitude that is sure to be found. If `complete`, random
+    loads are added, which excite every mode.
     """
 
     def __init__(
         self,
         operator: Operator,
         domain: Domain,
-        source: SplitVector | None,
+        sources: Sequence[SplitVector],
+        complete: bool,
         accuracy: float,
         also_at: np.ndarray | None = None,
         weights: np.ndarray | None = None,
@@ -80,9 +81,10 @@ class SubspaceSearch:
         self._points = self._points + 1e-6j * self._reach
         self._factor_at(complex(edge.mean()) + (0.013 + 0.021j) * self._reach)
         self.model = ReducedModel(operator, np.ones(operator.size) if weights is None else weights)
-        self._random = source is None
-        self._sources = [] if source is None else [source]
-        self._start(self._sources or self._add_probes(3))
+        self._sources, self._probes = list(sources), 0
+        if complete:
+            self._add_probes(3)
+        self._start(self._sources)
 
     def _factor_at(self, shift: complex) -> None:
         self._shift, self._steps = shift, 0
@@ -100,6 +102,7 @@ class SubspaceSearch:
         loads = self.operator.apply(np.repeat(self._slopes[:, None], count, axis=1), fields)
         probes = [SplitVector.constant(load) for load in loads.T]
         self._sources += probes
+        self._probes += count
         return probes
 
     def _start(self, sources: list[SplitVector]) -> None:
@@ -176,11 +179,13 @@ class SubspaceSearch:
             inside = self.domain.contains(values)
             pairs, corrections = self._checked(values[inside], coordinates[:, inside])
             errors = pairs.vector_errors
-            chosen = self._excited(pairs) & (errors > accuracy)
+            # A narrow resonance needs a better vector before its width is right.
+            narrow = 1e-2 * np.sqrt(np.abs(pairs.values.imag / pairs.values))
+            chosen = self._excited(pairs) & (errors > np.minimum(accuracy, narrow + 1e-8))
             if wanted is not None and len(errors):
                 chosen &= wanted(pairs.values, pairs.coordinates)
-            if self._random and self._may_hide_multiplicity(pairs.values[errors < _TRUSTED]):
-                self._start(self._add_probes(len(self._sources)))
+            if self._probes and self._may_hide_multiplicity(pairs.values[errors < _TRUSTED]):
+                self._start(self._add_probes(self._probes))
                 continue
             if not chosen.any():
                 break
@@ -197,13 +202,22 @@ class SubspaceSearch:
         self.problems += problems
         return pairs.subset(errors < _TRUSTED)
 
+    def finish(self) -> None:
+        """Frees the factorisation. The reduced model stays usable."""
+        del self._solver
+        self.operator.release()
+
+    def solutions(self, source: SplitVector, points: np.ndarray) -> np.ndarray:
+        """The coordinates (subspace, points) of T(z)⁻¹y(z) in the reduced model."""
+        loads = self.model.project(source.vectors) @ source.coefficients(points + 0j)
+        return self.model.solve(points, loads.T[..., None])[..., 0].T
+
     def _excited(self, pairs: Eigenpairs) -> np.ndarray:
         """False for the poles with vanishing residue that a projection can invent."""
         excited = pairs.vector_errors < _TRUSTED
-        center = np.array([self._shift])
         for y in self._sources:
             load = self.model.project(y.vectors)
-            field = self.model.solve(center, (load @ y.coefficients(center))[None])[0]
+            field = self.solutions(y, np.array([self._shift]))
             overlap = np.sum(pairs.coordinates * (load @ y.coefficients(pairs.values)), axis=0)
             term = np.abs(overlap) * np.linalg.norm(pairs.coordinates, axis=0) / self._reach
             excited |= term > 10 * self.accuracy * np.linalg.norm(field[len(self._sources) :])
@@ -212,10 +226,10 @@ class SubspaceSearch:
     def _may_hide_multiplicity(self, values: np.ndarray) -> bool:
         """k random loads show at most k members of a degenerate set."""
         largest = max(map(len, clusters(values, 1e-6 * np.abs(values))), default=0)
-        if largest >= len(self._sources) >= _MAX_PROBES:
+        if largest >= self._probes >= _MAX_PROBES:
             self.problems.append(f"A degenerate set may have more than {largest} members.")
             return False
-        return largest >= len(self._sources)
+        return largest >= self._probes
 
     def _checked(
         self, values: np.ndarray, coordinates: np.ndarray

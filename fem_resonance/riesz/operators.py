@@ -87,6 +87,9 @@ class Operator(ABC):
         """A solver for T(z), valid until this operator is factorised again in this thread."""
         return factorize(self(z), self.symmetric)
 
+    def release(self) -> None:  # noqa: B027
+        """Frees what is kept between factorisations."""
+
     def solve(self, z: complex, rhs: np.ndarray) -> np.ndarray:
         """T(z)⁻¹ rhs for a block of columns, with one step of iterative refinement."""
         solve = self.factorize(z)

@@ -1,6 +1,7 @@
 """The Galerkin model Qᵀ T(z) Q of a complex symmetric operator, and its eigenpairs."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,6 +10,19 @@ from fem_resonance.riesz.locate import Sampler, clusters, locate
 from fem_resonance.riesz.operators import Operator
 
 _BATCH_ENTRIES = 500_000
+
+
+@dataclass(frozen=True)
+class Span:
+    """Full solutions that stand in for a reduced model's basis."""
+
+    vectors: np.ndarray
+
+    def lift(self, coordinates: np.ndarray) -> np.ndarray:
+        return self.vectors @ coordinates
+
+    def project(self, vectors: np.ndarray) -> np.ndarray:
+        return self.vectors.T @ vectors
 
 
 class ReducedModel:
@@ -80,7 +94,7 @@ class ReducedModel:
                 np.linalg.solve(
                     np.tensordot(factors[k : k + step], self.terms, 1), loads[k : k + step]
                 )
-                for k in range(0, len(points), step)
+                for k in range(0, max(len(points), 1), step)
             ]
         )
 

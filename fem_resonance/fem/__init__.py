@@ -1,0 +1,1 @@
+"""Elements, assembly, static condensation and error estimates, on scikit-fem."""

@@ -1,0 +1,117 @@
+"""Estimates discretisation errors from the residual against the next higher order.
+
+With r the residual of u among the functions of order p + 1, and T solved only on cell interiors
+and on the new edge functions, δ = rᵀT⁻¹r is what that order would add to yᵀu for a solution of
+Tu = y, and to the eigenvalue for a mode with uᵀT′u = 1. It splits into one number for each cell.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import scipy.sparse as sp
+
+from fem_resonance.fem.assembly import Part, cell_matrices
+from fem_resonance.fem.space import Space
+from fem_resonance.riesz.solvers import factorize
+
+# Local loads (cells, functions, columns) for a space and a batch of cells; None where all vanish.
+Loads = Callable[[Space, np.ndarray], np.ndarray | None]
+
+
+def cell_errors(
+    space: Space,
+    parts: Sequence[Part],
+    factors: np.ndarray,
+    vectors: np.ndarray,
+    groups: Sequence[np.ndarray],
+    loads: Loads | None = None,
+) -> np.ndarray:
+    """δ with shape (columns, cells), for scalar factors (terms, columns).
+
+    The columns of one group have such similar factors that they share the first one's T.
+    """
+    finer = Space(space.mesh, space.order + 1, space.formulation, space.stretch)
+    known = finer.levels <= space.order
+    errors = np.zeros((len(space.mesh.triangles), vectors.shape[1]), complex)
+    edge_dofs, edge_cells, edge_loads = [], [], []
+    edge_matrices: list[list[np.ndarray]] = [[] for _ in groups]
+    for part in parts:
+        for cells in finer.chunks(part.cells):
+            terms, width = cell_matrices(finer, cells, part.terms), finer.width(cells)
+            local = np.zeros((len(cells), len(known), vectors.shape[1]), complex)
+            local[:, known] = space.local(vectors, cells)
+            load = loads(finer, cells) if loads else None
+            residual = np.zeros_like(local) if load is None else load
+            for term in terms:
+                residual[:, term.rows] -= factors[term.function] * term.times(local)
+            inner = np.flatnonzero(finer.is_interior[:width])
+            new = np.flatnonzero(~(finer.is_interior | known)[:width])
+            chosen, n = np.concatenate([inner, new]), len(inner)
+            blocks, functions = _restricted(terms, chosen)
+            condensed = residual[:, new]
+            for group, matrices in zip(groups, edge_matrices, strict=True):
+                matrix = np.tensordot(factors[functions, group[0]], blocks, axes=1)
+                inside = residual[:, inner[:, None], group]
+                right = np.concatenate([matrix[:, :n, n:], inside], axis=2)
+                solved = np.linalg.solve(matrix[:, :n, :n], right)
+                errors[cells[:, None], group] = np.sum(inside * solved[..., len(new) :], axis=1)
+                coupled = matrix[:, n:, :n] @ solved
+                condensed[..., group] -= coupled[..., len(new) :]
+                matrices.append((matrix[:, n:, n:] - coupled[..., : len(new)]).ravel())
+            edge_dofs.append(finer.cell_dofs[cells][:, new])
+            edge_cells.append(np.repeat(cells, len(new)))
+            edge_loads.append(condensed.reshape(-1, vectors.shape[1]))
+    # Neighbouring edges of a thin cell are strongly coupled, so all edges are solved together.
+    flat = np.concatenate([dofs.ravel() for dofs in edge_dofs])
+    unique, numbers = np.unique(np.append(flat, finer.size), return_inverse=True)
+    free, numbers = len(unique) - 1, numbers[:-1]
+    pairs = [np.broadcast_arrays(dofs[:, :, None], dofs[:, None]) for dofs in edge_dofs]
+    rows, columns = (
+        np.searchsorted(unique, np.concatenate([pair[k].ravel() for pair in pairs])) for k in (0, 1)
+    )
+    jumps = np.zeros((free + 1, vectors.shape[1]), complex)
+    np.add.at(jumps, numbers, np.concatenate(edge_loads))
+    on_edges = np.zeros_like(jumps)
+    for group, matrices in zip(groups, edge_matrices, strict=True):
+        matrix = sp.csc_matrix((np.concatenate(matrices), (rows, columns)), (free + 1,) * 2)[
+            :-1, :-1
+        ]
+        scale = 1 / np.sqrt(np.abs(matrix.diagonal()))
+        scaled = jumps[:-1, group] * scale[:, None]
+        solve = factorize(sp.diags(scale) @ matrix @ sp.diags(scale), symmetric=True)
+        on_edges[:-1, group] = scaled * solve(scaled)
+    on_edges /= np.maximum(np.bincount(numbers, minlength=free + 1), 1)[:, None]
+    np.add.at(errors, np.concatenate(edge_cells), on_edges[numbers])
+    return errors.T
+
+
+def _restricted(terms: Sequence, chosen: np.ndarray) -> tuple[np.ndarray, list[int]]:
+    """Each term's matrices between the chosen local functions, and the terms' scalar functions."""
+    functions = sorted({term.function for term in terms})
+    blocks = np.zeros((len(functions), len(terms[0].values), len(chosen), len(chosen)), complex)
+    for term in terms:
+        i, j = (
+            np.flatnonzero((chosen >= s.start) & (chosen < s.stop))
+            for s in (term.rows, term.columns)
+        )
+        values = term.values.take(chosen[i] - term.rows.start, 1).take(
+            chosen[j] - term.columns.start, 2
+        )
+        if len(i) == len(j) == len(chosen):
+            blocks[functions.index(term.function)] += values
+        else:
+            blocks[functions.index(term.function)][:, i[:, None], j] += values
+    return blocks, functions
+
+
+def similar_columns(values: np.ndarray, factors: np.ndarray) -> list[np.ndarray]:
+    """Groups frequencies whose factors agree in size, and in phase as far as their Q needs."""
+    groups, left = [], np.arange(len(values))
+    while len(left):
+        with np.errstate(all="ignore"):
+            ratio = np.nan_to_num(factors[:, left] / factors[:, left[:1]], nan=1)
+        phase = np.minimum(0.15, 2 * np.abs(values[left].imag / values[left]) + 1e-14)
+        near = np.all((np.abs(ratio - 1) < 0.2) & (np.abs(np.angle(ratio)) <= phase), axis=0)
+        groups.append(left[near])
+        left = left[~near]
+    return groups

@@ -1,0 +1,162 @@
+"""T(ω) kept as cell matrices, and solved by static condensation."""
+
+import threading
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from fem_resonance.fem.assembly import Part, cell_matrices, combined
+from fem_resonance.fem.space import Space
+from fem_resonance.riesz.operators import Operator, ScalarFunction
+from fem_resonance.riesz.solvers import Solve, SymmetricPattern
+
+
+class _Scatter:
+    """Adds rows of local values to the global rows that they belong to."""
+
+    def __init__(self, dofs: np.ndarray) -> None:
+        self._rows, inverse = np.unique(dofs, return_inverse=True)
+        count = dofs.size
+        self._sum = sp.csc_matrix((np.ones(count), inverse.ravel(), np.arange(count + 1)))
+
+    def add(self, total: np.ndarray, local: np.ndarray) -> None:
+        flat = local.reshape(-1, local.shape[2]).view(float)
+        total[self._rows] += (self._sum @ flat).view(complex)
+
+
+class _Batch:
+    def __init__(self, space: Space, cells: np.ndarray, part: Part) -> None:
+        self.terms = cell_matrices(space, cells, part.terms)
+        self.width = space.width(cells)
+        self.dofs = space.cell_dofs[cells, : self.width]
+        self.inner = np.flatnonzero(space.is_interior[: self.width])
+        self.outer = np.flatnonzero(~space.is_interior[: self.width])
+        self.inner_dofs = self.dofs[:, self.inner]
+        self.outer_dofs = np.minimum(self.dofs[:, self.outer], space.skeleton_size)
+        self.to_skeleton = _Scatter(self.outer_dofs)
+        spans = {(term.rows.start, term.rows.stop) for term in self.terms}
+        scatters = {span: _Scatter(self.dofs[:, slice(*span)]) for span in spans}
+        self.scatters = [scatters[term.rows.start, term.rows.stop] for term in self.terms]
+
+
+class CellOperator(Operator):
+    """A complex symmetric finite element operator that is never assembled in full."""
+
+    symmetric = True
+
+    def __init__(
+        self, space: Space, parts: Sequence[Part], functions: Sequence[ScalarFunction]
+    ) -> None:
+        self.functions, self.size, self._skeleton = functions, space.size, space.skeleton_size
+        self._batches = [
+            _Batch(space, cells, part) for part in parts for cells in space.chunks(part.cells)
+        ]
+        self._per_thread: dict[int, SymmetricPattern] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_per_thread": {}}
+
+    def release(self) -> None:
+        self._per_thread.clear()
+
+    @cached_property
+    def matrices(self) -> Sequence[Any]:
+        shape = (self.size + 1,) * 2
+        total = [sp.csr_matrix(shape) for _ in self.functions]
+        for batch in self._batches:
+            for term in batch.terms:
+                rows, columns = np.broadcast_arrays(
+                    batch.dofs[:, term.rows, None], batch.dofs[:, None, term.columns]
+                )
+                entries = (term.values.ravel(), (rows.ravel(), columns.ravel()))
+                total[term.function] = total[term.function] + sp.csr_matrix(entries, shape)
+        return [matrix[:-1, :-1] for matrix in total]
+
+    def _padded(self, vectors: np.ndarray) -> np.ndarray:
+        padded = np.zeros((self.size + 1, *vectors.shape[1:]), complex)
+        padded[:-1] = vectors
+        return padded
+
+    def apply_terms(self, vectors: np.ndarray) -> np.ndarray:
+        padded = self._padded(vectors)
+        images = np.zeros((len(self.functions), *padded.shape), complex)
+        for batch in self._batches:
+            local = padded.take(batch.dofs, axis=0)
+            for term, scatter in zip(batch.terms, batch.scatters, strict=True):
+                scatter.add(images[term.function], term.times(local))
+        return images[:, :-1]
+
+    def apply_each(self, vectors: np.ndarray) -> np.ndarray:
+        padded = self._padded(vectors)
+        total = np.zeros((self.size + 1, vectors.shape[2]), complex)
+        for batch in self._batches:
+            for term, scatter in zip(batch.terms, batch.scatters, strict=True):
+                scatter.add(total, term.times(padded[batch.dofs, term.function]))
+        return total[:-1]
+
+    @cached_property
+    def _diagonals(self) -> np.ndarray:
+        total = np.zeros((len(self.functions), self.size + 1, 1), complex)
+        for batch in self._batches:
+            for term, scatter in zip(batch.terms, batch.scatters, strict=True):
+                if term.rows == term.columns:
+                    diagonal = term.values.diagonal(0, 1, 2)[..., None].astype(complex, order="C")
+                    scatter.add(total[term.function], diagonal)
+        return total[:, :-1, 0]
+
+    def diagonals(self) -> np.ndarray:
+        return self._diagonals
+
+    @cached_property
+    def _pattern(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The condensed upper triangle in CSR form, and where each cell entry goes in it."""
+        n, keys = self._skeleton, []
+        for batch in self._batches:
+            a, b = (batch.outer_dofs[:, index] for index in np.triu_indices(len(batch.outer)))
+            high = np.maximum(a, b)
+            keys.append(np.where(high < n, np.minimum(a, b) * n + high, n * n).ravel())
+        unique, places = np.unique(np.concatenate([*keys, [n * n]]), return_inverse=True)
+        indptr = np.searchsorted(unique, np.arange(n + 1) * n)
+        return indptr.astype(np.int32), (unique[:-1] % n).astype(np.int32), places[:-1]
+
+    def factorize(self, z: complex) -> Solve:
+        factors, eliminated, entries = self.coefficients(z), [], []
+        for batch in self._batches:
+            full = combined(batch.terms, factors, batch.width)
+            inner_rows = full.take(batch.inner, axis=1)
+            coupling = inner_rows.take(batch.outer, axis=2)
+            inverse = np.linalg.inv(inner_rows.take(batch.inner, axis=2))
+            response = inverse @ coupling
+            i, j = np.triu_indices(len(batch.outer))
+            direct = full.reshape(len(full), -1).take(
+                batch.outer[i] * batch.width + batch.outer[j], 1
+            )
+            indirect = (coupling.swapaxes(1, 2) @ response).reshape(len(full), -1)
+            entries.append((direct - indirect.take(i * len(batch.outer) + j, 1)).ravel())
+            eliminated.append((inverse, response))
+        indptr, indices, places = self._pattern
+        values = np.zeros(len(indices) + 1, complex)
+        np.add.at(values, places, np.concatenate(entries))
+        thread = threading.get_ident()
+        if thread not in self._per_thread:
+            self._per_thread[thread] = SymmetricPattern(indptr, indices)
+        solve_skeleton = self._per_thread[thread].factorize(values[:-1])
+
+        def solve(rhs: np.ndarray) -> np.ndarray:
+            result = np.array(rhs.reshape(self.size, -1), complex, order="C")
+            skeleton = np.zeros((self._skeleton + 1, result.shape[1]), complex)
+            for batch, (inverse, response) in zip(self._batches, eliminated, strict=True):
+                load = result.take(batch.inner_dofs, axis=0)
+                batch.to_skeleton.add(skeleton, response.swapaxes(1, 2) @ load)
+                result[batch.inner_dofs] = inverse @ load
+            skeleton[:-1] = solve_skeleton(result[: self._skeleton] - skeleton[:-1])
+            skeleton[-1] = 0
+            result[: self._skeleton] = skeleton[:-1]
+            for batch, (_, response) in zip(self._batches, eliminated, strict=True):
+                result[batch.inner_dofs] -= response @ skeleton.take(batch.outer_dofs, axis=0)
+            return result.reshape(rhs.shape)
+
+        return solve

@@ -1,0 +1,186 @@
+"""A finite element space of several fields on a curved mesh, and quantities derived from them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from skfem.assembly import Dofs
+
+from fem_resonance.fem.elements import HierarchicalTriangle, quadrature_table
+from fem_resonance.fem.polynomials import quadrature
+from fem_resonance.geometry.mesh import CurvedMesh
+
+# One physical component is Σ coefficient · (reference component of a field), keyed by
+# (field, reference component), with coefficients of shape (cells, points).
+Component = dict[tuple[int, int], np.ndarray]
+Quantities = dict[str, list[Component]]
+_CHUNK_ENTRIES = 1_500_000
+
+
+@dataclass(frozen=True)
+class Frame:
+    """The geometry at reference points, (cells, points) each; complex in the PML."""
+
+    x: np.ndarray
+    y: np.ndarray
+    inverse: tuple[np.ndarray, ...]  # ∂ξ/∂x, ∂η/∂x, ∂ξ/∂y, ∂η/∂y
+    determinant: np.ndarray
+    area: np.ndarray  # the determinant, with the sign that makes it positive
+
+    def covariant(self, field: int, first: int, factor: np.ndarray | float = 1) -> list[Component]:
+        """The x and y components of a vector whose reference components start at `first`."""
+        a, b, c, d = self.inverse
+        keys = (field, first), (field, first + 1)
+        return [{keys[0]: factor * p, keys[1]: factor * q} for p, q in ((a, b), (c, d))]
+
+
+@dataclass(frozen=True)
+class Field:
+    """An unknown: its element, the cells that carry it, and the edges on which it vanishes."""
+
+    kind: type
+    cells: np.ndarray
+    fixed_edges: np.ndarray
+
+
+@dataclass(frozen=True)
+class Formulation:
+    """The fields on a mesh, the quantities they give, and the weight of the volume element."""
+
+    fields: Callable[[CurvedMesh], list[Field]]
+    quantities: Callable[[Frame], Quantities]
+    measure: Callable[[Frame], np.ndarray | float]
+
+
+class Space:
+    """Unknowns on vertices and edges come first, those inside cells last.
+
+    A cell lists the unknowns of its fields one field after another. A fixed or absent unknown has
+    the number `size`. Only the last field may be absent from some cells.
+    """
+
+    def __init__(
+        self, mesh: CurvedMesh, order: int, formulation: Formulation, stretch: complex
+    ) -> None:
+        self.mesh, self.order, self.formulation, self.stretch = mesh, order, formulation, stretch
+        self.fields = formulation.fields(mesh)
+        self.elements: list[HierarchicalTriangle] = [field.kind(order) for field in self.fields]
+        self.offsets = np.cumsum([0] + [len(element.levels) for element in self.elements])
+        self.levels = np.concatenate([element.levels for element in self.elements])
+        self.is_interior = np.concatenate(
+            [np.arange(len(e.levels)) >= len(e.levels) - e.interior_dofs for e in self.elements]
+        )
+        self.degree = 2 * order + 3
+        tables, free, start = [], [], 0
+        for field, element in zip(self.fields, self.elements, strict=True):
+            dofs = Dofs(mesh.topology, element)
+            active = np.zeros(dofs.N, bool)
+            active[dofs.element_dofs[:, field.cells]] = True
+            active[dofs.nodal_dofs[:, mesh.edges[field.fixed_edges]]] = False
+            if element.facet_dofs:
+                active[dofs.facet_dofs[:, field.fixed_edges]] = False
+            tables.append(dofs.element_dofs.T + start)
+            free.append(active)
+            start += dofs.N
+        table, active = np.hstack(tables), np.concatenate(free)
+        inside = np.zeros(start, bool)
+        inside[table[:, self.is_interior]] = True
+        self.skeleton_size, self.size = int(np.sum(active & ~inside)), int(active.sum())
+        numbers = np.full(start, self.size)
+        numbers[active & ~inside] = np.arange(self.skeleton_size)
+        numbers[active & inside] = np.arange(self.skeleton_size, self.size)
+        self.cell_dofs = numbers[table]
+
+    @cached_property
+    def tables(self) -> list[np.ndarray]:
+        return [quadrature_table(field.kind, self.order, self.degree) for field in self.fields]
+
+    def width(self, cells: np.ndarray) -> int:
+        """The number of local functions on cells that all carry the same fields."""
+        return int(self.offsets[sum(bool(field.cells[cells[0]]) for field in self.fields)])
+
+    def chunks(self, cells: np.ndarray) -> Iterator[np.ndarray]:
+        """Batches small enough for their cell matrices to stay near the cache."""
+        step = max(64, _CHUNK_ENTRIES // int(self.offsets[-1]) ** 2)
+        return (cells[k : k + step] for k in range(0, len(cells), step))
+
+    def frame(
+        self, cells: np.ndarray, reference: np.ndarray, stretch: complex | None = None
+    ) -> Frame:
+        """In the PML a point lies at x + (stretch − 1)·depth, which is complex."""
+        mesh = self.mesh
+        mapped = mesh.map(cells, reference)
+        x, y = mapped.real, mapped.imag
+        if mesh.in_pml[cells].any():
+            d = mesh.depth[mesh.triangles[cells]]
+            du, dv = d[:, 1:2] - d[:, :1], d[:, 2:] - d[:, :1]
+            depth = np.array(
+                np.broadcast_arrays(d[:, :1] + du * reference[:, 0] + dv * reference[:, 1], du, dv)
+            )
+            excess = (self.stretch if stretch is None else stretch) - 1
+            x, y = x + excess * depth.real, y + excess * depth.imag
+        determinant = x[1] * y[2] - x[2] * y[1]
+        inverse = tuple(entry / determinant for entry in (y[2], -y[1], -x[2], x[1]))
+        return Frame(x[0], y[0], inverse, determinant, determinant * mesh.orientation[cells, None])
+
+    def at_quadrature(
+        self, cells: np.ndarray, stretch: complex | None = None
+    ) -> tuple[Frame, Quantities, np.ndarray]:
+        """The geometry, the quantities and the integration weights."""
+        points, weights = quadrature(self.degree)
+        frame = self.frame(cells, points, stretch)
+        volume = frame.area * weights * self.formulation.measure(frame)
+        return frame, self.formulation.quantities(frame), volume
+
+    def local(self, vectors: np.ndarray, cells: np.ndarray) -> np.ndarray:
+        """The cells' coefficients (cells, functions, columns) of vectors (size, columns)."""
+        dofs = self.cell_dofs[cells]
+        return vectors[np.minimum(dofs, self.size - 1)] * (dofs < self.size)[..., None]
+
+    def values(
+        self, quantity: list[Component], local: np.ndarray, tables: list[np.ndarray] | None = None
+    ) -> np.ndarray:
+        """A quantity of local coefficients, with shape (components, cells, points, columns)."""
+        tables = tables or self.tables
+        reference = {
+            (f, c): real_times(tables[f][c], local[:, self.offsets[f] : self.offsets[f + 1]])
+            for f, c in {key for component in quantity for key in component}
+        }
+        zero = np.zeros((len(local), tables[0].shape[1], local.shape[2]), complex)
+        return np.array(
+            [
+                sum((a[..., None] * reference[key] for key, a in part.items()), zero)
+                for part in quantity
+            ]
+        )
+
+    def tested(
+        self, quantity: list[Component], data: np.ndarray, tables: list[np.ndarray] | None = None
+    ) -> np.ndarray:
+        """The transpose of `values`: (cells, functions, columns) from weighted data."""
+        tables = tables or self.tables
+        local = np.zeros((data.shape[1], self.offsets[-1], data.shape[3]), complex)
+        for component, values in zip(quantity, data, strict=True):
+            for (f, c), a in component.items():
+                local[:, self.offsets[f] : self.offsets[f + 1]] += real_times(
+                    tables[f][c].T, a[..., None] * values
+                )
+        return local
+
+    def assembled(self, cells: np.ndarray, local: np.ndarray) -> np.ndarray:
+        """Sums local vectors (cells, functions, columns) into global ones."""
+        total = np.zeros((self.size + 1, local.shape[2]), complex)
+        np.add.at(total, self.cell_dofs[cells], local)
+        return total[:-1]
+
+
+def real_times(matrix: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """matrix @ vectors for complex vectors, without making a complex copy of a real matrix."""
+    if np.iscomplexobj(matrix):
+        return matrix @ vectors
+    if vectors.dtype != complex or vectors.strides[-1] != 16:
+        vectors = np.ascontiguousarray(vectors, complex)
+    return (matrix @ vectors.view(float)).view(complex)

@@ -1,0 +1,1 @@
+"""Shapes, Gmsh, mesh import and refinement."""

@@ -1,0 +1,172 @@
+"""Cuts overlapping outlines into the borders between regions."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fem_resonance.geometry.curves import Body, Curve, nearest_on_segments
+from fem_resonance.geometry.mesh import cross
+
+SNAP = 1e-8  # points nearer than this, in units of the bodies' size, are one point
+_OFF_CENTRE = 0.4631  # a ray from here meets no vertex of a symmetric drawing
+
+
+@dataclass(frozen=True)
+class Border:
+    """A curve between two vertices, with the regions beside it; None is outside the domain."""
+
+    curve: Curve
+    ends: tuple[int, int]
+    left: str | None
+    right: str | None
+
+
+def arrange(bodies: Sequence[Body], marks: Sequence[complex]) -> tuple[np.ndarray, list[Border]]:
+    """Vertices and borders. The first body is the domain, and later bodies cover earlier ones.
+
+    A mark that lies on a border becomes a vertex.
+    """
+    curves = [curve for body in bodies for curve in body.curves]
+    owners = np.repeat(np.arange(len(bodies)), [len(body.curves) for body in bodies])
+    ends = np.array([curve.polyline[[0, -1]] for curve in curves]).ravel()
+    vertices = _distinct(np.concatenate([ends, marks]))
+    boxes = np.array([_bounds(curve) for curve in curves])
+    apart = np.any(boxes[:, None, :2] > boxes[None, :, 2:], axis=2)
+    pairs = np.argwhere(~(apart | apart.T) & (owners[:, None] < owners))
+    meetings = [z for i, j in pairs for z in _meetings(curves[i], curves[j], vertices)]
+    vertices = _distinct(np.concatenate([vertices, meetings]))
+    regions = _Regions(bodies, curves, owners)
+    borders: dict[tuple[int, int], list[Border]] = {}
+    for curve, bounds in zip(curves, boxes, strict=True):
+        ids, t = _vertices_on(curve, bounds, vertices)
+        for k in range(len(ids) - 1):
+            piece, pair = curve.part(t[k], t[k + 1]), (int(ids[k]), int(ids[k + 1]))
+            twins = borders.setdefault((min(pair), max(pair)), [])
+            middle = piece.at([0.5])
+            if any(_project(twin.curve, middle)[1][0] < 10 * SNAP for twin in twins):
+                continue
+            left, right = regions.beside(piece)
+            if left != right:
+                twins.append(Border(piece, pair, left, right))
+    return vertices, [border for twins in borders.values() for border in twins]
+
+
+def _bounds(curve: Curve) -> list[float]:
+    z, pad = curve.polyline, 10 * SNAP + (0 if curve.straight else 2e-3 * curve.length)
+    return [z.real.min() - pad, z.imag.min() - pad, z.real.max() + pad, z.imag.max() + pad]
+
+
+def _distinct(points: np.ndarray) -> np.ndarray:
+    points = np.where(np.abs(points.real) < SNAP, 1j * points.imag, points)
+    first = [k for k, z in enumerate(points) if not np.any(np.abs(points[:k] - z) < SNAP)]
+    return points[first]
+
+
+def _project(curve: Curve, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The parameter of the nearest point of the curve, and the distance to it."""
+    z = curve.polyline
+    distance, fraction = nearest_on_segments(points, z[:-1], z[1:])
+    segment = distance.argmin(axis=1)
+    t = (segment + fraction[np.arange(len(points)), segment]) / (len(z) - 1)
+    for _ in range(0 if curve.straight else 4):
+        t = np.clip(t + ((points - curve.at(t)) / curve.velocity(t)).real, 0, 1)
+    return t, np.abs(points - curve.at(t))
+
+
+def _vertices_on(
+    curve: Curve, bounds: np.ndarray, vertices: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    xy = np.column_stack([vertices.real, vertices.imag])
+    near = np.flatnonzero(np.all((xy >= bounds[:2]) & (xy <= bounds[2:]), axis=1))
+    t, distance = _project(curve, vertices[near])
+    on = np.flatnonzero(distance < 2 * SNAP)
+    on = on[np.argsort(t[on])]
+    return near[on], t[on]
+
+
+def _meetings(first: Curve, second: Curve, known: np.ndarray) -> list[complex]:
+    """Where two curves cross or touch, leaving out known vertices and stretches in common."""
+    if first.straight and second.straight:
+        (a, b), (c, d) = first.polyline, second.polyline
+        turn = cross(b - a, d - c)
+        if abs(turn) < 1e-12 * first.length * second.length:
+            return []
+        s, t = cross(c - a, d - c) / turn, cross(c - a, b - a) / turn
+        return [a + s * (b - a)] if 0 < s < 1 and 0 < t < 1 else []
+    if first.straight or (not second.straight and second.length < first.length):
+        first, second = second, first
+
+    def height(t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The signed and the true distance of first(t) from the second curve."""
+        points = first.at(t)
+        s, distance = _project(second, points)
+        heading = second.velocity(s)
+        return cross(heading / np.abs(heading), points - second.at(s)), distance
+
+    grid = np.linspace(0, 1, len(first.polyline))
+    signed, distance = height(grid)
+    if np.sum(distance < 10 * SNAP) > 2:
+        return []
+    # A grazing pair of crossings may lie between two samples: add the turning points.
+    turning = []
+    for k in np.flatnonzero(np.diff(signed)[1:] * np.diff(signed)[:-1] <= 0) + 1:
+        t, step = grid[k], grid[1]
+        if distance[k] < 0.02 * first.length:
+            for _ in range(3):
+                before, here, after = height(t + step * np.array([-1, 0, 1]))[0]
+                t += np.clip(
+                    step * (before - after) / (2 * (before - 2 * here + after) + 1e-300),
+                    -step,
+                    step,
+                )
+                step /= 8
+            turning.append(np.clip(t, 0, 1))
+    grid = np.sort(np.concatenate([grid, turning]))
+    signed, distance = height(grid)
+    signed[distance < SNAP] = 0
+    brackets = np.flatnonzero(signed[1:] * signed[:-1] < 0)
+    low, high = grid[brackets], grid[brackets + 1]
+    for _ in range(45 if len(brackets) else 0):
+        middle = (low + high) / 2
+        same = height(middle)[0] * signed[brackets] > 0
+        low, high = np.where(same, middle, low), np.where(same, high, middle)
+    crossings = first.at(low)[height(low)[1] < SNAP] if len(brackets) else []
+    # A point of contact is only known to about the square root of the tolerance.
+    contacts = first.at(grid[distance < SNAP])
+    reach = 10 * np.sqrt(SNAP) * first.length
+    new = [z for z in contacts if np.abs(known - z).min() > reach]
+    return [*crossings, *(z for k, z in enumerate(new) if not k or abs(z - new[k - 1]) > reach)]
+
+
+class _Regions:
+    """Finds the regions on both sides of a curve by counting crossings along its normal."""
+
+    def __init__(self, bodies: Sequence[Body], curves: list[Curve], owners: np.ndarray) -> None:
+        self._bodies, self._curves, self._owners = bodies, curves, owners
+        self._starts = np.concatenate([curve.polyline[:-1] for curve in curves])
+        self._stops = np.concatenate([curve.polyline[1:] for curve in curves])
+        counts = [len(curve.polyline) - 1 for curve in curves]
+        self._curve_of = np.repeat(np.arange(len(curves)), counts)
+        self._position = np.concatenate([np.arange(count) for count in counts])
+
+    def beside(self, piece: Curve) -> tuple[str | None, str | None]:
+        origin, heading = piece.at(_OFF_CENTRE), piece.velocity(_OFF_CENTRE)
+        normal = 1j * heading / abs(heading)
+        starts, stops = (self._starts - origin) / normal, (self._stops - origin) / normal
+        hit = np.flatnonzero((starts.imag > 0) != (stops.imag > 0))
+        fraction = starts[hit].imag / (starts[hit].imag - stops[hit].imag)
+        along = (starts[hit] + fraction * (stops[hit] - starts[hit])).real
+        for k in np.flatnonzero(np.abs(along) < np.abs(stops[hit] - starts[hit])):
+            curve = self._curves[self._curve_of[hit[k]]]
+            if not curve.straight:
+                t = (self._position[hit[k]] + fraction[k]) / (len(curve.polyline) - 1)
+                for _ in range(4):
+                    t -= ((curve.at(t) - origin) / normal).imag / (curve.velocity(t) / normal).imag
+                along[k] = ((curve.at(t) - origin) / normal).real
+        owners = self._owners[self._curve_of[hit]]
+        return self._top(owners[along > 5 * SNAP]), self._top(owners[along < -5 * SNAP])
+
+    def _top(self, crossed: np.ndarray) -> str | None:
+        inside = np.flatnonzero(np.bincount(crossed, minlength=1) % 2)
+        return self._bodies[inside[-1]].region if 0 in inside else None

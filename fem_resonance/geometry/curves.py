@@ -1,0 +1,168 @@
+"""Exact outlines of bodies. Points of the plane are written x + iy."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+
+@dataclass(frozen=True)
+class _Line:
+    start: complex
+    stop: complex
+
+    def __call__(self, t: np.ndarray) -> np.ndarray:
+        return self.start + (self.stop - self.start) * t
+
+
+@dataclass(frozen=True)
+class _Ellipse:
+    center: complex
+    a: float
+    b: float
+
+    def __call__(self, t: np.ndarray) -> np.ndarray:
+        return self.center + self.a * np.cos(t) + 1j * self.b * np.sin(t)
+
+
+@dataclass(frozen=True)
+class Curve:
+    """function(u) / unit for u from start to stop, addressed by t from 0 to 1."""
+
+    function: Callable[[np.ndarray], np.ndarray]
+    start: float = 0.0
+    stop: float = 1.0
+    unit: float = 1.0
+
+    @property
+    def straight(self) -> bool:
+        return isinstance(self.function, _Line)
+
+    def at(self, t: ArrayLike) -> np.ndarray:
+        return self.function(self.start + (self.stop - self.start) * np.asarray(t)) / self.unit
+
+    def velocity(self, t: ArrayLike) -> np.ndarray:
+        return (self.at(np.add(t, 1e-5)) - self.at(np.subtract(t, 1e-5))) / 2e-5
+
+    def radius(self, t: np.ndarray) -> np.ndarray:
+        """The radius of curvature."""
+        if self.straight:
+            return np.full(t.shape, np.inf)
+        t = np.clip(t, 2e-3, 1 - 2e-3)
+        turn = np.abs(np.angle(self.velocity(t + 1e-3) / self.velocity(t - 1e-3)))
+        return np.abs(self.velocity(t)) * 2e-3 / (turn + 1e-300)
+
+    def part(self, first: float, last: float) -> Curve:
+        span = self.stop - self.start
+        return replace(self, start=self.start + span * first, stop=self.start + span * last)
+
+    @cached_property
+    def polyline(self) -> np.ndarray:
+        """Points at evenly spaced t."""
+        count = 2 if self.straight else 49 if isinstance(self.function, _Ellipse) else 257
+        return self.at(np.linspace(0, 1, count))
+
+    @cached_property
+    def length(self) -> float:
+        return float(np.abs(np.diff(self.polyline)).sum())
+
+
+@dataclass(frozen=True)
+class Body:
+    """What its closed curves enclose, by the even-odd rule."""
+
+    region: str
+    curves: tuple[Curve, ...]
+
+    def in_units_of(self, length: float) -> Body:
+        return Body(self.region, tuple(replace(c, unit=c.unit * length) for c in self.curves))
+
+    @property
+    def outline(self) -> np.ndarray:
+        return np.concatenate([curve.polyline for curve in self.curves])
+
+
+def line(start: complex, stop: complex) -> Curve:
+    return Curve(_Line(complex(start), complex(stop)))
+
+
+def ellipse(center: complex, a: float, b: float) -> tuple[Curve, ...]:
+    quarter = np.pi / 2
+    return tuple(Curve(_Ellipse(center, a, b), k * quarter, (k + 1) * quarter) for k in range(4))
+
+
+def box(low: complex, high: complex) -> list[complex]:
+    """The corners of a rectangle, anticlockwise."""
+    return [low, complex(high.real, low.imag), high, complex(low.real, high.imag)]
+
+
+def polygon(corners: Sequence[complex], corner_radius: float = 0.0) -> tuple[Curve, ...]:
+    """A polygon with rounded corners. Raises ValueError, with a remedy, if there is none."""
+    points = np.array(corners, complex)
+    size = np.abs(points - points[0]).max()
+    points = points[np.abs(points - np.roll(points, -1)) > 1e-12 * size]
+    sides = np.roll(points, -1) - points
+    if len(points) < 3 or _crosses_itself(points, sides):
+        raise ValueError(
+            "the outline crosses itself or encloses nothing. List the corners in order around it"
+        )
+    heading = sides / np.abs(sides)
+    turn = np.angle(heading / np.roll(heading, 1))
+    setback = np.tan(np.abs(turn) / 2) * (np.abs(turn) > 1e-9)
+    largest = np.min(np.abs(sides) / (setback + np.roll(setback, -1) + 1e-300))
+    if corner_radius > largest * (1 + 1e-9):
+        raise ValueError(
+            f"corner_radius = {corner_radius:g} does not fit the sides. Use {largest:.6g} or less"
+        )
+    setback *= corner_radius
+    leave = points + setback * heading
+    arrive = np.roll(points, -1) - np.roll(setback, -1) * heading
+    curves = []
+    for k in range(len(points)):
+        if setback[k]:
+            inwards = 1j * heading[k] * np.sign(turn[k])
+            arc = _Ellipse(leave[k] + corner_radius * inwards, corner_radius, corner_radius)
+            curves.append(Curve(arc, np.angle(-inwards) - turn[k], float(np.angle(-inwards))))
+        if abs(arrive[k] - leave[k]) > 1e-9 * size:
+            curves.append(line(leave[k], arrive[k]))
+    return tuple(curves)
+
+
+def _crosses_itself(points: np.ndarray, sides: np.ndarray) -> bool:
+    # left[i, j]: on which side of side i corner j lies
+    left = (sides.conj()[:, None] * (points - points[:, None])).imag
+    left[np.abs(left) <= 1e-12 * np.abs(sides).max() ** 2] = 0
+    straddles = np.sign(left) * np.sign(np.roll(left, -1, axis=1)) < 0
+    doubles_back = np.abs(np.angle(sides / np.roll(sides, 1))) > np.pi - 1e-9
+    return bool(np.any(straddles & straddles.T) or doubles_back.any())
+
+
+def through(parameters: np.ndarray, points: np.ndarray) -> list[Curve]:
+    """A line or quintic spline through many exact points; the two ends come without parameters."""
+    chord = points[-1] - points[0]
+    if np.abs(((points - points[0]) * chord.conjugate()).imag).max() < 1e-11 * abs(chord) ** 2:
+        return [line(points[0], points[-1])]
+    from scipy.interpolate import make_interp_spline
+
+    inner, ends = make_interp_spline(parameters, points[1:-1], k=5), parameters[[0, -1]]
+    for _ in range(6):
+        ends = ends + ((points[[0, -1]] - inner(ends)) / inner(ends, 1)).real
+    parameters = np.concatenate([ends[:1], parameters, ends[1:]])
+    whole = Curve(make_interp_spline(parameters, points, k=5), parameters[0], parameters[-1])
+    pieces = max(
+        1, round(np.abs(np.angle(np.diff(points)[1:] / np.diff(points)[:-1])).sum() / 1.571)
+    )
+    return [whole.part(k / pieces, (k + 1) / pieces) for k in range(pieces)]
+
+
+def nearest_on_segments(
+    points: np.ndarray, starts: np.ndarray, stops: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Distances (points, segments), and the fraction along each segment at which they occur."""
+    offset, span = points[:, None] - starts, stops - starts
+    fraction = np.clip((offset / span).real, 0, 1)
+    return np.abs(offset - fraction * span), fraction

@@ -1,0 +1,188 @@
+"""A triangle mesh with curved cells of any order. Points of the plane are written x + iy."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from skfem import MeshTri
+
+from fem_resonance.fem.polynomials import EDGES, edge_functions, h1_table, lobatto, quadrature
+
+
+def cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    return (np.conj(a) * b).imag
+
+
+@dataclass(frozen=True)
+class CurvedMesh:
+    """Each cell is the image of the reference triangle under a polynomial of degree `order`.
+
+    points     (vertices,) positions
+    triangles  (cells, 3) vertices in rising order, so a cell may have either orientation
+    bends      (cells, functions − 3) coefficients of the H¹ edge and interior functions
+    regions    (cells,) indices into `names`
+    depth      (vertices,) the way into the PML from its inner boundary, 0 elsewhere
+    """
+
+    points: np.ndarray
+    triangles: np.ndarray
+    bends: np.ndarray
+    order: int
+    regions: np.ndarray
+    names: tuple[str, ...]
+    depth: np.ndarray
+
+    @classmethod
+    def from_edges(
+        cls,
+        points: np.ndarray,
+        triangles: np.ndarray,
+        regions: np.ndarray,
+        names: tuple[str, ...],
+        curved_edges: np.ndarray,
+        samples: np.ndarray,
+    ) -> CurvedMesh:
+        """`curved_edges` (k, 2) pass through `samples` (k, order + 1) at the Lobatto points."""
+        order = samples.shape[1] - 1
+        triangles = np.sort(triangles, axis=1)
+        bends = np.zeros((len(triangles), (order + 1) * (order + 2) // 2 - 3), complex)
+        if len(curved_edges) and order > 1:
+            backwards = curved_edges[:, :1] > curved_edges[:, 1:]
+            samples, t = np.where(backwards, samples[:, ::-1], samples), lobatto(order)[1:-1]
+            offsets = samples[:, 1:-1] - samples[:, :1] * (1 - t) - samples[:, -1:] * t
+            coefficients = offsets @ np.linalg.inv(np.array(edge_functions(order, 1 - t, t)))
+            for k, edge in enumerate(EDGES):
+                match = find_pairs(curved_edges, triangles[:, edge])
+                bends[match >= 0, k * (order - 1) : (k + 1) * (order - 1)] = coefficients[
+                    match[match >= 0]
+                ]
+        return cls(points, triangles, bends, order, regions, names, np.zeros(len(points), complex))
+
+    @cached_property
+    def topology(self) -> MeshTri:
+        return MeshTri(np.array([self.points.real, self.points.imag]), self.triangles.T.copy())
+
+    @property
+    def edges(self) -> np.ndarray:
+        """(edges, 2) vertices, the lower first."""
+        return self.topology.facets.T
+
+    @property
+    def cell_edges(self) -> np.ndarray:
+        return self.topology.t2f.T
+
+    @property
+    def edge_cells(self) -> np.ndarray:
+        """(edges, 2) cells; the second is −1 on the boundary."""
+        return self.topology.f2t.T
+
+    @cached_property
+    def in_pml(self) -> np.ndarray:
+        return np.any(self.depth[self.triangles] != 0, axis=1)
+
+    @cached_property
+    def edge_lengths(self) -> np.ndarray:
+        return np.abs(np.diff(self.points[self.edges], axis=1)[:, 0])
+
+    @cached_property
+    def sizes(self) -> np.ndarray:
+        """The longest edge of each cell."""
+        return self.edge_lengths[self.cell_edges].max(axis=1)
+
+    @cached_property
+    def interfaces(self) -> np.ndarray:
+        """Whether each edge parts two regions."""
+        first, second = self.edge_cells.T
+        return (second >= 0) & (self.regions[first] != self.regions[second])
+
+    @cached_property
+    def orientation(self) -> np.ndarray:
+        """+1 for anticlockwise cells, −1 for clockwise ones."""
+        _, du, dv = self.map(slice(None), np.array([[1 / 3, 1 / 3]]))
+        return np.sign(cross(du, dv))[:, 0]
+
+    def _coefficients(self, cells: np.ndarray | slice) -> tuple[np.ndarray, np.ndarray]:
+        # Relative to the first vertex, or tiny cells far from the origin would lose their digits.
+        corners = self.points[self.triangles[cells]]
+        return corners[:, :1], np.hstack([corners - corners[:, :1], self.bends[cells]])
+
+    def map(self, cells: np.ndarray | slice, reference: np.ndarray) -> np.ndarray:
+        """(position, ∂ξ, ∂η) at reference points (n, 2), with shape (3, cells, n)."""
+        origin, coefficients = self._coefficients(cells)
+        values = coefficients @ h1_table(self.order, reference).transpose(0, 2, 1)
+        values[0] += origin
+        return values
+
+    def map_each(self, cells: np.ndarray, reference: np.ndarray) -> np.ndarray:
+        """The same with one reference point for each cell, with shape (3, cells)."""
+        origin, coefficients = self._coefficients(cells)
+        values = np.sum(coefficients * h1_table(self.order, reference), axis=2)
+        values[0] += origin[:, 0]
+        return values
+
+    def edge_points(self, edges: np.ndarray, count: int) -> np.ndarray:
+        """Points along the given edges, with shape (edges, count)."""
+        cells, t = self.edge_cells[edges, 0], np.linspace(0, 1, count)
+        local = np.argmax(self.cell_edges[cells] == edges[:, None], axis=1)
+        lines = np.array([[t, 0 * t], [1 - t, t], [0 * t, t]]).transpose(0, 2, 1).reshape(-1, 2)
+        return self.map(cells, lines)[0].reshape(-1, 3, count)[np.arange(len(edges)), local]
+
+    def inverted(self) -> np.ndarray:
+        """Cells that fold over themselves or over a neighbour."""
+        _, du, dv = self.map(slice(None), quadrature(max(2 * self.order + 6, 16))[0])
+        area = cross(du, dv) * self.orientation[:, None]
+        bad = area.min(axis=1) <= 1e-12 * self.sizes**2
+        # Seen along their common edge, two neighbours must lie on opposite sides.
+        sides = self.orientation[:, None] * [1, 1, -1]
+        balance = np.bincount(self.cell_edges.ravel(), sides.ravel())
+        count = np.bincount(self.cell_edges.ravel())
+        folded = (count > 2) | ((count == 2) & (balance != 0))
+        return np.flatnonzero(bad | folded[self.cell_edges].any(axis=1))
+
+    def locate(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Every (point index, cell, reference point) such that the curved cell holds the point."""
+        corners = self.points[self.triangles]
+        u, v = corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]
+        reach = 0.7 * self.sizes + np.abs(self.bends).sum(axis=1)
+        centers = corners.mean(axis=1)
+        near = [np.flatnonzero(np.abs(centers - point) <= reach) for point in points]
+        which = np.repeat(np.arange(len(points)), [len(cells) for cells in near])
+        cells = np.concatenate(near)
+
+        def solve(du: np.ndarray, dv: np.ndarray, offset: np.ndarray) -> np.ndarray:
+            return np.column_stack([cross(offset, dv), cross(du, offset)]) / cross(du, dv)[:, None]
+
+        with np.errstate(all="ignore"):
+            reference = solve(u[cells], v[cells], points[which] - corners[cells, 0])
+            bent = np.flatnonzero(self.bends[cells].any(axis=1))
+            step = np.zeros((len(bent), 2))
+            for _ in range(20 if len(bent) else 0):
+                reference[bent] = np.clip(reference[bent], -0.2, 1.2)
+                x, du, dv = self.map_each(cells[bent], reference[bent])
+                step = solve(du, dv, points[which[bent]] - x)
+                reference[bent] += step
+            margin = 1e-9 + 1e-14 * np.abs(points[which]) / self.sizes[cells]
+            inside = (reference.min(axis=1) >= -margin) & (reference.sum(axis=1) <= 1 + margin)
+            inside[bent] &= np.abs(step).max(axis=1, initial=0) < 1e-7
+        return which[inside], cells[inside], reference[inside]
+
+
+def find_pairs(table: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """For each wanted pair of vertices, its row in the table in either direction, or −1."""
+    keys, sought = (np.sort(p, axis=1).astype(np.int64) @ [1 << 32, 1] for p in (table, wanted))
+    order = np.argsort(keys)
+    rows = order[np.minimum(np.searchsorted(keys, sought, sorter=order), len(keys) - 1)]
+    return np.where(keys[rows] == sought, rows, -1)
+
+
+def components(count: int, links: np.ndarray) -> np.ndarray:
+    """A label for each of `count` items, equal for those that the pairs (k, 2) connect."""
+    labels = np.arange(count)
+    while np.any(labels[links[:, 0]] != labels[links[:, 1]]):
+        ends = labels[links]
+        np.minimum.at(labels, ends.max(axis=1), ends.min(axis=1))
+        while np.any(labels[labels] != labels):
+            labels = labels[labels]
+    return labels

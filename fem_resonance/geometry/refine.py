@@ -1,0 +1,143 @@
+"""Conforming refinement of curved meshes: bisection, grading towards points, boundary layers."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from fem_resonance.fem.polynomials import CORNERS, EDGES, h1_table, interpolation
+from fem_resonance.geometry.mesh import CurvedMesh
+
+GRADING = 0.2
+_OPPOSITE = (2, 0, 1)  # the vertex across from each local edge
+
+
+@lru_cache(maxsize=4096)
+def _restriction(order: int, corners: tuple[float, ...]) -> np.ndarray:
+    """Takes a cell's bends to those of the child with the given reference corners."""
+    a, b, c = np.reshape(corners, (3, 2))
+    nodes, to_coefficients = interpolation(order)
+    values = h1_table(order, a + nodes @ np.array([b - a, c - a]))[0]
+    return (to_coefficients[3:] @ values[:, 3:]).T
+
+
+def _children(cut: list[int], where: np.ndarray) -> list[tuple[int, int, int]]:
+    """Local triangles; 0 to 2 are the vertices, 3 + k is the new point on edge k."""
+    if len(cut) == 3:
+        return [(0, 3, 5), (1, 3, 4), (2, 4, 5), (3, 4, 5)]
+    if len(cut) == 1:
+        return [(end, 3 + cut[0], _OPPOSITE[cut[0]]) for end in EDGES[cut[0]]]
+    tip = _OPPOSITE[3 - sum(cut)]
+    (a, p), (b, q) = ((sum(EDGES[k]) - tip, 3 + k) for k in cut)
+    if abs(where[a] - where[q]) <= abs(where[b] - where[p]):
+        return [(tip, p, q), (a, p, q), (a, q, b)]
+    return [(tip, p, q), (b, p, q), (a, p, b)]
+
+
+def split_edges(mesh: CurvedMesh, fractions: np.ndarray) -> CurvedMesh:
+    """Cuts each edge at its fraction from the lower vertex (0: not at all).
+
+    Old vertices keep their numbers, and the new ones follow in the order of their edges.
+    """
+    cut = np.flatnonzero(fractions)
+    if not len(cut):
+        return mesh
+    new_vertex = np.full(len(fractions), -1)
+    new_vertex[cut] = len(mesh.points) + np.arange(len(cut))
+    starts, stops = (CORNERS[[edge[k] for edge in EDGES]] for k in (0, 1))
+    on_edges = starts + fractions[mesh.cell_edges][..., None] * (stops - starts)
+    owners = mesh.edge_cells[cut, 0]
+    local = np.argmax(mesh.cell_edges[owners] == cut[:, None], axis=1)
+    t = fractions[cut]
+
+    def between(values: np.ndarray) -> np.ndarray:
+        return values[mesh.edges[cut, 0]] * (1 - t) + values[mesh.edges[cut, 1]] * t
+
+    bent = mesh.bends.any(axis=1)
+    bulge = np.sum(mesh.bends[owners] * h1_table(mesh.order, on_edges[owners, local])[0, :, 3:], 1)
+    bulge[np.abs(bulge) < 1e-13 * mesh.edge_lengths[cut]] = 0  # keeps the axis at exactly x = 0
+    points = np.concatenate([mesh.points, between(mesh.points) + bulge])
+    depth = np.concatenate([mesh.depth, between(mesh.depth)])
+    vertices = np.hstack([mesh.triangles, new_vertex[mesh.cell_edges]])
+    touched = np.any(vertices[:, 3:] >= 0, axis=1)
+    triangles, bends, parents = [], [], []
+    for cell in np.flatnonzero(touched):
+        ids = vertices[cell].tolist()
+        reference = np.vstack([CORNERS, on_edges[cell]])
+        for child in _children([k for k in range(3) if ids[3 + k] >= 0], points[ids]):
+            ordered = sorted(child, key=ids.__getitem__)
+            triangles.append([ids[k] for k in ordered])
+            parents.append(cell)
+            bend = mesh.bends[cell]
+            if bent[cell]:
+                bend = bend @ _restriction(mesh.order, tuple(reference[ordered].flat))
+            bends.append(bend)
+    return CurvedMesh(
+        points,
+        np.vstack([mesh.triangles[~touched], triangles]),
+        np.vstack([mesh.bends[~touched], bends]),
+        mesh.order,
+        np.concatenate([mesh.regions[~touched], mesh.regions[parents]]),
+        mesh.names,
+        depth,
+    )
+
+
+def bisect(mesh: CurvedMesh, cells: np.ndarray) -> CurvedMesh:
+    """Halves the edges of the cells, and the longest edges of neighbours that would turn thin."""
+    marked = np.zeros(len(mesh.edges), bool)
+    marked[mesh.cell_edges[cells]] = True
+    lengths = mesh.edge_lengths[mesh.cell_edges]
+    longest = np.take_along_axis(mesh.cell_edges, lengths.argmax(axis=1)[:, None], axis=1)[:, 0]
+    # Graded and layered cells are thin by design; following them would refine the whole layer.
+    plump = lengths.max(axis=1) < 2.5 * lengths.min(axis=1)
+    while np.any(missing := plump & marked[mesh.cell_edges].any(axis=1) & ~marked[longest]):
+        marked[longest[missing]] = True
+    return split_edges(mesh, 0.5 * marked)
+
+
+def grade(mesh: CurvedMesh, vertices: np.ndarray, levels: np.ndarray) -> CurvedMesh:
+    """Rings of cells around each vertex, each GRADING times the size of the last."""
+    for level in range(int(levels.max(initial=0))):
+        active = np.zeros(len(mesh.points), bool)
+        active[vertices[levels > level]] = True
+        shared = active[mesh.edges].all(axis=1)
+        mesh = split_edges(mesh, 0.5 * shared)
+        low, high = np.pad(active, (0, shared.sum()))[mesh.edges].T
+        mesh = split_edges(mesh, GRADING * low + (1 - GRADING) * high)
+    return mesh
+
+
+def add_layers(mesh: CurvedMesh, region: int, thickness: float) -> CurvedMesh:
+    """Thin cells inside a region along its interfaces, down to about the given thickness."""
+    first, second = mesh.regions[mesh.edge_cells.T]
+    surface = np.flatnonzero(mesh.interfaces & ((first == region) | (second == region)))
+    if not len(surface):
+        return mesh
+    samples = mesh.edge_points(surface, 9).ravel()
+    on_surface = np.zeros(len(mesh.points), bool)
+    on_surface[mesh.edges[surface]] = True
+
+    def inner_edges() -> np.ndarray:
+        return (mesh.regions[mesh.edge_cells[:, 0]] == region) & ~mesh.interfaces
+
+    def distances(points: np.ndarray) -> np.ndarray:
+        return np.array([np.abs(samples - point).min() for point in points])
+
+    chords = inner_edges() & on_surface[mesh.edges].all(axis=1)
+    chords[chords] = distances(mesh.edge_points(np.flatnonzero(chords), 3)[:, 1]) > thickness
+    mesh = split_edges(mesh, 0.5 * chords)
+    on_surface = np.pad(on_surface, (0, chords.sum()))
+    height = np.zeros(len(mesh.points))
+    beside = np.unique(mesh.edges[inner_edges() & on_surface[mesh.edges].any(axis=1)])
+    height[beside] = distances(mesh.points[beside]) * ~on_surface[beside]
+    while True:
+        low, high = on_surface[mesh.edges].T
+        rise = height[mesh.edges].max(axis=1)
+        cut = inner_edges() & (low != high) & (rise > 1.4 * thickness)
+        if not cut.any():
+            return mesh
+        # A few distinct ratios let the cells share their restriction matrices.
+        ratio = np.where(rise > 2.8 * thickness, 0.25, 0.45) * cut
+        mesh = split_edges(mesh, np.where(high & cut, 1 - ratio, ratio))
+        height = np.concatenate([height, (ratio * rise)[cut]])
+        on_surface = np.pad(on_surface, (0, cut.sum()))

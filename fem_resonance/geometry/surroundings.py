@@ -1,0 +1,93 @@
+"""The space around the bodies, and the PML cells around that."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fem_resonance.geometry.arrangement import SNAP
+from fem_resonance.geometry.curves import box
+from fem_resonance.geometry.mesh import CurvedMesh
+
+
+@dataclass(frozen=True)
+class Surroundings:
+    """A convex polygon. The PML runs away from `center`, or along the axes if that is None."""
+
+    corners: list[complex]
+    center: complex | None
+    apothem: float
+    axisymmetric: bool
+
+
+def surround(
+    points: np.ndarray, gap: float, cell_size: float, axisymmetric: bool, layered: bool
+) -> Surroundings:
+    """A polygon that clears the points by `gap`: round, unless layers or a long shape need a box."""
+    if axisymmetric:
+        points = np.concatenate([points, -points.conj()])
+    low = complex(points.real.min() - gap, points.imag.min() - gap)
+    high = complex(points.real.max() + gap, points.imag.max() + gap)
+    width, height = (high - low).real, (high - low).imag
+    if layered or max(width, height) > 2.5 * min(width, height):
+        low = complex(0, low.imag) if axisymmetric else low
+        return Surroundings(box(low, high), None, min(width, height) / 2, axisymmetric)
+    center = (low + high) / 2
+    reach = float(np.abs(points - center).max())
+    half = min(max(5, int(np.ceil(np.pi * (reach + gap) / cell_size))), 5000)
+    cosine = np.cos(np.pi / (2 * half))
+    apothem = max((reach + gap) * cosine, reach + 0.7 * gap)
+    turns = np.exp(1j * np.pi * np.arange(half + 1 if axisymmetric else 2 * half) / half)
+    return Surroundings(list(center - 1j * apothem / cosine * turns), center, apothem, axisymmetric)
+
+
+def with_pml(mesh: CurvedMesh, around: Surroundings, depths: np.ndarray) -> CurvedMesh:
+    """Extrudes the outer boundary to the given depths. Each region runs on into the PML."""
+    outer = np.flatnonzero(mesh.edge_cells[:, 1] < 0)
+    if around.axisymmetric:
+        outer = outer[np.any(mesh.points[mesh.edges[outer]].real > SNAP, axis=1)]
+    steps = np.concatenate([[0], depths])
+    middle = np.mean(around.corners)
+    added: dict[tuple[int, int, int], int] = {}
+    offsets, bases, quads, regions = [], [], [], []
+
+    def vertex(base: int, i: int, j: int) -> int:
+        """i steps out in x and j in y; a round PML has only i."""
+        if i == j == 0:
+            return base
+        if (base, i, j) not in added:
+            added[base, i, j] = len(mesh.points) + len(added)
+            if around.center is None:
+                away = mesh.points[base] - middle
+                offsets.append(
+                    complex(np.sign(away.real) * steps[i], np.sign(away.imag) * steps[j])
+                )
+            else:
+                offsets.append((mesh.points[base] - around.center) * steps[i] / around.apothem)
+            bases.append(base)
+        return added[base, i, j]
+
+    directions: dict[int, set[bool]] = {}
+    for edge in outer:
+        a, b = mesh.edges[edge].tolist()
+        region = mesh.regions[mesh.edge_cells[edge, 0]]
+        upwards = around.center is None and abs((mesh.points[a] - mesh.points[b]).imag) < SNAP
+        for k in range(len(depths)):
+            inner, far = ((0, k), (0, k + 1)) if upwards else ((k, 0), (k + 1, 0))
+            quads.append([vertex(a, *inner), vertex(b, *inner), vertex(b, *far), vertex(a, *far)])
+            regions.append(region)
+        for end in (a, b):
+            directions.setdefault(end, set()).add(bool(upwards))
+            if len(directions[end]) == 2:  # a corner of the box
+                for i, j in np.ndindex(len(depths), len(depths)):
+                    around_cell = ((i, j), (i + 1, j), (i + 1, j + 1), (i, j + 1))
+                    quads.append([vertex(end, *step) for step in around_cell])
+                    regions.append(region)
+    triangles = np.sort(np.array(quads)[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3), axis=1)
+    return replace(
+        mesh,
+        points=np.concatenate([mesh.points, mesh.points[bases] + offsets]),
+        triangles=np.vstack([mesh.triangles, triangles]),
+        bends=np.pad(mesh.bends, ((0, len(triangles)), (0, 0))),
+        regions=np.concatenate([mesh.regions, np.repeat(regions, 2)]),
+        depth=np.concatenate([mesh.depth, offsets]),
+    )

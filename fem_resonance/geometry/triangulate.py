@@ -1,0 +1,136 @@
+"""Fills the borders with triangles, through Gmsh, and bends the cells along curves."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from fem_resonance.errors import InputError
+from fem_resonance.fem.polynomials import lobatto
+from fem_resonance.geometry.arrangement import SNAP, Border
+from fem_resonance.geometry.gmsh_runner import GmshFailure, run_gmsh
+from fem_resonance.geometry.mesh import CurvedMesh, components, cross, find_pairs
+from fem_resonance.geometry.msh_format import parse_msh
+from fem_resonance.geometry.sizing import Sizes, divide
+
+_OPTIONS = """
+Geometry.AutoCoherence = 0; Geometry.Tolerance = 1e-14; Mesh.ToleranceInitialDelaunay = 1e-14;
+Mesh.Algorithm = 6; Mesh.Smoothing = 3; General.NumThreads = 1; Mesh.LcIntegrationPrecision = 1e-3;
+"""
+
+
+class Unmeshable(Exception):
+    """No valid mesh was found near a point."""
+
+    def __init__(self, where: complex) -> None:
+        self.where = where
+
+
+def triangulate(
+    vertices: np.ndarray,
+    borders: Sequence[Border],
+    names: tuple[str, ...],
+    sizes: Sizes,
+    spots: dict[complex, float],
+) -> CurvedMesh:
+    """A mesh with a vertex at each spot, where cells have the spot's size."""
+    places, wanted = np.array(list(spots), complex), np.array(list(spots.values()), float)
+    for _ in range(6):
+        mesh = _attempt(
+            vertices, borders, names, sizes, divide(borders, sizes, places, wanted), spots
+        )
+        bad = mesh.inverted()
+        if not len(bad):
+            return mesh
+        corners = mesh.points[mesh.triangles[bad]]
+        places = np.concatenate([places, corners.mean(axis=1)])
+        wanted = np.concatenate([wanted, 0.15 * mesh.sizes[bad]])
+    raise Unmeshable(places[-1])
+
+
+def _attempt(
+    vertices: np.ndarray,
+    borders: Sequence[Border],
+    names: tuple[str, ...],
+    sizes: Sizes,
+    divisions: list[np.ndarray],
+    spots: dict[complex, float],
+) -> CurvedMesh:
+    used, numbers = np.unique([border.ends for border in borders], return_inverse=True)
+    points, pairs, sides, curves, bent = list(vertices[used]), [], [], [], []
+    for border, (start, stop), t in zip(borders, numbers.reshape(-1, 2), divisions, strict=True):
+        if len(t) == 2 and not border.curve.straight:
+            t = np.array([0, 0.5, 1])  # a lens between two vertices needs a third
+        chain = [start, *range(len(points), len(points) + len(t) - 2), stop]
+        points += list(border.curve.at(t[1:-1]))
+        pairs += zip(chain[:-1], chain[1:], strict=True)
+        beside = [-1 if name is None else names.index(name) for name in (border.left, border.right)]
+        sides += [beside] * (len(t) - 1)
+        bent += [not border.curve.straight] * (len(t) - 1)
+        curves.append(border.curve.at(t[:-1, None] + np.diff(t)[:, None] * lobatto(sizes.order)))
+    edges, regions_beside = np.array(pairs), np.array(sides)
+    loose = {z: h for z, h in spots.items() if np.abs(np.array(points) - z).min() > 2 * SNAP}
+    nodes, triangles = _run(np.array(points), edges, regions_beside, loose)
+    names_by_cell = _regions(nodes, triangles, edges, regions_beside)
+    samples = np.concatenate(curves)[bent]
+    return CurvedMesh.from_edges(nodes, triangles, names_by_cell, names, edges[bent], samples)
+
+
+def _run(
+    points: np.ndarray, edges: np.ndarray, sides: np.ndarray, loose: dict[complex, float]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Gmsh sees only numbers: one polygon, with the other edges embedded in it."""
+    points = np.where(np.abs(points.real) < SNAP, 1j * points.imag, points)
+    lines = [_OPTIONS]
+    lines += [
+        f"Point({k + 1}) = {{{z.real!r}, {z.imag!r}, 0}};" for k, z in enumerate(points.tolist())
+    ]
+    outer = sides.min(axis=1) < 0
+    edges = np.where(sides[:, :1] < 0, edges[:, ::-1], edges)
+    lines += [f"Line({k + 1}) = {{{a + 1}, {b + 1}}};" for k, (a, b) in enumerate(edges.tolist())]
+    leaving = {int(edges[k, 0]): int(k) for k in np.flatnonzero(outer)}
+    loop = [int(np.argmax(outer))]
+    while len(loop) < len(leaving):
+        loop.append(leaving[int(edges[loop[-1], 1])])
+    lines.append(
+        f"Curve Loop(1) = {{{', '.join(str(k + 1) for k in loop)}}}; Plane Surface(1) = {{1}};"
+    )
+    if not outer.all():
+        lines.append(
+            f"Curve{{{', '.join(str(k + 1) for k in np.flatnonzero(~outer))}}} In Surface{{1}};"
+        )
+    for k, (z, size) in enumerate(loose.items(), start=len(points) + 1):
+        lines.append(f"Point({k}) = {{{z.real:.17g}, {z.imag:.17g}, 0, {size:.17g}}};")
+        lines.append(f"Point{{{k}}} In Surface{{1}};")
+    lines.append(f"Transfinite Curve{{1:{len(edges)}}} = 2; Mesh.MeshSizeMax = 1e22; Mesh 2;")
+    try:
+        file = parse_msh(run_gmsh("\n".join(lines)))
+    except GmshFailure as failure:
+        raise InputError(
+            f"[geometry] could not be meshed (Gmsh: {failure}). Look for shapes that all but touch, "
+            "and let them overlap or part them."
+        ) from None
+    nodes = file.coordinates[:, 0] + 1j * file.coordinates[:, 1]
+    cells = [block.nodes for block in file.blocks if block.kind == 2]
+    if not cells or np.abs(nodes[: len(points)] - points).max() > SNAP:
+        raise Unmeshable(points[edges[np.abs(np.diff(points[edges])).argmin(), 0]])
+    return nodes, file.rows(np.concatenate(cells))
+
+
+def _regions(
+    nodes: np.ndarray, triangles: np.ndarray, edges: np.ndarray, sides: np.ndarray
+) -> np.ndarray:
+    """Spreads the regions beside the borders to all cells that no border parts from them."""
+    half_edges = triangles[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)
+    cell, tip = np.repeat(np.arange(len(triangles)), 3), triangles[:, [2, 0, 1]].ravel()
+    border = find_pairs(edges, half_edges)
+    twin = find_pairs(half_edges, half_edges)
+    labels = components(len(triangles), np.column_stack([cell, cell[twin]])[border < 0])
+    on = np.flatnonzero(border >= 0)
+    start, stop = nodes[edges[border[on]]].T
+    region = sides[border[on], (cross(stop - start, nodes[tip[on]] - start) < 0).astype(int)]
+    by_label = np.full(len(triangles), -1)
+    by_label[labels[cell[on]]] = region
+    wrong = (by_label[labels[cell[on]]] != region) | (region < 0)
+    if wrong.any():
+        raise Unmeshable(start[wrong][0])
+    return by_label[labels]

@@ -1,0 +1,243 @@
+"""A material from a built-in name, a file, a table of keys or a Python function."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cache
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fem_resonance import units
+from fem_resonance.errors import InputError, suggest
+from fem_resonance.materials.data import OpticalData
+from fem_resonance.materials.model import Drude, Fit, Hydrodynamic, Lorentz, Material, band_text
+from fem_resonance.materials.schema import HydrodynamicTable, MaterialTable
+from fem_resonance.text import read_toml
+from fem_resonance.validation import Parameters, Where, validated
+
+Band = tuple[float, float]
+
+
+@cache
+def built_in() -> dict[str, list[dict[str, Any]]]:
+    """For each name, its models from the narrowest range to the widest."""
+    return read_toml(Path(__file__).with_name("built_in.toml"))
+
+
+def load_material(
+    path: str | PathLike[str] | Mapping[str, Any],
+    band: Sequence[str] | None = None,
+    columns: Sequence[str] | None = None,
+) -> Material:
+    """A material file, measured data fitted over `band`, a built-in name, or a table of keys.
+
+    `band` is two frequencies with units. `columns` names the columns of a table with no header.
+    """
+    where = Where("load_material")
+    limits = None if band is None else parse_band(band, where / "band")
+    entry: Any = path if columns is None else {"file": str(path), "columns": list(columns)}
+    return MaterialLoader(limits, limits[1] / 4 if limits else 0).load(entry, where, Path())
+
+
+def parse_band(ends: Sequence[Any], where: Where) -> Band:
+    if isinstance(ends, str) or len(ends) != 2:
+        where.refuse(ends, 'give two ends, such as ["500 nm", "900 nm"]')
+    low, high = sorted(_positive_frequency(end, where) for end in ends)
+    if high - low <= 1e-12 * high:
+        where.refuse(list(ends), "the two ends are the same. Give a range")
+    return low, high
+
+
+def _positive_frequency(value: Any, where: Where) -> float:
+    return where.parse(lambda text: units.positive(units.frequency(text)), value)
+
+
+@dataclass(frozen=True)
+class MaterialLoader:
+    """Loads materials for a band, with a contour that reaches `depth` below the real axis."""
+
+    band: Band | None
+    depth: float
+    parameters: Parameters = field(default_factory=lambda: Parameters({}))
+
+    def load(self, entry: Any, where: Where, folder: Path, nested: bool = False) -> Material:
+        if isinstance(entry, Material):
+            return self._within_range(entry, where, None)
+        if callable(entry):
+            return Material(function=entry, source="a Python function")
+        if isinstance(entry, Mapping):
+            return self._from_table(entry, where, folder, nested)
+        if not isinstance(entry, str | PathLike):
+            where.refuse(entry, "give a built-in name, a file, or a table such as { index = 1.5 }")
+        if models := built_in().get(str(entry).lower()):
+            unchecked = replace(self, band=None)
+            choices = [unchecked._from_table(model, where, folder, nested) for model in models]
+            covering = (choice for choice in choices if self._covers(choice.valid))
+            return self._within_range(next(covering, choices[-1]), where, entry)
+        return self._from_file(entry, None, where, folder, nested)
+
+    def _from_file(
+        self, name: Any, columns: list[str] | None, where: Where, folder: Path, nested: bool
+    ) -> Material:
+        path = existing_file(folder, name)
+        if path is None:
+            where.refuse(
+                str(name),
+                f"there is no such file in {folder.resolve()}, and no such built-in material. "
+                + suggest(str(name), built_in()),
+            )
+        suffix = path.suffix.lower()
+        if columns is not None and suffix in (".toml", ".yml", ".yaml"):
+            where.refuse(columns, "only a table of numbers has columns. Leave them out")
+        if suffix == ".toml":
+            if nested:
+                where.refuse(str(name), "a material file cannot name another one. Name its data")
+            table = self.parameters.fill(read_toml(path), Where(str(path)))
+            return self._from_table(table, Where(str(path)), path.parent, nested=True)
+        if suffix in (".yml", ".yaml"):
+            from fem_resonance.materials.database import read_database_file
+
+            return self._from_data(read_database_file(path))
+        from fem_resonance.materials.tables import read_table
+
+        return self._from_data(read_table(path, columns))
+
+    def _from_table(self, keys: Mapping, where: Where, folder: Path, nested: bool) -> Material:
+        table = validated(MaterialTable, keys, where)
+        if table.file is not None:
+            if others := sorted(set(keys) - {"file", "columns", "hydrodynamic"}):
+                (where / others[0]).refuse(
+                    keys[others[0]], "`file` gives this. Leave out one of them"
+                )
+            material = self._from_file(table.file, table.columns, where / "file", folder, nested)
+        else:
+            material = self._within_range(_model(table, where), where / "range", table.range)
+        if table.hydrodynamic is None:
+            return material
+        if len(material.drude) != 1:
+            (where / "hydrodynamic").refuse(
+                None, f"this acts on one Drude term, but there are {len(material.drude)}. Give one"
+            )
+        return replace(material, hydrodynamic=_flow(table.hydrodynamic, where / "hydrodynamic"))
+
+    def _covers(self, valid: Band | None) -> bool:
+        if valid is None or self.band is None:
+            return True
+        return valid[0] * (1 - 1e-8) <= self.band[0] and self.band[1] <= valid[1] * (1 + 1e-8)
+
+    def _within_range(self, material: Material, where: Where, value: Any) -> Material:
+        if material.valid and self.band and not self._covers(material.valid):
+            where.refuse(
+                value,
+                f"the data covers {band_text(material.valid)}, and the band {band_text(self.band)} "
+                "reaches outside that range. Narrow the search and the spectrum, or use other data",
+            )
+        return material
+
+    def _from_data(self, data: OpticalData) -> Material:
+        where = Where(data.label)
+        if data.covered[0] >= data.covered[1]:
+            where.refuse(
+                None, "its real and imaginary parts have no range in common. Use other data"
+            )
+        self._within_range(Material(valid=data.covered), where, None)
+        if data.exact and self.band is None and not data.series:
+            return replace(data.exact, source=data.source, valid=data.covered)
+        if self.band is None:
+            raise InputError(
+                f'{where}: data needs a band to be fitted over, such as ("500 nm", "900 nm").'
+            )
+        omega = data.frequencies(self.band)
+        measured = data.epsilon(omega)
+        if (
+            not np.isfinite(measured).all()
+            or "n" in data.series
+            and data.series["n"].at(omega).min() < 0
+        ):
+            where.refuse(
+                None, f"n is negative or undefined within {band_text(self.band)}. Check the file"
+            )
+        if data.exact and not measured.imag.any():
+            valid = data.covered if not data.series else self.band
+            return replace(
+                data.exact, source=data.source, valid=valid, fit=Fit(omega, measured, 0, 0)
+            )
+        from fem_resonance.materials.fitting import fit_material
+
+        material = fit_material(data, self.band, self.depth)
+        if not data.formula and len(data.series) == 1:
+            note = f"{where}: there is no k or eps2, so the material is taken as lossless."
+            material = replace(material, warnings=(*material.warnings, note))
+        assert material.fit is not None
+        source = f"Fitted to {material.fit.misfit:.2%} rms. Data: {data.source or data.label}"
+        return replace(material, source=source, valid=self.band)
+
+
+def existing_file(folder: Path, name: Any) -> Path | None:
+    """The named file, also if the path was written with Windows' backslashes."""
+    for spelling in (str(name), str(name).replace("\\", "/")):
+        try:
+            if (folder / spelling).is_file():
+                return folder / spelling
+        except (OSError, ValueError):
+            break
+    return None
+
+
+def _model(table: MaterialTable, where: Where) -> Material:
+    if table.columns is not None:
+        (where / "columns").refuse(table.columns, "this describes a data file. Add `file`")
+    if table.index is not None and table.epsilon is not None:
+        (where / "index").refuse(table.index, "`epsilon` is given too. Keep one of them")
+    if table.index is None and table.epsilon is None and not table.drude and not table.lorentz:
+        where.refuse(None, "this material is empty. Give `index` or `epsilon`")
+    if table.index is not None:
+        constant = (where / "index").parse(units.bare, table.index) ** 2
+    else:
+        constant = (where / "epsilon").parse(
+            units.bare, 1 if table.epsilon is None else table.epsilon
+        )
+    if abs(constant) > 1e12 or abs(constant) < 1e-12 and not (table.drude or table.lorentz):
+        (where / "epsilon").refuse(table.epsilon or table.index or 0, "use a size of 1e-12 to 1e12")
+    drude, lorentz = [], []
+    for k, term in enumerate(table.drude):
+        here = where / "drude" / k
+        damping = (here / "damping").parse(units.width, term.damping)
+        drude.append(Drude(_positive_frequency(term.plasma, here / "plasma"), damping))
+    for k, line in enumerate(table.lorentz):
+        here = where / "lorentz" / k
+        damping = (here / "damping").parse(units.width, line.damping)
+        resonance = _positive_frequency(line.resonance, here / "resonance")
+        lorentz.append(Lorentz(line.strength, resonance, damping))
+    gain = constant.imag < 0 or any(t.damping < 0 for t in drude)
+    gain = gain or any(t.strength * t.damping < 0 for t in lorentz)
+    warning = (
+        f"{where}: this material has gain (Im ε < 0). Time runs as exp(−iωt) here, so loss has "
+        "Im ε > 0: flip the sign if the numbers follow the other convention."
+    )
+    return Material(
+        constant,
+        tuple(drude),
+        tuple(lorentz),
+        source=table.source,
+        valid=parse_band(table.range, where / "range") if table.range else None,
+        warnings=(warning,) if gain else (),
+    )
+
+
+def _flow(table: HydrodynamicTable, where: Where) -> Hydrodynamic:
+    if (table.beta is None) == (table.fermi_velocity is None):
+        where.refuse(None, "give either `fermi_velocity` or `beta`")
+    key, factor = ("fermi_velocity", math.sqrt(0.6)) if table.beta is None else ("beta", 1.0)
+    speed = (where / key).parse(
+        lambda text: units.positive(units.measure(text, units.SPEEDS)), getattr(table, key)
+    )
+    diffusion = (where / "diffusion").parse(
+        lambda text: units.real(units.measure(text, units.DIFFUSIVITIES)), table.diffusion
+    )
+    if diffusion < 0:
+        (where / "diffusion").refuse(table.diffusion, "this cannot be negative. Correct its sign")
+    return Hydrodynamic(factor * speed, diffusion)

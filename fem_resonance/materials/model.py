@@ -1,0 +1,133 @@
+"""Permittivities that are holomorphic in ω, for the time dependence exp(−iωt)."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fem_resonance.units import nanometres, written
+
+
+@dataclass(frozen=True)
+class Drude:
+    plasma: float
+    damping: float
+
+    def __call__(self, omega: np.ndarray) -> np.ndarray:
+        return -(self.plasma**2) / (omega * (omega + 1j * self.damping))
+
+
+@dataclass(frozen=True)
+class Lorentz:
+    strength: float
+    resonance: float
+    damping: float
+
+    def __call__(self, omega: np.ndarray) -> np.ndarray:
+        square = self.resonance**2
+        return self.strength * square / (square - omega * (omega + 1j * self.damping))
+
+    @property
+    def pole(self) -> complex:
+        return complex(np.sqrt(self.resonance**2 - self.damping**2 / 4 + 0j) - 0.5j * self.damping)
+
+
+@dataclass(frozen=True)
+class Hydrodynamic:
+    beta: float
+    diffusion: float
+
+
+@dataclass(frozen=True)
+class Fit:
+    """The data behind a model. Misfits are rms values of Δε / |ε|, and of ΔIm ε over rms Im ε."""
+
+    omega: np.ndarray
+    epsilon: np.ndarray
+    misfit: float
+    loss_misfit: float
+
+
+@dataclass(frozen=True)
+class Material:
+    """ε(ω) = ε∞ + Σ Drude + Σ Lorentz, or any holomorphic `function`. Frequencies are in rad/s."""
+
+    constant: complex = 1
+    drude: tuple[Drude, ...] = ()
+    lorentz: tuple[Lorentz, ...] = ()
+    hydrodynamic: Hydrodynamic | None = None
+    function: Callable[[Any], Any] | None = None
+    source: str = ""
+    valid: tuple[float, float] | None = None
+    fit: Fit | None = field(default=None, compare=False, repr=False)
+    warnings: tuple[str, ...] = field(default=(), compare=False)
+
+    def epsilon(self, omega: ArrayLike) -> Any:
+        """The relative permittivity (the transverse one if hydrodynamic) at real or complex ω."""
+        omega = np.asarray(omega, complex)
+        if self.function is not None:
+            from fem_resonance.riesz.operators import evaluate
+
+            return evaluate(self.function, omega)[()]
+        terms = (term(omega) for term in (*self.drude, *self.lorentz))
+        return sum(terms, np.full(omega.shape, self.constant, complex))[()]
+
+    def local_epsilon(self, omega: ArrayLike) -> Any:
+        """ε without the electrons that the hydrodynamic equation describes."""
+        if self.hydrodynamic is None:
+            return self.epsilon(omega)
+        return Material(self.constant, lorentz=self.lorentz).epsilon(omega)
+
+    def beta_squared(self, omega: np.ndarray) -> np.ndarray:
+        """β² + D(γ − iω), in m²/s²."""
+        assert self.hydrodynamic is not None
+        flow = self.hydrodynamic
+        return flow.beta**2 + flow.diffusion * (self.drude[0].damping - 1j * omega)
+
+    def longitudinal_wavenumber(self, omega: np.ndarray) -> np.ndarray:
+        """In 1/m, up to its sign."""
+        ratio = self.epsilon(omega) / self.local_epsilon(omega)
+        return np.sqrt(
+            omega * (omega + 1j * self.drude[0].damping) * ratio / self.beta_squared(omega)
+        )
+
+    @property
+    def dispersive(self) -> bool:
+        return bool(self.drude or self.lorentz or self.function)
+
+    def as_table(self) -> dict[str, Any]:
+        """The keys of a material file that gives this model exactly."""
+        if self.function is not None:
+            return {"epsilon": "a Python function: give it again to rerun"}
+        constant = complex(self.constant)
+        table: dict[str, Any] = {"epsilon": written(constant) if constant.imag else constant.real}
+        if self.drude:
+            table["drude"] = [
+                {"plasma": written(t.plasma, "rad/s"), "damping": written(t.damping, "rad/s")}
+                for t in self.drude
+            ]
+        if self.lorentz:
+            table["lorentz"] = [
+                {
+                    "strength": float(t.strength),
+                    "resonance": written(t.resonance, "rad/s"),
+                    "damping": written(t.damping, "rad/s"),
+                }
+                for t in self.lorentz
+            ]
+        if flow := self.hydrodynamic:
+            table["hydrodynamic"] = {
+                "beta": written(flow.beta, "m/s"),
+                "diffusion": written(flow.diffusion, "m^2/s"),
+            }
+        if self.valid:
+            table["range"] = [f"{nanometres(omega):.10g} nm" for omega in self.valid[::-1]]
+        if self.source:
+            table["source"] = self.source
+        return table
+
+
+def band_text(band: tuple[float, float]) -> str:
+    return f"{nanometres(band[1]):.5g} to {nanometres(band[0]):.5g} nm"

@@ -1,0 +1,145 @@
+"""Replaces the contents of an output folder without ever losing a file.
+
+A manifest lists what was written, with checksums. Only files that still match it are replaced or
+removed; any other file in the way is renamed. New files are staged first, so a run that fails or
+is interrupted leaves the earlier results whole.
+"""
+
+import hashlib
+import json
+import os
+import signal
+import tempfile
+import threading
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from itertools import count
+from pathlib import Path
+
+from fem_resonance.errors import InputError
+
+MANIFEST = ".fem-resonance.json"
+
+
+def require_writable(folder: Path) -> None:
+    """Fails before the work is done, not after."""
+    try:
+        existing = next(path for path in (folder, *folder.resolve().parents) if path.exists())
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"{folder}: this cannot be the output folder ({error}). Choose another with --out."
+        ) from None
+    if not existing.is_dir() or not os.access(existing, os.W_OK | os.X_OK):
+        raise InputError(
+            f"{folder}: results cannot be written here, as {existing} is a file or is read-only. "
+            "Choose another folder with --out."
+        )
+
+
+def _checksum(path: Path) -> str | None:
+    if path.is_symlink() or not path.is_file():
+        return None
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _manifest(folder: Path) -> dict[str, list[str]]:
+    """File names with their checksums; there are two for a file while it is being replaced."""
+    try:
+        listed = json.loads((folder / MANIFEST).read_bytes())["files"]
+        root = folder.resolve()
+        return {
+            name: list(sums)
+            for name, sums in listed.items()
+            if root in (folder / name).resolve().parents
+        }
+    except (OSError, ValueError, KeyError, TypeError, AttributeError):
+        return {}
+
+
+def is_whole(folder: Path) -> bool:
+    """Whether the folder holds exactly what its last run wrote."""
+    listed = _manifest(folder)
+    return bool(listed) and all([_checksum(folder / name)] == sums for name, sums in listed.items())
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    received: list[int] = []
+    handlers = {
+        s: signal.signal(s, lambda n, _: received.append(n))
+        for s in (signal.SIGINT, signal.SIGTERM)
+    }
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler or signal.SIG_DFL)
+        for signum in received:
+            signal.raise_signal(signum)
+
+
+def write_folder(folder: Path, files: Iterable[tuple[str, bytes]]) -> list[str]:
+    """Makes `files` the folder's results. Returns a note for each file that was moved aside."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".staging-", dir=folder) as name:
+            staging, new = Path(name), {}
+            for file, content in files:
+                (staging / file).parent.mkdir(parents=True, exist_ok=True)
+                (staging / file).write_bytes(content)
+                new[file] = [hashlib.sha256(content).hexdigest()]
+            with _uninterrupted():
+                return _swap(folder, staging, new)
+    except OSError as error:
+        raise InputError(
+            f"{folder}: the results could not be written ({error}). Free some space, close programs "
+            "that hold its files open, or choose another folder with --out."
+        ) from None
+
+
+def _swap(folder: Path, staging: Path, new: dict[str, list[str]]) -> list[str]:
+    old, notes = _manifest(folder), []
+
+    def record(listed: dict[str, list[str]]) -> None:
+        (staging / MANIFEST).write_text(json.dumps({"files": listed}, indent=1))
+        os.replace(staging / MANIFEST, folder / MANIFEST)
+
+    for name in new:
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+    record({name: old.get(name, []) + new.get(name, []) for name in old | new})
+    # The results file goes last: whoever sees the new one finds the rest in place.
+    for name in sorted(new, key=lambda name: name == "results.json"):
+        target = folder / name
+        if os.path.lexists(target) and _checksum(target) not in old.get(name, []) + new[name]:
+            names = (target.with_name(f"{target.stem}.kept-{k}{target.suffix}") for k in count(1))
+            aside = next(path for path in names if not os.path.lexists(path))
+            target.rename(aside)
+            notes.append(
+                f"Warning: {target} was not written by this program, or was edited. It is now {aside.name}."
+            )
+        os.replace(staging / name, target)
+    for name in old.keys() - new.keys():
+        _remove(folder, name, old[name])
+    record(new)
+    return notes
+
+
+def _remove(folder: Path, name: str, sums: list[str]) -> None:
+    if _checksum(folder / name) in sums:
+        (folder / name).unlink()
+        if (folder / name).parent != folder:
+            with suppress(OSError):  # it still holds something
+                (folder / name).parent.rmdir()
+
+
+def clear_folder(folder: Path) -> None:
+    """Removes what earlier runs wrote, and the folder too if nothing else is in it."""
+    for name, sums in _manifest(folder).items():
+        _remove(folder, name, sums)
+    with suppress(OSError):
+        (folder / MANIFEST).unlink()
+        folder.rmdir()

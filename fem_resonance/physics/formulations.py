@@ -1,0 +1,122 @@
+"""Maxwell's equations in two dimensions, as quantities E and curl E of finite element fields.
+
+Vectors have the right-handed components (x, y, z). In axisymmetric problems these are the radial,
+axial and azimuthal ones. The quantities are real combinations; `phases` makes them physical.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from fem_resonance.fem.elements import ElementTriH1, ElementTriHcurl
+from fem_resonance.fem.space import Component, Field, Formulation, Frame, Quantities
+from fem_resonance.geometry.mesh import CurvedMesh
+
+
+@dataclass(frozen=True)
+class Polarization:
+    formulation: Formulation
+    azimuthal_order: int | None = None
+
+    @property
+    def phases(self) -> dict[str, np.ndarray]:
+        """Factors that give the amplitudes of exp(imφ)."""
+        turn = 1j * np.sign(self.azimuthal_order) if self.azimuthal_order else 1
+        return {"E": np.array([1, 1, turn]), "curl": np.array([turn, turn, 1])}
+
+
+def _sum(*terms: tuple[np.ndarray | float, Component]) -> Component:
+    total: Component = {}
+    for factor, component in terms:
+        for key, coefficient in component.items():
+            total[key] = total.get(key, 0) + factor * coefficient
+    return total
+
+
+def _scalar(frame: Frame, field: int) -> tuple[Component, list[Component]]:
+    """The value and the gradient of an H¹ field."""
+    return {(field, 0): np.ones_like(frame.x)}, frame.covariant(field, 1)
+
+
+def _vector(frame: Frame, field: int) -> tuple[list[Component], Component]:
+    """The value and the curl of an H(curl) field."""
+    return frame.covariant(field, 0), {(field, 2): 1 / frame.determinant}
+
+
+def _along_wire(frame: Frame) -> Quantities:
+    u, (ux, uy) = _scalar(frame, 0)
+    return {"E": [{}, {}, u], "curl": [uy, _sum((-1, ux)), {}]}
+
+
+def _in_plane(frame: Frame) -> Quantities:
+    (ex, ey), curl = _vector(frame, 0)
+    return {"E": [ex, ey, {}], "curl": [{}, {}, curl]}
+
+
+def _hydrodynamic(frame: Frame) -> Quantities:
+    """The electrons' polarisation P/ε₀ is an H(curl) field turned by 90°."""
+    (ax, ay), curl = _vector(frame, 1)
+    return {**_in_plane(frame), "P": [ay, _sum((-1, ax)), {}], "div": [curl]}
+
+
+def _azimuthal(frame: Frame) -> Quantities:
+    """Order 0 with E_φ = r·v, which needs no condition on the axis."""
+    r, (v, (vr, vy)) = frame.x, _scalar(frame, 0)
+    return {"E": [{}, {}, _sum((r, v))], "curl": [_sum((r, vy)), _sum((-2, v), (-r, vr)), {}]}
+
+
+def _rotating(m: int, frame: Frame) -> Quantities:
+    """Order m > 0 with E_φ = i·v and E_t = (r·a + ∇(r·v)) / m: polynomial, and free on the axis."""
+    r, ((ar, ay), curl), (v, (vr, vy)) = frame.x, _vector(frame, 0), _scalar(frame, 1)
+    return {
+        "E": [_sum((r / m, ar), (1 / m, v), (r / m, vr)), _sum((r / m, ay), (r / m, vy)), v],
+        "curl": [_sum((-1, ay)), ar, _sum((r / m, curl), (1 / m, ay))],
+    }
+
+
+def _measure(turn: float, frame: Frame) -> np.ndarray | float:
+    return turn * frame.x if turn else 1.0
+
+
+def _fields(
+    kinds: tuple[type, ...], axisymmetric: bool, flowing: tuple[int, ...], mesh: CurvedMesh
+) -> list[Field]:
+    """The outer boundary is a perfect conductor, and no current leaves a hydrodynamic region."""
+    boundary = mesh.edge_cells[:, 1] < 0
+    walls = boundary & ~(axisymmetric & np.all(mesh.points[mesh.edges].real <= 0, axis=1))
+    everywhere = np.ones(len(mesh.triangles), bool)
+    fields = [Field(kind, everywhere, np.flatnonzero(walls)) for kind in kinds]
+    if flowing:
+        surfaces = np.flatnonzero(boundary | mesh.interfaces)
+        fields.append(Field(ElementTriHcurl, np.isin(mesh.regions, flowing), surfaces))
+    return fields
+
+
+def planar(polarization: str, flowing: tuple[int, ...] = ()) -> Polarization:
+    """`flowing` lists the hydrodynamic regions, for "Hz"."""
+    kind = ElementTriH1 if polarization == "Ez" else ElementTriHcurl
+    quantities = _along_wire if polarization == "Ez" else _hydrodynamic if flowing else _in_plane
+    return Polarization(
+        Formulation(partial(_fields, (kind,), False, flowing), quantities, partial(_measure, 0))
+    )
+
+
+def axisymmetric(m: int) -> list[Polarization]:
+    """For m ≠ 0 the integrals are over the standing wave, cos mφ. Order 0 splits in two."""
+    if m:
+        fields = partial(_fields, (ElementTriHcurl, ElementTriH1), True, ())
+        return [
+            Polarization(
+                Formulation(fields, partial(_rotating, abs(m)), partial(_measure, np.pi)), m
+            )
+        ]
+    return [
+        Polarization(
+            Formulation(
+                partial(_fields, (kind,), True, ()), quantities, partial(_measure, 2 * np.pi)
+            ),
+            0,
+        )
+        for kind, quantities in ((ElementTriHcurl, _in_plane), (ElementTriH1, _azimuthal))
+    ]

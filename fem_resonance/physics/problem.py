@@ -1,0 +1,142 @@
+"""What the solver needs of a discretised problem, whatever its physics."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from fem_resonance.riesz.fastpath import Domain
+from fem_resonance.riesz.operators import Operator, SplitVector
+from fem_resonance.riesz.reduced import ReducedModel, Span
+
+Basis = ReducedModel | Span
+
+
+@dataclass(frozen=True)
+class Singularity:
+    """A box in the complex plane that is left out of the search, and why."""
+
+    low: complex
+    high: complex
+    description: str
+    accumulates: bool = True
+
+    @property
+    def center(self) -> complex:
+        return (self.low + self.high) / 2
+
+
+@dataclass(frozen=True)
+class Shortfall:
+    """What one more step should mend, in units of what is allowed: 1 is just acceptable.
+
+    `cells` (goals, cells) splits the error of each goal among the cells.
+    """
+
+    cells: np.ndarray
+    pml: float
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Points (n, 2) and linear cells that resolve the high-order fields, with each cell's region."""
+
+    points: np.ndarray
+    cells: np.ndarray
+    regions: np.ndarray
+    names: tuple[str, ...]
+
+
+class Channel(ABC):
+    """One operator: a polarisation or an azimuthal order. The observable is detector(ω)ᵀu."""
+
+    operator: Operator
+    weights: np.ndarray
+    source: SplitVector | None = None
+    detector: SplitVector | None = None
+    azimuthal_order: int | None = None
+    linear_quantity: str | None = None
+    may_be_degenerate = False
+
+    @property
+    def loads(self) -> list[SplitVector]:
+        """The right-hand sides that the subspace must solve for."""
+        return [] if self.source is None else [self.source]
+
+    @abstractmethod
+    def errors(
+        self, values: np.ndarray, modes: np.ndarray, points: np.ndarray, solutions: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Each cell's part of the errors of the eigenvalues (modes, cells), and of the errors of
+        the first quantity of `spectra` at real points (points, cells).
+        """
+
+    @abstractmethod
+    def spectra(
+        self, points: np.ndarray, basis: Basis, coordinates: np.ndarray
+    ) -> dict[str, np.ndarray]:
+        """This channel's part of each quantity, for the solutions basis.lift(coordinates)."""
+
+    def linear(self, points: np.ndarray, observable: np.ndarray) -> np.ndarray:
+        """The part of `linear_quantity` that a part of the observable gives."""
+        raise NotImplementedError
+
+    def pml_errors(self, values: np.ndarray, vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """|dω / d ln s| for the stretch s, and the error of ω that this implies."""
+        return np.zeros(len(values)), np.zeros(len(values))
+
+    def driven_pml_errors(self, points: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+        return np.zeros(len(points))
+
+    def is_mesh_bound(self, value: complex, errors: np.ndarray) -> bool:
+        """Whether a mode with these cell errors belongs to the mesh and not to the structure."""
+        return False
+
+    @abstractmethod
+    def fields(
+        self, z: complex, vector: np.ndarray, where: np.ndarray | None, kind: str
+    ) -> dict[str, np.ndarray]:
+        """Named fields at points, or on the problem's grid if `where` is None.
+
+        `kind` is "mode", "part" (a part of a driven field) or "total" (with the incident wave).
+        """
+
+
+@dataclass
+class Problem(ABC):
+    """A study on one mesh with one order."""
+
+    domain: Domain
+    order: int
+    singularities: list[Singularity] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    @abstractmethod
+    def channels(self) -> list[Channel]: ...
+
+    @property
+    @abstractmethod
+    def unknowns(self) -> int: ...
+
+    @property
+    @abstractmethod
+    def grid(self) -> Grid: ...
+
+    @abstractmethod
+    def search_accuracy(self) -> float:
+        """The relative field amplitude down to which no mode may be missed."""
+
+    @abstractmethod
+    def refined(self, shortfall: Shortfall) -> Problem | str:
+        """A better discretisation, or the reason why there is none."""
+
+    @abstractmethod
+    def summary(self) -> dict[str, Any]:
+        """What was chosen, for results.json."""
+
+    def mode_volume(self, value: complex, residue: complex) -> complex | None:
+        return None

@@ -1,0 +1,150 @@
+"""Frequencies at which eigenvalues accumulate, or at which T(ω) is singular."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from fem_resonance.geometry.corners import Corner
+from fem_resonance.geometry.mesh import CurvedMesh
+from fem_resonance.materials.model import Material
+from fem_resonance.physics.media import Media
+from fem_resonance.physics.problem import Singularity
+from fem_resonance.riesz.api import find_poles
+from fem_resonance.riesz.contours import Contour
+from fem_resonance.riesz.fastpath import Domain
+from fem_resonance.study.model import Search
+from fem_resonance.validation import Where
+
+_LARGEST_EPSILON = 40  # of one pole's term, at the edge of its box
+
+
+def _box(points: np.ndarray | complex, margin: float, description: str) -> Singularity:
+    z = np.atleast_1d(points)
+    low, high = complex(z.real.min(), z.imag.min()), complex(z.real.max(), z.imag.max())
+    return Singularity(low - margin * (1 + 1j), high + margin * (1 + 1j), description)
+
+
+def _roots(function: Callable[[np.ndarray], np.ndarray], search: Search) -> list[complex]:
+    """Roots in and around the contour, by Newton's method from points all over it."""
+    rim = search.outline(6)
+    center, reach = rim.mean(), np.abs(rim - rim.mean()).max()
+    z = np.concatenate(
+        [center + f * (rim - center) for f in (1, 0.6, 0.2)] + [np.linspace(*search.real_range, 40)]
+    )
+    with np.errstate(all="ignore"):
+        for _ in range(30):
+            value, h = function(z), 1e-7 * np.abs(z)
+            step = value * h / (function(z + h) - value)
+            z = z - step / np.maximum(1, np.abs(step) / (0.2 * reach))
+            near = (np.abs(z - center) < 1.5 * reach + 0.05 * abs(center)) & (z.real > 0)
+            z, step = z[near], step[near]
+            if np.all(np.abs(step) < 1e-10 * np.abs(z)):
+                break
+    roots: list[complex] = []
+    for root in z[np.abs(step) < 1e-9 * np.abs(z)]:
+        if all(abs(root - other) > 1e-6 * abs(root) for other in roots):
+            roots.append(complex(root))
+    return roots
+
+
+def material_poles(
+    media: Media, names: tuple[str, ...], search: Search, where: Where
+) -> Iterator[Singularity]:
+    for name, material in zip(names, media.materials, strict=True):
+        poles = [(t.pole, abs(t.strength) * t.resonance / 2) for t in material.lorentz]
+        if material.function is not None:
+            poles = _function_poles(material, search, where / name)
+        for pole, residue in poles:
+            margin = np.clip(residue / _LARGEST_EPSILON, 1e-4 * abs(pole), 0.1 * abs(pole))
+            yield _box(pole, margin, f"a pole of ε of {name!r}")
+
+
+def _function_poles(
+    material: Material, search: Search, where: Where
+) -> list[tuple[complex, float]]:
+    found = find_poles(
+        lambda z: material.epsilon(np.sqrt(z) if search.squared else z), search.contour
+    )
+    if not found.converged:
+        where.refuse(
+            None,
+            "this function is not holomorphic and finite in the contour (abs, real, conj, interpolation "
+            "or a branch cut?). Use a formula that holds for complex ω, or a data file to fit",
+        )
+    poles = np.sqrt(found.poles) if search.squared else found.poles
+    residues = found.residues / (2 * poles) if search.squared else found.residues
+    return list(zip(poles, np.abs(residues), strict=True))
+
+
+def plasmonic_points(
+    media: Media, mesh: CurvedMesh, corners: list[Corner], search: Search, size: float, planar: bool
+) -> Iterator[Singularity]:
+    """Where a field with a normal component at interfaces has infinitely many modes."""
+    names, materials = mesh.names, media.materials
+
+    def contrast(a: int, b: int, ratio: float) -> list[complex]:
+        first, second = materials[a], materials[b]
+        if not (first.dispersive or second.dispersive):
+            return []
+        return _roots(lambda z: first.local_epsilon(z) + ratio * second.local_epsilon(z), search)
+
+    for region, name in enumerate(names):
+        for root in contrast(region, region, 0):
+            yield _box(root, 1e-3 * abs(root), f"the zero of ε of {name!r}")
+    for a, b in neighbours(mesh):
+        for root in contrast(a, b, 1):
+            # The surface plasmons of a thin wire are all within about (kR)² of their limit.
+            retardation = abs(media.wavenumber(b, np.array(root)) * size) ** 2
+            margin = np.clip(0.01 * retardation, 1e-6, 0.02) if planar else 0.02
+            yield _box(
+                root,
+                margin * abs(root),
+                f"the surface plasmon limit, ε({names[a]!r}) = −ε({names[b]!r})",
+            )
+    sharpest: dict[tuple[int, int], float] = {}
+    for corner in corners:
+        if len(corner.angles) > 1 and not corner.on_wall:
+            angle = min(corner.angles.values()) * (1 + corner.on_axis)
+            for a in corner.angles:
+                for b in (b for b in corner.angles if b > a):
+                    sharpest[a, b] = min(sharpest.get((a, b), np.pi), max(angle, 0.05))
+    for (a, b), angle in sharpest.items():
+        widest = (2 * np.pi - angle) / angle
+        found = np.array(
+            [z for ratio in np.geomspace(1 / widest, widest, 9) for z in contrast(a, b, ratio)]
+        )
+        # Each pole of ε has its own stretch of such frequencies.
+        poles = np.sort([t.pole.real for t in materials[a].lorentz + materials[b].lorentz])
+        stretch = np.searchsorted(poles, found.real)
+        for part in (found[stretch == k] for k in np.unique(stretch)):
+            text = f"the range in which the sharp corner between {names[a]!r} and {names[b]!r} has no proper modes (round it with corner_radius)"
+            yield _box(part, 0.02 * np.abs(part).min(), text)
+
+
+def neighbours(mesh: CurvedMesh) -> list[tuple[int, int]]:
+    pairs = np.sort(mesh.regions[mesh.edge_cells[mesh.interfaces]], axis=1)
+    return sorted(set(map(tuple, pairs.tolist())))
+
+
+def cut_out(domain: Domain, singularities: list[Singularity]) -> tuple[Domain, list[Singularity]]:
+    """The domain without the boxes, and those boxes that were in it."""
+    contours: list[Contour] = list(domain.contours)
+    met = []
+    for box in singularities:
+        plane = box
+        if domain.squared:
+            corners = np.array(
+                [
+                    box.low,
+                    box.high,
+                    box.low.real + 1j * box.high.imag,
+                    box.high.real + 1j * box.low.imag,
+                ]
+            )
+            plane = _box(corners**2, 0, "")
+        if any(whole.without_box(plane.low, plane.high) != [whole] for whole in domain.contours):
+            met.append(box)
+            contours = [
+                part for whole in contours for part in whole.without_box(plane.low, plane.high)
+            ]
+    return Domain(contours, domain.squared), met

@@ -1,0 +1,103 @@
+"""Refuses the Maxwell problems that the formulations do not cover."""
+
+import numpy as np
+
+from fem_resonance.geometry.mesh import CurvedMesh
+from fem_resonance.physics.media import Media
+from fem_resonance.physics.singularities import neighbours
+from fem_resonance.study.model import Study
+
+
+def check_media(study: Study, names: tuple[str, ...], media: Media) -> None:
+    table = study.table
+    for region in media.flowing:
+        if table.problem.type == "axisymmetric":
+            (study.where / "materials" / names[region] / "hydrodynamic").refuse(
+                None,
+                "hydrodynamic metal is not supported in axisymmetric problems. Leave it out, or use a planar one",
+            )
+    if table.geometry.layers and table.source and table.source.type == "plane_wave":
+        (study.where / "source" / "type").refuse(
+            "plane_wave", "a plane wave on layers is not supported. Use a dipole, or no source"
+        )
+    for name, material in zip(names, media.materials, strict=True):
+        with np.errstate(all="ignore"):
+            epsilon = np.abs(material.epsilon(study.spectrum + 0j))
+        if table.source and not np.all(epsilon < 1e12):
+            (study.where / "materials" / name).refuse(
+                None,
+                "ε is infinite or undefined at a frequency of the spectrum. Add damping, or move the spectrum",
+            )
+
+
+def check_mesh(study: Study, mesh: CurvedMesh, media: Media) -> None:
+    where, outer = study.where / "materials", np.unique(mesh.regions[mesh.in_pml]).tolist()
+    for region in set(outer) & set(media.flowing):
+        (where / mesh.names[region] / "hydrodynamic").refuse(
+            None, "an unbounded hydrodynamic metal is not supported. Leave this key out"
+        )
+    for a, b in neighbours(mesh):
+        if a in media.flowing and b in media.flowing:
+            (where / mesh.names[a]).refuse(
+                None,
+                f"it touches {mesh.names[b]!r}, and current between two hydrodynamic regions is not "
+                "supported. Give both shapes the same region, or part them",
+            )
+    if not study.table.source or study.table.source.type != "plane_wave":
+        return
+    kind = study.where / "source" / "type"
+    if not outer:
+        kind.refuse(
+            "plane_wave", "a plane wave needs an open domain. Add a region named 'pml' to the mesh"
+        )
+    host = media.materials[outer[0]]
+    touching = np.isin(mesh.triangles, mesh.triangles[mesh.in_pml]).any(axis=1)
+    if any(media.materials[region] != host for region in np.unique(mesh.regions[touching])):
+        kind.refuse(
+            "plane_wave",
+            "a plane wave on layers, or on bodies that touch the PML, is not supported. Use a dipole",
+        )
+    if all(media.materials[region] == host for region in np.unique(mesh.regions)):
+        where.refuse(
+            None, "every region has the background's material, so nothing scatters. Change one"
+        )
+    walls = mesh.edges[mesh.edge_cells[:, 1] < 0]
+    off_axis = (mesh.points[walls].real.max(axis=1) > 0) | (study.table.problem.type == "planar")
+    if np.any(off_axis & np.all(mesh.depth[walls] == 0, axis=1)):
+        kind.refuse(
+            "plane_wave",
+            "a plane wave on conducting walls or holes is not supported. Fill them, and close the PML",
+        )
+    _require_transparent(study, mesh, media, outer[0], "a cross section")
+
+
+def dipole_host(study: Study, mesh: CurvedMesh, media: Media, position: complex) -> int:
+    assert study.table.source is not None
+    where, given = study.where / "source" / "position", list(study.table.source.position or ())
+    around = position + np.array([0, 1e-6, 1e-6j, -1e-6j, -1e-6])
+    which, cells, _ = mesh.locate(around)
+    if 0 not in which or mesh.in_pml[cells].any():
+        where.refuse(given, "the dipole lies outside the mesh or in its PML. Move it")
+    regions = np.unique(mesh.regions[cells]).tolist()
+    if len(regions) > 1:
+        first, second = (mesh.names[region] for region in regions[:2])
+        where.refuse(
+            given,
+            f"the dipole lies on the interface of {first!r} and {second!r}, so it has no host. Move it into one",
+        )
+    _require_transparent(study, mesh, media, regions[0], "the Purcell factor")
+    return regions[0]
+
+
+def _require_transparent(
+    study: Study, mesh: CurvedMesh, media: Media, region: int, quantity: str
+) -> None:
+    material = media.materials[region]
+    epsilon = material.epsilon(np.append(study.real_points, study.spectrum) + 0j)
+    bad = (np.abs(epsilon.imag) > 1e-14 * np.abs(epsilon)) | (epsilon.real <= 0)
+    if bad.any() or material.hydrodynamic:
+        (study.where / "materials" / mesh.names[region]).refuse(
+            None,
+            f"{quantity} is not defined in a lossy or metallic host, and this one has ε = "
+            f"{epsilon[bad.argmax()]:.4g}. Give the host a lossless material, or move the source",
+        )

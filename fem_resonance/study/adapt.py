@@ -1,0 +1,110 @@
+"""Solves, estimates and refines until every listed mode and the spectrum meet the tolerance."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from fem_resonance.physics.problem import Problem, Shortfall
+from fem_resonance.study import spectra
+from fem_resonance.study.model import Study
+from fem_resonance.study.poles import PoleSet, Solved, listed_modes, solve_channel
+from fem_resonance.study.results import Rejected
+
+Progress = Callable[[str], None]
+_MAX_ROUNDS = 8
+_Q_ACCURACY = 0.01
+_HIGHEST_Q = 1e11  # beyond it rounding errors hide the width
+_FINEST_GOAL = 1e-11
+
+
+@dataclass
+class Round:
+    """One discretisation, solved. `obstacle` says why no better one followed."""
+
+    problem: Problem
+    solved: list[Solved]
+    modes: list[PoleSet]
+    rejected: list[Rejected]
+    probes: spectra.ProbeErrors | None
+    obstacle: str = ""
+    earlier_cost: np.ndarray = field(default_factory=lambda: np.zeros(2, int))
+
+    @property
+    def cost(self) -> np.ndarray:
+        """Factorisations and solves, those of earlier rounds included."""
+        return self.earlier_cost + sum(
+            np.array([s.search.factorizations, s.search.solves]) for s in self.solved
+        )
+
+
+def first_problem(study: Study) -> Problem:
+    if study.table.problem.type == "schroedinger":
+        from fem_resonance.physics.schroedinger import SchroedingerProblem
+
+        return SchroedingerProblem.of(study)
+    from fem_resonance.physics.maxwell import MaxwellProblem
+
+    return MaxwellProblem.of(study)
+
+
+def solve_adaptively(study: Study, progress: Progress) -> Round:
+    progress("Meshing")
+    problem, points = first_problem(study), spectra.probe_points(study)
+    limit, history, cost = max(300_000, 6 * problem.unknowns), [], np.zeros(2, int)
+    while True:
+        progress(f"Solving: order {problem.order}, {problem.unknowns:,} unknowns")
+        solved = [solve_channel(study, problem, channel, points) for channel in problem.channels]
+        modes, rejected = listed_modes(study, problem, solved)
+        probes = spectra.probe_errors(study, solved, modes, points)
+        current = Round(problem, solved, modes, rejected, probes, earlier_cost=cost)
+        shortfall, excess = _shortfall(study, current)
+        history.append(excess)
+        if shortfall is None:
+            return current
+        finer: Problem | str
+        if not study.table.accuracy.refine:
+            finer = "`refine` is off"
+        elif any(part.search.problems for part in solved):
+            finer = "the search did not finish"
+        elif len(history) == _MAX_ROUNDS or len(history) > 3 and excess > 0.7 * max(history[-3:-1]):
+            finer = f"{len(history) - 1} refinements did not get there"
+        else:
+            finer = problem.refined(shortfall)
+        if not isinstance(finer, str) and finer.unknowns > limit:
+            finer = f"a finer mesh would have {finer.unknowns:,} unknowns; start from one with `cell_size`"
+        if isinstance(finer, str):
+            current.obstacle = finer
+            return current
+        problem, cost = finer, current.cost
+        del current, solved, modes  # their matrices would double the memory
+
+
+def _shortfall(study: Study, current: Round) -> tuple[Shortfall | None, float]:
+    """What to mend, if anything, and the largest error over what is allowed."""
+    tolerance = max(study.table.accuracy.tolerance, _FINEST_GOAL)
+    goals: list[tuple[np.ndarray, float, float]] = []
+    for pole in current.modes:
+        allowed = tolerance * abs(pole.value)
+        goals += [
+            (np.abs(row) / allowed, pole.pml_error / allowed, pole.error / allowed)
+            for row in pole.cell_errors
+        ]
+        width = abs(pole.value.imag)
+        if (
+            2 * _HIGHEST_Q * width > abs(pole.value)
+            and pole.other_imag_error < 0.5 * _Q_ACCURACY * width
+        ):
+            allowed = _Q_ACCURACY * width
+            parts = pole.pml_error / allowed, pole.imag_error / allowed
+            goals += [(np.abs(row.imag) / allowed, *parts) for row in pole.cell_errors]
+    if probes := current.probes:
+        for cells, pml, allowed in zip(probes.cells, probes.pml, probes.allowed, strict=True):
+            goals.append((cells / allowed, pml / allowed, (cells.sum() + pml) / allowed))
+    excess = max((total for _, _, total in goals), default=0.0)
+    if excess <= 1:
+        return None, excess
+    pressing = [goal for goal in goals if goal[2] > 0.6]
+    return Shortfall(
+        np.array([cells for cells, _, _ in pressing]), max(pml for _, pml, _ in pressing)
+    ), excess

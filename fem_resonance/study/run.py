@@ -1,0 +1,196 @@
+"""Runs a study from its input to its results."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from fem_resonance.errors import InputError
+from fem_resonance.materials.model import Material
+from fem_resonance.study import spectra
+from fem_resonance.study.adapt import Progress, Round, solve_adaptively
+from fem_resonance.study.fields import Fields
+from fem_resonance.study.load import StudyLike, load_study
+from fem_resonance.study.model import Study
+from fem_resonance.study.poles import PoleSet
+from fem_resonance.study.results import Cost, Mode, Results, Spectrum
+from fem_resonance.units import HBAR_EV, nanometres
+
+
+def run_study(
+    study: StudyLike,
+    out: str | PathLike[str] | None = None,
+    *,
+    figures: bool = True,
+    fields: bool = True,
+    progress: Progress | None = None,
+    executor: Any = None,
+) -> Results:
+    """Finds the modes and spectra of a study, its file, or a dict with the same keys.
+
+    With `out`, the output folder is written too. `progress` is called with a line for each step.
+    `executor` spreads the solves of `method = "paper"`.
+    """
+    from fem_resonance.output.folder import require_writable, write_folder
+
+    loaded, tell = load_study(study), progress or (lambda _: None)
+    if out is not None:
+        require_writable(Path(out))
+    results = solve_study(loaded, tell, executor)
+    if out is not None:
+        from fem_resonance.output.files import output_files
+
+        for note in write_folder(Path(out), output_files(loaded, results, figures, fields, tell)):
+            tell(note)
+    return results
+
+
+@contextmanager
+def _guarded(study: Study) -> Iterator[None]:
+    """The dense algebra is on small matrices, where more BLAS threads only cost time."""
+    try:
+        with threadpool_limits(1):
+            yield
+    except np.linalg.LinAlgError as error:
+        raise InputError(
+            f"{study.where}: the equations could not be solved ({error}). Check the materials and "
+            "the contour for extreme values, and for an undamped resonance within the spectrum."
+        ) from None
+
+
+def solve_study(study: Study, progress: Progress, executor: Any = None) -> Results:
+    start = time.perf_counter()
+    with _guarded(study):
+        final = solve_adaptively(study, progress)
+        failures = [problem for part in final.solved for problem in part.search.problems]
+        progress("Computing the spectrum")
+        mismatch = (
+            spectra.full_solve_mismatch(study, final.solved, final.modes) if final.probes else 0.0
+        )
+        if study.table.solver.method == "paper":
+            from fem_resonance.study.paper import with_paper_eigenvalues
+
+            progress("Solving on the contour")
+            failures += with_paper_eigenvalues(study, final, executor)
+        spectrum = spectra.spectrum_of(study, final.solved, final.modes, final.probes, mismatch)
+    fields = Fields(study, final)
+    strongest = max((pole.peak for pole in final.modes), default=0)
+    modes = tuple(
+        _mode(study, final, pole, fields.members(k), strongest)
+        for k, pole in enumerate(final.modes)
+    )
+    failures += _unmet(study, final, mismatch)
+    factorizations, solves = final.cost.tolist()
+    return Results(
+        converged=not failures,
+        warnings=tuple(
+            dict.fromkeys(
+                [
+                    *study.warnings,
+                    *final.problem.warnings,
+                    *_remarks(study, final, spectrum),
+                    *failures,
+                ]
+            )
+        ),
+        modes=modes,
+        rejected=tuple(final.rejected),
+        spectrum=spectrum,
+        cost=Cost(final.problem.unknowns, factorizations, solves, time.perf_counter() - start),
+        tolerance=study.table.accuracy.tolerance,
+        materials={
+            name: _summary(material)
+            for name, material in study.materials.items()
+            if isinstance(material, Material)
+        },
+        discretization=final.problem.summary(),
+        _fields=fields,
+    )
+
+
+def _summary(material: Material) -> dict[str, Any]:
+    fit = material.fit
+    return {
+        "model": material.as_table(),
+        "misfit": fit and fit.misfit,
+        "loss_misfit": fit and fit.loss_misfit,
+    }
+
+
+def _mode(study: Study, final: Round, pole: PoleSet, members: int, strongest: float) -> Mode:
+    value, unit = pole.value, study.axis_unit
+    width = abs(value.imag)
+    unresolved = pole.imag_error > 0.1 * width
+    decay = width + pole.imag_error if unresolved else -value.imag
+    rate = 2 * decay * {"rad/s": 1, "eV": 1 / HBAR_EV, "1": 2 * abs(value.real)}[unit]
+    return Mode(
+        eigenvalue=value,
+        error=pole.error / abs(value),
+        multiplicity=members,
+        coupling=None if pole.residue is None else pole.peak / strongest,
+        q=float((abs(value.real) if unresolved else value.real) / (2 * decay)),
+        q_is_lower_bound=bool(unresolved),
+        wavelength_nm=nanometres(value.real) if unit == "rad/s" else None,
+        lifetime=float(1 / rate) if rate else None,
+        residual=pole.residual,
+        azimuthal_order=pole.channel.azimuthal_order,
+        residue=pole.residue,
+        mode_volume=None
+        if pole.residue is None
+        else final.problem.mode_volume(value, pole.residue),
+    )
+
+
+def _unmet(study: Study, final: Round, mismatch: float) -> list[str]:
+    tolerance, texts = study.table.accuracy.tolerance, []
+    obstacle = f" Refinement stopped: {final.obstacle}." if final.obstacle else ""
+    solver = (
+        "the fit of the paper's method"
+        if study.table.solver.method == "paper"
+        else "rounding errors and the pole fit"
+    )
+    for number, pole in enumerate(final.modes, start=1):
+        if not pole.error <= tolerance * abs(pole.value):
+            cells = pole.error - pole.pml_error - pole.other_error
+            cause = max(
+                (cells, "the discretisation"),
+                (pole.pml_error, "the PML"),
+                (pole.other_error, solver),
+            )[1]
+            texts.append(
+                f"Mode {number} at {pole.value:.6g} {study.axis_unit} has an error of {pole.error / abs(pole.value):.1e}, "
+                f"over the tolerance of {tolerance:g}, mostly from {cause}.{obstacle}"
+            )
+    if (probes := final.probes) and not np.all(probes.error <= probes.allowed):
+        worst = np.argmax(probes.error / probes.allowed)
+        texts.append(
+            f"The spectrum has a relative error of {(probes.error / probes.size)[worst]:.1e} at "
+            f"{probes.points[worst]:.6g} {study.axis_unit}, more than the tolerance allows.{obstacle}"
+        )
+    if not mismatch <= spectra.spectrum_tolerance(study):
+        texts.append(
+            f"The spectrum differs from a full solve by {mismatch:.1e}, more than the tolerance allows."
+        )
+    return texts
+
+
+def _remarks(study: Study, final: Round, spectrum: Spectrum) -> list[str]:
+    texts = []
+    if not final.modes:
+        excited = " that the source excites" if study.table.source else ""
+        texts.append(f"The contour holds no mode{excited}. Widen it, or lower `min_q`.")
+    if "extinction" in spectrum:
+        extinction = spectrum["extinction"].total
+        imbalance = np.abs(
+            (spectrum["scattering"].total + spectrum["absorption"].total) / extinction - 1
+        ).max()
+        if imbalance > 10 * spectra.spectrum_tolerance(study):
+            texts.append(
+                f"Scattering plus absorption differs from the extinction by up to {imbalance:.1e}."
+            )
+    return texts
