@@ -22,15 +22,12 @@ class Border:
     right: str | None
 
 
-def arrange(bodies: Sequence[Body], marks: Sequence[complex]) -> tuple[np.ndarray, list[Border]]:
-    """Vertices and borders. The first body is the domain, and later bodies cover earlier ones.
-
-    A mark that lies on a border becomes a vertex.
-    """
+def arrange(bodies: Sequence[Body]) -> tuple[np.ndarray, list[Border]]:
+    """Vertices and borders. The first body is the domain, and later bodies cover earlier ones."""
     curves = [curve for body in bodies for curve in body.curves]
     owners = np.repeat(np.arange(len(bodies)), [len(body.curves) for body in bodies])
     ends = np.array([curve.polyline[[0, -1]] for curve in curves]).ravel()
-    vertices = _distinct(np.concatenate([ends, marks]))
+    vertices = _distinct(ends)
     boxes = np.array([_bounds(curve) for curve in curves])
     apart = np.any(boxes[:, None, :2] > boxes[None, :, 2:], axis=2)
     pairs = np.argwhere(~(apart | apart.T) & (owners[:, None] < owners))

@@ -9,7 +9,7 @@ from fem_resonance.fem.polynomials import lobatto
 from fem_resonance.geometry.arrangement import Border
 from fem_resonance.geometry.curves import Curve, nearest_on_segments
 
-_GROWTH = 0.9  # size gained per distance from a small feature
+GROWTH = 0.9  # size gained per distance from a small feature
 _BLOCK = 2_000_000
 MAX_EDGES = 20_000
 
@@ -76,11 +76,11 @@ def _subdivided(t: np.ndarray, steps: np.ndarray) -> np.ndarray:
 
 
 def _graded(points: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-    """The largest sizes below the given ones that grow no faster than _GROWTH."""
+    """The largest sizes below the given ones that grow no faster than GROWTH."""
     graded = sizes.copy()
     for k in np.argsort(sizes):
         if graded[k] == sizes[k]:  # otherwise a smaller neighbour already reaches further
-            np.minimum(graded, sizes[k] + _GROWTH * np.abs(points - points[k]), out=graded)
+            np.minimum(graded, sizes[k] + GROWTH * np.abs(points - points[k]), out=graded)
     return graded
 
 

@@ -1,6 +1,6 @@
 """Fills the borders with triangles, through Gmsh, and bends the cells along curves."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -10,11 +10,11 @@ from fem_resonance.geometry.arrangement import SNAP, Border
 from fem_resonance.geometry.gmsh_runner import GmshFailure, run_gmsh
 from fem_resonance.geometry.mesh import CurvedMesh, components, cross, find_pairs
 from fem_resonance.geometry.msh_format import parse_msh
-from fem_resonance.geometry.sizing import Sizes, divide
+from fem_resonance.geometry.sizing import GROWTH, Sizes, divide
 
 _OPTIONS = """
 Geometry.AutoCoherence = 0; Geometry.Tolerance = 1e-14; Mesh.ToleranceInitialDelaunay = 1e-14;
-Mesh.Algorithm = 6; Mesh.Smoothing = 3; General.NumThreads = 1; Mesh.LcIntegrationPrecision = 1e-3;
+Mesh.Algorithm = 5; Mesh.Smoothing = 1; General.NumThreads = 1; Mesh.LcIntegrationPrecision = 1e-3;
 """
 
 
@@ -26,18 +26,12 @@ class Unmeshable(Exception):
 
 
 def triangulate(
-    vertices: np.ndarray,
-    borders: Sequence[Border],
-    names: tuple[str, ...],
-    sizes: Sizes,
-    spots: dict[complex, float],
+    vertices: np.ndarray, borders: Sequence[Border], names: tuple[str, ...], sizes: Sizes
 ) -> CurvedMesh:
-    """A mesh with a vertex at each spot, where cells have the spot's size."""
-    places, wanted = np.array(list(spots), complex), np.array(list(spots.values()), float)
+    """Where bending folds a cell, it tries again with smaller cells there."""
+    places, wanted = np.zeros(0, complex), np.zeros(0)
     for _ in range(6):
-        mesh = _attempt(
-            vertices, borders, names, sizes, divide(borders, sizes, places, wanted), spots
-        )
+        mesh = _attempt(vertices, borders, names, sizes, divide(borders, sizes, places, wanted))
         bad = mesh.inverted()
         if not len(bad):
             return mesh
@@ -53,7 +47,6 @@ def _attempt(
     names: tuple[str, ...],
     sizes: Sizes,
     divisions: list[np.ndarray],
-    spots: dict[complex, float],
 ) -> CurvedMesh:
     used, numbers = np.unique([border.ends for border in borders], return_inverse=True)
     points, pairs, sides, curves, bent = list(vertices[used]), [], [], [], []
@@ -68,16 +61,13 @@ def _attempt(
         bent += [not border.curve.straight] * (len(t) - 1)
         curves.append(border.curve.at(t[:-1, None] + np.diff(t)[:, None] * lobatto(sizes.order)))
     edges, regions_beside = np.array(pairs), np.array(sides)
-    loose = {z: h for z, h in spots.items() if np.abs(np.array(points) - z).min() > 2 * SNAP}
-    nodes, triangles = _run(np.array(points), edges, regions_beside, loose)
+    nodes, triangles = _run(np.array(points), edges, regions_beside)
     names_by_cell = _regions(nodes, triangles, edges, regions_beside)
     samples = np.concatenate(curves)[bent]
     return CurvedMesh.from_edges(nodes, triangles, names_by_cell, names, edges[bent], samples)
 
 
-def _run(
-    points: np.ndarray, edges: np.ndarray, sides: np.ndarray, loose: dict[complex, float]
-) -> tuple[np.ndarray, np.ndarray]:
+def _run(points: np.ndarray, edges: np.ndarray, sides: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Gmsh sees only numbers: one polygon, with the other edges embedded in it."""
     points = np.where(np.abs(points.real) < SNAP, 1j * points.imag, points)
     lines = [_OPTIONS]
@@ -91,16 +81,10 @@ def _run(
     loop = [int(np.argmax(outer))]
     while len(loop) < len(leaving):
         loop.append(leaving[int(edges[loop[-1], 1])])
-    lines.append(
-        f"Curve Loop(1) = {{{', '.join(str(k + 1) for k in loop)}}}; Plane Surface(1) = {{1}};"
-    )
+    lines.append(f"Curve Loop(1) = {_listed(loop)}; Plane Surface(1) = {{1}};")
     if not outer.all():
-        lines.append(
-            f"Curve{{{', '.join(str(k + 1) for k in np.flatnonzero(~outer))}}} In Surface{{1}};"
-        )
-    for k, (z, size) in enumerate(loose.items(), start=len(points) + 1):
-        lines.append(f"Point({k}) = {{{z.real:.17g}, {z.imag:.17g}, 0, {size:.17g}}};")
-        lines.append(f"Point{{{k}}} In Surface{{1}};")
+        lines.append(f"Curve{_listed(np.flatnonzero(~outer))} In Surface{{1}};")
+    lines += _size_fields(points, edges)
     lines.append(f"Transfinite Curve{{1:{len(edges)}}} = 2; Mesh.MeshSizeMax = 1e22; Mesh 2;")
     try:
         file = parse_msh(run_gmsh("\n".join(lines)))
@@ -114,6 +98,28 @@ def _run(
     if not cells or np.abs(nodes[: len(points)] - points).max() > SNAP:
         raise Unmeshable(points[edges[np.abs(np.diff(points[edges])).argmin(), 0]])
     return nodes, file.rows(np.concatenate(cells))
+
+
+def _size_fields(points: np.ndarray, edges: np.ndarray) -> list[str]:
+    """Limits how fast cells grow away from short edges, with one field for each octave of size."""
+    sizes = np.full(len(points), np.inf)
+    np.minimum.at(sizes, edges, np.abs(np.diff(points[edges])))
+    octaves, reach, lines = np.floor(np.log2(sizes)), np.abs(points - points[0]).max(), []
+    for k, octave in enumerate(np.unique(octaves)):
+        members, size = np.flatnonzero(octaves == octave), 1.5 * sizes[octaves == octave].mean()
+        near, field = 2 * k + 2, 2 * k + 3
+        lines.append(
+            f"Field[{near}] = Distance; Field[{near}].PointsList = {_listed(members)}; "
+            f"Field[{field}] = Threshold; Field[{field}].InField = {near}; Field[{field}].DistMin = 0; "
+            f"Field[{field}].DistMax = {reach:.6g}; Field[{field}].SizeMin = {size:.6g}; "
+            f"Field[{field}].SizeMax = {size + GROWTH * reach:.6g};"
+        )
+    fields = _listed(2 * np.arange(len(lines)) + 2)
+    return [*lines, f"Field[1] = Min; Field[1].FieldsList = {fields}; Background Field = 1;"]
+
+
+def _listed(indices: Iterable[int]) -> str:
+    return "{" + ", ".join(str(k + 1) for k in indices) + "}"
 
 
 def _regions(

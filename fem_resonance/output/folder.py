@@ -19,6 +19,7 @@ from pathlib import Path
 from fem_resonance.errors import InputError
 
 MANIFEST = ".fem-resonance.json"
+SIGNATURE = "fem-resonance"  # in the metadata of our figures
 
 
 def require_writable(folder: Path) -> None:
@@ -115,12 +116,7 @@ def _swap(folder: Path, staging: Path, new: dict[str, list[str]]) -> list[str]:
     for name in sorted(new, key=lambda name: name == "results.json"):
         target = folder / name
         if os.path.lexists(target) and _checksum(target) not in old.get(name, []) + new[name]:
-            names = (target.with_name(f"{target.stem}.kept-{k}{target.suffix}") for k in count(1))
-            aside = next(path for path in names if not os.path.lexists(path))
-            target.rename(aside)
-            notes.append(
-                f"Warning: {target} was not written by this program, or was edited. It is now {aside.name}."
-            )
+            notes.append(_move_aside(target))
         os.replace(staging / name, target)
     for name in old.keys() - new.keys():
         _remove(folder, name, old[name])
@@ -143,3 +139,24 @@ def clear_folder(folder: Path) -> None:
     with suppress(OSError):
         (folder / MANIFEST).unlink()
         folder.rmdir()
+
+
+def write_file(path: Path, content: bytes) -> list[str]:
+    """Writes one file. Another in its place is moved aside, unless it is one of our figures."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        old = path.read_bytes() if path.exists() else content
+        ours = old == content or old.startswith(b"\x89PNG") and SIGNATURE.encode() in old[:1000]
+        notes = [] if ours else [_move_aside(path)]
+        path.write_bytes(content)
+    except OSError as error:
+        raise InputError(
+            f"{path}: this cannot be written ({error.strerror}). Choose another path with --out."
+        ) from None
+    return notes
+
+
+def _move_aside(target: Path) -> str:
+    names = (target.with_name(f"{target.stem}.kept-{k}{target.suffix}") for k in count(1))
+    aside = target.rename(next(path for path in names if not os.path.lexists(path)))
+    return f"{target} was in the way, and is yours or was edited. It is now {aside.name}."

@@ -11,7 +11,6 @@ import numpy as np
 from fem_resonance.fem.polynomials import lattice
 from fem_resonance.fem.space import Space
 from fem_resonance.geometry.corners import find_corners
-from fem_resonance.geometry.curves import nearest_on_segments
 from fem_resonance.geometry.mesh import CurvedMesh
 from fem_resonance.geometry.refine import GRADING, bisect, grade
 from fem_resonance.physics import formulations, grading
@@ -20,8 +19,8 @@ from fem_resonance.physics.media import Media
 from fem_resonance.physics.meshing import MeshPlan, length_scale
 from fem_resonance.physics.problem import Channel, Grid, Problem, Shortfall
 from fem_resonance.physics.singularities import cut_out, material_poles, plasmonic_points
-from fem_resonance.physics.sources import Dipole, PlaneWave, Source
-from fem_resonance.physics.support import check_media, check_mesh, dipole_host
+from fem_resonance.physics.sources import Ball, Dipole, PlaneWave, Source
+from fem_resonance.physics.support import check_media, check_mesh, require_transparent
 from fem_resonance.riesz.fastpath import Domain
 from fem_resonance.riesz.solvers import sparse_backend
 from fem_resonance.study.checks import azimuthal_orders, unit_direction
@@ -34,7 +33,7 @@ from fem_resonance.units import EPSILON_0, nanometres
 class MaxwellProblem(Problem):
     """Mesh lengths are in units of `scale` times the study's unit.
 
-    `singular` lists the vertices at corners and at the dipole, with their exponents in `alpha`.
+    `singular` lists the vertices at corners, with their exponents in `alpha`.
     """
 
     study: Study
@@ -43,7 +42,7 @@ class MaxwellProblem(Problem):
     media: Media
     scale: float
     omega: np.ndarray
-    dipole: complex | None
+    dipole: Ball | None
     singular: np.ndarray
     alpha: np.ndarray
 
@@ -58,7 +57,7 @@ class MaxwellProblem(Problem):
             materials = [replace(material, hydrodynamic=None) for material in materials]
         media = Media(tuple(materials), scale * study.geometry.metres)
         check_media(study, names, media)
-        whole = Domain([study.search.contour], study.search.squared)
+        whole = Domain([study.search.contour], study.search.squared, quadratic=True)
         domain, met = cut_out(
             whole, list(material_poles(media, names, study.search, study.where / "materials"))
         )
@@ -88,15 +87,6 @@ class MaxwellProblem(Problem):
         levels = grading.first_levels(alpha, _sizes_at(mesh, vertices), plan.order, plan.tolerance)
         if table.accuracy.corner_levels is not None:
             levels[:] = table.accuracy.corner_levels
-        if plan.dipole is not None:
-            dipole_host(study, mesh, media, plan.dipole)
-            mesh = _resolved_at(mesh, plan.dipole)
-            at_dipole = np.flatnonzero(np.abs(mesh.points - plan.dipole) < 1e-9)
-            vertices, alpha = (
-                np.append(vertices, at_dipole),
-                np.append(alpha, [plan.order / 2] * len(at_dipole)),
-            )
-            levels = np.append(levels, np.ones(len(at_dipole), int))
         mesh = grade(mesh, vertices, np.minimum(levels, _levels_left(mesh, vertices)))
         warnings = [
             f"The contour holds {box.description} near {box.center:.5g} rad/s ({nanometres(box.center.real):.5g} nm). "
@@ -119,10 +109,12 @@ class MaxwellProblem(Problem):
             media=media,
             scale=scale,
             omega=omega,
-            dipole=plan.dipole,
+            dipole=plan.ball,
             singular=vertices,
             alpha=alpha,
         )
+        if problem.dipole is not None:
+            require_transparent(study, mesh, media, problem._host, "the Purcell factor")
         if problem.unknowns > table.accuracy.max_unknowns:
             (study.where / "accuracy" / "max_unknowns").refuse(
                 table.accuracy.max_unknowns,
@@ -193,7 +185,7 @@ class MaxwellProblem(Problem):
     @cached_property
     def _host(self) -> int:
         if self.dipole is not None:
-            return int(self.mesh.regions[self.mesh.locate(np.array([self.dipole]))[1][0]])
+            return int(self.mesh.regions[self.mesh.locate(np.array([self.dipole.center]))[1][0]])
         return int(self.mesh.regions[self.mesh.in_pml][0])
 
     def _drive(self, polarization: formulations.Polarization) -> Source | None:
@@ -202,7 +194,9 @@ class MaxwellProblem(Problem):
             return None
         x, y, z = unit_direction(source)
         if self.dipole is not None:
-            weights = [x, y, z] if m is None else [np.hypot(x, z), 0, 0] if m else [0, y, 0]
+            weights = (
+                [x, y, z] if m is None else np.hypot(x, z) * np.array([1, 0, 1]) if m else [0, y, 0]
+            )
             return Dipole(
                 self.media, self._host, self.dipole, np.array(weights, float), polarization
             )
@@ -242,6 +236,20 @@ class MaxwellProblem(Problem):
             summary["pml_stretch"] = [self.stretch.real, self.stretch.imag]
             summary["pml_thickness"] = float(np.abs(self.mesh.depth).max() * self.scale)
         return summary
+
+    def landmarks(self) -> np.ndarray:
+        outlines = [body.outline for body in self.study.geometry.bodies]
+        if not 0 < len(outlines) <= 8:
+            outlines = [
+                np.concatenate(outlines or [self.mesh.points[self.mesh.depth == 0] * self.scale])
+            ]
+        # An additive recurrence covers a box evenly and follows no line of symmetry.
+        spread = np.outer(np.arange(1, 61 + 100 // len(outlines)), [0.7548776662, 0.5698402910]) % 1
+        boxes = []
+        for z in outlines:
+            x = z.real if self.study.table.problem.polarization else np.maximum(z.real, 0)
+            boxes.append([x.min(), z.imag.min()] + spread * [np.ptp(x), np.ptp(z.imag)])
+        return np.concatenate(boxes)
 
     def search_accuracy(self) -> float:
         """A mode of quality Q and coupling c has the amplitude √(c / Q); absorption bounds Q."""
@@ -322,18 +330,6 @@ def _sizes_at(mesh: CurvedMesh, vertices: np.ndarray) -> np.ndarray:
 def _levels_left(mesh: CurvedMesh, vertices: np.ndarray) -> np.ndarray:
     room = np.log(grading.SMALLEST_CELL / _sizes_at(mesh, vertices)) / np.log(GRADING)
     return np.maximum(np.floor(room), 0).astype(int)
-
-
-def _resolved_at(mesh: CurvedMesh, point: complex) -> CurvedMesh:
-    """Keeps the cells that hold a dipole away from interfaces, also in a user's mesh."""
-    ends = mesh.points[mesh.edges[mesh.interfaces]].T
-    distance = nearest_on_segments(np.array([point]), *ends)[0].min(initial=np.inf)
-    for _ in range(16):
-        holders = mesh.locate(np.array([point]))[1]
-        if mesh.sizes[holders].max() < 2 * distance:
-            break
-        mesh = bisect(mesh, holders)
-    return mesh
 
 
 def _worst_cells(errors: np.ndarray) -> np.ndarray:

@@ -186,12 +186,16 @@ class MaxwellChannel(Channel):
             name: np.full((len(points), *v.shape[1:]), np.nan, complex)
             for name, v in shapes.items()
         }
-        for cell in np.unique(cells[~space.mesh.in_pml[cells]]):
-            here = cells == cell
+        outside = ~space.mesh.in_pml[cells]
+        which, cells, reference = which[outside], cells[outside], reference[outside]
+        # Evaluating every point in every cell of a small batch beats a call for each cell.
+        for start in range(0, len(cells), 48):
+            batch = slice(start, start + 48)
+            own = np.arange(len(cells[batch])) * (len(cells[batch]) + 1)
             for name, values in self._fields_at(
-                z, vector, np.array([cell]), reference[here], kind
+                z, vector, cells[batch], reference[batch], kind
             ).items():
-                result[name][which[here]] = values
+                result[name][which[batch]] = values[own]
         return result
 
     def _fields_at(

@@ -8,16 +8,23 @@ import numpy as np
 from fem_resonance import units
 from fem_resonance.errors import suggest
 from fem_resonance.geometry import curves
-from fem_resonance.geometry.arrangement import SNAP, Border, arrange
-from fem_resonance.geometry.curves import Body, nearest_on_segments
+from fem_resonance.geometry.arrangement import arrange
+from fem_resonance.geometry.curves import Body
 from fem_resonance.geometry.mesh import CurvedMesh
 from fem_resonance.geometry.refine import add_layers, bisect
 from fem_resonance.geometry.sizing import Sizes, TooManyEdges
 from fem_resonance.geometry.surroundings import surround, with_pml
 from fem_resonance.geometry.triangulate import Unmeshable, triangulate
+from fem_resonance.physics.dipole_placement import (
+    BALL_REGION,
+    ball_among,
+    ball_in_mesh,
+    merged_with_host,
+)
 from fem_resonance.physics.media import Media
 from fem_resonance.physics.pml import Absorber
 from fem_resonance.physics.resolution import first_order, phase_per_cell
+from fem_resonance.physics.sources import Ball
 from fem_resonance.study.model import BACKGROUND, Study
 
 _SMALLEST_BODY = 1e-6  # in wavelengths
@@ -71,6 +78,7 @@ class MeshPlan:
         self.order = accuracy.order or first_order(self.tolerance)
         source = self.study.table.source
         self.dipole = complex(*source.position) / self.scale if source and source.position else None
+        self.ball: Ball | None = None
         self.stretch: complex | None = None
         if accuracy.pml_stretch is not None:
             where = self.study.where / "accuracy" / "pml_stretch"
@@ -92,6 +100,13 @@ class MeshPlan:
             if skin < np.inf:
                 mesh = add_layers(mesh, region, skin)
         return mesh, stretch
+
+    def _largest_ball(self) -> float:
+        """A radius at which no wave's mean over the ball comes near zero."""
+        k = np.array(
+            [self.media.wavenumber(region, self.omega) for region in range(len(self.names))]
+        )
+        return 1.5 / np.abs(k[np.abs(k.real) > np.abs(k.imag)]).max(initial=np.abs(k).min())
 
     def _resolutions(self) -> list[tuple[float, float]]:
         """For each region the largest cell, and the thickness of a layer at its surface."""
@@ -184,15 +199,18 @@ class MeshPlan:
                 )
             )
         domain = Body(BACKGROUND, curves.polygon(around.corners))
-        vertices, borders = arrange(
-            [domain, *slabs, *bodies], [self.dipole] if self.dipole is not None else []
-        )
+        drawn, names = [domain, *slabs, *bodies], self.names
+        vertices, borders = arrange(drawn)
+        if self.dipole is not None:
+            interfaces = [b.curve.polyline for b in borders if None not in (b.left, b.right)]
+            largest = min(self._largest_ball(), 0.4 * gap)
+            self.ball, body = ball_among(self.study, self.dipole, interfaces, largest)
+            vertices, borders = arrange([*drawn, body])
+            names, sizes = (*names, BALL_REGION), {**sizes, BALL_REGION: np.inf}
         per_circle = self.accuracy.cells_per_circle or (24 if self.has_plasmons else 8)
         rules = Sizes(sizes, 2 * np.pi / per_circle, max(self.order + 2, 5), 0.02 * self.tolerance)
         try:
-            mesh = triangulate(
-                vertices, borders, self.names, rules, self._dipole_spot(borders, outer_size)
-            )
+            mesh = triangulate(vertices, borders, names, rules)
         except TooManyEdges:
             self._refuse_size("too many cells along its borders, as a very thin gap or layer does")
         except Unmeshable as failure:
@@ -202,6 +220,7 @@ class MeshPlan:
                 f"no valid mesh was found near ({x:.6g}, {y:.6g}). Let shapes that touch there overlap, or part them",
             )
         self._require_affordable(len(mesh.triangles))
+        mesh = mesh if self.dipole is None else merged_with_host(mesh)
         length = absorber.length(self.tolerance, gap)
         thickness = self.accuracy.pml_thickness and self.accuracy.pml_thickness / self.scale
         stretch = self.stretch or absorber.direction * (length / thickness if thickness else 1)
@@ -213,17 +232,6 @@ class MeshPlan:
         )
         depths *= thickness / depths[-1] if thickness else 1 / abs(stretch)
         return with_pml(mesh, around, depths), stretch
-
-    def _dipole_spot(self, borders: list[Border], size: float) -> dict[complex, float]:
-        """Cells at the dipole must be small beside its distance from the nearest interface."""
-        if self.dipole is None:
-            return {}
-        lines = [b.curve.polyline for b in borders if b.left is not None and b.right is not None]
-        distance = min(
-            (nearest_on_segments(np.array([self.dipole]), z[:-1], z[1:])[0].min() for z in lines),
-            default=np.inf,
-        )
-        return {self.dipole: max(min(distance, 0.5 * size), 1e3 * SNAP)}
 
     def _imported(self, given: CurvedMesh) -> tuple[CurvedMesh, complex]:
         mesh = replace(
@@ -274,4 +282,6 @@ class MeshPlan:
                 break
             mesh = bisect(mesh, np.flatnonzero(coarse))
             self._require_affordable(len(mesh.triangles))
+        if self.dipole is not None:
+            self.ball, mesh = ball_in_mesh(self.study, mesh, self.dipole, self._largest_ball())
         return mesh, stretch

@@ -138,5 +138,9 @@ class Problem(ABC):
     def summary(self) -> dict[str, Any]:
         """What was chosen, for results.json."""
 
+    @abstractmethod
+    def landmarks(self) -> np.ndarray:
+        """Points spread over the bodies, which move with them from one sweep point to the next."""
+
     def mode_volume(self, value: complex, residue: complex) -> complex | None:
         return None

@@ -197,7 +197,16 @@ class SchroedingerProblem(Problem):
         )
 
     def summary(self) -> dict[str, Any]:
-        return {"order": self.order, "cells": len(self.nodes) - 1, "solver": "superlu"}
+        return {
+            "order": self.order,
+            "cells": len(self.nodes) - 1,
+            "regions": list(self.grid.names),
+            "solver": "superlu",
+        }
+
+    def landmarks(self) -> np.ndarray:
+        count = len(self.borders)
+        return np.interp(np.linspace(0, count - 1, 200), np.arange(count), self.borders)
 
     def search_accuracy(self) -> float:
         return 1e-10

@@ -1,6 +1,7 @@
 """Frequencies at which eigenvalues accumulate, or at which T(ω) is singular."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -147,4 +148,4 @@ def cut_out(domain: Domain, singularities: list[Singularity]) -> tuple[Domain, l
             contours = [
                 part for whole in contours for part in whole.without_box(plane.low, plane.high)
             ]
-    return Domain(contours, domain.squared), met
+    return replace(domain, contours=contours), met

@@ -68,28 +68,10 @@ def check_mesh(study: Study, mesh: CurvedMesh, media: Media) -> None:
             "plane_wave",
             "a plane wave on conducting walls or holes is not supported. Fill them, and close the PML",
         )
-    _require_transparent(study, mesh, media, outer[0], "a cross section")
+    require_transparent(study, mesh, media, outer[0], "a cross section")
 
 
-def dipole_host(study: Study, mesh: CurvedMesh, media: Media, position: complex) -> int:
-    assert study.table.source is not None
-    where, given = study.where / "source" / "position", list(study.table.source.position or ())
-    around = position + np.array([0, 1e-6, 1e-6j, -1e-6j, -1e-6])
-    which, cells, _ = mesh.locate(around)
-    if 0 not in which or mesh.in_pml[cells].any():
-        where.refuse(given, "the dipole lies outside the mesh or in its PML. Move it")
-    regions = np.unique(mesh.regions[cells]).tolist()
-    if len(regions) > 1:
-        first, second = (mesh.names[region] for region in regions[:2])
-        where.refuse(
-            given,
-            f"the dipole lies on the interface of {first!r} and {second!r}, so it has no host. Move it into one",
-        )
-    _require_transparent(study, mesh, media, regions[0], "the Purcell factor")
-    return regions[0]
-
-
-def _require_transparent(
+def require_transparent(
     study: Study, mesh: CurvedMesh, media: Media, region: int, quantity: str
 ) -> None:
     material = media.materials[region]

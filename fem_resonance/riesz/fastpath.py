@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from fem_resonance.riesz.contours import Contour
+from fem_resonance.riesz.krylov import KrylovSequence
 from fem_resonance.riesz.locate import clusters
 from fem_resonance.riesz.operators import Operator, SplitVector, random_block
 from fem_resonance.riesz.reduced import ReducedModel
 
 MAX_SUBSPACE = 1200
-_STEPS_PER_SHIFT = 20  # about what a factorisation costs, in back-substitutions
+_STEPS_PER_SHIFT = 32  # about what a factorisation costs, in back-substitutions
 _MAX_PROBES = 16
 _TRUSTED = 1e-2  # a pair with a larger error is an artefact of the projection
 
@@ -20,10 +21,14 @@ Selector = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 @dataclass(frozen=True)
 class Domain:
-    """Contours in the plane of the operator's argument, or of its square."""
+    """Contours in the plane of the operator's argument, or of its square.
+
+    `quadratic` says that the operator is nearly linear in that square, as wave equations are.
+    """
 
     contours: Sequence[Contour]
     squared: bool = False
+    quadratic: bool = False
 
     def to_argument(self, z: np.ndarray) -> np.ndarray:
         return np.sqrt(z) if self.squared else z
@@ -106,15 +111,17 @@ class SubspaceSearch:
         return probes
 
     def _start(self, sources: list[SplitVector]) -> None:
-        self._chain(self._solve(np.array([y(self._shift) for y in sources]).T), 4)
+        samples = np.concatenate([self.domain.boundary(16), self._points[-12:]])
+        self._sequence = KrylovSequence(
+            self.model, sources, samples, self._shift, self.domain.quadratic, self._solve
+        )
+        self._advance(7)
         self._grow()
 
-    def _chain(self, block: np.ndarray, length: int) -> None:
-        """Adds a block and its Arnoldi successors under T(σ)⁻¹T′(σ)."""
-        images = self.model.extend(block)
-        for _ in range(length - 1):
-            if images.shape[2]:
-                images = self.model.extend(self._solve(np.tensordot(self._slopes, images, axes=1)))
+    def _advance(self, steps: int) -> None:
+        for _ in range(steps):
+            if not self._sequence.exhausted:
+                self._sequence.step(self._shift, self._solve)
 
     def _grow(self) -> None:
         model, points, count = self.model, self._points, len(self._sources)
@@ -124,7 +131,7 @@ class SubspaceSearch:
         while True:
             loads = [model.project(y.vectors) @ y.coefficients(points) for y in self._sources]
             solutions = model.solve(points, np.array(loads).T)
-            # The first vectors hold a point source's static field, which dwarfs the resonances.
+            # The first vectors hold a small source's static field, which dwarfs the resonances.
             sizes = np.linalg.norm(solutions[:, count:], axis=1)
             sizes += 1e-6 * np.linalg.norm(solutions, axis=1) + 1e-300
             change = solutions.copy()
@@ -144,18 +151,19 @@ class SubspaceSearch:
                     f"{error:.1e}, so modes may be missing. Search a smaller range at a time."
                 )
                 return
-            if self._steps >= _STEPS_PER_SHIFT and error > 30 * self.accuracy:
+            if stalled > 3 and error < 1e-3 or self._sequence.exhausted:
+                model.append(corrections)  # what the state-space form of the functions misses
+            if self._steps >= _STEPS_PER_SHIFT and error > 300 * self.accuracy:
                 worst = points[np.argmax(unrest)]
-                self._factor_at(worst + 0.02 * (points.mean() - worst))
-                corrections = self._solve(self._mixed_residuals(factors, solutions, sizes))
-            self._chain(corrections, 3 + model.size // (12 * corrections.shape[1]))
+                self._factor_at(worst + 0.1 * (points.mean() - worst))
+            self._advance(max(4, model.size // (7 * count)))
 
     def _mixed_residuals(
         self, factors: np.ndarray, solutions: np.ndarray, sizes: np.ndarray
     ) -> np.ndarray:
         """Random sums of the relative residuals at all points: the worst points dominate them."""
         count = len(self._sources)
-        width = max(count, 2)
+        width = 2
         mix = random_block(self._rng, len(self._points), count, width) / sizes[..., None]
         mix /= np.sqrt(len(self._points) * count)
         residual = sum(
@@ -196,7 +204,8 @@ class SubspaceSearch:
                 value = pairs.values[chosen][np.argmax(errors[chosen])]
                 self._factor_at(value + 1e-3j * self._reach)
                 _, corrections = self._checked(pairs.values, pairs.coordinates)
-            self._chain(corrections[:, chosen], 2)
+            self.model.append(corrections[:, chosen])
+            self._advance(3)
         else:
             problems.append("Some poles did not settle in the full model. Search a smaller range.")
         self.problems += problems

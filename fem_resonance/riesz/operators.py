@@ -138,10 +138,10 @@ class SplitVector:
 
     @classmethod
     def constant(cls, vector: np.ndarray) -> "SplitVector":
-        return cls(np.asarray(vector, complex).reshape(-1, 1), unit_coefficient)
+        return cls(np.asarray(vector, complex).reshape(-1, 1), _unit_coefficient)
 
 
-def unit_coefficient(z: np.ndarray) -> np.ndarray:
+def _unit_coefficient(z: np.ndarray) -> np.ndarray:
     return np.ones((1, len(z)), complex)
 
 

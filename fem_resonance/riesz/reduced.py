@@ -31,7 +31,7 @@ class ReducedModel:
     def __init__(self, operator: Operator, weights: np.ndarray) -> None:
         self.operator, self.weights = operator, weights
         self.size = 0
-        self.terms = np.zeros((len(operator.functions), 0, 0), complex)
+        self._terms = np.zeros((len(operator.functions), 0, 0), complex)
         self._weighted = np.empty((64, operator.size), complex)
 
     def lift(self, coordinates: np.ndarray) -> np.ndarray:
@@ -45,42 +45,49 @@ class ReducedModel:
     def norms(self, vectors: np.ndarray) -> np.ndarray:
         return np.linalg.norm(self.weights[:, None] * vectors, axis=0)
 
-    def extend(self, vectors: np.ndarray) -> np.ndarray:
-        """Adds what is new in the columns. Returns Aⱼ·q for the new basis vectors q."""
+    def append(self, vectors: np.ndarray) -> np.ndarray:
+        """Adds what is new in the columns, and returns their coordinates."""
         start = self.size
         block = np.ascontiguousarray(vectors.T) * self.weights
-        lengths = np.linalg.norm(block, axis=1)
-        block = block[lengths > 0] / lengths[lengths > 0, None]
         if start + len(block) > len(self._weighted):
             grown = np.empty((2 * (start + len(block)), self.operator.size), complex)
             grown[:start] = self._weighted[:start]
             self._weighted = grown
+        lengths = np.linalg.norm(block, axis=1)
+        coordinates = np.zeros((len(block), start + len(block)), complex)
         old = self._weighted[:start]
         for _ in range(2):
-            block -= (block.conj() @ old.T).conj() @ old
-        for row in block:
-            before = np.linalg.norm(row)
-            for first in (start, 0):
-                basis = self._weighted[first : self.size]
-                row -= (basis @ row.conj()).conj() @ basis
-                if np.linalg.norm(row) > 0.1 * before:
-                    break
+            overlap = (block.conj() @ old.T).conj()
+            block -= overlap @ old
+            coordinates[:, :start] += overlap
+        for row, known, whole in zip(block, coordinates, lengths, strict=True):
             length = np.linalg.norm(row)
-            if length > 1e-14 and self.size < self.operator.size:
-                self._weighted[self.size] = row / length
+            for first in (start, 0) if self.size > start else ():
+                basis, before = self._weighted[first : self.size], length
+                overlap = (basis @ row.conj()).conj()
+                row -= overlap @ basis
+                known[first : self.size] += overlap
+                if (length := np.linalg.norm(row)) > 0.1 * before:
+                    break
+            if length > 1e-14 * whole and self.size < self.operator.size:
+                self._weighted[self.size], known[self.size] = row / length, length
                 self.size += 1
-        count = len(self.terms)
-        if self.size == start:
-            return np.zeros((count, self.operator.size, 0), complex)
-        images = self.operator.apply_terms((self._weighted[start : self.size] / self.weights).T)
-        columns = self.project(images.transpose(1, 0, 2).reshape(self.operator.size, -1))
-        columns = columns.reshape(self.size, count, -1).transpose(1, 0, 2)
-        terms = np.empty((count, self.size, self.size), complex)
-        terms[:, :start, :start] = self.terms
-        terms[:, start:] = columns.transpose(0, 2, 1)
-        terms[:, :, start:] = columns
-        self.terms = terms
-        return images
+        return coordinates[:, : self.size].T
+
+    @property
+    def terms(self) -> np.ndarray:
+        """QᵀAⱼQ. New vectors are projected in batches, which is several times faster."""
+        while (start := self._terms.shape[1]) < self.size:
+            stop = min(self.size, start + 16)
+            images = self.operator.apply_terms((self._weighted[start:stop] / self.weights).T)
+            images /= self.weights[:, None]
+            columns = self._weighted[:stop] @ images
+            terms = np.empty((len(columns), stop, stop), complex)
+            terms[:, :start, :start] = self._terms
+            terms[:, start:] = columns.transpose(0, 2, 1)
+            terms[:, :, start:] = columns
+            self._terms = terms
+        return self._terms
 
     def matrix(self, z: complex) -> np.ndarray:
         return np.tensordot(self.operator.coefficients(z), self.terms, axes=1)

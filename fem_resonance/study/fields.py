@@ -38,6 +38,15 @@ class Fields:
         )
         return {name: values / main[np.abs(main).argmax()] for name, values in fields.items()}
 
+    def shapes(self) -> list[np.ndarray]:
+        """Orthonormal samples of each mode's fields, at points that scale with the bodies."""
+        where, shapes = self.final.problem.landmarks(), []
+        for index in range(len(self.final.modes)):
+            members = [self.of_mode(index, k, where) for k in range(self.members(index))]
+            samples = np.array([next(iter(fields.values())).ravel() for fields in members]).T
+            shapes.append(np.linalg.qr(np.nan_to_num(samples))[0])
+        return shapes
+
     def driven(self, omega: float) -> Iterator[tuple[str, Arrays]]:
         """The total field, each mode's part Res / (ω − ω̃), and the rest, with file name endings."""
         total: Arrays = {}

@@ -58,7 +58,7 @@ def read_geometry(
 
         drawing = read_drawing(path, parameters, study.materials)
         bodies, result.unused_names = list(drawing.bodies), drawing.groups
-        result.attachments = {"geometry.geo": drawing.script.encode()}
+        result.attachments = {"resolved_geometry.geo": drawing.script.encode()}
     for k, shape in enumerate(table.shapes):
         try:
             bodies.append(curves.Body(shape.region, _outline(shape, kind == "axisymmetric")))
@@ -166,5 +166,5 @@ def _finished_mesh(
     )
     geometry = Geometry(empty.unit, empty.metres, mesh=mesh)
     return GeometryInput(
-        geometry, table, list(mesh.names), {"geometry.msh": content}, warnings, groups
+        geometry, table, list(mesh.names), {"resolved_geometry.msh": content}, warnings, groups
     )

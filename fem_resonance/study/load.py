@@ -180,6 +180,6 @@ def _with_defaults(
         del data["spectrum"]["points"]
     elif table.spectrum.range is None:
         data["spectrum"]["range"] = [axis.written(spectrum[0]), axis.written(spectrum[-1])]
-    if "geometry.geo" not in drawn.attachments:
+    if "resolved_geometry.geo" not in drawn.attachments:
         del data["parameters"]
     return data

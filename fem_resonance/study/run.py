@@ -46,7 +46,7 @@ def run_study(
         from fem_resonance.output.files import output_files
 
         for note in write_folder(Path(out), output_files(loaded, results, figures, fields, tell)):
-            tell(note)
+            tell(f"Warning: {note}")
     return results
 
 

@@ -1,0 +1,75 @@
+"""What all figures share. They do not touch pyplot or the user's Matplotlib settings."""
+
+import io
+import threading
+import warnings
+from collections.abc import Callable
+from functools import wraps
+from typing import ParamSpec
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+
+from fem_resonance.output.folder import SIGNATURE
+from fem_resonance.units import nanometres
+
+P = ParamSpec("P")
+COLORS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#7F3C8D", "#8C6D31"]
+_STYLE = {
+    "font.size": 10,
+    "axes.titlesize": 10,
+    "legend.fontsize": 8.5,
+    "legend.frameon": False,
+    "lines.linewidth": 1.3,
+    "text.parse_math": False,  # users' names may hold a $
+    "text.usetex": False,
+    "axes.formatter.useoffset": False,
+}
+_LOCK = threading.Lock()  # Matplotlib's settings and fonts are global
+
+
+def png(draw: Callable[P, Figure]) -> Callable[P, bytes]:
+    """Turns a function that builds a figure into one that returns it as a PNG file."""
+
+    @wraps(draw)
+    def rendered(*args: P.args, **kwargs: P.kwargs) -> bytes:
+        with _LOCK, matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph|constrained_layout")
+            figure, file = draw(*args, **kwargs), io.BytesIO()
+            figure.set_dpi(200)
+            FigureCanvasAgg(figure).print_png(
+                file, metadata={"Software": SIGNATURE}, pil_kwargs={"compress_level": 2}
+            )
+            return file.getvalue()
+
+    return rendered
+
+
+def spectral_scale(unit: str, values: np.ndarray) -> tuple[float, str, str]:
+    """A divisor for the axis, its symbol, and its unit in brackets."""
+    if unit != "rad/s":
+        return (1.0, "E", " (eV)") if unit == "eV" else (1.0, "λ", "")
+    power = int(np.floor(np.log10(np.abs(values).max())))
+    raised = str(power).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
+    return 10.0**power, "ω", f" (10{raised} rad/s)"
+
+
+def add_wavelengths(axes: Axes, scale: float) -> None:
+    """A second axis on top, with round wavelengths at even distances."""
+    low, high = axes.get_xlim()
+    wavelengths = np.array(
+        [nanometres(x * scale) for x in np.linspace(max(low, high / 50), high, 13)[1::2]]
+    )
+    steps = 10 ** np.floor(np.log10(np.abs(np.gradient(wavelengths)) / 2))
+    ticks = np.round(wavelengths / steps) * steps
+    top = axes.secondary_xaxis("top")
+    top.set_xticks([nanometres(tick) / scale for tick in ticks], [f"{tick:.8g}" for tick in ticks])
+    top.set_xlabel("Wavelength (nm)")
+
+
+def shortened(text: str, limit: int = 28) -> str:
+    text = "".join(c if c.isprintable() else " " for c in text)
+    return text if len(text) <= limit else text[: limit - 1] + "…"

@@ -1,0 +1,75 @@
+"""Everything that a run writes, as names and contents."""
+
+from collections.abc import Iterator
+
+import tomli_w
+
+from fem_resonance.output.report import report
+from fem_resonance.output.tables import modes_csv, q_text, spectrum_csv
+from fem_resonance.study.adapt import Progress
+from fem_resonance.study.fields import Arrays, Fields
+from fem_resonance.study.model import Study
+from fem_resonance.study.results import Results, to_json
+from fem_resonance.units import nanometres
+
+
+def output_files(
+    study: Study, results: Results, figures: bool, fields: bool, progress: Progress
+) -> Iterator[tuple[str, bytes]]:
+    study_text = tomli_w.dumps(study.resolved)
+    yield "results.json", to_json(results).encode()
+    yield "modes.csv", modes_csv(results, study.table.problem.type)
+    yield "spectrum.csv", spectrum_csv(results)
+    yield "resolved_study.toml", study_text.encode(errors="replace")
+    yield from study.attachments.items()
+    assert results._fields is not None
+    problem, pictures = results._fields.final.problem, {}
+    if figures:
+        from fem_resonance.output import plots
+
+        progress("Drawing figures")
+        pictures["complex_plane"] = plots.complex_plane(study, results, problem.singularities)
+        if results.spectrum.quantities:
+            pictures["spectrum"] = plots.spectrum(results)
+        for number, (name, material) in enumerate(study.materials.items()):
+            if fit := getattr(material, "fit", None):
+                pictures[f"material_{number}"] = plots.material_fit(
+                    name, material, (fit.omega[0], fit.omega[-1])
+                )
+    for name, title, arrays in (
+        _field_sets(study, results, results._fields) if figures or fields else ()
+    ):
+        progress(f"Writing {name}")
+        if fields:
+            from fem_resonance.output.vtu import vtu_file
+
+            yield f"fields/{name}.vtu", vtu_file(problem.grid, arrays)
+        if figures:
+            from fem_resonance.output.pictures import field_picture
+
+            pictures[name] = field_picture(problem, arrays, title)
+    yield from ((f"figures/{name}.png", content) for name, content in pictures.items())
+    yield "report.html", report(study, results, pictures, study_text)
+
+
+def _position(study: Study, value: complex) -> str:
+    if study.axis_unit == "rad/s":
+        return f"{nanometres(value.real):.5g} nm"
+    return f"{value.real:.5g} eV" if study.axis_unit == "eV" else f"λ = {value.real:.5g}"
+
+
+def _field_sets(
+    study: Study, results: Results, fields: Fields
+) -> Iterator[tuple[str, str, Arrays]]:
+    for index, mode in enumerate(results.modes):
+        q = q_text(mode) if mode.q_is_lower_bound else f"= {mode.q:.4g}"
+        title = f"Mode {index + 1}: {_position(study, mode.eigenvalue)}, Q {q}"
+        title += "" if mode.azimuthal_order is None else f", m = {mode.azimuthal_order}"
+        for member in range(mode.multiplicity):
+            name = f"mode_{index + 1}" + (f"_{member + 1}" if member else "")
+            which = f" ({member + 1} of {mode.multiplicity})" if mode.multiplicity > 1 else ""
+            yield name, title + which, fields.of_mode(index, member)
+    for number, omega in enumerate(study.fields_at, start=1):
+        for ending, arrays in fields.driven(omega):
+            part = ending.replace("_", " ") or " total"
+            yield f"driven_{number}{ending}", f"Driven at {_position(study, omega)}:{part}", arrays

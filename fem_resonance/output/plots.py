@@ -1,0 +1,160 @@
+"""Line plots: the complex plane, spectra and material fits."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
+
+from fem_resonance.materials.model import Material
+from fem_resonance.output.canvas import COLORS, add_wavelengths, png, shortened, spectral_scale
+from fem_resonance.physics.problem import Singularity
+from fem_resonance.study.model import Study
+from fem_resonance.study.results import Results
+from fem_resonance.units import nanometres
+
+_LABELS = {"purcell": "Purcell factor", "transmission": "Transmission"}
+_REJECTED_MARKERS = {"weak coupling": ".", "PML mode": "x", "mesh-bound mode": "+"}
+
+
+def draw_contour(axes: Axes, study: Study, singularities: Sequence[Singularity]) -> float:
+    """Returns the divisor of both axes."""
+    outline = study.search.outline(64)
+    scale, symbol, unit = spectral_scale(study.axis_unit, outline)
+    closed = np.append(outline, outline[0]) / scale
+    axes.fill(
+        closed.real, closed.imag, facecolor="#0072B20F", edgecolor="0.25", lw=1, label="contour"
+    )
+    axes.axhline(0, color="0.7", lw=0.6, zorder=0)
+    axes.set(
+        xlim=axes.get_xlim(),
+        ylim=axes.get_ylim(),
+        xlabel=f"Re {symbol}{unit}",
+        ylabel=f"Im {symbol}{unit}",
+    )
+    for k, box in enumerate(singularities):
+        low, size = box.low / scale, (box.high - box.low) / scale
+        axes.add_patch(
+            Rectangle((low.real, low.imag), size.real, size.imag, color=COLORS[1], alpha=0.25)
+        )
+        center = box.center / scale
+        axes.plot(
+            center.real,
+            center.imag,
+            "D",
+            ms=4,
+            color=COLORS[1],
+            label=None if k else "singular point",
+        )
+    if study.axis_unit == "rad/s":
+        add_wavelengths(axes, scale)
+    return scale
+
+
+@png
+def complex_plane(study: Study, results: Results, singularities: Sequence[Singularity]) -> Figure:
+    figure = Figure((6, 4.4))
+    axes = figure.add_axes((0.135, 0.115, 0.835, 0.77))
+    scale = draw_contour(axes, study, singularities)
+    for reason, marker in _REJECTED_MARKERS.items():
+        z = (
+            np.array([pole.eigenvalue for pole in results.rejected if pole.reason == reason])
+            / scale
+        )
+        if len(z):
+            axes.plot(z.real, z.imag, marker, color="0.5", ms=4, label=reason)
+    for k, mode in enumerate(results.modes):
+        point, coupling = mode.eigenvalue / scale, 0.3 if mode.coupling is None else mode.coupling
+        axes.plot(
+            point.real,
+            point.imag,
+            "o",
+            color=COLORS[0],
+            ms=4 + 5 * coupling**0.5,
+            label=None if k else "mode",
+        )
+        if len(results.modes) <= 30:
+            axes.annotate(
+                str(k + 1),
+                (point.real, point.imag),
+                (0, -14),
+                textcoords="offset points",
+                ha="center",
+                size=9,
+            )
+    axes.legend(loc="best")
+    return figure
+
+
+@png
+def spectrum(results: Results) -> Figure:
+    data = results.spectrum
+    name, quantity = next(iter(data.quantities.items()))
+    scale, symbol, unit = spectral_scale(data.unit, data.axis)
+    order = np.argsort(data.axis)
+    x, marker = data.axis[order] / scale, "o" if len(order) < 30 else ""
+    size, size_unit = {"m": (1e-9, " (nm)"), "m^2": (1e-18, " (nm²)")}.get(quantity.unit, (1, ""))
+    figure = Figure((7, 4.2))
+    several = quantity.modes is not None
+    axes = figure.add_axes((0.115, 0.125, 0.68 if several else 0.85, 0.755))
+
+    def line(
+        values: np.ndarray, label: str, color: str, style: str = "-", width: float = 1.2
+    ) -> None:
+        axes.plot(
+            x,
+            values[order] / size,
+            ls=style,
+            marker=marker,
+            ms=3,
+            color=color,
+            lw=width,
+            label=label,
+        )
+
+    line(quantity.total, "total", "black", width=1.9)
+    if quantity.modes is not None and quantity.background is not None:
+        for k, (share, color) in enumerate(zip(quantity.modes, COLORS, strict=False)):
+            line(share, f"mode {k + 1}", color)
+        if len(quantity.modes) > len(COLORS):
+            line(quantity.modes[len(COLORS) :].sum(axis=0), "other modes", "0.7")
+        line(quantity.background, "background", "0.45", "--")
+        axes.axhline(0, color="0.8", lw=0.6, zorder=0)
+    for other, style in (("scattering", ":"), ("absorption", "-.")):
+        if other in data:
+            line(data[other].total, other, "black", style, 0.9)
+    if name == "transmission" and 0 < quantity.total.min() < 1e-2:
+        axes.set_yscale("log")
+        axes.yaxis.set_major_formatter("{x:g}")
+        axes.yaxis.set_minor_formatter("")
+    axes.margins(x=0.03 if marker else 0)
+    axes.set(xlabel=symbol + unit, ylabel=_LABELS.get(name, f"Extinction cross section{size_unit}"))
+    if data.unit == "rad/s":
+        add_wavelengths(axes, scale)
+    if several:
+        axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1))
+    return figure
+
+
+@png
+def material_fit(name: str, material: Material, band: tuple[float, float]) -> Figure:
+    figure = Figure((7.5, 3.3), layout="constrained")
+    omega, fit = np.linspace(*band, 400), material.fit
+    wavelengths = np.vectorize(nanometres)
+    for axes, part, label in zip(
+        figure.subplots(1, 2), (np.real, np.imag), ("Re ε", "Im ε"), strict=True
+    ):
+        if fit:
+            axes.plot(
+                wavelengths(fit.omega), part(fit.epsilon), "o", ms=3, color="0.35", label="data"
+            )
+        axes.plot(wavelengths(omega), part(material.epsilon(omega)), color=COLORS[1], label="model")
+        axes.set(xlabel="Wavelength (nm)", ylabel=label)
+    figure.axes[0].legend()
+    poles = len(material.drude) + len(material.lorentz)
+    figure.suptitle(
+        f"{shortened(name)}: {poles} poles" + (f", misfit {fit.misfit:.2%} rms" if fit else ""),
+        size=10,
+    )
+    return figure

@@ -1,0 +1,93 @@
+"""report.html: one page that needs no other file and no network."""
+
+from base64 import b64encode
+from collections.abc import Iterable
+from html import escape
+
+from fem_resonance import __version__
+from fem_resonance.output.tables import readable_modes
+from fem_resonance.study.model import Study
+from fem_resonance.study.results import Results
+
+_STYLE = """
+body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; max-width: 62rem; margin: 2rem auto; padding: 0 1rem }
+h2 { border-bottom: 1px solid #ccc; margin-top: 2rem }
+h1, li, td.text { overflow-wrap: anywhere }
+.wide { overflow-x: auto }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums; font-size: .9rem }
+th, td { padding: .25rem .6rem; text-align: right; white-space: nowrap; border-bottom: 1px solid #e4e4e4 }
+.text { text-align: left; white-space: normal }
+img { width: 46rem; max-width: 100%; display: block; margin: 1rem 0 }
+pre { background: #f4f4f4; padding: 1rem; overflow-x: auto; font-size: .85rem }
+.status { padding: .6rem 1rem; border-left: .3rem solid #009E73; background: #edf8f4 }
+.unmet { border-color: #D55E00; background: #fdf0e7 }
+"""
+
+
+def _table(rows: list[list[str]], text: bool = False) -> str:
+    style = ' class="text"' if text else ""
+    lines = (
+        "<tr>" + "".join(f"<{tag}{style}>{escape(cell)}</{tag}>" for cell in row) + "</tr>"
+        for row, tag in zip(rows, ["th"] + ["td"] * len(rows), strict=False)
+    )
+    return f'<div class="wide"><table>{"".join(lines)}</table></div>' if len(rows) > 1 else ""
+
+
+def _images(figures: dict[str, bytes], prefixes: Iterable[str]) -> str:
+    return "".join(
+        f'<img alt="{escape(name.replace("_", " "))}" src="data:image/png;base64,{b64encode(content).decode()}">'
+        for name, content in figures.items()
+        if name.startswith(tuple(prefixes))
+    )
+
+
+def report(study: Study, results: Results, figures: dict[str, bytes], study_text: str) -> bytes:
+    verdict = "meets" if results.converged else "does NOT meet"
+    cost, unit = results.cost, results.spectrum.unit
+    materials = [
+        [
+            name,
+            entry["model"].get("source", ""),
+            "" if entry["misfit"] is None else f"{entry['misfit']:.2%}",
+        ]
+        for name, entry in results.materials.items()
+    ]
+    rejected = [[f"{pole.eigenvalue:.6g}", pole.reason] for pole in results.rejected]
+    errors = [
+        f"<p>Largest estimated error of the {name}: {quantity.error.max():.1e}"
+        f"{'' if quantity.unit == '1' else ' ' + quantity.unit}.</p>"
+        for name, quantity in results.spectrum.quantities.items()
+    ]
+    sections = {
+        "Warnings": results.warnings
+        and "<ul>" + "".join(f"<li>{escape(text)}</li>" for text in results.warnings) + "</ul>",
+        "Modes": _table(readable_modes(results, study.table.problem.type)) or "<p>None.</p>",
+        "Spectrum": _images(figures, ["spectrum"]) + "".join(errors),
+        "Complex plane": _images(figures, ["complex_plane"]),
+        "Poles that are not listed": rejected
+        and f"<details><summary>{len(rejected)} poles</summary>{_table([[f'eigenvalue [{unit}]', 'reason'], *rejected], True)}</details>",
+        "Fields": _images(figures, ["mode", "driven"]),
+        "Materials": _table([["region", "source", "misfit (rms)"], *materials], True)
+        + _images(figures, ["material"]),
+        "Input": f"<pre>{escape(study_text)}</pre>",
+    }
+    body = "\n".join(
+        f"<h2>{title}</h2>\n{content}" for title, content in sections.items() if content
+    )
+    return f"""<!DOCTYPE html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+<title>{escape(study.name)}</title>
+<style>{_STYLE}</style>
+</head>
+<body>
+<h1>{escape(study.name)}</h1>
+<p class="status{"" if results.converged else " unmet"}">This result {verdict} the tolerance of {results.tolerance:g}.
+fem-resonance {__version__}: {cost.unknowns:,} unknowns, {cost.factorizations} factorisations, {cost.seconds:.1f} s.</p>
+{body}
+</body>
+</html>
+""".encode(errors="replace")

@@ -1,0 +1,49 @@
+"""The table and the plot of a sweep."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from fem_resonance.output.tables import as_csv, mode_columns, volume_unit
+from fem_resonance.study.model import Study
+
+if TYPE_CHECKING:
+    from fem_resonance.study.sweep import SweepPoint
+
+
+def sweep_files(
+    study: Study, points: list[SweepPoint], figures: bool
+) -> Iterator[tuple[str, bytes]]:
+    units, rows = (study.axis_unit, volume_unit(study.table.problem.type)), []
+    for point in points:
+        found = (
+            zip(point.mode_ids, point.matches, point.results.modes, strict=True)
+            if point.results
+            else ()
+        )
+        for number, match, mode in list(found) or [(None, None, None)]:
+            state = [point.status, point.folder.name, point.failure]
+            rows.append(
+                [
+                    *point.parameters.values(),
+                    number,
+                    match,
+                    *mode_columns(mode, *units).values(),
+                    *state,
+                ]
+            )
+    header = [
+        *points[0].parameters,
+        "mode",
+        "match",
+        *mode_columns(None, *units),
+        "status",
+        "folder",
+        "failure",
+    ]
+    yield "sweep.csv", as_csv(header, rows)
+    if figures:
+        from fem_resonance.output.sweep_plot import sweep_plot
+
+        yield "sweep.png", sweep_plot(points, study.axis_unit)

@@ -1,0 +1,69 @@
+"""Position, Q and coupling of each mode along a sweep."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from matplotlib.figure import Figure
+
+from fem_resonance import units
+from fem_resonance.output.canvas import COLORS, png, shortened
+
+if TYPE_CHECKING:
+    from fem_resonance.study.sweep import SweepPoint
+
+
+def _abscissae(values: list[Any]) -> tuple[list[Any], str]:
+    """Numbers and their common unit, or else the values as labels."""
+    try:
+        numbers, names = zip(*map(units.split, values), strict=True)
+        if len(set(names)) == 1:
+            return [units.real(number) for number in numbers], f" ({names[0]})" if names[0] else ""
+    except ValueError:
+        pass
+    return [shortened(str(value), 16) for value in values], ""
+
+
+@png
+def sweep_plot(points: list[SweepPoint], unit: str) -> Figure:
+    """Against the last parameter, with a line for each mode and each value of the others."""
+    name = list(points[0].parameters)[-1]
+    x, x_unit = _abscissae([point.parameters[name] for point in points])
+    lines: dict[tuple[Any, ...], list[tuple[Any, ...]]] = {}
+    for position, point in zip(x, points, strict=True):
+        modes = point.results.modes if point.results else ()
+        for number, match, mode in zip(point.mode_ids, point.matches, modes, strict=True):
+            row = (
+                position,
+                match,
+                mode.wavelength_nm or mode.eigenvalue.real,
+                mode.q,
+                mode.coupling,
+            )
+            lines.setdefault((number, *list(point.parameters.values())[:-1]), []).append(row)
+    labels = [{"rad/s": "Wavelength (nm)", "eV": "Energy (eV)", "1": "Re λ"}[unit], "Q", "Coupling"]
+    count = 2 + any(rows[0][4] is not None for rows in lines.values())
+    figure = Figure((6.8, 2.3 * count), layout="constrained")
+    panels, handles = figure.subplots(count, sharex=True), {}
+    for (number, *_), rows in lines.items():
+        positions, matches, *columns = zip(*rows, strict=True)
+        doubtful = [k for k, match in enumerate(matches) if match == "uncertain"]
+        for axes, values in zip(panels, columns, strict=False):
+            [handles[f"mode {number}"]] = axes.plot(
+                positions, values, "o-", ms=3, color=COLORS[(number - 1) % len(COLORS)]
+            )
+            if doubtful:
+                [handles["uncertain"]] = axes.plot(
+                    positions, values, "o", ms=9, mfc="none", mec="black", markevery=doubtful
+                )
+    for axes, label in zip(panels, labels, strict=False):
+        axes.set_ylabel(label)
+    for axes in panels[1:] if lines else ():
+        axes.set_yscale("log")
+        axes.yaxis.set_major_formatter("{x:g}")
+        narrow = axes.get_ylim()[1] < 10 * axes.get_ylim()[0]
+        axes.yaxis.set_minor_formatter("{x:g}" if narrow else "")
+    panels[-1].set_xlabel(name + x_unit)
+    if 0 < len(handles) <= 25:
+        figure.legend(list(handles.values()), list(handles), loc="outside right upper")
+    return figure
