@@ -24,6 +24,7 @@ class CurvedMesh:
     bends      (cells, functions − 3) coefficients of the H¹ edge and interior functions
     regions    (cells,) indices into `names`
     depth      (vertices,) the way into the PML from its inner boundary, 0 elsewhere
+    twins      (vertices,) the mirror image across an interface that refinement respects, or −1
     """
 
     points: np.ndarray
@@ -33,6 +34,7 @@ class CurvedMesh:
     regions: np.ndarray
     names: tuple[str, ...]
     depth: np.ndarray
+    twins: np.ndarray
 
     @classmethod
     def from_edges(
@@ -58,7 +60,8 @@ class CurvedMesh:
                 bends[match >= 0, k * (order - 1) : (k + 1) * (order - 1)] = coefficients[
                     match[match >= 0]
                 ]
-        return cls(points, triangles, bends, order, regions, names, np.zeros(len(points), complex))
+        depth, twins = np.zeros(len(points), complex), np.full(len(points), -1)
+        return cls(points, triangles, bends, order, regions, names, depth, twins)
 
     @cached_property
     def topology(self) -> MeshTri:
@@ -98,6 +101,13 @@ class CurvedMesh:
         return (second >= 0) & (self.regions[first] != self.regions[second])
 
     @cached_property
+    def twin_edges(self) -> np.ndarray:
+        """The mirror image of each edge, or the edge itself if it has none."""
+        images = self.twins[self.edges]
+        found = np.where(images.min(axis=1) >= 0, find_pairs(self.edges, np.abs(images)), -1)
+        return np.where(found >= 0, found, np.arange(len(found)))
+
+    @cached_property
     def orientation(self) -> np.ndarray:
         """+1 for anticlockwise cells, −1 for clockwise ones."""
         _, du, dv = self.map(slice(None), np.array([[1 / 3, 1 / 3]]))
@@ -122,12 +132,12 @@ class CurvedMesh:
         values[0] += origin[:, 0]
         return values
 
-    def edge_points(self, edges: np.ndarray, count: int) -> np.ndarray:
-        """Points along the given edges, with shape (edges, count)."""
-        cells, t = self.edge_cells[edges, 0], np.linspace(0, 1, count)
+    def edge_points(self, edges: np.ndarray, t: np.ndarray | int) -> np.ndarray:
+        """Points (edges, n) at the fractions t, or at t even steps, from each edge's lower vertex."""
+        cells, t = self.edge_cells[edges, 0], np.linspace(0, 1, t) if isinstance(t, int) else t
         local = np.argmax(self.cell_edges[cells] == edges[:, None], axis=1)
         lines = np.array([[t, 0 * t], [1 - t, t], [0 * t, t]]).transpose(0, 2, 1).reshape(-1, 2)
-        return self.map(cells, lines)[0].reshape(-1, 3, count)[np.arange(len(edges)), local]
+        return self.map(cells, lines)[0].reshape(-1, 3, len(t))[np.arange(len(edges)), local]
 
     def inverted(self) -> np.ndarray:
         """Cells that fold over themselves or over a neighbour."""

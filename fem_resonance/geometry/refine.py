@@ -57,6 +57,9 @@ def split_edges(mesh: CurvedMesh, fractions: np.ndarray) -> CurvedMesh:
     bulge[np.abs(bulge) < 1e-13 * mesh.edge_lengths[cut]] = 0  # keeps the axis at exactly x = 0
     points = np.concatenate([mesh.points, between(mesh.points) + bulge])
     depth = np.concatenate([mesh.depth, between(mesh.depth)])
+    new_twins = np.where(
+        mesh.twins[mesh.edges[cut]].min(axis=1) >= 0, new_vertex[mesh.twin_edges[cut]], -1
+    )
     vertices = np.hstack([mesh.triangles, new_vertex[mesh.cell_edges]])
     touched = np.any(vertices[:, 3:] >= 0, axis=1)
     triangles, bends, parents = [], [], []
@@ -79,6 +82,7 @@ def split_edges(mesh: CurvedMesh, fractions: np.ndarray) -> CurvedMesh:
         np.concatenate([mesh.regions[~touched], mesh.regions[parents]]),
         mesh.names,
         depth,
+        np.concatenate([mesh.twins, new_twins]),
     )
 
 
@@ -90,8 +94,12 @@ def bisect(mesh: CurvedMesh, cells: np.ndarray) -> CurvedMesh:
     longest = np.take_along_axis(mesh.cell_edges, lengths.argmax(axis=1)[:, None], axis=1)[:, 0]
     # Graded and layered cells are thin by design; following them would refine the whole layer.
     plump = lengths.max(axis=1) < 2.5 * lengths.min(axis=1)
-    while np.any(missing := plump & marked[mesh.cell_edges].any(axis=1) & ~marked[longest]):
-        marked[longest[missing]] = True
+    while True:
+        before = marked.sum()
+        marked[longest[plump & marked[mesh.cell_edges].any(axis=1)]] = True
+        marked |= marked[mesh.twin_edges]
+        if marked.sum() == before:
+            break
     return split_edges(mesh, 0.5 * marked)
 
 

@@ -90,4 +90,5 @@ def with_pml(mesh: CurvedMesh, around: Surroundings, depths: np.ndarray) -> Curv
         bends=np.pad(mesh.bends, ((0, len(triangles)), (0, 0))),
         regions=np.concatenate([mesh.regions, np.repeat(regions, 2)]),
         depth=np.concatenate([mesh.depth, offsets]),
+        twins=np.pad(mesh.twins, (0, len(offsets)), constant_values=-1),
     )

@@ -63,7 +63,9 @@ def add_wavelengths(axes: Axes, scale: float) -> None:
     wavelengths = np.array(
         [nanometres(x * scale) for x in np.linspace(max(low, high / 50), high, 13)[1::2]]
     )
-    steps = 10 ** np.floor(np.log10(np.abs(np.gradient(wavelengths)) / 2))
+    gaps = 0.7 * np.abs(np.gradient(wavelengths))
+    decades = 10 ** np.floor(np.log10(gaps))
+    steps = decades * np.where(gaps >= 5 * decades, 5, np.where(gaps >= 2 * decades, 2, 1))
     ticks = np.round(wavelengths / steps) * steps
     top = axes.secondary_xaxis("top")
     top.set_xticks([nanometres(tick) / scale for tick in ticks], [f"{tick:.8g}" for tick in ticks])

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.tri import Triangulation
 
+from fem_resonance.geometry.curves import box
 from fem_resonance.output.canvas import COLORS, png, shortened
 from fem_resonance.output.plots import draw_contour
 from fem_resonance.output.vtu import magnitude
@@ -38,10 +39,17 @@ class _Section:
             self.both_sides(mesh.points[mesh.depth == 0] * problem.scale),
         )
         reach = margin * (max(np.ptp(points.real), np.ptp(points.imag)) or np.ptp(inner.real))
-        boxed = bool(study.table.geometry.layers) or study.geometry.mesh is not None
-        # Stay where there is a field to show; the corners of the view need the most room.
-        room = min(inner.real.max() - points.real.max(), inner.imag.max() - points.imag.max())
-        reach = min(reach, room * (1 if boxed else 0.8))
+        low, high = (
+            complex(points.real.min(), points.imag.min()),
+            complex(points.real.max(), points.imag.max()),
+        )
+        for _ in range(10):  # the corners of the view must not reach into the PML
+            corners = np.array(box(low - reach * (1 + 1j), high + reach * (1 + 1j))) / problem.scale
+            corners = np.abs(corners.real) + 1j * corners.imag if self.mirrored else corners
+            which, cells, _ = mesh.locate(corners)
+            if len(set(which[~mesh.in_pml[cells]])) == 4:
+                break
+            reach *= 0.85
         self.x = points.real.min() - reach, points.real.max() + reach
         self.y = points.imag.min() - reach, points.imag.max() + reach
 

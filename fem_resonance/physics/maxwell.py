@@ -64,14 +64,7 @@ class MaxwellProblem(Problem):
         _require_some(study, domain)
         real = study.real_points if table.source else np.zeros(0)
         omega = np.concatenate([domain.boundary(8), real])
-        plan = MeshPlan(
-            study,
-            names,
-            media,
-            scale,
-            omega,
-            not along_wire and not table.source and _has_plasmons(media, omega),
-        )
+        plan = MeshPlan(study, names, media, scale, omega)
         mesh, stretch = plan.build()
         check_mesh(study, mesh, media)
         corners = find_corners(mesh, plan.axisymmetric)
@@ -230,6 +223,7 @@ class MaxwellProblem(Problem):
         summary = {
             "order": self.order,
             "cells": len(self.mesh.triangles),
+            "regions": list(self.mesh.names),
             "solver": sparse_backend(),
         }
         if self.mesh.in_pml.any():
@@ -268,7 +262,11 @@ class MaxwellProblem(Problem):
 
     def refined(self, shortfall: Shortfall) -> Problem | str:
         accuracy, mesh = self.study.table.accuracy, self.mesh
-        stretch, order, cells = self.stretch, self.order, shortfall.cells.copy()
+        stretch, order, cells = (
+            self.stretch,
+            self.order,
+            shortfall.cells.reshape(-1, len(mesh.triangles)).copy(),
+        )
         if shortfall.pml > 0.3 and accuracy.pml_stretch is None:
             stretch *= 1 + np.clip(
                 np.log(5 * shortfall.pml) / np.log(5 / accuracy.tolerance), 0.15, 0.6
@@ -292,7 +290,12 @@ class MaxwellProblem(Problem):
         # Halving a cell gains about 2^2p, and one more order about 20: take the cheaper way.
         steps = int(np.clip(np.ceil(np.log(max(excess, 1) / 0.4) / np.log(20)), 1, 3))
         steps = 0 if accuracy.order else min(steps, MAX_ORDER - order)
-        if steps and 1 + 5 * len(marked) / len(mesh.triangles) > (1 + steps / order) ** 3:
+        if shortfall.at_interfaces and mesh.twins.max() >= 0:
+            on_interface = mesh.twins == np.arange(len(mesh.twins))
+            mesh = bisect(
+                mesh, np.union1d(marked, np.flatnonzero(on_interface[mesh.triangles].any(axis=1)))
+            )
+        elif steps and 1 + 5 * len(marked) / len(mesh.triangles) > (1 + steps / order) ** 3:
             order += steps
         elif len(marked):
             mesh = bisect(mesh, marked)
@@ -312,13 +315,6 @@ def _require_some(study: Study, domain: Domain) -> None:
             "the whole contour lies where a material's eigenvalues accumulate (a pole or zero of ε, the "
             "surface plasmon limit, or a sharp metal corner's range). Widen or move it, or round the corners",
         )
-
-
-def _has_plasmons(media: Media, omega: np.ndarray) -> bool:
-    """Whether surface plasmons of high order lie in the contour."""
-    epsilon = np.array([material.local_epsilon(omega) for material in media.materials])
-    with np.errstate(all="ignore"):
-        return bool(np.any(np.abs(epsilon[:, None] / epsilon + 1) < 0.5))
 
 
 def _sizes_at(mesh: CurvedMesh, vertices: np.ndarray) -> np.ndarray:

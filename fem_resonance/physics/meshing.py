@@ -1,6 +1,7 @@
 """Chooses the first mesh of a Maxwell study from its geometry, materials and frequencies."""
 
 from dataclasses import dataclass, replace
+from itertools import combinations
 from typing import NoReturn
 
 import numpy as np
@@ -9,8 +10,10 @@ from fem_resonance import units
 from fem_resonance.errors import suggest
 from fem_resonance.geometry import curves
 from fem_resonance.geometry.arrangement import arrange
+from fem_resonance.geometry.corners import find_corners
 from fem_resonance.geometry.curves import Body
 from fem_resonance.geometry.mesh import CurvedMesh
+from fem_resonance.geometry.mirror import with_mirror_strip
 from fem_resonance.geometry.refine import add_layers, bisect
 from fem_resonance.geometry.sizing import Sizes, TooManyEdges
 from fem_resonance.geometry.surroundings import surround, with_pml
@@ -24,6 +27,7 @@ from fem_resonance.physics.dipole_placement import (
 from fem_resonance.physics.media import Media
 from fem_resonance.physics.pml import Absorber
 from fem_resonance.physics.resolution import first_order, phase_per_cell
+from fem_resonance.physics.singularities import neighbours
 from fem_resonance.physics.sources import Ball
 from fem_resonance.study.model import BACKGROUND, Study
 
@@ -69,7 +73,6 @@ class MeshPlan:
     media: Media
     scale: float
     omega: np.ndarray
-    has_plasmons: bool
 
     def __post_init__(self) -> None:
         self.accuracy = accuracy = self.study.table.accuracy
@@ -99,7 +102,21 @@ class MeshPlan:
         for region, (_, skin) in enumerate(self._resolutions()):
             if skin < np.inf:
                 mesh = add_layers(mesh, region, skin)
+        for pair in neighbours(mesh):
+            if self._changes_sign(*pair, within=12):
+                corners = [corner.vertex for corner in find_corners(mesh, self.axisymmetric)]
+                mesh = with_mirror_strip(mesh, pair, np.array(corners, int))
         return mesh, stretch
+
+    def _changes_sign(self, a: int, b: int, within: float) -> bool:
+        """Whether ε(a) / ε(b) comes between −within and −1 / within, for a field that feels it."""
+        first, second = (self.media.materials[k].local_epsilon(self.omega) for k in (a, b))
+        with np.errstate(all="ignore"):
+            near = (
+                (first / second).real < 0,
+                np.abs(np.log(np.abs(first / second))) < np.log(within),
+            )
+        return self.study.table.problem.polarization != "Ez" and bool(np.all(near, axis=0).any())
 
     def _largest_ball(self) -> float:
         """A radius at which no wave's mean over the ball comes near zero."""
@@ -207,7 +224,12 @@ class MeshPlan:
             self.ball, body = ball_among(self.study, self.dipole, interfaces, largest)
             vertices, borders = arrange([*drawn, body])
             names, sizes = (*names, BALL_REGION), {**sizes, BALL_REGION: np.inf}
-        per_circle = self.accuracy.cells_per_circle or (24 if self.has_plasmons else 8)
+        # Without a source, surface plasmons of high order are wanted too.
+        pairs = combinations(range(len(self.names)), 2)
+        crowded = not self.study.table.source and any(
+            self._changes_sign(*pair, within=1.6) for pair in pairs
+        )
+        per_circle = self.accuracy.cells_per_circle or (24 if crowded else 8)
         rules = Sizes(sizes, 2 * np.pi / per_circle, max(self.order + 2, 5), 0.02 * self.tolerance)
         try:
             mesh = triangulate(vertices, borders, names, rules)

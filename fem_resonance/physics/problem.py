@@ -29,15 +29,23 @@ class Singularity:
         return (self.low + self.high) / 2
 
 
+def box_around(points: np.ndarray | complex, margin: float, description: str) -> Singularity:
+    z = np.atleast_1d(points)
+    low, high = complex(z.real.min(), z.imag.min()), complex(z.real.max(), z.imag.max())
+    return Singularity(low - margin * (1 + 1j), high + margin * (1 + 1j), description)
+
+
 @dataclass(frozen=True)
 class Shortfall:
     """What one more step should mend, in units of what is allowed: 1 is just acceptable.
 
-    `cells` (goals, cells) splits the error of each goal among the cells.
+    `cells` (goals, cells) splits the error of each goal among the cells. `at_interfaces` asks for
+    smaller cells where ε changes sign, which moves mesh-bound modes away from the true ones.
     """
 
     cells: np.ndarray
     pml: float
+    at_interfaces: bool = False
 
 
 @dataclass(frozen=True)
@@ -91,8 +99,11 @@ class Channel(ABC):
     def driven_pml_errors(self, points: np.ndarray, vectors: np.ndarray) -> np.ndarray:
         return np.zeros(len(points))
 
-    def is_mesh_bound(self, value: complex, errors: np.ndarray) -> bool:
-        """Whether a mode with these cell errors belongs to the mesh and not to the structure."""
+    def is_mesh_bound(self, value: complex, errors: np.ndarray, room: float) -> bool:
+        """Whether a mode with these cell errors belongs to the mesh and not to the structure.
+
+        `room` is its distance from the nearest singular point.
+        """
         return False
 
     @abstractmethod

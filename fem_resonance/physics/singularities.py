@@ -9,7 +9,7 @@ from fem_resonance.geometry.corners import Corner
 from fem_resonance.geometry.mesh import CurvedMesh
 from fem_resonance.materials.model import Material
 from fem_resonance.physics.media import Media
-from fem_resonance.physics.problem import Singularity
+from fem_resonance.physics.problem import Singularity, box_around
 from fem_resonance.riesz.api import find_poles
 from fem_resonance.riesz.contours import Contour
 from fem_resonance.riesz.fastpath import Domain
@@ -17,12 +17,6 @@ from fem_resonance.study.model import Search
 from fem_resonance.validation import Where
 
 _LARGEST_EPSILON = 40  # of one pole's term, at the edge of its box
-
-
-def _box(points: np.ndarray | complex, margin: float, description: str) -> Singularity:
-    z = np.atleast_1d(points)
-    low, high = complex(z.real.min(), z.imag.min()), complex(z.real.max(), z.imag.max())
-    return Singularity(low - margin * (1 + 1j), high + margin * (1 + 1j), description)
 
 
 def _roots(function: Callable[[np.ndarray], np.ndarray], search: Search) -> list[complex]:
@@ -57,7 +51,7 @@ def material_poles(
             poles = _function_poles(material, search, where / name)
         for pole, residue in poles:
             margin = np.clip(residue / _LARGEST_EPSILON, 1e-4 * abs(pole), 0.1 * abs(pole))
-            yield _box(pole, margin, f"a pole of ε of {name!r}")
+            yield box_around(pole, margin, f"a pole of ε of {name!r}")
 
 
 def _function_poles(
@@ -91,13 +85,13 @@ def plasmonic_points(
 
     for region, name in enumerate(names):
         for root in contrast(region, region, 0):
-            yield _box(root, 1e-3 * abs(root), f"the zero of ε of {name!r}")
+            yield box_around(root, 1e-3 * abs(root), f"the zero of ε of {name!r}")
     for a, b in neighbours(mesh):
         for root in contrast(a, b, 1):
             # The surface plasmons of a thin wire are all within about (kR)² of their limit.
             retardation = abs(media.wavenumber(b, np.array(root)) * size) ** 2
-            margin = np.clip(0.01 * retardation, 1e-6, 0.02) if planar else 0.02
-            yield _box(
+            margin = np.clip(0.03 * retardation, 1e-6, 0.02) if planar else 0.02
+            yield box_around(
                 root,
                 margin * abs(root),
                 f"the surface plasmon limit, ε({names[a]!r}) = −ε({names[b]!r})",
@@ -119,7 +113,7 @@ def plasmonic_points(
         stretch = np.searchsorted(poles, found.real)
         for part in (found[stretch == k] for k in np.unique(stretch)):
             text = f"the range in which the sharp corner between {names[a]!r} and {names[b]!r} has no proper modes (round it with corner_radius)"
-            yield _box(part, 0.02 * np.abs(part).min(), text)
+            yield box_around(part, 0.02 * np.abs(part).min(), text)
 
 
 def neighbours(mesh: CurvedMesh) -> list[tuple[int, int]]:
@@ -142,7 +136,7 @@ def cut_out(domain: Domain, singularities: list[Singularity]) -> tuple[Domain, l
                     box.high.real + 1j * box.low.imag,
                 ]
             )
-            plane = _box(corners**2, 0, "")
+            plane = box_around(corners**2, 0, "")
         if any(whole.without_box(plane.low, plane.high) != [whole] for whole in domain.contours):
             met.append(box)
             contours = [

@@ -229,7 +229,7 @@ class SubspaceSearch:
             field = self.solutions(y, np.array([self._shift]))
             overlap = np.sum(pairs.coordinates * (load @ y.coefficients(pairs.values)), axis=0)
             term = np.abs(overlap) * np.linalg.norm(pairs.coordinates, axis=0) / self._reach
-            excited |= term > 10 * self.accuracy * np.linalg.norm(field[len(self._sources) :])
+            excited |= term > 1e3 * self.accuracy * np.linalg.norm(field[len(self._sources) :])
         return excited
 
     def _may_hide_multiplicity(self, values: np.ndarray) -> bool:

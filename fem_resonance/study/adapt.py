@@ -1,14 +1,15 @@
 """Solves, estimates and refines until every listed mode and the spectrum meet the tolerance."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 import numpy as np
 
-from fem_resonance.physics.problem import Problem, Shortfall
+from fem_resonance.physics.problem import Problem, Shortfall, Singularity, box_around
 from fem_resonance.study import spectra
 from fem_resonance.study.model import Study
-from fem_resonance.study.poles import PoleSet, Solved, listed_modes, solve_channel
+from fem_resonance.study.poles import MESH_BOUND, PoleSet, Solved, listed_modes, solve_channel
 from fem_resonance.study.results import Rejected
 
 Progress = Callable[[str], None]
@@ -29,6 +30,18 @@ class Round:
     probes: spectra.ProbeErrors | None
     obstacle: str = ""
     earlier_cost: np.ndarray = field(default_factory=lambda: np.zeros(2, int))
+
+    @property
+    def mesh_bound(self) -> np.ndarray:
+        return np.array([pole.eigenvalue for pole in self.rejected if pole.reason == MESH_BOUND])
+
+    @property
+    def excluded(self) -> list[Singularity]:
+        """Where modes may be missing: at singular points, and among mesh-bound modes."""
+        boxes, strays = list(self.problem.singularities), self.mesh_bound
+        if len(strays):
+            boxes.append(box_around(strays, 0.01 * np.abs(strays).min(), "mesh-bound modes"))
+        return boxes
 
     @property
     def cost(self) -> np.ndarray:
@@ -52,6 +65,7 @@ def solve_adaptively(study: Study, progress: Progress) -> Round:
     progress("Meshing")
     problem, points = first_problem(study), spectra.probe_points(study)
     limit, history, cost = max(300_000, 6 * problem.unknowns), [], np.zeros(2, int)
+    strays: list[int] = []
     while True:
         progress(f"Solving: order {problem.order}, {problem.unknowns:,} unknowns")
         solved = [solve_channel(study, problem, channel, points) for channel in problem.channels]
@@ -60,6 +74,10 @@ def solve_adaptively(study: Study, progress: Progress) -> Round:
         current = Round(problem, solved, modes, rejected, probes, earlier_cost=cost)
         shortfall, excess = _shortfall(study, current)
         history.append(excess)
+        strays.append(len(current.mesh_bound))
+        # True modes may hide among mesh-bound ones. Go on while finer cells thin those out.
+        if strays[-1] and len(strays) <= 3 and all(b < 0.7 * a for a, b in pairwise(strays)):
+            shortfall = replace(shortfall or Shortfall(np.zeros((0, 0)), 0), at_interfaces=True)
         if shortfall is None:
             return current
         finer: Problem | str

@@ -103,9 +103,9 @@ def solve_channel(study: Study, problem: Problem, channel: Channel, probes: np.n
     errors, solved.probe_errors = channel.errors(pairs.values, pairs.vectors, probes, solutions)
     if len(probes):
         solved.probe_pml_errors = channel.driven_pml_errors(probes, driven[0])
-    bound = np.array(
-        [channel.is_mesh_bound(z, e) for z, e in zip(pairs.values, errors, strict=True)], bool
-    )
+    centers = np.array([box.center for box in problem.singularities])
+    rooms = np.abs(pairs.values[:, None] - centers).min(axis=1, initial=np.inf)
+    bound = np.array(list(map(channel.is_mesh_bound, pairs.values, errors, rooms)), bool)
     solved.rejected += [Rejected(complex(z), MESH_BOUND) for z in pairs.values[bound]]
     solved.sets = _sets(channel, search, pairs.subset(~bound), errors[~bound], pml_errors[~bound])
     return solved

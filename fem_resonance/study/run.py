@@ -85,6 +85,7 @@ def solve_study(study: Study, progress: Progress, executor: Any = None) -> Resul
         for k, pole in enumerate(final.modes)
     )
     failures += _unmet(study, final, mismatch)
+    excluded = [[[z.real, z.imag] for z in (box.low, box.high)] for box in final.excluded]
     factorizations, solves = final.cost.tolist()
     return Results(
         converged=not failures,
@@ -108,7 +109,7 @@ def solve_study(study: Study, progress: Progress, executor: Any = None) -> Resul
             for name, material in study.materials.items()
             if isinstance(material, Material)
         },
-        discretization=final.problem.summary(),
+        discretization={**final.problem.summary(), "excluded": excluded},
         _fields=fields,
     )
 
@@ -184,6 +185,12 @@ def _remarks(study: Study, final: Round, spectrum: Spectrum) -> list[str]:
     if not final.modes:
         excited = " that the source excites" if study.table.source else ""
         texts.append(f"The contour holds no mode{excited}. Widen it, or lower `min_q`.")
+    if len(final.mesh_bound):
+        box = final.excluded[-1]
+        texts.append(
+            f"From {box.low.real:.5g} to {box.high.real:.5g} rad/s, {len(final.mesh_bound)} mesh-bound modes "
+            "of a metal surface or corner were rejected. True modes of high order may hide among them."
+        )
     if "extinction" in spectrum:
         extinction = spectrum["extinction"].total
         imbalance = np.abs(

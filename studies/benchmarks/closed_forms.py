@@ -1,0 +1,286 @@
+"""Mie series and transfer matrices: answers that share no code with fem_resonance."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import hankel1, jv, jve, yv
+
+LIGHT_SPEED = 299_792_458.0
+KINETIC = 0.0380998211097  # ħ² / 2mₑ in eV nm²
+Function = Callable[[np.ndarray], np.ndarray]
+
+
+@dataclass(frozen=True)
+class Medium:
+    """ε = constant − plasma² / (ω² + i·damping·ω); hydrodynamic if beta is given. SI units."""
+
+    constant: complex
+    plasma: float = 0.0
+    damping: float = 0.0
+    beta: float = 0.0
+    diffusion: float = 0.0
+
+    def __call__(self, omega: np.ndarray) -> np.ndarray:
+        return self.constant - self.plasma**2 / (omega * (omega + 1j * self.damping))
+
+    def table(self) -> dict:
+        """The same material as fem-resonance reads it."""
+        table: dict = {"epsilon": str(complex(self.constant))}
+        if self.plasma:
+            table["drude"] = [
+                {"plasma": f"{self.plasma} rad/s", "damping": f"{self.damping} rad/s"}
+            ]
+        if self.beta:
+            table["hydrodynamic"] = {
+                "beta": f"{self.beta} m/s",
+                "diffusion": f"{self.diffusion} m^2/s",
+            }
+        return table
+
+
+@dataclass(frozen=True)
+class Particle:
+    """Concentric cylinders or spheres: radii in nm and media from the core out, in a real host."""
+
+    sphere: bool
+    radii: Sequence[float]
+    media: Sequence[Function]
+    host: float = 1.0
+
+    def study(self, polarization: str = "Hz", **tables: dict) -> dict:
+        names = [f"layer {k}" for k in range(len(self.radii))]
+        shapes = [
+            {"region": n, "type": "circle", "radius": r}
+            for n, r in zip(names, self.radii, strict=True)
+        ]
+        materials = {
+            n: m.table() if isinstance(m, Medium) else m
+            for n, m in zip(names, self.media, strict=True)
+        }
+        problem = (
+            {"type": "axisymmetric"}
+            if self.sphere
+            else {"type": "planar", "polarization": polarization}
+        )
+        return {
+            **tables,
+            "problem": problem | tables.get("problem", {}),
+            "geometry": {"unit": "nm", "shapes": shapes[::-1]},
+            "materials": {"background": {"epsilon": self.host}, **materials},
+        }
+
+    def radial(self, kind: Callable, n: int, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """A Bessel function and its derivative; for a sphere, the Riccati form."""
+        order = n + 0.5 * self.sphere
+        value = kind(order, x)
+        slope = kind(order - 1, x) - n * value / x
+        factor = np.sqrt(np.pi * x / 2) if self.sphere else 1
+        return factor * value, factor * slope
+
+    def wavenumber(self, epsilon: np.ndarray | float, omega: np.ndarray) -> np.ndarray:
+        """In 1/nm."""
+        return np.sqrt(epsilon + 0j) * omega / LIGHT_SPEED * 1e-9
+
+    def _surface(self, n: int, electric: bool, omega: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """F and F′/p at the surface for the regular solution; p = ε for electric (Hz) modes."""
+        core, radius = self.media[0], self.radii[0]
+        epsilon = core(omega)
+        k = self.wavenumber(epsilon, omega)
+        value, slope = self.radial(jv, n, k * radius) / (k * radius) ** (n + self.sphere)
+        flux = k * slope / (epsilon if electric else 1)
+        if electric and getattr(core, "beta", 0):
+            assert isinstance(core, Medium)
+            speed = core.beta**2 + core.diffusion * (core.damping - 1j * omega)
+            x = (
+                np.sqrt(omega * (omega + 1j * core.damping) * epsilon / core.constant / speed)
+                * radius
+                * 1e-9
+            )
+            # The scaling keeps the Bessel functions of a thin screening layer finite.
+            bessel, derivative = self.radial(jve, n, x) / (x / np.abs(x)) ** n
+            pressure = (
+                n**2 * (epsilon - core.constant) / (core.constant * epsilon) * bessel / radius
+            )
+            value, flux = value * x * derivative, flux * x * derivative + pressure * value
+            if n == 0:
+                value, flux = value / epsilon, flux / epsilon  # a zero at ε = 0 that is no mode
+        elif electric and n:
+            value, flux = value * epsilon, flux * epsilon
+        for medium, outer in zip(self.media[1:], self.radii[1:], strict=True):
+            k, p = self.wavenumber(medium(omega), omega), medium(omega) if electric else 1
+            (j, dj), (y, dy) = (self.radial(kind, n, k * radius) for kind in (jv, yv))
+            a, b = np.array([value * dy - flux * p / k * y, flux * p / k * j - value * dj]) / (
+                j * dy - dj * y
+            )
+            (j, dj), (y, dy) = (self.radial(kind, n, k * outer) for kind in (jv, yv))
+            value, flux, radius = a * j + b * y, k / p * (a * dj + b * dy), outer
+            if electric and n:
+                value, flux = value * p, flux * p
+        return value, flux
+
+    def _matched(self, kind: Callable, n: int, electric: bool, omega: np.ndarray) -> np.ndarray:
+        value, flux = self._surface(n, electric, omega)
+        k = self.wavenumber(self.host, omega)
+        outside, slope = self.radial(kind, n, k * self.radii[-1])
+        return value * k * slope / (self.host if electric else 1) - flux * outside
+
+    def determinant(self, n: int, electric: bool) -> Function:
+        """Its zeros are the modes of order n."""
+        return lambda omega: self._matched(hankel1, n, electric, omega)
+
+    def coefficient(self, n: int, electric: bool, omega: np.ndarray) -> np.ndarray:
+        """Mie's aₙ or bₙ."""
+        return self._matched(jv, n, electric, omega) / self._matched(hankel1, n, electric, omega)
+
+    def weight(self, n: int, omega: np.ndarray) -> np.ndarray:
+        """Of order n in the cross sections, in m or m²."""
+        k = self.wavenumber(self.host, omega) * 1e9
+        return 2 * np.pi * (2 * n + 1) / k**2 if self.sphere else 4 * (2 if n else 1) / k
+
+    def cross_sections(
+        self, omega: np.ndarray, electric: bool = True
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Extinction and scattering."""
+        highest = int(np.abs(self.wavenumber(self.host, omega)).max() * self.radii[-1] * 1.3) + 10
+        terms = [
+            (self.weight(n, omega).real, self.coefficient(n, kind, omega + 0j))
+            for n in range(self.sphere, highest)
+            for kind in ((True, False) if self.sphere else (electric,))
+        ]
+        return sum(w * a.real for w, a in terms), sum(w * abs(a) ** 2 for w, a in terms)
+
+    def _reflection(self, n: int, electric: bool, omega: np.ndarray, r: float) -> tuple:
+        """The coefficient of the reflected wave at a dipole, its radial functions, and k·r."""
+        if r > self.radii[-1]:
+            x = self.wavenumber(self.host, omega) * r
+            return self.coefficient(n, electric, omega + 0j), *self.radial(hankel1, n, x), x
+        epsilon, radius = self.media[0](omega + 0j), self.radii[0]
+        k, outer = self.wavenumber(epsilon, omega), self.wavenumber(self.host, omega)
+        h, dh = self.radial(hankel1, n, outer * radius)
+        ratio = outer * dh / h / k * (epsilon / self.host if electric else 1)
+        (j, dj), (h, dh) = (self.radial(kind, n, k * radius) for kind in (jv, hankel1))
+        return (dh - ratio * h) / (dj - ratio * j), *self.radial(jv, n, k * r), k * r
+
+    def purcell(self, omega: np.ndarray, r: float, direction: str, orders: int = 45) -> np.ndarray:
+        """Of a "radial", "tangential" or (cylinder) "axial" dipole, outside or in a solid body."""
+        total = 0
+        for n in range(self.sphere, orders):
+            a, f, df, x = self._reflection(n, direction != "axial", omega, r)
+            if not self.sphere:
+                field = {"axial": f**2, "radial": 2 * (n * f / x) ** 2, "tangential": 2 * df**2}
+                total += (2 if n else 1) * a * field[direction]
+            elif direction == "radial":
+                total += 1.5 * n * (n + 1) * (2 * n + 1) * a * f**2 / x**4
+            else:
+                b = self._reflection(n, False, omega, r)[0]
+                total += 0.75 * (2 * n + 1) * (a * df**2 + b * f**2) / x**2
+        return 1 - np.real(total)
+
+
+@dataclass(frozen=True)
+class Stack:
+    """Constant layers (length in nm, potential in eV, mass) between leads (potential, mass)."""
+
+    layers: Sequence[tuple[float, float, float]]
+    left: tuple[float, float]
+    right: tuple[float, float]
+
+    def study(self, **tables: dict) -> dict:
+        regions = {f"layer {k}": layer[1:] for k, layer in enumerate(self.layers)}
+        segments = [
+            {"region": name, "length": layer[0]}
+            for name, layer in zip(regions, self.layers, strict=True)
+        ]
+        regions |= {"left": self.left, "right": self.right}
+        materials = {name: {"potential": f"{v} eV", "mass": m} for name, (v, m) in regions.items()}
+        return {
+            "problem": {"type": "schroedinger"},
+            "geometry": {"unit": "nm", "segments": segments},
+            "materials": materials,
+            **tables,
+        }
+
+    def _velocities(self, energy: np.ndarray) -> list[np.ndarray]:
+        """k / m in both leads: outgoing above a threshold, decaying below it."""
+        return [
+            np.where(energy.real > v, np.sqrt(energy - v + 0j), 1j * np.sqrt(v - energy + 0j))
+            / np.sqrt(m * KINETIC)
+            for v, m in (self.left, self.right)
+        ]
+
+    def determinant(self, energy: np.ndarray) -> np.ndarray:
+        first, last = self._velocities(energy)
+        psi, flux = np.ones_like(first), -1j * first
+        for length, potential, mass in self.layers:
+            k = np.sqrt(mass * (energy - potential + 0j) / KINETIC)
+            cosine, sine = np.cos(k * length), length * np.sinc(k * length / np.pi)
+            psi, flux = cosine * psi + mass * sine * flux, cosine * flux - k**2 * sine / mass * psi
+        return flux - 1j * last * psi
+
+    def transmission(self, energy: np.ndarray) -> np.ndarray:
+        first, last = self._velocities(energy)
+        return 4 * first.real * last.real / np.abs(self.determinant(energy)) ** 2
+
+
+def band_corners(low: float, high: float, min_q: float = 2) -> list[complex]:
+    """The part of the complex plane that a band stands for, anticlockwise."""
+    top = 0.05j * (high - low)
+    return [low * (1 - 0.5j / min_q), high * (1 - 0.5j / min_q), high + top, low + top]
+
+
+def _winding(function: Function, corners: Sequence[complex]) -> int:
+    t = np.linspace(0, 4, 161)
+    for _ in range(40):
+        values = function(np.interp(t, range(5), [*corners, corners[0]]))
+        turns = np.angle(values[1:] / values[:-1])
+        if not np.isfinite(turns).all():
+            break
+        if not np.any(fast := np.abs(turns) > 0.5):
+            return round(turns.sum() / (2 * np.pi))
+        t = np.sort(np.concatenate([t, (t[1:] + t[:-1])[fast] / 2]))
+    raise ArithmeticError("the function vanishes or overflows on the contour")
+
+
+def zeros(function: Function, corners: Sequence[complex], level: int = 0) -> list[complex]:
+    """All zeros in a quadrilateral: the argument principle isolates them, Newton's method ends."""
+    count = _winding(function, corners)
+    if count == 0:
+        return []
+    a, b, c, d = corners
+    if count == 1:
+        z = np.array([np.mean(corners)])
+        with np.errstate(all="ignore"):
+            for _ in range(30):
+                h = 1e-7 * abs(z)
+                step = 2 * h * function(z) / (function(z + h) - function(z - h))
+                z = z - step
+                inside = all(
+                    ((z[0] - p) / (q - p)).imag >= 0 for p, q in ((a, b), (b, c), (c, d), (d, a))
+                )
+                if not inside:
+                    break
+                if abs(step[0]) < 1e-13 * abs(z[0]):
+                    return [complex(z[0])]
+    if level > 70 or count < 0:
+        raise ArithmeticError("the zeros could not be separated")
+    if abs(b - a) < abs(d - a):
+        a, b, c, d = b, c, d, a
+    p, q = a + 0.487 * (b - a), d + 0.487 * (c - d)
+    return zeros(function, [a, p, q, d], level + 1) + zeros(function, [p, b, c, q], level + 1)
+
+
+def modes(
+    particle: Particle,
+    corners: Sequence[complex],
+    orders: Sequence[int],
+    electric: bool | None = None,
+) -> list[tuple[complex, int, bool]]:
+    """(eigenvalue, order, electric) of every mode; of both kinds if `electric` is None."""
+    kinds = (True, False) if electric is None else (electric,)
+    return [
+        (z, n, kind)
+        for n in orders
+        for kind in kinds
+        for z in zeros(particle.determinant(n, kind), corners)
+    ]
