@@ -1,5 +1,6 @@
 """The `fem-resonance` command. Heavy imports wait until a command needs them."""
 
+import gc
 import os
 import sys
 import tomllib
@@ -239,6 +240,7 @@ def new(
 def main() -> None:
     # The solver uses one BLAS thread anyway, and starting more costs time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(100_000)  # imports make many objects and little garbage
     try:
         app(prog_name="fem-resonance")
     except InputError as error:

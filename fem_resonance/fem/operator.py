@@ -1,14 +1,14 @@
 """T(ω) kept as cell matrices, and solved by static condensation."""
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from fem_resonance.fem.assembly import Part, cell_matrices, combined
+from fem_resonance.fem.assembly import CellMatrices, Part, cell_matrices, combined
 from fem_resonance.fem.space import Space
 from fem_resonance.riesz.operators import Operator, ScalarFunction
 from fem_resonance.riesz.solvers import Solve, SymmetricPattern
@@ -37,9 +37,14 @@ class _Batch:
         self.inner_dofs = self.dofs[:, self.inner]
         self.outer_dofs = np.minimum(self.dofs[:, self.outer], space.skeleton_size)
         self.to_skeleton = _Scatter(self.outer_dofs)
-        spans = {(term.rows.start, term.rows.stop) for term in self.terms}
-        scatters = {span: _Scatter(self.dofs[:, slice(*span)]) for span in spans}
-        self.scatters = [scatters[term.rows.start, term.rows.stop] for term in self.terms]
+        self.scatter = _Scatter(self.dofs)
+
+    def summed(self, products: Iterable[tuple[CellMatrices, np.ndarray]], total: np.ndarray) -> None:
+        """Adds the terms' local products to a global block."""
+        local = np.zeros((*self.dofs.shape, total.shape[1]), complex)
+        for term, product in products:
+            local[:, term.rows] += product
+        self.scatter.add(total, local)
 
 
 class CellOperator(Operator):
@@ -85,26 +90,34 @@ class CellOperator(Operator):
         images = np.zeros((len(self.functions), *padded.shape), complex)
         for batch in self._batches:
             local = padded.take(batch.dofs, axis=0)
-            for term, scatter in zip(batch.terms, batch.scatters, strict=True):
-                scatter.add(images[term.function], term.times(local))
+            for j in {term.function for term in batch.terms}:
+                batch.summed(((t, t.times(local)) for t in batch.terms if t.function == j), images[j])
         return images[:, :-1]
 
-    def apply_each(self, vectors: np.ndarray) -> np.ndarray:
+    def apply(self, factors: np.ndarray, vectors: np.ndarray) -> np.ndarray:
         padded = self._padded(vectors)
+        total = np.zeros_like(padded)
+        for batch in self._batches if vectors.size else ():
+            local = padded.take(batch.dofs, axis=0)
+            batch.summed(((t, factors[t.function] * t.times(local)) for t in batch.terms), total)
+        return total[:-1]
+
+    def apply_each(self, vectors: np.ndarray) -> np.ndarray:
+        # The Krylov method passes zeros for a term whose function is constant.
+        padded = {j: self._padded(vectors[:, j]) for j in range(vectors.shape[1]) if vectors[:, j].any()}
         total = np.zeros((self.size + 1, vectors.shape[2]), complex)
         for batch in self._batches:
-            for term, scatter in zip(batch.terms, batch.scatters, strict=True):
-                scatter.add(total, term.times(padded[batch.dofs, term.function]))
+            terms = [term for term in batch.terms if term.function in padded]
+            local = {j: padded[j].take(batch.dofs, axis=0) for j in {term.function for term in terms}}
+            batch.summed(((t, t.times(local[t.function])) for t in terms), total)
         return total[:-1]
 
     @cached_property
     def _diagonals(self) -> np.ndarray:
         total = np.zeros((len(self.functions), self.size + 1, 1), complex)
         for batch in self._batches:
-            for term, scatter in zip(batch.terms, batch.scatters, strict=True):
-                if term.rows == term.columns:
-                    diagonal = term.values.diagonal(0, 1, 2)[..., None].astype(complex, order="C")
-                    scatter.add(total[term.function], diagonal)
+            for term in (term for term in batch.terms if term.rows == term.columns):
+                batch.summed([(term, term.values.diagonal(0, 1, 2)[..., None])], total[term.function])
         return total[:, :-1, 0]
 
     def diagonals(self) -> np.ndarray:

@@ -37,5 +37,5 @@ def first_levels(alpha: np.ndarray, sizes: np.ndarray, order: int, tolerance: fl
     """From the error of an ungraded corner: the energy within h/p² of it, by how singular it is."""
     strength = np.minimum(np.abs(1 - alpha) ** 2, 0.1)
     return levels_for(
-        0.3 * strength * (np.minimum(sizes, 1) / order**2) ** (2 * alpha) / tolerance, alpha
+        2 * strength * (np.minimum(sizes, 1) / order**2) ** (2 * alpha) / tolerance, alpha
     )

@@ -249,7 +249,7 @@ class MaxwellProblem(Problem):
         """A mode of quality Q and coupling c has the amplitude √(c / Q); absorption bounds Q."""
         table = self.study.table
         if table.source is None:
-            return 1e-6
+            return 1e-5  # a random load gives every mode an amplitude near 1 / √unknowns
         real = self.study.real_points + 0j
         inner = set(self.mesh.regions) - set(self.mesh.regions[self.mesh.in_pml])
         epsilon = np.array([self.media.materials[region].epsilon(real) for region in inner])
@@ -257,7 +257,7 @@ class MaxwellProblem(Problem):
         highest_q = 30 / max(loss, 3e-8)
         detection = np.sqrt(max(table.search.min_coupling, 1e-10) / highest_q)
         return float(
-            min(detection, max(table.accuracy.tolerance, 1e-6) if self.dipole is None else 1e-4)
+            min(detection, self.study.spectrum_tolerance if table.output.fields_at else 1e-3)
         )
 
     def refined(self, shortfall: Shortfall) -> Problem | str:

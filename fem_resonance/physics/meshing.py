@@ -93,7 +93,7 @@ class MeshPlan:
 
     @property
     def phase(self) -> float:
-        return phase_per_cell(self.order, self.tolerance / 3)
+        return phase_per_cell(self.order, self.tolerance / 6)
 
     def build(self) -> tuple[CurvedMesh, complex]:
         """The mesh and the stretch of its PML."""
@@ -142,6 +142,7 @@ class MeshPlan:
             # What decays faster than it oscillates lives at the surface only.
             travels = np.abs(k.real) > 0.7 * np.abs(k.imag)
             size = self.phase / np.abs(k[travels]).max(initial=vacuum)
+            size *= 1 if self.names[region] == BACKGROUND else 1.35  # Gmsh fills bodies more finely
             skin = self.phase / np.abs(k[~travels]).max() if not travels.all() else np.inf
             chosen = override.get(self.names[region]) if isinstance(override, dict) else override
             result.append(
@@ -185,8 +186,7 @@ class MeshPlan:
         heights = [y / self.scale for layer in layers for y in layer.y if np.isfinite(y)]
         points = np.append(points, [complex(points.real.mean(), y) for y in heights])
         wavelength = 2 * np.pi / np.abs(absorber.wavenumbers).max()
-        reach = max(np.ptp(points.real), np.ptp(points.imag)) / 2
-        gap = float(np.clip(0.3 * reach, wavelength / 5, wavelength / 2))
+        gap = float(0.43 * wavelength)  # near fields should not reach the coarse cells of the PML
         if layers:  # waves that graze the layers need room to turn into the PML
             gap = max(gap, 2 * np.pi / np.abs(absorber.wavenumbers).min() / 3)
         gap = self.accuracy.padding / self.scale if self.accuracy.padding else gap

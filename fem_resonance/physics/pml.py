@@ -54,7 +54,7 @@ class Absorber:
         """The stretched depths of the layers of cells, up to `length`."""
         depths = [0.0]
         while depths[-1] < length and len(depths) < 200:
-            step = min(self.cell_size(depths[-1], phase, order), 0.8 * (radius + depths[-1]))
+            step = min(self.cell_size(depths[-1], phase, order), 0.6 * radius + depths[-1])
             depths.append(depths[-1] + step)
         depths[-1] = max(length, (depths[-1] + depths[-2]) / 2)
         return np.array(depths[1:])

@@ -4,7 +4,7 @@ from math import factorial, log10
 
 
 def first_order(tolerance: float) -> int:
-    return min(max(round(0.4 - 0.85 * log10(tolerance)), 3), 8)
+    return min(max(round(0.6 - 0.9 * log10(tolerance)), 3), 8)
 
 
 def phase_per_cell(order: int, error: float) -> float:

@@ -9,7 +9,7 @@ from fem_resonance.riesz.contours import Contour
 from fem_resonance.riesz.krylov import KrylovSequence
 from fem_resonance.riesz.locate import clusters
 from fem_resonance.riesz.operators import Operator, SplitVector, random_block
-from fem_resonance.riesz.reduced import ReducedModel
+from fem_resonance.riesz.reduced import ReducedModel, column_norms
 
 MAX_SUBSPACE = 1200
 _STEPS_PER_SHIFT = 32  # about what a factorisation costs, in back-substitutions
@@ -62,7 +62,7 @@ class SubspaceSearch:
 
     A pole whose field is missing from the subspace leaves a residual as large as its own term, so
     `accuracy` is also the weakest relative amplitude that is sure to be found. If `complete`, random
-    loads are added, which excite every mode.
+    loads are added, which excite every mode. `settled` may ask for more growth than that.
     """
 
     def __init__(
@@ -74,10 +74,12 @@ class SubspaceSearch:
         accuracy: float,
         also_at: np.ndarray | None = None,
         weights: np.ndarray | None = None,
+        settled: Callable[["SubspaceSearch"], bool] = lambda _: True,
     ) -> None:
         self.operator, self.domain, self.accuracy = operator, domain, accuracy
         self.factorizations = self.solves = 0
         self.problems: list[str] = []
+        self._settled = settled
         self._rng = np.random.default_rng(0)
         # Off the real axis, where lossless problems have their eigenvalues.
         edge = domain.boundary(5)
@@ -140,7 +142,8 @@ class SubspaceSearch:
             previous = solutions
             corrections = self._solve(self._mixed_residuals(factors, solutions, sizes))
             error = float(model.norms(corrections).max())
-            if error <= self.accuracy or model.size >= self.operator.size:
+            settled = self._settled(self) or error < 1e-3 * self.accuracy
+            if error <= self.accuracy and settled or model.size >= self.operator.size:
                 return
             best, stalled = (error, 0) if error < 0.5 * best else (best, stalled + 1)
             if stalled >= 6 and best < 1e-4 and unrest.max() < 1e3 * best and error < 10 * best:
@@ -181,17 +184,15 @@ class SubspaceSearch:
         """
         worst = np.inf
         for attempt in range(10):
-            values, coordinates, problems = self.model.eigenpairs(
-                self.domain.contours, self.domain.to_argument
-            )
+            values, coordinates, problems = self.model.eigenpairs(self.domain.contours, self.domain.to_argument)
             inside = self.domain.contains(values)
-            pairs, corrections = self._checked(values[inside], coordinates[:, inside])
+            values, coordinates = values[inside], coordinates[:, inside]
+            picked = wanted(values, coordinates) if wanted and len(values) else np.ones(len(values), bool)
+            pairs, corrections = self._checked(values[picked], coordinates[:, picked])
             errors = pairs.vector_errors
             # A narrow resonance needs a better vector before its width is right.
             narrow = 1e-2 * np.sqrt(np.abs(pairs.values.imag / pairs.values))
             chosen = self._excited(pairs) & (errors > np.minimum(accuracy, narrow + 1e-8))
-            if wanted is not None and len(errors):
-                chosen &= wanted(pairs.values, pairs.coordinates)
             if self._probes and self._may_hide_multiplicity(pairs.values[errors < _TRUSTED]):
                 self._start(self._add_probes(self._probes))
                 continue
@@ -209,7 +210,9 @@ class SubspaceSearch:
         else:
             problems.append("Some poles did not settle in the full model. Search a smaller range.")
         self.problems += problems
-        return pairs.subset(errors < _TRUSTED)
+        rest = self._checked(values[~picked], coordinates[:, ~picked])[0]
+        pairs = Eigenpairs(*(np.concatenate(both, axis=-1) for both in zip(vars(pairs).values(), vars(rest).values(), strict=True)))
+        return pairs.subset(pairs.vector_errors < _TRUSTED)
 
     def finish(self) -> None:
         """Frees the factorisation. The reduced model stays usable."""
@@ -250,12 +253,12 @@ class SubspaceSearch:
         residuals = self.operator.apply(factors, vectors)
         corrections = self._solve(residuals)
         vector_errors = self.model.norms(corrections) / np.linalg.norm(coordinates, axis=0)
-        diagonal = np.abs(factors).T @ np.abs(self.operator.diagonals())
+        diagonal = np.abs(self.operator.diagonals()).T @ np.abs(factors) + 1e-300
         # The shift is farther from the pole than its neighbours are, hence the factor.
-        value_errors = 10 * np.abs(np.sum(residuals * corrections, axis=0))
-        rounding = 1e-16 * np.linalg.norm(diagonal.T * np.abs(vectors) ** 2, axis=0)
-        root = np.sqrt(diagonal.T + 1e-300)
-        backward = np.linalg.norm(residuals / root, axis=0) / np.linalg.norm(root * vectors, axis=0)
+        value_errors = 10 * np.abs(np.einsum("nk,nk->k", residuals, corrections))
+        energies = diagonal * (vectors.real**2 + vectors.imag**2)
+        rounding = 1e-16 * np.linalg.norm(energies, axis=0)
+        backward = column_norms(residuals, 1 / diagonal) / np.sqrt(energies.sum(axis=0))
         return (
             Eigenpairs(
                 values, vectors, coordinates, vector_errors, value_errors + rounding, backward

@@ -71,13 +71,7 @@ class Operator(ABC):
 
     def apply(self, factors: np.ndarray, vectors: np.ndarray) -> np.ndarray:
         """Σⱼ factors[j, k] Aⱼ vectors[:, k] for each column k."""
-        chunks = [slice(k, k + 16) for k in range(0, max(vectors.shape[1], 1), 16)]
-        return np.hstack(
-            [
-                np.einsum("jk,jnk->nk", factors[:, c], self.apply_terms(vectors[:, c]))
-                for c in chunks
-            ]
-        )
+        return sum(f * (matrix @ vectors) for f, matrix in zip(factors, self.matrices, strict=True))
 
     def diagonals(self) -> np.ndarray:
         """The diagonals of the Aⱼ, with shape (terms, size)."""

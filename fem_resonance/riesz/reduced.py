@@ -12,6 +12,10 @@ from fem_resonance.riesz.operators import Operator
 _BATCH_ENTRIES = 500_000
 
 
+def column_norms(vectors: np.ndarray, squared_weights: np.ndarray) -> np.ndarray:
+    return np.sqrt(np.sum(squared_weights.reshape(len(vectors), -1) * (vectors.real**2 + vectors.imag**2), axis=0))
+
+
 @dataclass(frozen=True)
 class Span:
     """Full solutions that stand in for a reduced model's basis."""
@@ -32,18 +36,26 @@ class ReducedModel:
         self.operator, self.weights = operator, weights
         self.size = 0
         self._terms = np.zeros((len(operator.functions), 0, 0), complex)
+        self._projections: dict[int, tuple[np.ndarray, np.ndarray]] = {}
         self._weighted = np.empty((64, operator.size), complex)
 
     def lift(self, coordinates: np.ndarray) -> np.ndarray:
         """Q · coordinates. Coordinates of an earlier, smaller model stay valid."""
-        return (coordinates.T @ self._weighted[: len(coordinates)]).T / self.weights[:, None]
+        vectors = self._weighted[: len(coordinates)].T @ coordinates
+        vectors *= 1 / self.weights[:, None]
+        return vectors
 
     def project(self, vectors: np.ndarray) -> np.ndarray:
-        """Qᵀ · vectors."""
-        return self._weighted[: self.size] @ (vectors / self.weights[:, None])
+        """Qᵀ · vectors. It is remembered, so the array must not change afterwards."""
+        _, known = self._projections.get(id(vectors), (None, np.zeros((0, vectors.shape[1]))))
+        if len(known) < self.size:
+            new = (self._weighted[len(known) : self.size] / self.weights) @ vectors
+            known = np.vstack([known, new])
+            self._projections[id(vectors)] = vectors, known
+        return known
 
     def norms(self, vectors: np.ndarray) -> np.ndarray:
-        return np.linalg.norm(self.weights[:, None] * vectors, axis=0)
+        return column_norms(vectors, self.weights**2)
 
     def append(self, vectors: np.ndarray) -> np.ndarray:
         """Adds what is new in the columns, and returns their coordinates."""
@@ -79,8 +91,8 @@ class ReducedModel:
         """QᵀAⱼQ. New vectors are projected in batches, which is several times faster."""
         while (start := self._terms.shape[1]) < self.size:
             stop = min(self.size, start + 16)
-            images = self.operator.apply_terms((self._weighted[start:stop] / self.weights).T)
-            images /= self.weights[:, None]
+            images = self.operator.apply_terms((self._weighted[start:stop] * (1 / self.weights)).T)
+            images *= 1 / self.weights[:, None]
             columns = self._weighted[:stop] @ images
             terms = np.empty((len(columns), stop, stop), complex)
             terms[:, :start, :start] = self._terms

@@ -77,10 +77,10 @@ class SymmetricPattern:
         diagonal = np.abs(values[self._indptr[:-1]])
         scale = 1 / np.sqrt(np.where(diagonal > 0, diagonal, 1))
         values = values * (scale[self._rows] * scale[self._indices])
-        upper = sp.csr_matrix((values, self._indices, self._indptr), shape=(self._size,) * 2)
         if sparse_backend() == "pardiso":
-            solve = self._with_pardiso(upper)
+            solve = self._with_pardiso(values)
         else:
+            upper = sp.csr_matrix((values, self._indices, self._indptr), shape=(self._size,) * 2)
             solve = factorize(upper + sp.triu(upper, 1).T, symmetric=True)
 
         def scaled_solve(rhs: np.ndarray) -> np.ndarray:
@@ -89,14 +89,20 @@ class SymmetricPattern:
 
         return scaled_solve
 
-    def _with_pardiso(self, upper: Any) -> Solve:
-        from pymklpardiso import MTYPE_COMPLEX_SYM, PardisoSolver
+    def _with_pardiso(self, values: np.ndarray) -> Solve:
+        # The package's Python wrapper checks each row in a loop, which takes longer than a
+        # factorisation. Hence the class beneath it, and the exact version in pyproject.toml.
+        from pymklpardiso._mkl_pardiso import MTYPE_COMPLEX_SYM, PardisoSolver
 
-        if self._pardiso is None:
-            # Gradient fields on tiny cells give pivots of size (kh)², which must not be perturbed.
-            ordering = 0 if self._size < 30_000 else 2  # minimum degree, or nested dissection
-            settings = {0: 1, 1: ordering, 7: 0, 9: 20, 20: 1}
-            self._pardiso = PardisoSolver(upper, MTYPE_COMPLEX_SYM, iparms=settings)
-        else:
-            self._pardiso.refactor(upper.data)
-        return self._pardiso.solve
+        if self._pardiso is not None:
+            self._pardiso.refactor_values(values)
+            return self._pardiso.solve
+        solver = PardisoSolver(MTYPE_COMPLEX_SYM, 0)
+        ordering = 0 if self._size < 30_000 else 2  # minimum degree, or nested dissection
+        # Gradient fields on tiny cells give pivots of size (kh)², which must not be perturbed.
+        for index, value in {0: 1, 1: ordering, 7: 0, 9: 20, 20: 1}.items():
+            solver.set_iparm(index, value)
+        solver.set_pattern(ia=self._indptr.astype(np.int64), ja=self._indices.astype(np.int64), n=self._size)
+        solver.factor(values)
+        self._pardiso = solver
+        return solver.solve

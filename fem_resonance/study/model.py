@@ -78,6 +78,11 @@ class Study:
         return "1" if self.geometry.metres is None else "eV"
 
     @property
+    def spectrum_tolerance(self) -> float:
+        """The relative error allowed in a spectrum, away from its peaks."""
+        return max(5 * self.table.accuracy.tolerance, 1e-6)
+
+    @property
     def real_points(self) -> np.ndarray:
         """Real frequencies that stand for the spectrum, however many points it has."""
         ends = self.spectrum.min(), self.spectrum.max()

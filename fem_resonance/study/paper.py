@@ -32,8 +32,8 @@ class _OfSquare(Operator):
     def coefficients(self, z: Any) -> np.ndarray:
         return self._inner.coefficients(np.sqrt(np.asarray(z, complex)))
 
-    def apply_terms(self, vectors: np.ndarray) -> np.ndarray:
-        return self._inner.apply_terms(vectors)
+    def apply(self, factors: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+        return self._inner.apply(factors, vectors)
 
     def factorize(self, z: complex) -> Any:
         return self._inner.factorize(np.sqrt(z))

@@ -37,7 +37,9 @@ class PoleSet:
 
     @property
     def error(self) -> float:
-        return float(np.abs(self.cell_errors).sum(axis=1).max() + self.pml_error + self.other_error)
+        # The cells' parts often cancel, but that is trusted only by half.
+        cells = np.abs(self.cell_errors).sum(axis=1) + np.abs(self.cell_errors.sum(axis=1))
+        return float(cells.max() / 2 + self.pml_error + self.other_error)
 
     @property
     def imag_error(self) -> float:
@@ -71,18 +73,39 @@ def _peaks(values: np.ndarray, residues: np.ndarray) -> np.ndarray:
     return np.abs(residues) / np.maximum(np.abs(values.imag), 1e-12 * np.abs(values))
 
 
+@dataclass
+class _SpectrumWatch:
+    """Whether the spectrum has stopped changing as the subspace grows."""
+
+    channel: Channel
+    points: np.ndarray
+    tolerance: float
+    last: np.ndarray | float = np.inf
+
+    def __call__(self, search: SubspaceSearch) -> bool:
+        if self.channel.source is None or self.channel.linear_quantity is None:
+            return True
+        solutions = search.solutions(self.channel.source, self.points)
+        observable = _overlaps(self.channel, search, self.points + 0j, solutions)[1]
+        before, self.last = self.last, self.channel.linear(self.points, observable)
+        return bool(np.all(np.abs(self.last - before) <= self.tolerance * np.abs(self.last)))
+
+
 def solve_channel(study: Study, problem: Problem, channel: Channel, probes: np.ndarray) -> Solved:
     """`probes` are the real frequencies at which the spectrum's error is estimated."""
     also_at = study.real_points if channel.loads else None
     complete = channel.source is None
+    settled = _SpectrumWatch(channel, study.real_points, 0.3 * study.spectrum_tolerance)
+    accuracy = problem.search_accuracy()
     search = SubspaceSearch(
         channel.operator,
         problem.domain,
         channel.loads,
         complete,
-        problem.search_accuracy(),
+        accuracy,
         also_at,
         channel.weights,
+        settled,
     )
     solved = Solved(channel, search)
     pairs, sensitivity, pml_errors, strong = _strong_pairs(study, channel, search)
@@ -132,7 +155,7 @@ def _strong_pairs(
     study: Study, channel: Channel, search: SubspaceSearch
 ) -> tuple[Eigenpairs, np.ndarray, np.ndarray, np.ndarray]:
     """All pairs, their sensitivity to the PML and its error, and which may couple enough."""
-    accuracy = float(np.clip(study.table.accuracy.tolerance, 1e-7, 1e-4))
+    accuracy = min(0.03 * study.table.accuracy.tolerance**0.5, 1e-3)
     # The members of a degenerate set share its residue, hence the margin.
     threshold, reference = 0.3 * study.table.search.min_coupling, np.inf
 

@@ -173,7 +173,7 @@ def _unmet(study: Study, final: Round, mismatch: float) -> list[str]:
             f"The spectrum has a relative error of {(probes.error / probes.size)[worst]:.1e} at "
             f"{probes.points[worst]:.6g} {study.axis_unit}, more than the tolerance allows.{obstacle}"
         )
-    if not mismatch <= spectra.spectrum_tolerance(study):
+    if not mismatch <= study.spectrum_tolerance:
         texts.append(
             f"The spectrum differs from a full solve by {mismatch:.1e}, more than the tolerance allows."
         )
@@ -196,7 +196,7 @@ def _remarks(study: Study, final: Round, spectrum: Spectrum) -> list[str]:
         imbalance = np.abs(
             (spectrum["scattering"].total + spectrum["absorption"].total) / extinction - 1
         ).max()
-        if imbalance > 10 * spectra.spectrum_tolerance(study):
+        if imbalance > 10 * study.spectrum_tolerance:
             texts.append(
                 f"Scattering plus absorption differs from the extinction by up to {imbalance:.1e}."
             )

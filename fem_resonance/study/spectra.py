@@ -45,10 +45,6 @@ class ProbeErrors:
         return self.cells.sum(axis=1) + self.pml
 
 
-def spectrum_tolerance(study: Study) -> float:
-    return max(5 * study.table.accuracy.tolerance, 1e-6)
-
-
 def probe_errors(
     study: Study, solved: list[Solved], modes: list[PoleSet], points: np.ndarray
 ) -> ProbeErrors | None:
@@ -65,7 +61,7 @@ def probe_errors(
             steepness,
             np.abs(pole.value / (points - pole.value + 1e-300)) * _weight(pole, points, size),
         )
-    allowed = size * (spectrum_tolerance(study) + study.table.accuracy.tolerance * steepness)
+    allowed = size * (study.spectrum_tolerance + study.table.accuracy.tolerance * steepness)
     cells, pml = (
         sum(getattr(part, key) for part in solved) for key in ("probe_errors", "probe_pml_errors")
     )
