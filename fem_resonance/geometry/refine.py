@@ -1,4 +1,4 @@
-"""Conforming refinement of curved meshes: bisection, grading towards points, boundary layers."""
+"""Conforming refinement of curved meshes: bisection, and grading towards points."""
 
 from functools import lru_cache
 
@@ -113,39 +113,3 @@ def grade(mesh: CurvedMesh, vertices: np.ndarray, levels: np.ndarray) -> CurvedM
         low, high = np.pad(active, (0, shared.sum()))[mesh.edges].T
         mesh = split_edges(mesh, GRADING * low + (1 - GRADING) * high)
     return mesh
-
-
-def add_layers(mesh: CurvedMesh, region: int, thickness: float) -> CurvedMesh:
-    """Thin cells inside a region along its interfaces, down to about the given thickness."""
-    first, second = mesh.regions[mesh.edge_cells.T]
-    surface = np.flatnonzero(mesh.interfaces & ((first == region) | (second == region)))
-    if not len(surface):
-        return mesh
-    samples = mesh.edge_points(surface, 9).ravel()
-    on_surface = np.zeros(len(mesh.points), bool)
-    on_surface[mesh.edges[surface]] = True
-
-    def inner_edges() -> np.ndarray:
-        return (mesh.regions[mesh.edge_cells[:, 0]] == region) & ~mesh.interfaces
-
-    def distances(points: np.ndarray) -> np.ndarray:
-        return np.array([np.abs(samples - point).min() for point in points])
-
-    chords = inner_edges() & on_surface[mesh.edges].all(axis=1)
-    chords[chords] = distances(mesh.edge_points(np.flatnonzero(chords), 3)[:, 1]) > thickness
-    mesh = split_edges(mesh, 0.5 * chords)
-    on_surface = np.pad(on_surface, (0, chords.sum()))
-    height = np.zeros(len(mesh.points))
-    beside = np.unique(mesh.edges[inner_edges() & on_surface[mesh.edges].any(axis=1)])
-    height[beside] = distances(mesh.points[beside]) * ~on_surface[beside]
-    while True:
-        low, high = on_surface[mesh.edges].T
-        rise = height[mesh.edges].max(axis=1)
-        cut = inner_edges() & (low != high) & (rise > 1.4 * thickness)
-        if not cut.any():
-            return mesh
-        # A few distinct ratios let the cells share their restriction matrices.
-        ratio = np.where(rise > 2.8 * thickness, 0.25, 0.45) * cut
-        mesh = split_edges(mesh, np.where(high & cut, 1 - ratio, ratio))
-        height = np.concatenate([height, (ratio * rise)[cut]])
-        on_surface = np.pad(on_surface, (0, cut.sum()))

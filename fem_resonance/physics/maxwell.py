@@ -78,6 +78,9 @@ class MaxwellProblem(Problem):
         alpha = np.array([grading.exponent(corner, media, omega, along_wire) for corner in corners])
         vertices = np.array([corner.vertex for corner in corners], int)
         levels = grading.first_levels(alpha, _sizes_at(mesh, vertices), plan.order, plan.tolerance)
+        # Boundary layers taper off at a corner, so its rings must reach their thickness.
+        skins = np.array([plan.skins[list(corner.angles)].min() for corner in corners])
+        levels = np.maximum(levels, grading.levels_for(_sizes_at(mesh, vertices) / skins, np.array(0.5)))
         if table.accuracy.corner_levels is not None:
             levels[:] = table.accuracy.corner_levels
         mesh = grade(mesh, vertices, np.minimum(levels, _levels_left(mesh, vertices)))
@@ -246,7 +249,7 @@ class MaxwellProblem(Problem):
         return np.concatenate(boxes)
 
     def search_accuracy(self) -> float:
-        """A mode of quality Q and coupling c has the amplitude √(c / Q); absorption bounds Q."""
+        """Amplitudes go as √(coupling · width), and absorption keeps a mode from being narrow."""
         table = self.study.table
         if table.source is None:
             return 1e-5  # a random load gives every mode an amplitude near 1 / √unknowns
@@ -254,11 +257,10 @@ class MaxwellProblem(Problem):
         inner = set(self.mesh.regions) - set(self.mesh.regions[self.mesh.in_pml])
         epsilon = np.array([self.media.materials[region].epsilon(real) for region in inner])
         loss = np.min(epsilon.imag / (np.abs(epsilon) + 1), initial=1)
-        highest_q = 30 / max(loss, 3e-8)
-        detection = np.sqrt(max(table.search.min_coupling, 1e-10) / highest_q)
-        return float(
-            min(detection, self.study.spectrum_tolerance if table.output.fields_at else 1e-3)
-        )
+        narrowest = self.omega.real.min() * max(loss, 1e-8) / 20
+        widest = max(-self.omega.imag.min(), narrowest)
+        detection = 0.5 * np.sqrt(max(table.search.min_coupling, 1e-10) * narrowest / widest)
+        return float(min(detection, self.study.spectrum_tolerance if table.output.fields_at else 3e-3))
 
     def refined(self, shortfall: Shortfall) -> Problem | str:
         accuracy, mesh = self.study.table.accuracy, self.mesh

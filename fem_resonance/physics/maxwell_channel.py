@@ -77,6 +77,11 @@ class MaxwellChannel(Channel):
         assert self._drive is not None
         return self._drive.linear(points, observable)
 
+    def modal_detection(self, value: complex, points: np.ndarray) -> np.ndarray:
+        assert self._drive is not None
+        # A dipole reads the field at a point, whatever the frequency; an incident wave changes with it.
+        return self._drive.detection(points + 0j if isinstance(self._drive, PlaneWave) else np.full(len(points), value))
+
     def spectra(
         self, points: np.ndarray, basis: Basis, coordinates: np.ndarray
     ) -> dict[str, np.ndarray]:

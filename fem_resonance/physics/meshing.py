@@ -13,8 +13,8 @@ from fem_resonance.geometry.arrangement import arrange
 from fem_resonance.geometry.corners import find_corners
 from fem_resonance.geometry.curves import Body
 from fem_resonance.geometry.mesh import CurvedMesh
-from fem_resonance.geometry.mirror import with_mirror_strip
-from fem_resonance.geometry.refine import add_layers, bisect
+from fem_resonance.geometry.strips import with_strips
+from fem_resonance.geometry.refine import bisect
 from fem_resonance.geometry.sizing import Sizes, TooManyEdges
 from fem_resonance.geometry.surroundings import surround, with_pml
 from fem_resonance.geometry.triangulate import Unmeshable, triangulate
@@ -99,18 +99,19 @@ class MeshPlan:
         """The mesh and the stretch of its PML."""
         given = self.study.geometry.mesh
         mesh, stretch = self._generated() if given is None else self._imported(given)
-        for region, (_, skin) in enumerate(self._resolutions()):
-            if skin < np.inf:
-                mesh = add_layers(mesh, region, skin)
-        for pair in neighbours(mesh):
-            if self._changes_sign(*pair, within=12):
-                corners = [corner.vertex for corner in find_corners(mesh, self.axisymmetric)]
-                mesh = with_mirror_strip(mesh, pair, np.array(corners, int))
+        self.skins = np.array([skin for _, skin in self._resolutions()])
+        for a, b in neighbours(mesh):
+            mirrored = self._changes_sign(a, b, within=12)
+            for pair in [(a, b)] if mirrored else [(a, b), (b, a)]:
+                thickness = self.skins[list(pair[: 1 + mirrored])].min()
+                if mirrored or thickness < np.inf:
+                    corners = [corner.vertex for corner in find_corners(mesh, self.axisymmetric)]
+                    mesh = with_strips(mesh, pair, np.array(corners, int), thickness, mirrored)
         return mesh, stretch
 
     def _changes_sign(self, a: int, b: int, within: float) -> bool:
         """Whether ε(a) / ε(b) comes between −within and −1 / within, for a field that feels it."""
-        first, second = (self.media.materials[k].local_epsilon(self.omega) for k in (a, b))
+        first, second = (self.media.materials[k].epsilon(self.omega) for k in (a, b))
         with np.errstate(all="ignore"):
             near = (
                 (first / second).real < 0,

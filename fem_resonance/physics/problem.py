@@ -92,6 +92,10 @@ class Channel(ABC):
         """The part of `linear_quantity` that a part of the observable gives."""
         raise NotImplementedError
 
+    def modal_detection(self, value: complex, points: np.ndarray) -> np.ndarray:
+        """The detector's coefficients at real points, for the field of the mode at `value`."""
+        raise NotImplementedError
+
     def pml_errors(self, values: np.ndarray, vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """|dω / d ln s| for the stretch s, and the error of ω that this implies."""
         return np.zeros(len(values)), np.zeros(len(values))

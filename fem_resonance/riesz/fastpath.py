@@ -142,7 +142,7 @@ class SubspaceSearch:
             previous = solutions
             corrections = self._solve(self._mixed_residuals(factors, solutions, sizes))
             error = float(model.norms(corrections).max())
-            settled = self._settled(self) or error < 1e-3 * self.accuracy
+            settled = error < 1e-9 or error < 10 * self.accuracy and self._settled(self)
             if error <= self.accuracy and settled or model.size >= self.operator.size:
                 return
             best, stalled = (error, 0) if error < 0.5 * best else (best, stalled + 1)
@@ -156,7 +156,7 @@ class SubspaceSearch:
                 return
             if stalled > 3 and error < 1e-3 or self._sequence.exhausted:
                 model.append(corrections)  # what the state-space form of the functions misses
-            if self._steps >= _STEPS_PER_SHIFT and error > 300 * self.accuracy:
+            if self._steps >= _STEPS_PER_SHIFT * (1 if error > 300 * self.accuracy else 2):
                 worst = points[np.argmax(unrest)]
                 self._factor_at(worst + 0.1 * (points.mean() - worst))
             self._advance(max(4, model.size // (7 * count)))
@@ -191,8 +191,10 @@ class SubspaceSearch:
             pairs, corrections = self._checked(values[picked], coordinates[:, picked])
             errors = pairs.vector_errors
             # A narrow resonance needs a better vector before its width is right.
-            narrow = 1e-2 * np.sqrt(np.abs(pairs.values.imag / pairs.values))
-            chosen = self._excited(pairs) & (errors > np.minimum(accuracy, narrow + 1e-8))
+            narrow = 5e-2 * np.sqrt(np.abs(pairs.values.imag / pairs.values))
+            needed = np.minimum(accuracy, narrow + 1e-8)
+            rough = pairs.value_errors > (needed**2 + 1e-12) * np.abs(pairs.values)
+            chosen = self._excited(pairs) & ((errors > needed) | rough & (errors > 1e-8))
             if self._probes and self._may_hide_multiplicity(pairs.values[errors < _TRUSTED]):
                 self._start(self._add_probes(self._probes))
                 continue

@@ -26,8 +26,8 @@ StudyLike = Study | Mapping[str, Any] | str | PathLike[str]
 def load_study(study: StudyLike, overrides: Mapping[str, Any] | None = None) -> Study:
     """A study from its file, or from a dict with the same keys. Raises InputError if it is bad.
 
-    `overrides` sets parameters ("radius") or any key by its path ("accuracy.tolerance"). Paths in
-    a dict are relative to the working directory.
+    `overrides` sets parameters ("radius") or any key by its path ("accuracy.tolerance"); None removes
+    one. Paths in a dict are relative to the working directory.
     """
     if isinstance(study, Study):
         if not overrides:
@@ -55,6 +55,8 @@ def _overridden(raw: dict[str, Any], overrides: Mapping[str, Any], where: Where)
             hint = suggest(key, target) if target else "Add it there."
             (where / name).refuse(value, f"[parameters] has no such name. {hint}")
         target[key] = value
+        if value is None:
+            del target[key]
     return raw
 
 

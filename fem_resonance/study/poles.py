@@ -42,10 +42,14 @@ class PoleSet:
         return float(cells.max() / 2 + self.pml_error + self.other_error)
 
     @property
+    def imag_cell_errors(self) -> np.ndarray:
+        """Of the mean over a set, which does not depend on how its members are combined."""
+        return np.abs(self.cell_errors.imag.mean(axis=0))
+
+    @property
     def imag_error(self) -> float:
         """Often far below `error`: the cells of a lossless body shift only the real part."""
-        cells = np.abs(self.cell_errors.imag).sum(axis=1).max()
-        return float(cells + self.pml_error + self.other_imag_error)
+        return float(self.imag_cell_errors.sum() + self.pml_error + self.other_imag_error)
 
     @property
     def peak(self) -> float:
@@ -86,9 +90,9 @@ class _SpectrumWatch:
         if self.channel.source is None or self.channel.linear_quantity is None:
             return True
         solutions = search.solutions(self.channel.source, self.points)
-        observable = _overlaps(self.channel, search, self.points + 0j, solutions)[1]
-        before, self.last = self.last, self.channel.linear(self.points, observable)
-        return bool(np.all(np.abs(self.last - before) <= self.tolerance * np.abs(self.last)))
+        values = np.array(list(self.channel.spectra(self.points, search.model, solutions).values()))
+        before, self.last = self.last, values
+        return bool(np.all(np.abs(values - before) <= self.tolerance * np.abs(values)))
 
 
 def solve_channel(study: Study, problem: Problem, channel: Channel, probes: np.ndarray) -> Solved:
@@ -155,7 +159,7 @@ def _strong_pairs(
     study: Study, channel: Channel, search: SubspaceSearch
 ) -> tuple[Eigenpairs, np.ndarray, np.ndarray, np.ndarray]:
     """All pairs, their sensitivity to the PML and its error, and which may couple enough."""
-    accuracy = min(0.03 * study.table.accuracy.tolerance**0.5, 1e-3)
+    accuracy = min(0.3 * study.table.accuracy.tolerance**0.5, 3e-3)
     # The members of a degenerate set share its residue, hence the margin.
     threshold, reference = 0.3 * study.table.search.min_coupling, np.inf
 
@@ -215,7 +219,7 @@ def _sets(
                 errors[group],
                 float(pml[group].max()),
                 float(fit + np.abs(spread).max()),
-                float(fit + np.abs(spread.imag).max()),
+                float(fit),
             )
         )
     return sets

@@ -74,7 +74,7 @@ def _share(pole: PoleSet, points: np.ndarray, turn: complex = 1) -> np.ndarray:
     assert channel.detector is not None
     overlaps = (pole.vectors @ pole.amplitudes) @ channel.detector.vectors
     return channel.linear(
-        points, turn * overlaps @ channel.detector.coefficients(points + 0j) / (points - pole.value)
+        points, turn * overlaps @ channel.modal_detection(pole.value, points) / (points - pole.value)
     )
 
 
@@ -135,10 +135,10 @@ def spectrum_of(
     quantities = {}
     for name, total in values.items():
         unit = "1" if name in ("purcell", "transmission") else cross_section
-        error = (relative + imbalance / first) * np.abs(total)
+        error = relative * np.abs(total)
         if name == solved[0].channel.linear_quantity:
             shares = np.reshape([_share(pole, points) for pole in modes], (len(modes), len(points)))
-            quantities[name] = Quantity(unit, total, error, shares, total - shares.sum(axis=0))
+            quantities[name] = Quantity(unit, total, error + imbalance, shares, total - shares.sum(axis=0))
         else:
-            quantities[name] = Quantity(unit, total, 2 * error)
+            quantities[name] = Quantity(unit, total, 2 * error + imbalance)
     return Spectrum(points, study.axis_unit, quantities)

@@ -1,0 +1,93 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from support import band, small_study
+
+from fem_resonance import InputError, load_study
+from fem_resonance.fem.polynomials import quadrature
+from fem_resonance.geometry.mesh import cross
+from fem_resonance.study.adapt import first_problem
+
+
+def circle(region, x, y, radius):
+    return {"region": region, "type": "circle", "center": [x, y], "radius": radius}
+
+
+def rectangle(region, x, y, **more):
+    return {"region": region, "type": "rectangle", "x": x, "y": y, **more}
+
+
+def areas(shapes, axisymmetric=False, unit="nm", material=None):
+    regions = {shape["region"]: material or {"index": 2} for shape in shapes if shape["region"] != "background"}
+    problem = {"type": "axisymmetric", "azimuthal_order": 1} if axisymmetric else {"type": "planar", "polarization": "Hz"}
+    study = small_study(geometry={"unit": unit, "shapes": shapes}, materials=regions, problem=problem, search=band(500, 700, "nm"), accuracy={})
+    problem = first_problem(load_study(study))
+    mesh, (points, weights) = problem.mesh, quadrature(14)
+    assert not len(mesh.inverted())
+    cells = np.abs(cross(*mesh.map(slice(None), points)[1:])) @ weights * problem.scale**2
+    return dict(zip(mesh.names, np.bincount(mesh.regions, cells, len(mesh.names)), strict=True))
+
+
+def lens(a, b, d):
+    """The area that two circles have in common."""
+    if d >= a + b or d <= abs(a - b):
+        return np.pi * min(a, b) ** 2 * (d < a + b)
+    angles = [np.arccos((d * d + r * r - s * s) / (2 * d * r)) for r, s in ((a, b), (b, a))]
+    return sum(r * r * (t - np.sin(2 * t) / 2) for r, t in zip((a, b), angles, strict=True))
+
+
+SQUARE_WITH_NOTCH = [[0, 0], [40, 0], [40, 20], [20, 20], [20, 40], [0, 40]]
+CASES = {
+    "ellipse": ([{"region": "a", "type": "ellipse", "center": [5, 1], "radii": [90, 10]}], 900 * np.pi),
+    "ring": ([circle("a", 0, 0, 50), circle("background", 0, 0, 49.5)], np.pi * (50**2 - 49.5**2)),
+    "nanometre gap": ([circle("a", 0, 0, 50), circle("b", 60.3, 80.4, 50)], 2500 * np.pi),
+    "touching": ([circle("a", 0, 0, 50), circle("b", 42, 56, 20)], 2500 * np.pi),
+    "touching inside": ([circle("a", 0, 0, 50), circle("b", 18, 24, 20)], 2100 * np.pi),
+    "shared side": ([rectangle("a", [0, 30], [0, 20]), rectangle("b", [10, 50], [20, 30])], 600),
+    "same twice": ([circle("b", 0, 0, 30), circle("a", 0, 0, 30)], 900 * np.pi),
+    "rounded": ([{"region": "a", "type": "polygon", "points": SQUARE_WITH_NOTCH[::-1], "corner_radius": 5}], 1200 - 25 * (4 - np.pi)),
+    "sliver": ([{"region": "a", "type": "polygon", "points": [[0, 0], [100, 0], [100, 4]]}], 200),
+    "film": ([rectangle("a", [0, 300], [0, 0.5])], 150),
+}
+
+
+@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("material", [None, {"epsilon": "-5+0.3j"}])
+def test_areas(name, material):
+    shapes, area = CASES[name]
+    assert areas(shapes, material=material)["a"] == pytest.approx(area, rel=1e-7)
+
+
+def test_shapes_are_clipped_at_the_axis_and_rounded_as_whole_bodies():
+    assert areas([circle("a", 0, 0, 30)], True)["a"] == pytest.approx(450 * np.pi)
+    assert areas([circle("a", 15, 0, 30)], True)["a"] == pytest.approx(900 * (2 * np.pi / 3 + np.sqrt(3) / 4))
+    for x in ([0, 15], [-15, 15]):
+        assert areas([rectangle("a", x, [0, 100], corner_radius=15)], True)["a"] == pytest.approx(1050 + 112.5 * np.pi)
+
+
+def test_metres_are_as_good_as_nanometres():
+    assert areas([circle("a", 0, 0, 2e-9)], unit="m")["a"] == pytest.approx(4e-18 * np.pi, rel=1e-7, abs=0)
+
+
+@settings(max_examples=25)
+@given(st.integers(0, 10**6))
+def test_random_overlapping_circles(seed):
+    a, b, x, y = np.random.default_rng(seed).uniform([10, 10, -60, -60], 60)
+    found = areas([circle("a", 0, 0, a), circle("b", x, y, b)])
+    assert found["b"] == pytest.approx(np.pi * b**2, rel=1e-7)
+    assert found["a"] == pytest.approx(np.pi * a**2 - lens(a, b, np.hypot(x, y)), abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("shape", "message"),
+    [
+        ({"region": "a", "type": "polygon", "points": [[0, 0], [9, 9], [9, 0], [0, 9]]}, "crosses itself"),
+        ({"region": "a", "type": "polygon", "points": [[0, 0], [1, 1], [2, 2]]}, "encloses nothing"),
+        (rectangle("a", [0, 10], [0, 4], corner_radius=3), "Use 2 or less"),
+        (rectangle("a", [1, 1], [0, 4]), "enclose nothing"),
+    ],
+)
+def test_impossible_shapes(shape, message):
+    with pytest.raises(InputError, match=rf"shapes\[0\].*{message}"):
+        areas([shape])
