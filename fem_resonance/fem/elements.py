@@ -57,7 +57,7 @@ class ElementTriH1(HierarchicalTriangle, ElementH1):
 
 
 class ElementTriHcurl(HierarchicalTriangle, ElementHcurl):
-    """Nédélec's first family; order 1 is Whitney's element. Turned by 90° it is H(div)."""
+    """Nédélec's first family; order 1 is Whitney's element."""
 
     def __init__(self, order: int) -> None:
         interior = [p for p in range(2, order + 1) for _ in range(2 * p - 2)]

@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import scipy.sparse as sp
 
-from fem_resonance.fem.assembly import Part, cell_matrices
+from fem_resonance.fem.assembly import CellMatrices, Part, cell_matrices
 from fem_resonance.fem.space import Space
 from fem_resonance.riesz.solvers import factorize
 
@@ -43,7 +43,7 @@ def cell_errors(
             load = loads(finer, cells) if loads else None
             residual = np.zeros_like(local) if load is None else load
             for term in terms:
-                residual[:, term.rows] -= factors[term.function] * term.times(local)
+                residual[:, term.span] -= factors[term.function] * term.times(local)
             inner = np.flatnonzero(finer.is_interior[:width])
             new = np.flatnonzero(~(finer.is_interior | known)[:width])
             chosen, n = np.concatenate([inner, new]), len(inner)
@@ -85,22 +85,15 @@ def cell_errors(
     return errors.T
 
 
-def _restricted(terms: Sequence, chosen: np.ndarray) -> tuple[np.ndarray, list[int]]:
+def _restricted(terms: Sequence[CellMatrices], chosen: np.ndarray) -> tuple[np.ndarray, list[int]]:
     """Each term's matrices between the chosen local functions, and the terms' scalar functions."""
     functions = sorted({term.function for term in terms})
     blocks = np.zeros((len(functions), len(terms[0].values), len(chosen), len(chosen)), complex)
     for term in terms:
-        i, j = (
-            np.flatnonzero((chosen >= s.start) & (chosen < s.stop))
-            for s in (term.rows, term.columns)
-        )
-        values = term.values.take(chosen[i] - term.rows.start, 1).take(
-            chosen[j] - term.columns.start, 2
-        )
-        if len(i) == len(j) == len(chosen):
-            blocks[functions.index(term.function)] += values
-        else:
-            blocks[functions.index(term.function)][:, i[:, None], j] += values
+        i = np.flatnonzero((chosen >= term.span.start) & (chosen < term.span.stop))
+        own = chosen[i] - term.span.start
+        place = (slice(None),) if len(i) == len(chosen) else (slice(None), i[:, None], i)
+        blocks[functions.index(term.function)][place] += term.values.take(own, 1).take(own, 2)
     return blocks, functions
 
 

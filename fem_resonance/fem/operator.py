@@ -39,11 +39,13 @@ class _Batch:
         self.to_skeleton = _Scatter(self.outer_dofs)
         self.scatter = _Scatter(self.dofs)
 
-    def summed(self, products: Iterable[tuple[CellMatrices, np.ndarray]], total: np.ndarray) -> None:
+    def summed(
+        self, products: Iterable[tuple[CellMatrices, np.ndarray]], total: np.ndarray
+    ) -> None:
         """Adds the terms' local products to a global block."""
         local = np.zeros((*self.dofs.shape, total.shape[1]), complex)
         for term, product in products:
-            local[:, term.rows] += product
+            local[:, term.span] += product
         self.scatter.add(total, local)
 
 
@@ -74,7 +76,7 @@ class CellOperator(Operator):
         for batch in self._batches:
             for term in batch.terms:
                 rows, columns = np.broadcast_arrays(
-                    batch.dofs[:, term.rows, None], batch.dofs[:, None, term.columns]
+                    batch.dofs[:, term.span, None], batch.dofs[:, None, term.span]
                 )
                 entries = (term.values.ravel(), (rows.ravel(), columns.ravel()))
                 total[term.function] = total[term.function] + sp.csr_matrix(entries, shape)
@@ -91,7 +93,9 @@ class CellOperator(Operator):
         for batch in self._batches:
             local = padded.take(batch.dofs, axis=0)
             for j in {term.function for term in batch.terms}:
-                batch.summed(((t, t.times(local)) for t in batch.terms if t.function == j), images[j])
+                batch.summed(
+                    ((t, t.times(local)) for t in batch.terms if t.function == j), images[j]
+                )
         return images[:, :-1]
 
     def apply(self, factors: np.ndarray, vectors: np.ndarray) -> np.ndarray:
@@ -104,11 +108,15 @@ class CellOperator(Operator):
 
     def apply_each(self, vectors: np.ndarray) -> np.ndarray:
         # The Krylov method passes zeros for a term whose function is constant.
-        padded = {j: self._padded(vectors[:, j]) for j in range(vectors.shape[1]) if vectors[:, j].any()}
+        padded = {
+            j: self._padded(vectors[:, j]) for j in range(vectors.shape[1]) if vectors[:, j].any()
+        }
         total = np.zeros((self.size + 1, vectors.shape[2]), complex)
         for batch in self._batches:
             terms = [term for term in batch.terms if term.function in padded]
-            local = {j: padded[j].take(batch.dofs, axis=0) for j in {term.function for term in terms}}
+            local = {
+                j: padded[j].take(batch.dofs, axis=0) for j in {term.function for term in terms}
+            }
             batch.summed(((t, t.times(local[t.function])) for t in terms), total)
         return total[:-1]
 
@@ -116,8 +124,10 @@ class CellOperator(Operator):
     def _diagonals(self) -> np.ndarray:
         total = np.zeros((len(self.functions), self.size + 1, 1), complex)
         for batch in self._batches:
-            for term in (term for term in batch.terms if term.rows == term.columns):
-                batch.summed([(term, term.values.diagonal(0, 1, 2)[..., None])], total[term.function])
+            for term in batch.terms:
+                batch.summed(
+                    [(term, term.values.diagonal(0, 1, 2)[..., None])], total[term.function]
+                )
         return total[:, :-1, 0]
 
     def diagonals(self) -> np.ndarray:

@@ -92,7 +92,8 @@ class Space:
         numbers = np.full(start, self.size)
         numbers[active & ~inside] = np.arange(self.skeleton_size)
         numbers[active & inside] = np.arange(self.skeleton_size, self.size)
-        self.cell_dofs = numbers[table]
+        carried = np.repeat([field.cells for field in self.fields], np.diff(self.offsets), axis=0).T
+        self.cell_dofs = np.where(carried, numbers[table], self.size)
 
     @cached_property
     def tables(self) -> list[np.ndarray]:

@@ -25,7 +25,9 @@ def with_strips(
         sides = np.sort(mesh.regions[mesh.edge_cells], axis=1)
         edges = np.flatnonzero(mesh.interfaces & np.all(sides == sorted(pair), axis=1))
         corners = mesh.points[mesh.triangles]
-        heights = np.abs(cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])) / mesh.sizes
+        heights = (
+            np.abs(cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])) / mesh.sizes
+        )
         pushed = np.isin(mesh.regions, pair[: 1 + mirrored])
         room = np.full(len(mesh.points), np.inf)
         np.minimum.at(room, mesh.triangles[pushed], heights[pushed, None])
@@ -35,8 +37,13 @@ def with_strips(
         if not doubled.any() or room[doubled].max() < 1.3 * thickness and (level or not mirrored):
             break
         shift = np.where(doubled, room, 0) * _normals(mesh, edges, pair[0])
-        attempts = (_inflated(mesh, pair[: 1 + mirrored], edges, doubled, f * shift) for f in (0.3, 0.15, 0.05))
-        if (valid := next((result for result in attempts if not len(result.inverted())), None)) is None:
+        attempts = (
+            _inflated(mesh, pair[: 1 + mirrored], edges, doubled, f * shift)
+            for f in (0.3, 0.15, 0.05)
+        )
+        if (
+            valid := next((result for result in attempts if not len(result.inverted())), None)
+        ) is None:
             break
         mesh = valid
     return mesh
@@ -84,11 +91,20 @@ def _inflated(
     bends, regions = [mesh.bends], [mesh.regions]
     (nodes, to_coefficients), (a, b) = interpolation(mesh.order), mesh.edges[edges].T
     # Both triangles of an edge follow the map c(t) + s·n(t): any other would fold when thin.
-    turning = np.outer((shift[a] - shift[b]) * (doubled[a] & doubled[b]), (1 - nodes.sum(axis=1)) * nodes[:, 1])
+    turning = np.outer(
+        (shift[a] - shift[b]) * (doubled[a] & doubled[b]), (1 - nodes.sum(axis=1)) * nodes[:, 1]
+    )
     for offset, region in enumerate(pair, start=1):
         far_a, far_b = own[a] + offset * doubled[a], own[b] + offset * doubled[b]
-        for middle, t, exists in ((own[b], nodes.sum(axis=1), doubled[b]), (far_a, nodes[:, 1], doubled[a])):
-            bulge = mesh.edge_points(edges, t) - mesh.points[a, None] * (1 - t) - mesh.points[b, None] * t
+        for middle, t, exists in (
+            (own[b], nodes.sum(axis=1), doubled[b]),
+            (far_a, nodes[:, 1], doubled[a]),
+        ):
+            bulge = (
+                mesh.edge_points(edges, t)
+                - mesh.points[a, None] * (1 - t)
+                - mesh.points[b, None] * t
+            )
             bend = (bulge + (3 - 2 * offset) * turning) @ to_coefficients[3:].T
             triangles.append(np.column_stack([own[a], middle, far_b])[exists])
             bends.append((bend * (np.abs(bend) > 1e-14))[exists])

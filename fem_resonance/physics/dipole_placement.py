@@ -8,7 +8,7 @@ import numpy as np
 from fem_resonance.geometry.curves import Body, ellipse, nearest_on_segments
 from fem_resonance.geometry.mesh import CurvedMesh
 from fem_resonance.geometry.refine import bisect
-from fem_resonance.physics.sources import Ball
+from fem_resonance.physics.dipole import Ball
 from fem_resonance.study.model import Study
 
 BALL_REGION = ""  # no user's region can have this name

@@ -55,9 +55,14 @@ def _in_plane(frame: Frame) -> Quantities:
 
 
 def _hydrodynamic(frame: Frame) -> Quantities:
-    """The electrons' polarisation P/ε₀ is an H(curl) field turned by 90°."""
-    (ax, ay), curl = _vector(frame, 1)
-    return {**_in_plane(frame), "P": [ay, _sum((-1, ax)), {}], "div": [curl]}
+    """The current is −iωε₀χ·F, with the Drude term χ and F = E + ∇φ, where φ = (β/ωp)² ∇·(χF).
+
+    No current through the surface is then the natural condition on φ. A current in H(div) would
+    fill the range below ωp with false modes wherever cells are larger than the screening length.
+    """
+    local, (potential, gradient) = _in_plane(frame), _scalar(frame, 1)
+    force = [_sum((1, e), (1, g)) for e, g in zip(local["E"], [*gradient, {}], strict=True)]
+    return {**local, "F": force, "potential": [potential]}
 
 
 def _azimuthal(frame: Frame) -> Quantities:
@@ -82,14 +87,13 @@ def _measure(turn: float, frame: Frame) -> np.ndarray | float:
 def _fields(
     kinds: tuple[type, ...], axisymmetric: bool, flowing: tuple[int, ...], mesh: CurvedMesh
 ) -> list[Field]:
-    """The outer boundary is a perfect conductor, and no current leaves a hydrodynamic region."""
+    """The outer boundary is a perfect conductor."""
     boundary = mesh.edge_cells[:, 1] < 0
     walls = boundary & ~(axisymmetric & np.all(mesh.points[mesh.edges].real <= 0, axis=1))
     everywhere = np.ones(len(mesh.triangles), bool)
     fields = [Field(kind, everywhere, np.flatnonzero(walls)) for kind in kinds]
     if flowing:
-        surfaces = np.flatnonzero(boundary | mesh.interfaces)
-        fields.append(Field(ElementTriHcurl, np.isin(mesh.regions, flowing), surfaces))
+        fields.append(Field(ElementTriH1, np.isin(mesh.regions, flowing), np.zeros(0, int)))
     return fields
 
 

@@ -14,12 +14,14 @@ from fem_resonance.geometry.corners import find_corners
 from fem_resonance.geometry.mesh import CurvedMesh
 from fem_resonance.geometry.refine import GRADING, bisect, grade
 from fem_resonance.physics import formulations, grading
+from fem_resonance.physics.dipole import Ball, Dipole
 from fem_resonance.physics.maxwell_channel import MaxwellChannel, Sampling
 from fem_resonance.physics.media import Media
 from fem_resonance.physics.meshing import MeshPlan, length_scale
+from fem_resonance.physics.plane_wave import PlaneWave
 from fem_resonance.physics.problem import Channel, Grid, Problem, Shortfall
 from fem_resonance.physics.singularities import cut_out, material_poles, plasmonic_points
-from fem_resonance.physics.sources import Ball, Dipole, PlaneWave, Source
+from fem_resonance.physics.sources import Source
 from fem_resonance.physics.support import check_media, check_mesh, require_transparent
 from fem_resonance.riesz.fastpath import Domain
 from fem_resonance.riesz.solvers import sparse_backend
@@ -80,7 +82,9 @@ class MaxwellProblem(Problem):
         levels = grading.first_levels(alpha, _sizes_at(mesh, vertices), plan.order, plan.tolerance)
         # Boundary layers taper off at a corner, so its rings must reach their thickness.
         skins = np.array([plan.skins[list(corner.angles)].min() for corner in corners])
-        levels = np.maximum(levels, grading.levels_for(_sizes_at(mesh, vertices) / skins, np.array(0.5)))
+        levels = np.maximum(
+            levels, grading.levels_for(_sizes_at(mesh, vertices) / skins, np.array(0.5))
+        )
         if table.accuracy.corner_levels is not None:
             levels[:] = table.accuracy.corner_levels
         mesh = grade(mesh, vertices, np.minimum(levels, _levels_left(mesh, vertices)))
@@ -202,15 +206,13 @@ class MaxwellProblem(Problem):
             [material != self.media.materials[self._host] for material in self.media.materials]
         )
         points = self.mesh.map(np.flatnonzero(scatters[self.mesh.regions]), lattice(3)[0])[0]
-        along = (points * complex(x, -y)).real
-        span = (along.min() - 0.02 * np.ptp(along), along.max() + 0.02 * np.ptp(along))
         return PlaneWave(
             self.media,
             self._host,
             complex(x, y),
             np.array(amplitude, float),
             polarization,
-            span,
+            points.ravel(),
             self.omega,
         )
 
@@ -260,7 +262,9 @@ class MaxwellProblem(Problem):
         narrowest = self.omega.real.min() * max(loss, 1e-8) / 20
         widest = max(-self.omega.imag.min(), narrowest)
         detection = 0.5 * np.sqrt(max(table.search.min_coupling, 1e-10) * narrowest / widest)
-        return float(min(detection, self.study.spectrum_tolerance if table.output.fields_at else 3e-3))
+        return float(
+            min(detection, self.study.spectrum_tolerance if table.output.fields_at else 3e-3)
+        )
 
     def refined(self, shortfall: Shortfall) -> Problem | str:
         accuracy, mesh = self.study.table.accuracy, self.mesh

@@ -11,9 +11,10 @@ from fem_resonance.fem.space import Frame, Quantities, Space
 from fem_resonance.geometry.mesh import CurvedMesh
 from fem_resonance.physics.formulations import Polarization
 from fem_resonance.physics.media import Media
+from fem_resonance.physics.plane_wave import PlaneWave
 from fem_resonance.physics.problem import Basis, Channel
 from fem_resonance.physics.singularities import neighbours
-from fem_resonance.physics.sources import PlaneWave, Source
+from fem_resonance.physics.sources import Source
 from fem_resonance.units import EPSILON_0, MU_0
 
 
@@ -57,7 +58,7 @@ class MaxwellChannel(Channel):
         self.may_be_degenerate = True
         if drive is not None:
             self.source, self.detector = drive.vectors(self.space, self._parts)
-            self.linear_quantity = drive.quantity
+            self.quantity, self.is_linear = drive.quantity, True
 
     @cached_property
     def operator(self) -> CellOperator:  # type: ignore[override]
@@ -66,10 +67,7 @@ class MaxwellChannel(Channel):
     @cached_property
     def weights(self) -> np.ndarray:  # type: ignore[override]
         masses = {
-            t.function
-            for part in self._parts
-            for t in part.terms
-            if t.test == t.trial and t.test in "EP"
+            t.function for part in self._parts for t in part.terms if t.quantity in ("E", "F")
         }
         return np.sqrt(np.abs(self.operator.diagonals()[sorted(masses)]).sum(axis=0))
 
@@ -80,27 +78,34 @@ class MaxwellChannel(Channel):
     def modal_detection(self, value: complex, points: np.ndarray) -> np.ndarray:
         assert self._drive is not None
         # A dipole reads the field at a point, whatever the frequency; an incident wave changes with it.
-        return self._drive.detection(points + 0j if isinstance(self._drive, PlaneWave) else np.full(len(points), value))
+        return self._drive.detection(
+            points + 0j if isinstance(self._drive, PlaneWave) else np.full(len(points), value)
+        )
 
-    def spectra(
-        self, points: np.ndarray, basis: Basis, coordinates: np.ndarray
-    ) -> dict[str, np.ndarray]:
+    def spectrum(self, points: np.ndarray, basis: Basis, coordinates: np.ndarray) -> np.ndarray:
         assert self._drive is not None and self.detector is not None
         overlaps = basis.project(self.detector.vectors).T @ coordinates
         total = self.linear(points, np.sum(self.detector.coefficients(points) * overlaps, axis=0))
+        return (
+            total + self._drive.direct_extinction(self.space, points)
+            if isinstance(self._drive, PlaneWave)
+            else total
+        )
+
+    def other_spectra(
+        self, points: np.ndarray, basis: Basis, coordinates: np.ndarray
+    ) -> dict[str, np.ndarray]:
         if not isinstance(self._drive, PlaneWave):
-            return {self._drive.quantity: total}
+            return {}
         # A few fields span the whole spectrum, which makes the quadratic forms cheap.
         directions, sizes, _ = np.linalg.svd(
             coordinates / np.linalg.norm(coordinates, axis=0), full_matrices=False
         )
-        directions = directions[:, sizes > 1e-8]
+        directions = directions[:, sizes > 1e-7]
         fields, coordinates = basis.lift(directions), directions.conj().T @ coordinates
-        result = self._drive.cross_sections(
+        return self._drive.scattering_and_absorption(
             self.space, self._parts, self._functions, points, fields, coordinates
         )
-        result["extinction"] = result["extinction"] + total
-        return result
 
     def errors(
         self, values: np.ndarray, modes: np.ndarray, points: np.ndarray, solutions: np.ndarray
@@ -137,7 +142,9 @@ class MaxwellChannel(Channel):
                         cells, space.stretch * (1 + sign * step)
                     )
                     for term in part.terms:
-                        squares = np.sum(space.values(quantities[term.test], local) ** 2, axis=0)
+                        squares = np.sum(
+                            space.values(quantities[term.quantity], local) ** 2, axis=0
+                        )
                         integral = np.tensordot(volume, squares, axes=2)
                         slope += sign / (2 * step) * term.factor * factors[term.function] * integral
         if not mesh.in_pml.any():
@@ -226,9 +233,21 @@ class MaxwellChannel(Channel):
             "E": values["E"] * phases["E"],
             "H": values["curl"] * phases["curl"] / (1j * z * MU_0 * metres),
         }
-        if "P" in values:
-            fields["J"] = -1j * z * EPSILON_0 * values["P"]
-            fields["rho"] = -EPSILON_0 / metres * values["div"][:, 0]
+        if "F" in values:
+            factors = np.zeros((len(self._media.materials), 2), complex)
+            for region in self._media.flowing:
+                material, omega = self._media.materials[region], np.asarray(z)
+                factors[region] = (
+                    -1j * z * material.drude[0](omega),
+                    -self._media.compressibility(material, omega) / metres,
+                )
+            current, charge = (
+                EPSILON_0 * np.repeat(factors[space.mesh.regions[cells]], len(reference), axis=0).T
+            )
+            fields["J"], fields["rho"] = (
+                current[:, None] * values["F"],
+                charge * values["potential"][:, 0],
+            )
         return fields
 
     def _add_incident(
@@ -237,5 +256,6 @@ class MaxwellChannel(Channel):
         omega = np.array([z])
         field = wave.incident(wave.distance(frame).ravel(), omega)[..., 0].T
         heading = np.array([wave.direction.real, wave.direction.imag, 0])
-        values["E"] += field
+        for name in values.keys() & {"E", "F"}:
+            values[name] += field
         values["curl"] += 1j * self._media.wavenumber(wave.host, omega) * np.cross(heading, field)

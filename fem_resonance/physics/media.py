@@ -35,13 +35,15 @@ class Media:
     def _mass(self, material: Material, omega: np.ndarray) -> np.ndarray:
         return -(self.vacuum_wavenumber(omega) ** 2) * material.local_epsilon(omega)
 
-    def _inertia(self, material: Material, omega: np.ndarray) -> np.ndarray:
-        return self.vacuum_wavenumber(omega) ** 2 / material.drude[0](omega)
+    def _conduction(self, material: Material, omega: np.ndarray) -> np.ndarray:
+        return -(self.vacuum_wavenumber(omega) ** 2) * material.drude[0](omega)
+
+    def compressibility(self, material: Material, omega: np.ndarray) -> np.ndarray:
+        """(ωp / β)², which takes the potential φ to ∇·P/ε₀."""
+        return (material.drude[0].plasma * self.metres) ** 2 / material.beta_squared(omega)
 
     def _pressure(self, material: Material, omega: np.ndarray) -> np.ndarray:
-        return (omega / (LIGHT_SPEED * material.drude[0].plasma)) ** 2 * material.beta_squared(
-            omega
-        )
+        return -(self.vacuum_wavenumber(omega) ** 2) * self.compressibility(material, omega)
 
     def terms(self, mesh: CurvedMesh) -> tuple[list[Part], list[ScalarFunction]]:
         """Cells with their terms, and the scalar functions. Real and complex cells stay apart."""
@@ -59,16 +61,15 @@ class Media:
         for region, material in enumerate(self.materials):
             terms = next((terms for other, terms in known if other == material), None)
             if terms is None:
-                terms = [Term(0, "curl", "curl")]
+                terms = [Term(0, "curl")]
                 varies = material.lorentz if material.hydrodynamic else material.dispersive
                 if varies or material.constant.imag:
-                    terms.append(Term(new(partial(self._mass, material)), "E", "E"))
+                    terms.append(Term(new(partial(self._mass, material)), "E"))
                 else:
-                    terms.append(Term(1, "E", "E", material.constant.real))
+                    terms.append(Term(1, "E", material.constant.real))
                 if material.hydrodynamic:
-                    terms.append(Term(1, "E", "P"))
-                    terms.append(Term(new(partial(self._inertia, material)), "P", "P"))
-                    terms.append(Term(new(partial(self._pressure, material)), "div", "div"))
+                    terms.append(Term(new(partial(self._conduction, material)), "F"))
+                    terms.append(Term(new(partial(self._pressure, material)), "potential"))
                 known.append((material, terms))
             for in_pml in (False, True):
                 if len(cells := np.flatnonzero((mesh.regions == region) & (mesh.in_pml == in_pml))):

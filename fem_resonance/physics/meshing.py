@@ -13,11 +13,12 @@ from fem_resonance.geometry.arrangement import arrange
 from fem_resonance.geometry.corners import find_corners
 from fem_resonance.geometry.curves import Body
 from fem_resonance.geometry.mesh import CurvedMesh
-from fem_resonance.geometry.strips import with_strips
 from fem_resonance.geometry.refine import bisect
 from fem_resonance.geometry.sizing import Sizes, TooManyEdges
+from fem_resonance.geometry.strips import with_strips
 from fem_resonance.geometry.surroundings import surround, with_pml
 from fem_resonance.geometry.triangulate import Unmeshable, triangulate
+from fem_resonance.physics.dipole import Ball
 from fem_resonance.physics.dipole_placement import (
     BALL_REGION,
     ball_among,
@@ -28,7 +29,6 @@ from fem_resonance.physics.media import Media
 from fem_resonance.physics.pml import Absorber
 from fem_resonance.physics.resolution import first_order, phase_per_cell
 from fem_resonance.physics.singularities import neighbours
-from fem_resonance.physics.sources import Ball
 from fem_resonance.study.model import BACKGROUND, Study
 
 _SMALLEST_BODY = 1e-6  # in wavelengths

@@ -66,7 +66,8 @@ class Channel(ABC):
     source: SplitVector | None = None
     detector: SplitVector | None = None
     azimuthal_order: int | None = None
-    linear_quantity: str | None = None
+    quantity = ""
+    is_linear = False  # whether the quantity is linear in the field, so that modes have shares
     may_be_degenerate = False
 
     @property
@@ -79,17 +80,21 @@ class Channel(ABC):
         self, values: np.ndarray, modes: np.ndarray, points: np.ndarray, solutions: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Each cell's part of the errors of the eigenvalues (modes, cells), and of the errors of
-        the first quantity of `spectra` at real points (points, cells).
+        `quantity` at real points (points, cells).
         """
 
     @abstractmethod
-    def spectra(
+    def spectrum(self, points: np.ndarray, basis: Basis, coordinates: np.ndarray) -> np.ndarray:
+        """This channel's part of `quantity`, for the solutions basis.lift(coordinates)."""
+
+    def other_spectra(
         self, points: np.ndarray, basis: Basis, coordinates: np.ndarray
     ) -> dict[str, np.ndarray]:
-        """This channel's part of each quantity, for the solutions basis.lift(coordinates)."""
+        """The same for further quantities, which take longer."""
+        return {}
 
     def linear(self, points: np.ndarray, observable: np.ndarray) -> np.ndarray:
-        """The part of `linear_quantity` that a part of the observable gives."""
+        """The part of `quantity` that a part of the observable gives."""
         raise NotImplementedError
 
     def modal_detection(self, value: complex, points: np.ndarray) -> np.ndarray:

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from skfem import CellBasis, BilinearForm, MeshLine
+from skfem import BilinearForm, CellBasis, MeshLine
 
 from fem_resonance.fem.elements import ElementLineH1
 from fem_resonance.physics.problem import Basis, Channel, Grid, Problem, Shortfall, Singularity
@@ -256,6 +256,8 @@ def _clear_of_cuts(study: Study, leads: list[_Lead]) -> tuple[Domain, list[Singu
 class _Wave(Channel):
     """The observable is ψ where the wave leaves."""
 
+    quantity = "transmission"
+
     def __init__(self, problem: SchroedingerProblem) -> None:
         self._problem = problem
         self._basis, self.operator = problem.assemble(problem.order)
@@ -316,13 +318,9 @@ class _Wave(Channel):
         driven = slope[:, None] * np.abs(self._errors(points, forward, backward))
         return 1.5 * self._errors(values, modes, modes), 1.5 * driven
 
-    def spectra(
-        self, points: np.ndarray, basis: Basis, coordinates: np.ndarray
-    ) -> dict[str, np.ndarray]:
-        return {
-            "transmission": self._gain(points)
-            * np.abs(basis.project(self._waves[1].vectors)[:, 0] @ coordinates) ** 2
-        }
+    def spectrum(self, points: np.ndarray, basis: Basis, coordinates: np.ndarray) -> np.ndarray:
+        leaving = basis.project(self._waves[1].vectors)[:, 0] @ coordinates
+        return self._gain(points) * np.abs(leaving) ** 2
 
     def fields(
         self, z: complex, vector: np.ndarray, where: np.ndarray | None, kind: str

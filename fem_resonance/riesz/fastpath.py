@@ -148,7 +148,13 @@ class SubspaceSearch:
             best, stalled = (error, 0) if error < 0.5 * best else (best, stalled + 1)
             if stalled >= 6 and best < 1e-4 and unrest.max() < 1e3 * best and error < 10 * best:
                 return  # rounding errors of the full model set the floor
-            if model.size >= MAX_SUBSPACE or stalled > 40 or not np.isfinite(error):
+            if (
+                model.size >= MAX_SUBSPACE
+                or stalled > 15
+                and model.size > 400
+                or stalled > 40
+                or not np.isfinite(error)
+            ):
                 self.problems.append(
                     f"The search stopped at a subspace of {model.size} vectors with a residual of "
                     f"{error:.1e}, so modes may be missing. Search a smaller range at a time."
@@ -184,10 +190,16 @@ class SubspaceSearch:
         """
         worst = np.inf
         for attempt in range(10):
-            values, coordinates, problems = self.model.eigenpairs(self.domain.contours, self.domain.to_argument)
+            values, coordinates, problems = self.model.eigenpairs(
+                self.domain.contours, self.domain.to_argument
+            )
             inside = self.domain.contains(values)
             values, coordinates = values[inside], coordinates[:, inside]
-            picked = wanted(values, coordinates) if wanted and len(values) else np.ones(len(values), bool)
+            picked = (
+                wanted(values, coordinates)
+                if wanted and len(values)
+                else np.ones(len(values), bool)
+            )
             pairs, corrections = self._checked(values[picked], coordinates[:, picked])
             errors = pairs.vector_errors
             # A narrow resonance needs a better vector before its width is right.
@@ -213,7 +225,12 @@ class SubspaceSearch:
             problems.append("Some poles did not settle in the full model. Search a smaller range.")
         self.problems += problems
         rest = self._checked(values[~picked], coordinates[:, ~picked])[0]
-        pairs = Eigenpairs(*(np.concatenate(both, axis=-1) for both in zip(vars(pairs).values(), vars(rest).values(), strict=True)))
+        pairs = Eigenpairs(
+            *(
+                np.concatenate(both, axis=-1)
+                for both in zip(vars(pairs).values(), vars(rest).values(), strict=True)
+            )
+        )
         return pairs.subset(pairs.vector_errors < _TRUSTED)
 
     def finish(self) -> None:

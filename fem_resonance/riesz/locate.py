@@ -14,7 +14,6 @@ from fem_resonance.riesz.moments import (
     moments,
 )
 
-MAX_EVALUATIONS = 20_000
 _MAX_SPLITS = 9
 _MAX_BLOCKS = 10
 _MARGIN = 1e-3  # poles this far outside a part are kept: a cut may run right through one
@@ -75,15 +74,20 @@ def ring_noise(values: np.ndarray) -> float:
     return float(sizes_of(middle).max())
 
 
-def locate(sampler: Sampler, contour: Contour, precision: float = 1e-14) -> Located:
-    """Every pole in the contour. `precision` is the relative accuracy assumed of the samples."""
+def locate(
+    sampler: Sampler, contour: Contour, precision: float = 1e-14, budget: int = 20_000
+) -> Located:
+    """Every pole in the contour. `precision` is the relative accuracy assumed of the samples.
+
+    It gives up once the sampler has made `budget` evaluations.
+    """
     found = Located()
     parts = [(contour, 0)]
     while parts and not found.problems:
         part, splits = parts.pop()
         if _fit_part(sampler, part, precision, found):
             continue
-        if splits == _MAX_SPLITS or sampler.evaluations > MAX_EVALUATIONS:
+        if splits == _MAX_SPLITS or sampler.evaluations > budget:
             found.problems.append(
                 f"Near {part.center:.6g} the function is not a sum of isolated poles. "
                 "A branch cut or a point where poles accumulate may lie there: move the contour."

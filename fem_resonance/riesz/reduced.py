@@ -13,7 +13,11 @@ _BATCH_ENTRIES = 500_000
 
 
 def column_norms(vectors: np.ndarray, squared_weights: np.ndarray) -> np.ndarray:
-    return np.sqrt(np.sum(squared_weights.reshape(len(vectors), -1) * (vectors.real**2 + vectors.imag**2), axis=0))
+    return np.sqrt(
+        np.sum(
+            squared_weights.reshape(len(vectors), -1) * (vectors.real**2 + vectors.imag**2), axis=0
+        )
+    )
 
 
 @dataclass(frozen=True)
@@ -125,7 +129,8 @@ class ReducedModel:
             lambda z: np.linalg.inv(self.matrix(complex(to_argument(np.asarray(z))))),
             (self.size, self.size),
         )
-        found = [locate(sampler, contour, precision=1e-12) for contour in contours]
+        budget = 300 * len(contours) + int(1e10 / self.size**3)
+        found = [locate(sampler, contour, 1e-12, budget) for contour in contours]
         problems = [problem for part in found for problem in part.problems]
         candidates = [candidate for part in found for candidate in part.inside]
         if not candidates:

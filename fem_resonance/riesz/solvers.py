@@ -102,7 +102,9 @@ class SymmetricPattern:
         # Gradient fields on tiny cells give pivots of size (kh)², which must not be perturbed.
         for index, value in {0: 1, 1: ordering, 7: 0, 9: 20, 20: 1}.items():
             solver.set_iparm(index, value)
-        solver.set_pattern(ia=self._indptr.astype(np.int64), ja=self._indices.astype(np.int64), n=self._size)
+        solver.set_pattern(
+            ia=self._indptr.astype(np.int64), ja=self._indices.astype(np.int64), n=self._size
+        )
         solver.factor(values)
         self._pardiso = solver
         return solver.solve

@@ -114,7 +114,13 @@ def _shortfall(study: Study, current: Round) -> tuple[Shortfall | None, float]:
             and pole.other_imag_error < 0.5 * _Q_ACCURACY * width
         ):
             allowed = _Q_ACCURACY * width
-            goals.append((pole.imag_cell_errors / allowed, pole.pml_error / allowed, pole.imag_error / allowed))
+            goals.append(
+                (
+                    pole.imag_cell_errors / allowed,
+                    pole.pml_error / allowed,
+                    pole.imag_error / allowed,
+                )
+            )
     if probes := current.probes:
         for cells, pml, allowed in zip(probes.cells, probes.pml, probes.allowed, strict=True):
             goals.append((cells / allowed, pml / allowed, (cells.sum() + pml) / allowed))

@@ -83,7 +83,14 @@ class Study:
         return max(5 * self.table.accuracy.tolerance, 1e-6)
 
     @property
+    def names_its_points(self) -> bool:
+        """Whether the spectrum is a short list, each value of which is to be checked."""
+        return self.table.spectrum.at is not None and len(self.spectrum) <= 12
+
+    @property
     def real_points(self) -> np.ndarray:
         """Real frequencies that stand for the spectrum, however many points it has."""
+        if self.names_its_points:
+            return np.unique(np.concatenate([self.spectrum, self.fields_at]))
         ends = self.spectrum.min(), self.spectrum.max()
         return np.unique(np.concatenate([np.linspace(*ends, 12), self.fields_at]))

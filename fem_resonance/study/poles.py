@@ -87,10 +87,11 @@ class _SpectrumWatch:
     last: np.ndarray | float = np.inf
 
     def __call__(self, search: SubspaceSearch) -> bool:
-        if self.channel.source is None or self.channel.linear_quantity is None:
+        if self.channel.source is None or not self.channel.is_linear:
             return True
         solutions = search.solutions(self.channel.source, self.points)
-        values = np.array(list(self.channel.spectra(self.points, search.model, solutions).values()))
+        observable = _overlaps(self.channel, search, self.points + 0j, solutions)[1]
+        values = self.channel.linear(self.points, observable)
         before, self.last = self.last, values
         return bool(np.all(np.abs(values - before) <= self.tolerance * np.abs(values)))
 
@@ -159,7 +160,8 @@ def _strong_pairs(
     study: Study, channel: Channel, search: SubspaceSearch
 ) -> tuple[Eigenpairs, np.ndarray, np.ndarray, np.ndarray]:
     """All pairs, their sensitivity to the PML and its error, and which may couple enough."""
-    accuracy = min(0.3 * study.table.accuracy.tolerance**0.5, 3e-3)
+    tolerance = study.table.accuracy.tolerance
+    accuracy = min(0.3 * tolerance**0.5, 3e-3)
     # The members of a degenerate set share its residue, hence the margin.
     threshold, reference = 0.3 * study.table.search.min_coupling, np.inf
 
@@ -170,7 +172,9 @@ def _strong_pairs(
 
     def wanted(values: np.ndarray, coordinates: np.ndarray) -> np.ndarray:
         heights = peaks(values, coordinates)
-        return heights >= threshold * min(heights.max(initial=0), reference)
+        strong = values[heights >= threshold * min(heights.max(initial=0), reference)]
+        # The weak member of a degenerate set is part of the mode all the same.
+        return np.any(np.abs(values[:, None] - strong) <= 3 * tolerance * np.abs(strong), axis=1)
 
     while True:
         pairs = search.eigenpairs(accuracy, wanted)
@@ -257,7 +261,7 @@ def listed_modes(
 def _background(pole: PoleSet, search: SubspaceSearch) -> float:
     """The observed response beside a pole. A peak lost in it is no peak, even if it is the only one."""
     channel = pole.channel
-    if channel.linear_quantity is None:
+    if not channel.is_linear:
         return 0.0
     assert channel.source is not None and channel.detector is not None
     at = np.array([pole.value.real + 10 * abs(pole.value.imag)])

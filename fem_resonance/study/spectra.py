@@ -12,21 +12,23 @@ from fem_resonance.study.results import Quantity, Spectrum
 
 def probe_points(study: Study) -> np.ndarray:
     """Where the spectrum's error is estimated, whatever its number of points."""
+    if study.names_its_points:
+        return np.unique(study.spectrum)
     low, high = study.spectrum.min(), study.spectrum.max()
     if study.table.problem.type == "schroedinger":
         return np.unique(low + (high - low) * np.linspace(0.003, 0.997, 9))
     return np.unique([low, (low + high) / 2, high])
 
 
-def totals(solved: list[Solved], points: np.ndarray) -> dict[str, np.ndarray]:
+def totals(solved: list[Solved], points: np.ndarray, others: bool = False) -> dict[str, np.ndarray]:
+    """The main quantity first, summed over the channels."""
     result: dict[str, np.ndarray] = {}
     for part in solved:
-        if part.channel.loads:
-            coordinates = part.search.solutions(part.channel.loads[0], points)
-            for name, values in part.channel.spectra(
-                points, part.search.model, coordinates
-            ).items():
-                result[name] = result.get(name, 0) + values
+        channel, model = part.channel, part.search.model
+        coordinates = part.search.solutions(channel.loads[0], points)
+        own = {channel.quantity: channel.spectrum(points, model, coordinates)}
+        own |= channel.other_spectra(points, model, coordinates) if others else {}
+        result = {name: result.get(name, 0) + values for name, values in own.items()}
     return result
 
 
@@ -61,6 +63,7 @@ def probe_errors(
             steepness,
             np.abs(pole.value / (points - pole.value + 1e-300)) * _weight(pole, points, size),
         )
+    steepness *= 0.01 if study.names_its_points else 1
     allowed = size * (study.spectrum_tolerance + study.table.accuracy.tolerance * steepness)
     cells, pml = (
         sum(getattr(part, key) for part in solved) for key in ("probe_errors", "probe_pml_errors")
@@ -74,13 +77,14 @@ def _share(pole: PoleSet, points: np.ndarray, turn: complex = 1) -> np.ndarray:
     assert channel.detector is not None
     overlaps = (pole.vectors @ pole.amplitudes) @ channel.detector.vectors
     return channel.linear(
-        points, turn * overlaps @ channel.modal_detection(pole.value, points) / (points - pole.value)
+        points,
+        turn * overlaps @ channel.modal_detection(pole.value, points) / (points - pole.value),
     )
 
 
 def _weight(pole: PoleSet, points: np.ndarray, size: np.ndarray) -> np.ndarray:
     """How much of the quantity moves with the pole."""
-    if pole.channel.linear_quantity is None:
+    if not pole.channel.is_linear:
         return np.full(len(points), 2.0)
     in_phase, quadrature = (np.abs(_share(pole, points, turn)) for turn in (1, 1j))
     # Far from a narrow peak a shift of the pole is real, and leaves the quadrature part real too.
@@ -104,7 +108,7 @@ def full_solve_mismatch(study: Study, solved: list[Solved], modes: list[PoleSet]
         part.channel.operator.release()
         part.search.factorizations += 1
         part.search.solves += 2
-        full += part.channel.spectra(at, Span(field), np.ones((1, 1)))[name]
+        full += part.channel.spectrum(at, Span(field), np.ones((1, 1)))
     return float(
         np.abs(full - reduced)[0] / (np.abs(full[0]) + (1e-3 if name == "purcell" else 1e-300))
     )
@@ -119,14 +123,20 @@ def spectrum_of(
 ) -> Spectrum:
     if probes is None:
         return Spectrum(np.zeros(0), study.axis_unit, {})
-    points, values = study.spectrum, totals(solved, study.spectrum)
+    points, values = study.spectrum, totals(solved, study.spectrum, others=True)
     first = np.abs(next(iter(values.values()))) + 1e-300
     relative = mismatch + 1e-12 + np.interp(points, probes.points, probes.error / probes.size)
     for pole in modes:
         distance = np.abs(points - pole.value) + 1e-300
         relative += _weight(pole, points, first) * pole.error / distance
-        if pole.channel.linear_quantity:
+        if pole.channel.is_linear:
             relative += np.abs(_share(pole, points, 1j)) / first * pole.imag_error / distance
+    # Modes beyond the search have no estimate of their own: take them to be off by the tolerance.
+    distinct, index, inverse = np.unique(points, return_index=True, return_inverse=True)
+    if len(distinct) > 2 and not study.names_its_points:
+        slope = np.abs(np.gradient(first[index], distinct)[inverse] * points)
+        beyond = (points < study.search.real_range[0]) | (points > study.search.real_range[1])
+        relative += beyond * study.table.accuracy.tolerance * slope / first
     cross_section = "m" if study.table.problem.type == "planar" else "m^2"
     # The sum of scattering and absorption checks the extinction, and so each of the three.
     imbalance = np.zeros(len(points))
@@ -136,9 +146,11 @@ def spectrum_of(
     for name, total in values.items():
         unit = "1" if name in ("purcell", "transmission") else cross_section
         error = relative * np.abs(total)
-        if name == solved[0].channel.linear_quantity:
+        if name == solved[0].channel.quantity and solved[0].channel.is_linear:
             shares = np.reshape([_share(pole, points) for pole in modes], (len(modes), len(points)))
-            quantities[name] = Quantity(unit, total, error + imbalance, shares, total - shares.sum(axis=0))
+            quantities[name] = Quantity(
+                unit, total, error + imbalance, shares, total - shares.sum(axis=0)
+            )
         else:
             quantities[name] = Quantity(unit, total, 2 * error + imbalance)
     return Spectrum(points, study.axis_unit, quantities)

@@ -22,7 +22,7 @@ from fem_resonance.geometry.refine import bisect, grade
 from fem_resonance.physics.formulations import planar
 from fem_resonance.riesz.operators import Monomial
 
-TERMS = [Term(0, "curl", "curl"), Term(1, "E", "E")]
+TERMS = [Term(0, "curl"), Term(1, "E")]
 
 
 def disc(levels, geometry_order, seed=0):
@@ -35,7 +35,9 @@ def disc(levels, geometry_order, seed=0):
     start, stop = points[rim].T
     arcs = start[:, None] * np.exp(1j * np.outer(np.angle(stop / start), lobatto(geometry_order)))
     triangles = rng.permuted(numbers[flat.t.T], axis=1)
-    return CurvedMesh.from_edges(points, triangles, np.zeros(len(triangles), int), ("disc",), rim, arcs)
+    return CurvedMesh.from_edges(
+        points, triangles, np.zeros(len(triangles), int), ("disc",), rim, arcs
+    )
 
 
 def operator(mesh, order, polarization):
@@ -57,9 +59,14 @@ def eigenpair(T, guess):
 @pytest.mark.parametrize("order", [1, 2, 3, 4, 6, 8])
 def test_eigenvalues_converge_with_twice_the_order(order, polarization):
     # Higher modes for higher orders, so that the error stays above rounding.
-    exact = (jn_zeros if polarization == "Ez" else jnp_zeros)(0, 9)[(order + 1) // 3 * 2 - (order > 1)]
+    exact = (jn_zeros if polarization == "Ez" else jnp_zeros)(0, 9)[
+        (order + 1) // 3 * 2 - (order > 1)
+    ]
     levels = (3, 4) if order < 3 else (2, 3)
-    errors = [abs(eigenpair(operator(disc(n, order + 1), order, polarization)[2], exact)[0] / exact - 1) for n in levels]
+    errors = [
+        abs(eigenpair(operator(disc(n, order + 1), order, polarization)[2], exact)[0] / exact - 1)
+        for n in levels
+    ]
     assert np.log2(errors[0] / errors[1]) == pytest.approx(2 * order, rel=0.15)
 
 
@@ -77,11 +84,21 @@ def test_the_estimate_is_the_error(polarization):
 def test_matrices_are_those_of_scikit_fems_own_assembly(polarization):
     mesh = disc(1, 1)
     scalar = polarization == "Ez"
-    basis = skfem.Basis(mesh.topology, (ElementTriH1 if scalar else ElementTriHcurl)(4), intorder=10)
-    forms = [lambda u, v, _: dot(grad(u), grad(v)), lambda u, v, _: u * v] if scalar else [lambda u, v, _: u.curl * v.curl, lambda u, v, _: dot(u, v)]
+    basis = skfem.Basis(
+        mesh.topology, (ElementTriH1 if scalar else ElementTriHcurl)(4), intorder=10
+    )
+    forms = (
+        [lambda u, v, _: dot(grad(u), grad(v)), lambda u, v, _: u * v]
+        if scalar
+        else [lambda u, v, _: u.curl * v.curl, lambda u, v, _: dot(u, v)]
+    )
     free = basis.complement_dofs(basis.get_dofs())
     for ours, form in zip(operator(mesh, 4, polarization)[2].matrices, forms, strict=True):
-        np.testing.assert_allclose(ours.toarray(), skfem.BilinearForm(form).assemble(basis)[free][:, free].toarray(), atol=1e-12)
+        np.testing.assert_allclose(
+            ours.toarray(),
+            skfem.BilinearForm(form).assemble(basis)[free][:, free].toarray(),
+            atol=1e-12,
+        )
 
 
 def test_unsorted_cells_are_refused():
@@ -113,7 +130,9 @@ def test_refinement_keeps_the_curved_domain_and_points_are_found(seed):
     mesh = bisect(mesh, rng.choice(len(mesh.triangles), 3))
     mesh = grade(mesh, rng.choice(len(mesh.points), 3, replace=False), rng.integers(0, 4, 3))
     points, weights = quadrature(16)
-    assert np.sum(np.abs(cross(*mesh.map(slice(None), points)[1:])) @ weights) == pytest.approx(np.pi, abs=1e-11)
+    assert np.sum(np.abs(cross(*mesh.map(slice(None), points)[1:])) @ weights) == pytest.approx(
+        np.pi, abs=1e-11
+    )
     assert not len(mesh.inverted())
     rim = mesh.edge_points(np.flatnonzero(mesh.edge_cells[:, 1] < 0), 5)
     np.testing.assert_allclose(np.abs(rim), 1, atol=1e-9)

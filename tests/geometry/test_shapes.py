@@ -19,9 +19,23 @@ def rectangle(region, x, y, **more):
 
 
 def areas(shapes, axisymmetric=False, unit="nm", material=None):
-    regions = {shape["region"]: material or {"index": 2} for shape in shapes if shape["region"] != "background"}
-    problem = {"type": "axisymmetric", "azimuthal_order": 1} if axisymmetric else {"type": "planar", "polarization": "Hz"}
-    study = small_study(geometry={"unit": unit, "shapes": shapes}, materials=regions, problem=problem, search=band(500, 700, "nm"), accuracy={})
+    regions = {
+        shape["region"]: material or {"index": 2}
+        for shape in shapes
+        if shape["region"] != "background"
+    }
+    problem = (
+        {"type": "axisymmetric", "azimuthal_order": 1}
+        if axisymmetric
+        else {"type": "planar", "polarization": "Hz"}
+    )
+    study = small_study(
+        geometry={"unit": unit, "shapes": shapes},
+        materials=regions,
+        problem=problem,
+        search=band(500, 700, "nm"),
+        accuracy={},
+    )
     problem = first_problem(load_study(study))
     mesh, (points, weights) = problem.mesh, quadrature(14)
     assert not len(mesh.inverted())
@@ -39,14 +53,20 @@ def lens(a, b, d):
 
 SQUARE_WITH_NOTCH = [[0, 0], [40, 0], [40, 20], [20, 20], [20, 40], [0, 40]]
 CASES = {
-    "ellipse": ([{"region": "a", "type": "ellipse", "center": [5, 1], "radii": [90, 10]}], 900 * np.pi),
+    "ellipse": (
+        [{"region": "a", "type": "ellipse", "center": [5, 1], "radii": [90, 10]}],
+        900 * np.pi,
+    ),
     "ring": ([circle("a", 0, 0, 50), circle("background", 0, 0, 49.5)], np.pi * (50**2 - 49.5**2)),
     "nanometre gap": ([circle("a", 0, 0, 50), circle("b", 60.3, 80.4, 50)], 2500 * np.pi),
     "touching": ([circle("a", 0, 0, 50), circle("b", 42, 56, 20)], 2500 * np.pi),
     "touching inside": ([circle("a", 0, 0, 50), circle("b", 18, 24, 20)], 2100 * np.pi),
     "shared side": ([rectangle("a", [0, 30], [0, 20]), rectangle("b", [10, 50], [20, 30])], 600),
     "same twice": ([circle("b", 0, 0, 30), circle("a", 0, 0, 30)], 900 * np.pi),
-    "rounded": ([{"region": "a", "type": "polygon", "points": SQUARE_WITH_NOTCH[::-1], "corner_radius": 5}], 1200 - 25 * (4 - np.pi)),
+    "rounded": (
+        [{"region": "a", "type": "polygon", "points": SQUARE_WITH_NOTCH[::-1], "corner_radius": 5}],
+        1200 - 25 * (4 - np.pi),
+    ),
     "sliver": ([{"region": "a", "type": "polygon", "points": [[0, 0], [100, 0], [100, 4]]}], 200),
     "film": ([rectangle("a", [0, 300], [0, 0.5])], 150),
 }
@@ -61,13 +81,19 @@ def test_areas(name, material):
 
 def test_shapes_are_clipped_at_the_axis_and_rounded_as_whole_bodies():
     assert areas([circle("a", 0, 0, 30)], True)["a"] == pytest.approx(450 * np.pi)
-    assert areas([circle("a", 15, 0, 30)], True)["a"] == pytest.approx(900 * (2 * np.pi / 3 + np.sqrt(3) / 4))
+    assert areas([circle("a", 15, 0, 30)], True)["a"] == pytest.approx(
+        900 * (2 * np.pi / 3 + np.sqrt(3) / 4)
+    )
     for x in ([0, 15], [-15, 15]):
-        assert areas([rectangle("a", x, [0, 100], corner_radius=15)], True)["a"] == pytest.approx(1050 + 112.5 * np.pi)
+        assert areas([rectangle("a", x, [0, 100], corner_radius=15)], True)["a"] == pytest.approx(
+            1050 + 112.5 * np.pi
+        )
 
 
 def test_metres_are_as_good_as_nanometres():
-    assert areas([circle("a", 0, 0, 2e-9)], unit="m")["a"] == pytest.approx(4e-18 * np.pi, rel=1e-7, abs=0)
+    assert areas([circle("a", 0, 0, 2e-9)], unit="m")["a"] == pytest.approx(
+        4e-18 * np.pi, rel=1e-7, abs=0
+    )
 
 
 @settings(max_examples=25)
@@ -82,8 +108,14 @@ def test_random_overlapping_circles(seed):
 @pytest.mark.parametrize(
     ("shape", "message"),
     [
-        ({"region": "a", "type": "polygon", "points": [[0, 0], [9, 9], [9, 0], [0, 9]]}, "crosses itself"),
-        ({"region": "a", "type": "polygon", "points": [[0, 0], [1, 1], [2, 2]]}, "encloses nothing"),
+        (
+            {"region": "a", "type": "polygon", "points": [[0, 0], [9, 9], [9, 0], [0, 9]]},
+            "crosses itself",
+        ),
+        (
+            {"region": "a", "type": "polygon", "points": [[0, 0], [1, 1], [2, 2]]},
+            "encloses nothing",
+        ),
         (rectangle("a", [0, 10], [0, 4], corner_radius=3), "Use 2 or less"),
         (rectangle("a", [1, 1], [0, 4]), "enclose nothing"),
     ],

@@ -28,7 +28,11 @@ def sommerfeld(stack, height, omega, kind):
         for thickness, medium in stack[::-1]:
             kz = 1j * np.sqrt(s**2 - medium(omega))
             own = kz / (medium(omega) if electric else 1)
-            echo = 0 if admittance is None else (own - admittance) / (own + admittance) * np.exp(2j * k * kz * thickness)
+            echo = (
+                0
+                if admittance is None
+                else (own - admittance) / (own + admittance) * np.exp(2j * k * kz * thickness)
+            )
             admittance = own * (1 - echo) / (1 + echo)
         return (normal - admittance) / (normal + admittance)
 
@@ -46,7 +50,11 @@ def layered(stack):
     tops = -np.cumsum([0, *(thickness for thickness, _ in stack)])
     layers = [{"region": f"layer {k}", "y": [tops[k + 1], tops[k]]} for k in range(len(stack))]
     materials = {f"layer {k}": medium.table() for k, (_, medium) in enumerate(stack)}
-    return {"geometry": {"unit": "nm", "layers": layers}, "materials": materials, "accuracy": {"tolerance": 1e-4}}
+    return {
+        "geometry": {"unit": "nm", "layers": layers},
+        "materials": materials,
+        "accuracy": {"tolerance": 1e-4},
+    }
 
 
 @pytest.mark.parametrize("name", STACKS)
@@ -55,7 +63,12 @@ def test_dipole_above_layers(name, kind):
     direction = {"horizontal": [1, 0, 0], "line along z": [0, 0, 1]}.get(kind, [0, 1, 0])
     planar = {"type": "planar", "polarization": "Ez" if direction[2] else "Hz"}
     problem = planar if "line" in kind else {"type": "axisymmetric"}
-    study = {"problem": problem, "source": dipole([0, 40], direction), "search": band(2.4e15, 3.2e15), "spectrum": at(OMEGA)}
+    study = {
+        "problem": problem,
+        "source": dipole([0, 40], direction),
+        "search": band(2.4e15, 3.2e15),
+        "spectrum": at(OMEGA),
+    }
     results = run_study(study | layered(STACKS[name]))
     assert results.converged, results.warnings
     exact = [sommerfeld(STACKS[name], 40, omega, kind) for omega in OMEGA]
@@ -63,12 +76,27 @@ def test_dipole_above_layers(name, kind):
     assert not results.modes
 
 
-@pytest.mark.parametrize("problem", [{"type": "axisymmetric", "azimuthal_order": 1}, {"type": "planar", "polarization": "Hz"}])
+@pytest.mark.parametrize(
+    "problem",
+    [{"type": "axisymmetric", "azimuthal_order": 1}, {"type": "planar", "polarization": "Hz"}],
+)
 def test_ball_that_touches_a_substrate(problem):
     def modes(layers, index):
         shapes = [{"region": "ball", "type": "circle", "center": [0, 150], "radius": 150}]
-        study = {"problem": problem, "geometry": {"unit": "nm", "shapes": shapes, "layers": layers}, "search": band(1.7e15, 3e15, min_q=3.3)}
-        results = run_study(study | {"materials": {"ball": {"index": 3}, **({"floor": {"index": index}} if layers else {})}})
+        study = {
+            "problem": problem,
+            "geometry": {"unit": "nm", "shapes": shapes, "layers": layers},
+            "search": band(1.7e15, 3e15, min_q=3.3),
+        }
+        results = run_study(
+            study
+            | {
+                "materials": {
+                    "ball": {"index": 3},
+                    **({"floor": {"index": index}} if layers else {}),
+                }
+            }
+        )
         assert results.converged, results.warnings
         return np.repeat(eigenvalues(results), [mode.multiplicity for mode in results.modes])
 

@@ -28,18 +28,28 @@ def poles(particle, limits, orders, electric=None):
 @pytest.mark.parametrize("m", [0, 1, -2])
 def test_all_modes_of_a_sphere(particle, limits, m):
     results, _ = solved(particle, limits, problem={"azimuthal_order": m})
-    assert_same_set(eigenvalues(results), poles(particle, limits, range(max(abs(m), 1), 12)), rtol=1e-5)
+    assert_same_set(
+        eigenvalues(results), poles(particle, limits, range(max(abs(m), 1), 12)), rtol=1e-5
+    )
     assert {(mode.azimuthal_order, mode.coupling) for mode in results.modes} == {(m, None)}
 
 
-@pytest.mark.parametrize(("particle", "limits", "r"), [(*SPHERES[0], 90), (*SPHERES[0], 185), (*SPHERES[1], 52)])
+@pytest.mark.parametrize(
+    ("particle", "limits", "r"), [(*SPHERES[0], 90), (*SPHERES[0], 185), (*SPHERES[1], 52)]
+)
 @pytest.mark.parametrize("direction", ["radial", "tangential"])
 def test_dipole_and_sphere(particle, limits, r, direction):
     radial = direction == "radial"
-    results, omega = solved(particle, limits, source=dipole([0, -r], [0, 1, 0] if radial else [0, 0, 1]))
-    np.testing.assert_allclose(results.spectrum.purcell.total, particle.purcell(omega, r, direction), rtol=1e-4)
+    results, omega = solved(
+        particle, limits, source=dipole([0, -r], [0, 1, 0] if radial else [0, 0, 1])
+    )
+    np.testing.assert_allclose(
+        results.spectrum.purcell.total, particle.purcell(omega, r, direction), rtol=1e-4
+    )
     # A radial dipole cannot excite magnetic modes.
-    assert_same_set(eigenvalues(results), poles(particle, limits, range(1, 12), radial or None), rtol=1e-5)
+    assert_same_set(
+        eigenvalues(results), poles(particle, limits, range(1, 12), radial or None), rtol=1e-5
+    )
 
 
 def test_tilted_dipole_excites_both_orders():
@@ -57,19 +67,31 @@ def test_line_dipole(r, direction):
     rod = Particle(False, [150], [GLASS], 1.5)
     vector = {"axial": [0, 0, 1], "radial": [3, 4], "tangential": [-4, 3]}[direction]
     source = dipole([0.6 * r, 0.8 * r], vector)
-    results, omega = solved(rod, (1.5e15, 3e15), "Ez" if direction == "axial" else "Hz", source=source)
-    np.testing.assert_allclose(results.spectrum.purcell.total, rod.purcell(omega, r, direction), rtol=1e-4)
+    results, omega = solved(
+        rod, (1.5e15, 3e15), "Ez" if direction == "axial" else "Hz", source=source
+    )
+    np.testing.assert_allclose(
+        results.spectrum.purcell.total, rod.purcell(omega, r, direction), rtol=1e-4
+    )
 
 
 PRESSURE = Medium(3, 1.2e16, 1.5e14, beta=1.1e6)
 LIT = {
     "dielectric, Ez": (Particle(False, [150], [GLASS]), "Ez", (1e15, 3e15)),
-    "lossy and coated": (Particle(False, [90, 150], [Medium(2), Medium(9 + 0.3j)], 1.8), "Hz", (1.5e15, 3e15)),
+    "lossy and coated": (
+        Particle(False, [90, 150], [Medium(2), Medium(9 + 0.3j)], 1.8),
+        "Hz",
+        (1.5e15, 3e15),
+    ),
     "Drude": (Particle(False, [40], [METAL], 2.25), "Hz", (3e15, 6.4e15)),
     "Drude, Ez": (Particle(False, [400], [METAL]), "Ez", (2e15, 3e15)),
     "hydrodynamic": (Particle(False, [3], [PRESSURE], 2.25), "Hz", (4.5e15, 7.2e15)),
     "thick hydrodynamic": (Particle(False, [25], [PRESSURE], 2.25), "Hz", (4e15, 5.1e15)),
-    "diffusive": (Particle(False, [3], [Medium(3, 1.2e16, 1.5e14, 1.1e6, 2e-4)]), "Hz", (5e15, 6.5e15)),
+    "diffusive": (
+        Particle(False, [3], [Medium(3, 1.2e16, 1.5e14, 1.1e6, 2e-4)]),
+        "Hz",
+        (5e15, 6.5e15),
+    ),
     "dielectric sphere": (*SPHERES[0][:1], "Hz", SPHERES[0][1]),
     "Drude sphere": (*SPHERES[1][:1], "Hz", SPHERES[1][1]),
 }
@@ -84,9 +106,18 @@ def test_cross_sections(name):
     spectrum = results.spectrum
     np.testing.assert_allclose(spectrum.extinction.total, extinction, rtol=1e-4)
     np.testing.assert_allclose(spectrum.scattering.total, scattering, rtol=1e-4)
-    np.testing.assert_allclose(spectrum.absorption.total, extinction - scattering, rtol=1e-4, atol=1e-10 * extinction.max())
+    np.testing.assert_allclose(
+        spectrum.absorption.total, extinction - scattering, rtol=1e-4, atol=1e-10 * extinction.max()
+    )
     assert np.all(np.abs(spectrum.extinction.total - extinction) <= 3 * spectrum.extinction.error)
-    exact = np.array(poles(particle, limits, range(particle.sphere, 9), None if particle.sphere else polarization == "Hz"))
+    exact = np.array(
+        poles(
+            particle,
+            limits,
+            range(particle.sphere, 9),
+            None if particle.sphere else polarization == "Hz",
+        )
+    )
     assert all(np.abs(exact / z - 1).min() < 1e-5 for z in eigenvalues(results))
 
 
@@ -94,7 +125,10 @@ def test_residue_of_the_extinction_is_that_of_the_mie_coefficient():
     particle, _, limits = LIT["Drude"]
     results, _ = solved(particle, limits, source=plane_wave(1, 1))
     z, ring = results.modes[0].eigenvalue, 1e12 * np.exp(0.25j * np.pi * np.arange(8))
-    residues = [1j * np.mean(ring * particle.weight(n, z + ring) * particle.coefficient(n, True, z + ring)) for n in range(4)]
+    residues = [
+        1j * np.mean(ring * particle.weight(n, z + ring) * particle.coefficient(n, True, z + ring))
+        for n in range(4)
+    ]
     assert results.modes[0].residue == pytest.approx(max(residues, key=abs), rel=1e-4)
 
 
@@ -121,7 +155,9 @@ def test_high_q_and_degenerate_pairs():
 
 def test_resonator_ten_wavelengths_across():
     rod, limits = Particle(False, [5000], [Medium(2.1)]), (1.85e15, 1.9e15)
-    results = run_study(rod.study("Hz", search=band(*limits, min_q=100), accuracy={"tolerance": 1e-4}))
+    results = run_study(
+        rod.study("Hz", search=band(*limits, min_q=100), accuracy={"tolerance": 1e-4})
+    )
     exact = [z for z, _, _ in modes(rod, band_corners(*limits, 100), range(50), True)]
     assert results.converged and len(exact) >= 2
     assert_same_set(eigenvalues(results), exact, rtol=1e-4)
@@ -142,10 +178,19 @@ def test_band_is_split_around_singular_points():
 
     rod, limits = Particle(False, [150], [epsilon]), (1.5e15, 3e15)
     study = rod.study("Ez", search=band(*limits))
-    study["materials"]["layer 0"] = {"epsilon": 4, "lorentz": [{"strength": 0.3, "resonance": "2.2e15 rad/s", "damping": "2e13 rad/s"}]}
+    study["materials"]["layer 0"] = {
+        "epsilon": 4,
+        "lorentz": [{"strength": 0.3, "resonance": "2.2e15 rad/s", "damping": "2e13 rad/s"}],
+    }
     results = run_study(study)
     assert results.converged and "pole of ε" in results.warnings[0]
     assert [pole.reason.split(":")[0] for pole in results.rejected] == ["material singularity"]
     [[(left, _), (right, _)]] = results.discretization["excluded"]
-    beside = [z for part in ((limits[0], left), (right, limits[1])) for z in poles(rod, part, range(14), False)]
-    assert_same_set([z for z in eigenvalues(results) if not left < z.real < right], beside, rtol=1e-5)
+    beside = [
+        z
+        for part in ((limits[0], left), (right, limits[1]))
+        for z in poles(rod, part, range(14), False)
+    ]
+    assert_same_set(
+        [z for z in eigenvalues(results) if not left < z.real < right], beside, rtol=1e-5
+    )

@@ -3,7 +3,14 @@ import published
 import pytest
 from support import ROOT, assert_same_set, at, eigenvalues
 
-from fem_resonance import Circle, discretize, load_study, riesz_projection, run_study, sample_contour
+from fem_resonance import (
+    Circle,
+    discretize,
+    load_study,
+    riesz_projection,
+    run_study,
+    sample_contour,
+)
 from fem_resonance.text import read_toml
 
 DISK = ROOT / "studies/nanodisk.toml"
@@ -11,7 +18,9 @@ DISK = ROOT / "studies/nanodisk.toml"
 
 def disk(**overrides):
     spectrum = {"spectrum.range": None, "spectrum.points": None}
-    return load_study(DISK, {**overrides, **spectrum, "spectrum.at": at(published.DISK_PURCELL)["at"]})
+    return load_study(
+        DISK, {**overrides, **spectrum, "spectrum.at": at(published.DISK_PURCELL)["at"]}
+    )
 
 
 @pytest.mark.parametrize("solver", ["pardiso", "superlu"])
@@ -29,7 +38,9 @@ def test_reference_values(solver, monkeypatch):
     assert purcell.modes[0, 5] == pytest.approx(published.DISK_MODAL_PURCELL, rel=3e-5)
     strongest = results.modes[0]
     assert strongest.residue == pytest.approx(published.DISK_RESIDUE, rel=1e-4)
-    assert results.field(0, [[0, 145]])["E"][0, 0] == pytest.approx(published.DISK_RESIDUE, rel=1e-4)
+    assert results.field(0, [[0, 145]])["E"][0, 0] == pytest.approx(
+        published.DISK_RESIDUE, rel=1e-4
+    )
     # Purcell's formula with the complex volume gives the mode's share at its own frequency.
     epsilon = disk().materials["disk"].epsilon(strongest.eigenvalue)
     index = np.sqrt(disk().materials["disk"].epsilon(strongest.eigenvalue.real).real)
@@ -56,10 +67,14 @@ def test_fast_path_agrees_with_full_solves_and_the_background_is_holomorphic():
     nodes = np.sqrt(samples.points)
     inner = omega[:3]
     cauchy = (samples.values * samples.weights / (2 * nodes) / (nodes - inner[:, None])).sum(axis=1)
-    np.testing.assert_allclose(results.spectrum.purcell.background[:3], -cauchy.real / free[:3], atol=2e-5)
+    np.testing.assert_allclose(
+        results.spectrum.purcell.background[:3], -cauchy.real / free[:3], atol=2e-5
+    )
     mode = results.modes[0]
     projection = riesz_projection(T, Circle(mode.eigenvalue, 2e13), 8, source=model.source)
-    assert model.detector(mode.eigenvalue) @ projection.vector == pytest.approx(mode.residue, rel=1e-6)
+    assert model.detector(mode.eigenvalue) @ projection.vector == pytest.approx(
+        mode.residue, rel=1e-6
+    )
 
 
 def test_gold_nanorod_with_sharp_rims():

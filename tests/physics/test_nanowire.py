@@ -14,31 +14,48 @@ SODIUM = Medium(1, PLASMA, 0.01 * PLASMA, np.sqrt(0.6) * 1.07e6)
 @pytest.mark.parametrize("min_coupling", [1e-2, 1e-4])
 def test_bulk_plasmons(min_coupling):
     results = run_study(load_study(WIRE, {"search.min_coupling": min_coupling}))
-    expected = [*published.WIRE_DIPOLAR, *(published.WIRE_QUADRUPOLAR if min_coupling < 1e-3 else ())]
+    expected = [
+        *published.WIRE_DIPOLAR,
+        *(published.WIRE_QUADRUPOLAR if min_coupling < 1e-3 else ()),
+    ]
     assert results.converged
     assert_same_set(eigenvalues(results), expected, rtol=1e-7)
     if min_coupling > 1e-3:
-        weak = np.array([pole.eigenvalue for pole in results.rejected if pole.reason == "weak coupling"])
+        weak = np.array(
+            [pole.eigenvalue for pole in results.rejected if pole.reason == "weak coupling"]
+        )
         assert all(np.abs(weak / z - 1).min() < 1e-4 for z in published.WIRE_QUADRUPOLAR)
 
 
 def test_surface_plasmon_and_cross_sections():
     wire = Particle(False, [2], [SODIUM])
-    np.testing.assert_allclose(wire.cross_sections(published.WIRE_OMEGA)[0], published.WIRE_EXTINCTION, rtol=1e-6)
+    np.testing.assert_allclose(
+        wire.cross_sections(published.WIRE_OMEGA)[0], published.WIRE_EXTINCTION, rtol=1e-6
+    )
     search = band(0.65 * PLASMA, 0.8 * PLASMA, min_coupling=1e-2)
-    results = run_study(wire.study(search=search, source=plane_wave(1, 0), spectrum=at(published.WIRE_OMEGA)))
+    results = run_study(
+        wire.study(search=search, source=plane_wave(1, 0), spectrum=at(published.WIRE_OMEGA))
+    )
     assert_same_set(eigenvalues(results), [published.WIRE_SURFACE], rtol=1e-5)
-    np.testing.assert_allclose(results.spectrum.extinction.total, published.WIRE_EXTINCTION, rtol=1e-4)
-    np.testing.assert_allclose(results.spectrum.scattering.total, published.WIRE_SCATTERING, rtol=1e-4)
+    np.testing.assert_allclose(
+        results.spectrum.extinction.total, published.WIRE_EXTINCTION, rtol=1e-4
+    )
+    np.testing.assert_allclose(
+        results.spectrum.scattering.total, published.WIRE_SCATTERING, rtol=1e-4
+    )
     # The charge is what the current leaves behind: ∇·J = iωρ.
     x, h = np.array([0.9, 1.6]), 1e-4
     fields = results.field(0, [x, x + [h, 0], x - [h, 0], x + [0, h], x - [0, h]])
     current = fields["J"]
     divergence = (current[1, 0] - current[2, 0] + current[3, 1] - current[4, 1]) / (2e-9 * h)
-    assert divergence == pytest.approx(1j * results.modes[0].eigenvalue * fields["rho"][0], rel=1e-5)
+    assert divergence == pytest.approx(
+        1j * results.modes[0].eigenvalue * fields["rho"][0], rel=1e-5
+    )
 
 
-@pytest.mark.parametrize("search", [band(0.5 * PLASMA, 1.4 * PLASMA), {"center": "6.1e15 rad/s", "radius": "4e14 rad/s"}])
+@pytest.mark.parametrize(
+    "search", [band(0.5 * PLASMA, 1.4 * PLASMA), {"center": "6.1e15 rad/s", "radius": "4e14 rad/s"}]
+)
 def test_local_surface_plasmon_beside_the_plasmon_limit(search):
     wire = Particle(False, [2], [Medium(1, PLASMA, 0.01 * PLASMA)])
     results = run_study(wire.study(search=search | {"min_coupling": 1e-2}, source=plane_wave(0, 1)))
