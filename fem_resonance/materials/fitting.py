@@ -95,10 +95,8 @@ class _Target:
         return moved(best.x)
 
 
-def _candidates(
-    x: np.ndarray, bottom: float, depth: float, lossy: bool, inside: bool
-) -> list[_Pole]:
-    """Starting points above, below and deep beneath the band; with `inside`, also within it."""
+def _candidates(x: np.ndarray, bottom: float, depth: float, lossy: bool) -> list[_Pole]:
+    """Starting points above, below and deep beneath the band."""
     widths = (0.003, 0.05, 0.2, 0.6) if lossy else (0.0,)
     deepest = 30.0 if lossy else 0.0
     above, below = max(1, x[-1]) * _CLEARANCE, min(bottom, x[0]) / _CLEARANCE
@@ -112,14 +110,26 @@ def _candidates(
             for f in (0.4, 0.8, 0.97)
         ]
     if lossy:
-        # No narrower than the rows can show.
-        floor = 2 * float(np.median(np.diff(x))) if inside else 1.25 * depth + 0.02
+        floor = min(1.25 * depth + 0.02, 14)
         poles += [
-            _Pole(False, (re, min(floor * f, 29)), (0.01, min(floor, 28)), (50, deepest))
-            for re in np.linspace(bottom, above, 12 if inside else 4)
-            for f in ((1.1, 3, 9) if inside else (1.1, 2))
+            _Pole(False, (re, floor * f), (0.01, floor), (50, deepest))
+            for re in np.linspace(bottom, above, 4)
+            for f in (1.1, 2)
         ]
     return poles
+
+
+def _in_absorption_band(x: np.ndarray, loss: np.ndarray, noise: np.ndarray) -> list[_Pole]:
+    """Starting points within the band, from where the absorption rises; a free electron's falls."""
+    risen = loss > 1.3 * np.minimum.accumulate(loss) + 8 * noise
+    if not risen.any():
+        return []
+    left, floor = x[risen.argmax()], 2 * float(np.median(np.diff(x)))  # as narrow as the rows show
+    return [
+        _Pole(False, (re, floor * f), (left, floor), (50, 30))
+        for re in np.linspace(left, _CLEARANCE * x[-1], 12)[1:]
+        for f in (1.1, 3, 9)
+    ]
 
 
 def _fewest_poles(target: _Target, candidates: list[_Pole], enough: float) -> list[_Pole]:
@@ -173,8 +183,8 @@ def fit_material(data: OpticalData, band: tuple[float, float], depth: float) -> 
     target = _Target(omega / unit, measured - base.epsilon(omega), np.concatenate(scales) + 1e-30)
     enough = 0.1 if data.exact else 1e-6 if data.formula else max(1.5 * target.noise(), 1e-4)
 
-    def model(inside: bool) -> Material:
-        candidates = _candidates(target.x, band[0] / unit, depth / unit, lossy, inside)
+    def model(inside: list[_Pole]) -> Material:
+        candidates = _candidates(target.x, band[0] / unit, depth / unit, lossy) + inside
         poles = _fewest_poles(target, candidates, enough)
         constant, *strengths = target.amplitudes(poles)[0]
         terms = [pole.term(s, unit) for pole, s in zip(poles, strengths, strict=True) if s > 0]
@@ -188,14 +198,15 @@ def fit_material(data: OpticalData, band: tuple[float, float], depth: float) -> 
         misfit = np.sqrt(np.mean(np.abs(miss / size) ** 2))
         return replace(material, fit=Fit(omega, measured, float(misfit), float(loss_misfit)))
 
-    material = model(inside=False)
+    material = model([])
     assert material.fit is not None
     if lossy and material.fit.misfit > max(_POOR, 2 * enough):
-        resonant = model(inside=True)
+        inside = _in_absorption_band(target.x, measured.imag, enough * scales[1])
+        resonant = model(inside) if inside else material
         if resonant.fit is not None and resonant.fit.misfit < 0.4 * material.fit.misfit:
             material = resonant
             warnings.append(
-                f"the data itself has a resonance within {band_text(band)}, so the fit has a pole "
+                f"the data itself has a resonance or an absorption edge within {band_text(band)}, so the fit has a pole "
                 "there. Modes close to it depend on the fit."
             )
     assert material.fit is not None

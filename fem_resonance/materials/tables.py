@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from statistics import mode
 
 import numpy as np
 
@@ -45,7 +46,7 @@ def read_table(path: Path, columns: Sequence[str] | None = None) -> OpticalData:
     found: dict[str, list[np.ndarray]] = {}
     names: list[str | None] = []
     for block in blocks:
-        width = max(map(len, block.rows))
+        width = mode(map(len, block.rows))
         titled = _titles(path, block, separator, width)
         # A remark between rows starts no new table.
         remark = names and not titled and not any(map(meaning, _cells(block.text[-1], separator)))
@@ -144,8 +145,10 @@ def _titles(path: Path, block: _Block, separator: str, width: int) -> list[str |
     ]
     for back in range(1, min(len(above), 6) + 1):
         line = above[-back]
-        for titles in (_cells(line, separator), _cells(line, ","), split_titles(line)):
-            if len(titles) < 2:
+        own = _cells(line, separator) if separator != " " else split_titles(line)
+        for titles in (own, _cells(line, ","), split_titles(line)):
+            # Only a real separator says which column a title belongs to if some are empty.
+            if len(titles) < 2 or len(titles) != width and (titles is not own or separator == " "):
                 continue
             names = [meaning(title) for title in titles]
             if (
@@ -198,7 +201,12 @@ def _names(
         return titled
     names = [meaning(column) for column in columns]
     odd = [c for c, name in zip(columns, names, strict=True) if name is None and c != "-"]
-    if odd or len(names) != width or not any(map(is_axis, names)):
+    if (
+        odd
+        or len(names) < width
+        or len(names) > max(map(len, block.rows))
+        or not any(map(is_axis, names))
+    ):
         raise InputError(
             f"{path}: columns = {list(columns)} does not describe its {width} columns. Give one "
             'unit (nm, um, m, eV, THz, rad/s) and n, k, eps1 or eps2; "-" skips a column.'

@@ -44,7 +44,12 @@ def load_study(study: StudyLike, overrides: Mapping[str, Any] | None = None) -> 
 def _overridden(raw: dict[str, Any], overrides: Mapping[str, Any], where: Where) -> dict[str, Any]:
     raw = dict(raw)
     for name, value in overrides.items():
-        *tables, key = name.split(".") if "." in name else ("parameters", name)
+        is_key = (
+            "." in name
+            or name in StudyTable.model_fields
+            and not isinstance(value, int | float | str)
+        )
+        *tables, key = name.split(".") if is_key else ("parameters", name)
         target = raw
         for step in tables:
             inner = target.get(step, {})

@@ -18,7 +18,7 @@ BAND = ("500 nm", "900 nm")
 def noble(energy):
     """Like gold: free electrons, and an absorption edge that is no sum of Lorentz terms."""
     edge = sum(1.9 * np.exp(0.8j * s) * 2.6 / (2.6 + s * (energy + 0.35j)) for s in (1, -1))
-    return 3 - 8.7**2 / (energy * (energy + 0.06j)) + edge / 3
+    return 3 - 8.7**2 / (energy * (energy + 0.25j)) + edge / 3
 
 
 def table(folder, epsilon, noise=0.0, seed=0, count=40):

@@ -141,6 +141,7 @@ def test_free_tilted_dipole_has_its_textbook_field(tmp_path):
         search=band(2e15, 3e15),
         source=dipole([0, 0], [1, 2, 2]),
         output={"fields_at": ["2.5e15 rad/s"]},
+        accuracy={"tolerance": 1e-7},
     )
     results = run_study(study, tmp_path, figures=False)
     np.testing.assert_allclose(results.spectrum.purcell.total, 1, rtol=5e-5)

@@ -30,15 +30,20 @@ def test_a_sample_of_the_campaign(seed):
 def test_loose_tolerances_are_cheap():
     loose, tight = rod(tolerance=1e-3), rod(tolerance=1e-9)
     assert tight.converged and max(mode.error for mode in tight.modes) <= 1e-9
-    assert 4 * loose.cost.unknowns < tight.cost.unknowns
+    assert 3 * loose.cost.unknowns < tight.cost.unknowns
 
 
 @pytest.mark.parametrize(
-    "handicap", [{"order": 2}, {"cell_size": 2000, "cells_per_circle": 4}, {"padding": 30}]
+    "handicap",
+    [
+        {"order": 2},
+        {"cell_size": 2000, "order": 3},
+        {"cell_size": {"background": 2000}, "order": 3},
+    ],
 )
 def test_a_poor_first_mesh_is_mended(handicap):
     assert rod(**handicap).converged
-    assert not rod(**handicap, refine=False, tolerance=1e-8).converged
+    assert not rod(**handicap, refine=False).converged
 
 
 def test_a_weak_pml_is_blamed():

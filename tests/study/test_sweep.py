@@ -57,7 +57,9 @@ def test_modes_enter_and_leave_and_big_steps_are_marked(tmp_path):
     for point in points:
         for number, mode in zip(point.mode_ids, point.results.modes, strict=True):
             sizes.setdefault(number, []).append(mode.eigenvalue * point.parameters["radius"])
-    assert set(points[0].mode_ids) != set(points[-1].mode_ids) and len(sizes) <= 4
+    assert set(points[0].mode_ids) != set(points[-1].mode_ids) and len(sizes) == len(
+        {round(values[0].real, -16) for values in sizes.values()}
+    )
     for values in sizes.values():  # without dispersion ω·R is constant along a mode
         np.testing.assert_allclose(values, values[0], rtol=2e-3)
     wells = {
