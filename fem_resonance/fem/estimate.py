@@ -8,11 +8,10 @@ Tu = y, and to the eigenvalue for a mode with uᵀT′u = 1. It splits into one 
 from collections.abc import Callable, Sequence
 
 import numpy as np
-import scipy.sparse as sp
 
 from fem_resonance.fem.assembly import CellMatrices, Part, cell_matrices
+from fem_resonance.fem.pattern import CellPattern, upper_triangles
 from fem_resonance.fem.space import Space
-from fem_resonance.riesz.solvers import factorize
 
 # Local loads (cells, functions, columns) for a space and a batch of cells; None where all vanish.
 Loads = Callable[[Space, np.ndarray], np.ndarray | None]
@@ -57,7 +56,7 @@ def cell_errors(
                 errors[cells[:, None], group] = np.sum(inside * solved[..., len(new) :], axis=1)
                 coupled = matrix[:, n:, :n] @ solved
                 condensed[..., group] -= coupled[..., len(new) :]
-                matrices.append((matrix[:, n:, n:] - coupled[..., : len(new)]).ravel())
+                matrices.append(upper_triangles(matrix[:, n:, n:] - coupled[..., : len(new)]))
             edge_dofs.append(finer.cell_dofs[cells][:, new])
             edge_cells.append(np.repeat(cells, len(new)))
             edge_loads.append(condensed.reshape(-1, vectors.shape[1]))
@@ -65,21 +64,12 @@ def cell_errors(
     flat = np.concatenate([dofs.ravel() for dofs in edge_dofs])
     unique, numbers = np.unique(np.append(flat, finer.size), return_inverse=True)
     free, numbers = len(unique) - 1, numbers[:-1]
-    pairs = [np.broadcast_arrays(dofs[:, :, None], dofs[:, None]) for dofs in edge_dofs]
-    rows, columns = (
-        np.searchsorted(unique, np.concatenate([pair[k].ravel() for pair in pairs])) for k in (0, 1)
-    )
+    pattern = CellPattern([np.searchsorted(unique, dofs) for dofs in edge_dofs], free)
     jumps = np.zeros((free + 1, vectors.shape[1]), complex)
     np.add.at(jumps, numbers, np.concatenate(edge_loads))
     on_edges = np.zeros_like(jumps)
     for group, matrices in zip(groups, edge_matrices, strict=True):
-        matrix = sp.csc_matrix((np.concatenate(matrices), (rows, columns)), (free + 1,) * 2)[
-            :-1, :-1
-        ]
-        scale = 1 / np.sqrt(np.abs(matrix.diagonal()))
-        scaled = jumps[:-1, group] * scale[:, None]
-        solve = factorize(sp.diags(scale) @ matrix @ sp.diags(scale), symmetric=True)
-        on_edges[:-1, group] = scaled * solve(scaled)
+        on_edges[:-1, group] = jumps[:-1, group] * pattern.factorize(matrices)(jumps[:-1, group])
     on_edges /= np.maximum(np.bincount(numbers, minlength=free + 1), 1)[:, None]
     np.add.at(errors, np.concatenate(edge_cells), on_edges[numbers])
     return errors.T

@@ -1,6 +1,5 @@
 """T(ω) kept as cell matrices, and solved by static condensation."""
 
-import threading
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any
@@ -9,9 +8,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from fem_resonance.fem.assembly import CellMatrices, Part, cell_matrices, combined
+from fem_resonance.fem.pattern import CellPattern, upper_triangles
 from fem_resonance.fem.space import Space
 from fem_resonance.riesz.operators import Operator, ScalarFunction
-from fem_resonance.riesz.solvers import Solve, SymmetricPattern
+from fem_resonance.riesz.solvers import Solve
 
 
 class _Scatter:
@@ -61,13 +61,10 @@ class CellOperator(Operator):
         self._batches = [
             _Batch(space, cells, part) for part in parts for cells in space.chunks(part.cells)
         ]
-        self._per_thread: dict[int, SymmetricPattern] = {}
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_per_thread": {}}
+        self._pattern = CellPattern([batch.outer_dofs for batch in self._batches], self._skeleton)
 
     def release(self) -> None:
-        self._per_thread.clear()
+        self._pattern.release()
 
     @cached_property
     def matrices(self) -> Sequence[Any]:
@@ -133,18 +130,6 @@ class CellOperator(Operator):
     def diagonals(self) -> np.ndarray:
         return self._diagonals
 
-    @cached_property
-    def _pattern(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The condensed upper triangle in CSR form, and where each cell entry goes in it."""
-        n, keys = self._skeleton, []
-        for batch in self._batches:
-            a, b = (batch.outer_dofs[:, index] for index in np.triu_indices(len(batch.outer)))
-            high = np.maximum(a, b)
-            keys.append(np.where(high < n, np.minimum(a, b) * n + high, n * n).ravel())
-        unique, places = np.unique(np.concatenate([*keys, [n * n]]), return_inverse=True)
-        indptr = np.searchsorted(unique, np.arange(n + 1) * n)
-        return indptr.astype(np.int32), (unique[:-1] % n).astype(np.int32), places[:-1]
-
     def factorize(self, z: complex) -> Solve:
         factors, eliminated, entries = self.coefficients(z), [], []
         for batch in self._batches:
@@ -153,20 +138,12 @@ class CellOperator(Operator):
             coupling = inner_rows.take(batch.outer, axis=2)
             inverse = np.linalg.inv(inner_rows.take(batch.inner, axis=2))
             response = inverse @ coupling
-            i, j = np.triu_indices(len(batch.outer))
-            direct = full.reshape(len(full), -1).take(
-                batch.outer[i] * batch.width + batch.outer[j], 1
+            entries.append(
+                upper_triangles(full, batch.outer)
+                - upper_triangles(coupling.swapaxes(1, 2) @ response)
             )
-            indirect = (coupling.swapaxes(1, 2) @ response).reshape(len(full), -1)
-            entries.append((direct - indirect.take(i * len(batch.outer) + j, 1)).ravel())
             eliminated.append((inverse, response))
-        indptr, indices, places = self._pattern
-        values = np.zeros(len(indices) + 1, complex)
-        np.add.at(values, places, np.concatenate(entries))
-        thread = threading.get_ident()
-        if thread not in self._per_thread:
-            self._per_thread[thread] = SymmetricPattern(indptr, indices)
-        solve_skeleton = self._per_thread[thread].factorize(values[:-1])
+        solve_skeleton = self._pattern.factorize(entries)
 
         def solve(rhs: np.ndarray) -> np.ndarray:
             result = np.array(rhs.reshape(self.size, -1), complex, order="C")

@@ -13,12 +13,22 @@ _FLAT = 0.02  # radians
 
 @dataclass(frozen=True)
 class Corner:
-    """`angles` maps each region to the angle that it takes up at the vertex."""
+    """`sectors` lists the regions around the vertex in their order, with the angles they take up."""
 
     vertex: int
-    angles: dict[int, float]
+    sectors: list[tuple[int, float]]
     on_wall: bool
     on_axis: bool
+
+    @property
+    def regions(self) -> list[int]:
+        return sorted({region for region, _ in self.sectors})
+
+    @property
+    def full_turn(self) -> list[tuple[int, float]]:
+        """The sectors with their mirror image across the axis, and without cusps."""
+        open_sectors = [sector for sector in self.sectors if sector[1] > _FLAT]
+        return open_sectors + open_sectors[::-1] * self.on_axis
 
 
 def find_corners(mesh: CurvedMesh, axisymmetric: bool) -> list[Corner]:
@@ -30,20 +40,26 @@ def find_corners(mesh: CurvedMesh, axisymmetric: bool) -> list[Corner]:
     on_boundary = np.zeros(len(mesh.points), bool)
     on_boundary[mesh.edges[boundary]] = True
     corners = []
-    at_vertex: dict[int, dict[int, float]] = {
-        int(v): {} for v in np.unique(mesh.edges[boundary | mesh.interfaces]) if not mesh.depth[v]
-    }
-    for cell, k in np.argwhere(np.isin(mesh.triangles, list(at_vertex))):
-        sectors, region = at_vertex[mesh.triangles[cell, k]], int(mesh.regions[cell])
-        sectors[region] = sectors.get(region, 0) + angles[cell, k]
-    for vertex, sectors in at_vertex.items():
+    wanted = np.unique(mesh.edges[boundary | mesh.interfaces])
+    cells, local = np.nonzero(np.isin(mesh.triangles, wanted[mesh.depth[wanted] == 0]))
+    vertices = mesh.triangles[cells, local]
+    # Close to the vertex, or a curved cell might seem to lie on the far side of its neighbour.
+    inside = mesh.map_each(cells, 0.97 * CORNERS[local] + 0.01)[0]
+    around: dict[int, list[tuple[int, float]]] = {}
+    for k in np.lexsort((np.angle(inside - mesh.points[vertices]), vertices)):
+        sectors, region = around.setdefault(int(vertices[k]), []), int(mesh.regions[cells[k]])
+        before = sectors.pop()[1] if sectors and sectors[-1][0] == region else 0.0
+        sectors.append((region, before + angles[cells[k], local[k]]))
+    for vertex, sectors in around.items():
+        if len(sectors) > 1 and sectors[0][0] == sectors[-1][0] and not on_boundary[vertex]:
+            sectors[0] = sectors[0][0], sectors[0][1] + sectors.pop()[1]
         on_axis = bool(axisymmetric and mesh.points[vertex].real < SNAP)
         if on_boundary[vertex]:
             # Right angles at a wall or the axis mirror into a smooth interface.
             smooth = [[np.pi], [np.pi / 2], [np.pi / 2] * 2]
         else:
             smooth = [[np.pi] * 2]
-        found = list(sectors.values())
+        found = [angle for _, angle in sectors]
         if not any(len(s) == len(found) and np.allclose(s, found, 0, _FLAT) for s in smooth):
             corners.append(
                 Corner(vertex, sectors, bool(on_boundary[vertex]) and not on_axis, on_axis)

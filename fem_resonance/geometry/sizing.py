@@ -43,7 +43,11 @@ def divide(
         for k, (border, t) in enumerate(zip(borders, samples, strict=True)):
             radius, gap = border.curve.radius(t), gaps.from_border(k, points[k])
             # Cells in a narrow gap may be long, while they bulge far less than its width.
-            across = np.clip(0.7 * np.sqrt(gap) * np.sqrt(radius), 2.5 * gap, 6 * gap)
+            across = np.clip(
+                0.7 * np.sqrt(gap) * np.sqrt(radius),
+                2.5 * gap,
+                (20 if border.curve.straight else 6) * gap,
+            )
             limit = min(caps[k], 1.5 * border.curve.length)
             own.append(np.minimum(np.minimum(sizes.angle * radius, across), limit))
         everywhere = np.concatenate([*points, spots])

@@ -12,12 +12,12 @@ SMALLEST_CELL = 2e-7  # relative to the bodies' size: rounding errors take over 
 def exponent(corner: Corner, media: Media, omega: np.ndarray, along_wire: bool) -> float:
     """α such that a cell of size h at the corner causes an error like h^2α."""
     if corner.on_wall:
-        return min(np.pi / sum(corner.angles.values()), 2.0)
-    if along_wire or len(corner.angles) < 2:
+        return min(np.pi / sum(angle for _, angle in corner.sectors), 2.0)
+    if along_wire or len(corner.regions) < 2:
         return 2.0
-    angle = min(corner.angles.values()) if len(corner.angles) == 2 else np.pi / 2
-    angle *= 1 + corner.on_axis
-    epsilon = np.array([media.materials[region].local_epsilon(omega) for region in corner.angles])
+    angles = [angle * (1 + corner.on_axis) for _, angle in corner.sectors]
+    angle = min(angles) if len(angles) == 2 or min(angles) < 0.05 else np.pi / 2
+    epsilon = np.array([media.materials[region].local_epsilon(omega) for region in corner.regions])
     with np.errstate(all="ignore"):
         contrast = np.nan_to_num(
             np.abs((epsilon[:, None] - epsilon) / (epsilon[:, None] + epsilon))

@@ -81,7 +81,7 @@ class MaxwellProblem(Problem):
         vertices = np.array([corner.vertex for corner in corners], int)
         levels = grading.first_levels(alpha, _sizes_at(mesh, vertices), plan.order, plan.tolerance)
         # Boundary layers taper off at a corner, so its rings must reach their thickness.
-        skins = np.array([plan.skins[list(corner.angles)].min() for corner in corners])
+        skins = np.array([plan.skins[corner.regions].min() for corner in corners])
         levels = np.maximum(
             levels, grading.levels_for(_sizes_at(mesh, vertices) / skins, np.array(0.5))
         )

@@ -55,7 +55,7 @@ class MaxwellChannel(Channel):
         )
         self._parts, self._functions = media.terms(mesh)
         self.azimuthal_order = polarization.azimuthal_order
-        self.may_be_degenerate = True
+        self.may_be_degenerate, self.least_error = True, 5e-12
         if drive is not None:
             self.source, self.detector = drive.vectors(self.space, self._parts)
             self.quantity, self.is_linear = drive.quantity, True
@@ -70,6 +70,12 @@ class MaxwellChannel(Channel):
             t.function for part in self._parts for t in part.terms if t.quantity in ("E", "F")
         }
         return np.sqrt(np.abs(self.operator.diagonals()[sorted(masses)]).sum(axis=0))
+
+    def probe_sizes(self) -> np.ndarray:
+        # The tiny cells at a corner hold no mode of their own, only rounding errors.
+        sizes = np.ones(self.space.size + 1)
+        np.minimum.at(sizes, self.space.cell_dofs, (self.space.mesh.sizes[:, None] / 3e-3) ** 2)
+        return sizes[:-1]
 
     def linear(self, points: np.ndarray, observable: np.ndarray) -> np.ndarray:
         assert self._drive is not None
@@ -132,21 +138,21 @@ class MaxwellChannel(Channel):
         self, points: np.ndarray, vectors: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """uᵀ(∂T/∂ln s)u, and how many times the echo of the outer wall that is."""
-        space, mesh, step = self.space, self.space.mesh, 1e-4
+        space, mesh, step = self.space, self.space.mesh, 1e-3
         factors, slope = self.operator.coefficients(points), np.zeros(len(points), complex)
         for part in self._parts:
             for cells in space.chunks(part.cells) if mesh.in_pml[part.cells[0]] else ():
                 local = space.local(vectors, cells)
-                for sign in (1, -1):
+                for turn in (1, 1j, -1, -1j):
                     _, quantities, volume = space.at_quadrature(
-                        cells, space.stretch * (1 + sign * step)
+                        cells, space.stretch * (1 + turn * step)
                     )
                     for term in part.terms:
                         squares = np.sum(
                             space.values(quantities[term.quantity], local) ** 2, axis=0
                         )
                         integral = np.tensordot(volume, squares, axes=2)
-                        slope += sign / (2 * step) * term.factor * factors[term.function] * integral
+                        slope += term.factor * factors[term.function] * integral / (4 * step * turn)
         if not mesh.in_pml.any():
             return slope, np.ones(len(points))
         # The echo goes as exp(2ik·s·d).

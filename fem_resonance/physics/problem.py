@@ -23,6 +23,7 @@ class Singularity:
     high: complex
     description: str
     accumulates: bool = True
+    spoils_spectrum: bool = False  # whether no mesh can resolve the response above it
 
     @property
     def center(self) -> complex:
@@ -69,6 +70,9 @@ class Channel(ABC):
     quantity = ""
     is_linear = False  # whether the quantity is linear in the field, so that modes have shares
     may_be_degenerate = False
+    least_error = (
+        1e-14  # relative; what rounding in geometry and assembly adds, unseen by any estimate
+    )
 
     @property
     def loads(self) -> list[SplitVector]:
@@ -92,6 +96,10 @@ class Channel(ABC):
     ) -> dict[str, np.ndarray]:
         """The same for further quantities, which take longer."""
         return {}
+
+    def probe_sizes(self) -> np.ndarray | float:
+        """How strongly a random load should drive each unknown."""
+        return 1.0
 
     def linear(self, points: np.ndarray, observable: np.ndarray) -> np.ndarray:
         """The part of `quantity` that a part of the observable gives."""

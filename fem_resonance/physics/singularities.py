@@ -1,7 +1,8 @@
 """Frequencies at which eigenvalues accumulate, or at which T(ω) is singular."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -30,8 +31,8 @@ def _roots(function: Callable[[np.ndarray], np.ndarray], search: Search) -> list
         for _ in range(30):
             value, h = function(z), 1e-7 * np.abs(z)
             step = value * h / (function(z + h) - value)
-            z = z - step / np.maximum(1, np.abs(step) / (0.2 * reach))
-            near = (np.abs(z - center) < 1.5 * reach + 0.05 * abs(center)) & (z.real > 0)
+            z = z - step / np.maximum(1, np.abs(step) / (0.15 * np.abs(z)))
+            near = (np.abs(z - center) < 2 * abs(center) + reach) & (z.real > 0)
             z, step = z[near], step[near]
             if np.all(np.abs(step) < 1e-10 * np.abs(z)):
                 break
@@ -96,24 +97,41 @@ def plasmonic_points(
                 margin * abs(root),
                 f"the surface plasmon limit, ε({names[a]!r}) = −ε({names[b]!r})",
             )
-    sharpest: dict[tuple[int, int], float] = {}
-    for corner in corners:
-        if len(corner.angles) > 1 and not corner.on_wall:
-            angle = min(corner.angles.values()) * (1 + corner.on_axis)
-            for a in corner.angles:
-                for b in (b for b in corner.angles if b > a):
-                    sharpest[a, b] = min(sharpest.get((a, b), np.pi), max(angle, 0.05))
-    for (a, b), angle in sharpest.items():
-        widest = (2 * np.pi - angle) / angle
-        found = np.array(
-            [z for ratio in np.geomspace(1 / widest, widest, 9) for z in contrast(a, b, ratio)]
-        )
+    shapes = {
+        tuple((region, round(angle, 2)) for region, angle in c.full_turn)
+        for c in corners
+        if not c.on_wall
+    }
+    for sectors in sorted(shapes):
+        regions = sorted({region for region, _ in sectors})
+        if len(regions) < 2 or not any(materials[region].dispersive for region in regions):
+            continue
+        mismatches = (partial(_corner_mismatch, media, sectors, eta) for eta in (0.05, 0.4, 1, 2.5))
+        found = np.array([z for mismatch in mismatches for z in _roots(mismatch, search)])
         # Each pole of ε has its own stretch of such frequencies.
-        poles = np.sort([t.pole.real for t in materials[a].lorentz + materials[b].lorentz])
+        poles = np.sort(
+            [term.pole.real for region in regions for term in materials[region].lorentz]
+        )
         stretch = np.searchsorted(poles, found.real)
+        between = " and ".join(repr(names[region]) for region in regions)
+        text = f"the range in which a sharp corner between {between} has no proper modes (round it with corner_radius)"
         for part in (found[stretch == k] for k in np.unique(stretch)):
-            text = f"the range in which the sharp corner between {names[a]!r} and {names[b]!r} has no proper modes (round it with corner_radius)"
-            yield box_around(part, 0.02 * np.abs(part).min(), text)
+            if np.ptp(part.real) > 1e-3 * np.abs(part).min():  # or else it is the plasmon limit
+                yield replace(
+                    box_around(part, 0.02 * np.abs(part).min(), text), spoils_spectrum=True
+                )
+
+
+def _corner_mismatch(
+    media: Media, sectors: Sequence[tuple[int, float]], eta: float, omega: np.ndarray
+) -> np.ndarray:
+    """Zero where a potential r^(iη), which oscillates without end towards the corner, closes round it."""
+    product = np.eye(2)
+    for region, angle in sectors:
+        epsilon = media.materials[region].local_epsilon(omega)
+        even, odd = np.cosh(eta * angle) + 0 * epsilon, np.sinh(eta * angle)
+        product = product @ np.moveaxis([[even, odd / epsilon], [odd * epsilon, even]], -1, 0)
+    return np.trace(product, axis1=-2, axis2=-1) - 2
 
 
 def neighbours(mesh: CurvedMesh) -> list[tuple[int, int]]:

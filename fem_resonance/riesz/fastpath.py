@@ -62,7 +62,8 @@ class SubspaceSearch:
 
     A pole whose field is missing from the subspace leaves a residual as large as its own term, so
     `accuracy` is also the weakest relative amplitude that is sure to be found. If `complete`, random
-    loads are added, which excite every mode. `settled` may ask for more growth than that.
+    loads are added, which excite every mode; `probe_sizes` scales their entries.
+    `settled` may ask for more growth than that.
     """
 
     def __init__(
@@ -74,12 +75,13 @@ class SubspaceSearch:
         accuracy: float,
         also_at: np.ndarray | None = None,
         weights: np.ndarray | None = None,
+        probe_sizes: np.ndarray | float = 1.0,
         settled: Callable[["SubspaceSearch"], bool] = lambda _: True,
     ) -> None:
         self.operator, self.domain, self.accuracy = operator, domain, accuracy
         self.factorizations = self.solves = 0
         self.problems: list[str] = []
-        self._settled = settled
+        self._settled, self._probe_sizes = settled, probe_sizes
         self._rng = np.random.default_rng(0)
         # Off the real axis, where lossless problems have their eigenvalues.
         edge = domain.boundary(5)
@@ -105,7 +107,8 @@ class SubspaceSearch:
         return self._solver(loads)
 
     def _add_probes(self, count: int) -> list[SplitVector]:
-        fields = random_block(self._rng, self.operator.size, count) / self.model.weights[:, None]
+        fields = random_block(self._rng, self.operator.size, count)
+        fields *= (self._probe_sizes / self.model.weights)[:, None]
         loads = self.operator.apply(np.repeat(self._slopes[:, None], count, axis=1), fields)
         probes = [SplitVector.constant(load) for load in loads.T]
         self._sources += probes

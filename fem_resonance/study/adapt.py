@@ -83,9 +83,13 @@ def solve_adaptively(study: Study, progress: Progress) -> Round:
         finer: Problem | str
         if not study.table.accuracy.refine:
             finer = "`refine` is off"
+        elif (order := study.table.accuracy.order) and problem.unknowns * excess ** (
+            1 / order
+        ) > 30 * limit:
+            finer = f"order {order} would need far too many unknowns"
         elif any(part.search.problems for part in solved):
             finer = "the search did not finish"
-        elif len(history) == _MAX_ROUNDS or len(history) > 3 and excess > 0.7 * max(history[-3:-1]):
+        elif len(history) == _MAX_ROUNDS or len(history) > 2 and excess > 0.7 * max(history[-3:-1]):
             finer = f"{len(history) - 1} refinements did not get there"
         else:
             finer = problem.refined(shortfall)
@@ -122,8 +126,12 @@ def _shortfall(study: Study, current: Round) -> tuple[Shortfall | None, float]:
                 )
             )
     if probes := current.probes:
-        for cells, pml, allowed in zip(probes.cells, probes.pml, probes.allowed, strict=True):
-            goals.append((cells / allowed, pml / allowed, (cells.sum() + pml) / allowed))
+        spoilt = [box for box in current.problem.singularities if box.spoils_spectrum]
+        for k, allowed in enumerate(probes.allowed):
+            if not any(box.low.real < probes.points[k] < box.high.real for box in spoilt):
+                goals.append(
+                    (probes.cells[k] / allowed, probes.pml[k] / allowed, probes.error[k] / allowed)
+                )
     excess = max((total for _, _, total in goals), default=0.0)
     if excess <= 1:
         return None, excess

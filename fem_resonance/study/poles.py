@@ -110,6 +110,7 @@ def solve_channel(study: Study, problem: Problem, channel: Channel, probes: np.n
         accuracy,
         also_at,
         channel.weights,
+        channel.probe_sizes(),
         settled,
     )
     solved = Solved(channel, search)
@@ -195,7 +196,7 @@ def _sets(
     values = pairs.values
     if not len(values):
         return []
-    common = pml + pairs.value_errors + 1e-13 * np.abs(values)
+    common = pml + pairs.value_errors + channel.least_error * np.abs(values)
     total, imag = np.abs(errors).sum(axis=1) + common, np.abs(errors.imag).sum(axis=1) + common
     apart = values[:, None] - values
     linked = (np.abs(apart) <= total[:, None] + total) & (
@@ -222,7 +223,7 @@ def _sets(
                 None if residues is None else complex(residues.sum()),
                 errors[group],
                 float(pml[group].max()),
-                float(fit + np.abs(spread).max()),
+                float(fit + np.abs(spread).max() + channel.least_error * abs(value)),
                 float(fit),
             )
         )

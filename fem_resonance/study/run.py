@@ -173,6 +173,13 @@ def _unmet(study: Study, final: Round, mismatch: float) -> list[str]:
             f"The spectrum has a relative error of {(probes.error / probes.size)[worst]:.1e} at "
             f"{probes.points[worst]:.6g} {study.axis_unit}, more than the tolerance allows.{obstacle}"
         )
+    for box in final.problem.singularities if final.probes else ():
+        if box.spoils_spectrum and np.any(
+            (study.spectrum > box.low.real) & (study.spectrum < box.high.real)
+        ):
+            texts.append(
+                f"From {box.low.real:.5g} to {box.high.real:.5g} rad/s the spectrum depends on the mesh: this is {box.description}."
+            )
     if not mismatch <= study.spectrum_tolerance:
         texts.append(
             f"The spectrum differs from a full solve by {mismatch:.1e}, more than the tolerance allows."

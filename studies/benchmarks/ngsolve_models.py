@@ -168,7 +168,7 @@ def nanowire(order, samples):
     return (center + radius * poles) * LIGHT_SPEED * 1e9, space.ndof
 
 
-SETTINGS = {"nanodisk": (nanodisk, 4, 50), "nanowire": (nanowire, 4, 20)}
+SETTINGS = {"nanodisk": (nanodisk, 5, 40), "nanowire": (nanowire, 5, 32)}
 
 if __name__ == "__main__":
     model, *settings = SETTINGS[sys.argv[1]]
