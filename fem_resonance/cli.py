@@ -14,8 +14,11 @@ import typer
 from fem_resonance.errors import InputError
 
 app = typer.Typer(
-    help="Resonances of open quantum and nanophotonic systems. Start with: fem-resonance new nanodisk DIR",
-    epilog="Exit status: 0 done; 2 bad input; 3 results written, but the tolerance was not reached.",
+    help=(
+        "Resonances of open quantum and nanophotonic systems. Start with: "
+        "fem-resonance new nanodisk DIR"
+    ),
+    epilog="Exit status: 0 done; 2 bad input; 3 results written, but the tolerance not reached.",
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
@@ -123,7 +126,8 @@ def check(study: StudyFile, out: Out = None, settings: Settings = None) -> None:
     path = (out or Path("results") / study.stem) / "check.png"
     _warn([*loaded.warnings, *problem.warnings, *write_file(path, check_picture(loaded, problem))])
     _say(
-        f"{study} is valid: order {problem.order}, {problem.summary()['cells']} cells, {problem.unknowns} unknowns. See {path}"
+        f"{study} is valid: order {problem.order}, {problem.summary()['cells']} cells, "
+        f"{problem.unknowns} unknowns. See {path}"
     )
 
 
@@ -169,7 +173,8 @@ def material(
     )
     if model.fit:
         _say(
-            f"# misfit: {model.fit.misfit:.2%} rms; of the absorption alone: {model.fit.loss_misfit:.1%}"
+            f"# misfit: {model.fit.misfit:.2%} rms; of the absorption alone: "
+            f"{model.fit.loss_misfit:.1%}"
         )
     _say(text)
     _say(f"The plot is {plot}.", error=True)

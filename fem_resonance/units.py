@@ -47,7 +47,7 @@ def split(value: object) -> tuple[complex, str]:
         if not match or re.match(r",\d", match[2]):
             raise ValueError('this is not a number. Write it like "1.5e3" or "1.5-0.2j"')
         number, unit = complex("".join(match[1].replace("i", "j").split())), match[2]
-    elif isinstance(value, bool) or not hasattr(value, "imag") or getattr(value, "ndim", 0):
+    elif isinstance(value, bool) or not hasattr(value, "imag") or getattr(value, "shape", None):
         raise ValueError("this is not a number. Give one number, in quotes if it has a unit")
     else:
         number = complex(value) if abs(value) < _LARGEST else math.inf  # type: ignore[arg-type,call-overload]

@@ -67,7 +67,8 @@ def validated(model: type[M], data: object, where: Where) -> M:
         error = failure.errors()[0]
     for step in error["loc"]:
         # Pydantic's path also names the branches of unions, which the user never wrote.
-        if isinstance(data, Mapping) and step in data or isinstance(data, list) and isinstance(step, int) and step < len(data):  # fmt: skip # noqa: E501
+        in_list = isinstance(data, list) and isinstance(step, int) and step < len(data)
+        if in_list or isinstance(data, Mapping) and step in data:
             where, data = where / step, data[step]  # type: ignore[index]
     context = error.get("ctx", {})
     if isinstance(cause := context.get("error"), _UnknownKey):

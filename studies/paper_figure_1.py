@@ -46,6 +46,7 @@ figure.savefig(settings.out / "figure_1.png", dpi=200)
 print(f"Eigenvalues in the contour: {len(found)} (the paper: 6, which coincide with the reference)")
 for ours, exact in zip(found, reference, strict=True):
     print(
-        f"  {ours:.12f}   linearised: {exact:.12f}   relative difference {abs(ours / exact - 1):.1e}"
+        f"  {ours:.12f}   linearised: {exact:.12f}   relative difference "
+        f"{abs(ours / exact - 1):.1e}"
     )
 print(f"Largest difference: {np.abs(found / reference - 1).max():.1e}")

@@ -101,5 +101,6 @@ for pole, value in zip(final, exact, strict=True):
     print(f"{pole:24.7f}  {abs(pole / value - 1):15.1e}  {named[0] if named else 'not named'}")
 print(f"The default method finds {len(run_study(study).modes)} modes in this contour.")
 print(
-    f"Strongest pole against Arnoldi: {abs(final[0] / exact[0] - 1):.1e} (the paper: 1e-7 and 1e-6 in Re and Im)"
+    f"Strongest pole against Arnoldi: {abs(final[0] / exact[0] - 1):.1e} (the paper: "
+    "1e-7 and 1e-6 in Re and Im)"
 )

@@ -105,7 +105,8 @@ for ours, theirs in zip(found / PLASMA, PAPER, strict=True):
     print(f"  {ours:.7f} ωp   the paper: {theirs:.3f}")
 for part, name, theirs in ((np.real, "real", 1.7e-5), (np.imag, "imaginary", 1.5e-3)):
     print(
-        f"Largest error of the {name} parts: {np.abs(part(found) / PLASMA / part(EXACT) - 1).max():.1e} (the paper: {theirs:.1e})"
+        f"Largest error of the {name} parts: "
+        f"{np.abs(part(found) / PLASMA / part(EXACT) - 1).max():.1e} (the paper: {theirs:.1e})"
     )
 for n, residual in zip(counts, residuals.max(axis=0), strict=True):
     print(f"Largest residual at N = {n}: {residual:.1e}" + " (the paper: 1.2e-11)" * (n == 20))

@@ -41,7 +41,7 @@ def edge_functions(order: int, first: np.ndarray, second: np.ndarray) -> list[np
 
 def _bubble_factors(order: int, bary: np.ndarray) -> dict[tuple[int, int], tuple[np.ndarray, ...]]:
     """Pairs of polynomials of degrees (i, j), i + j ≤ order, whose product is zero on all edges."""
-    factors = {}
+    factors: dict[tuple[int, int], tuple[np.ndarray, ...]] = {}
     for i, along in enumerate(edge_functions(order - 1, bary[0], bary[1]), start=2):
         for j, across in enumerate(_jacobi(order - i, 2 * i - 1, 2 * bary[2] - 1), start=1):
             factors[i, j] = along, bary[2] * across
@@ -121,7 +121,7 @@ def quadrature(degree: int) -> tuple[np.ndarray, np.ndarray]:
 @cache
 def lobatto(order: int) -> np.ndarray:
     """The order + 1 Gauss–Lobatto points of [0, 1]."""
-    inner = np.polynomial.Legendre.basis(order).deriv().roots()
+    inner = np.asarray(np.polynomial.Legendre.basis(order).deriv().roots(), float)
     return np.concatenate([[0], (inner + 1) / 2, [1]])
 
 

@@ -128,7 +128,7 @@ def _meetings(first: Curve, second: Curve, known: np.ndarray) -> list[complex]:
         middle = (low + high) / 2
         same = height(middle)[0] * signed[brackets] > 0
         low, high = np.where(same, middle, low), np.where(same, high, middle)
-    crossings = first.at(low)[height(low)[1] < SNAP] if len(brackets) else []
+    crossings = first.at(low)[height(low)[1] < SNAP] if len(brackets) else low
     # A point of contact is only known to about the square root of the tolerance.
     contacts = first.at(grid[distance < SNAP])
     reach = 10 * np.sqrt(SNAP) * first.length

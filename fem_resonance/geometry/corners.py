@@ -13,7 +13,7 @@ _FLAT = 0.02  # radians
 
 @dataclass(frozen=True)
 class Corner:
-    """`sectors` lists the regions around the vertex in their order, with the angles they take up."""
+    """`sectors` lists the regions around the vertex in their order, with their angles."""
 
     vertex: int
     sectors: list[tuple[int, float]]
@@ -54,11 +54,8 @@ def find_corners(mesh: CurvedMesh, axisymmetric: bool) -> list[Corner]:
         if len(sectors) > 1 and sectors[0][0] == sectors[-1][0] and not on_boundary[vertex]:
             sectors[0] = sectors[0][0], sectors[0][1] + sectors.pop()[1]
         on_axis = bool(axisymmetric and mesh.points[vertex].real < SNAP)
-        if on_boundary[vertex]:
-            # Right angles at a wall or the axis mirror into a smooth interface.
-            smooth = [[np.pi], [np.pi / 2], [np.pi / 2] * 2]
-        else:
-            smooth = [[np.pi] * 2]
+        # Right angles at a wall or the axis mirror into a smooth interface.
+        smooth = [[np.pi], [np.pi / 2], [np.pi / 2] * 2] if on_boundary[vertex] else [[np.pi] * 2]
         found = [angle for _, angle in sectors]
         if not any(len(s) == len(found) and np.allclose(s, found, 0, _FLAT) for s in smooth):
             corners.append(

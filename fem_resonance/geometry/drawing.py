@@ -61,7 +61,8 @@ def read_drawing(path: Path, parameters: Parameters, materials: Collection[str])
             bodies.append(Body(region_of(names, materials, str(path)) or names[0], tuple(outline)))
     if not bodies:
         raise InputError(
-            f'{path}: there is no physical surface. Name each body: Physical Surface("disk") = {{1}};'
+            f"{path}: there is no physical surface. "
+            'Name each body: Physical Surface("disk") = {1};'
         )
     return Drawing(tuple(bodies), groups, script.text)
 
@@ -84,7 +85,8 @@ def _constants(script: Script, parameters: Parameters) -> str:
         if match := re.search(rf"(?<![\w.]){name}\s*=(?!=)", unguarded):
             file, line = script.origins[unguarded.count("\n", 0, match.start())]
             raise InputError(
-                f"{file}, line {line}: this assignment would override the parameter {name} = {value}. "
+                f"{file}, line {line}: this assignment would override the parameter {name} = "
+                f"{value}. "
                 f"Write DefineConstant[ {name} = … ]; instead."
             )
         parameters.used.add(name)

@@ -9,7 +9,10 @@ from fem_resonance.text import MAX_TEXT_BYTES, read_text
 
 _TOKEN = re.compile(r"""//[^\n]*|/\*.*?\*/|"[^"]*"|'[^']*'|/\*|["']""", re.DOTALL)
 _INCLUDE = re.compile(r'(?<![A-Za-z_])(?:Include|Merge)\s*"(\d+)"\s*;')
-_COMMANDS = "System|SystemCall|NonBlockingSystemCall|OnelabRun|ExternalProcess|Solver|General\\s*\\.\\s*TextEditor"
+_COMMANDS = (
+    "System|SystemCall|NonBlockingSystemCall|OnelabRun|ExternalProcess|Solver|"
+    r"General\s*\.\s*TextEditor"
+)
 _FILES = (
     "Include|Merge|MergeWithBoundingBox|ShapeFromFile|ListFromFile|Plugin|Save|Print|CreateDir|"
     "DeleteFile|RenameFile|SetName|SendToServer|Exit|Abort|GetEnv|GetValue|GetStringValue|"
@@ -92,6 +95,7 @@ def _refuse_commands(path: Path, code: str) -> None:
     ):
         if match := pattern.search(code):
             raise InputError(
-                f"{path}, line {code.count(chr(10), 0, match.start()) + 1}: {match[1]} {effect}, so "
+                f"{path}, line {code.count(chr(10), 0, match.start()) + 1}: "
+                f"{match[1]} {effect}, so "
                 'the file is refused. Remove it: a .geo may only draw, and Include "other.geo";.'
             )

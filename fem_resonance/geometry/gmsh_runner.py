@@ -71,7 +71,7 @@ def _run_apart(has_module: bool, folder: Path, time_limit: float | None) -> None
     else:
         raise InputError(
             "Gmsh is needed to mesh this geometry, and it cannot be loaded. On Debian or Ubuntu "
-            "run `apt install libglu1-mesa libxcursor1 libxft2 libxinerama1` for the Python "
+            "run `apt install libglu1-mesa libgl1 libxcursor1 libxft2 libxinerama1` for the Python "
             "package, or `apt install gmsh` where there is none, as on ARM Linux."
         )
     try:

@@ -133,7 +133,7 @@ class CurvedMesh:
         return values
 
     def edge_points(self, edges: np.ndarray, t: np.ndarray | int) -> np.ndarray:
-        """Points (edges, n) at the fractions t, or at t even steps, from each edge's lower vertex."""
+        """Points (edges, n) at the fractions t, or at t even steps, from the lower vertex."""
         cells, t = self.edge_cells[edges, 0], np.linspace(0, 1, t) if isinstance(t, int) else t
         local = np.argmax(self.cell_edges[cells] == edges[:, None], axis=1)
         lines = np.array([[t, 0 * t], [1 - t, t], [0 * t, t]]).transpose(0, 2, 1).reshape(-1, 2)

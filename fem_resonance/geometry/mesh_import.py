@@ -49,7 +49,8 @@ def _cells(file: MshFile, materials: Collection[str]) -> tuple[_Cells, set[str]]
     count = sum(len(block.nodes) for block in blocks)
     if not count or not len(file.tags):
         raise MshError(
-            "it has no triangles or quadrilaterals. Put the surfaces in physical groups and mesh in 2D"
+            "it has no triangles or quadrilaterals. "
+            "Put the surfaces in physical groups and mesh in 2D"
         )
     if count > MAX_CELLS:
         raise MshError(
@@ -197,7 +198,8 @@ def _with_depth(
             or np.abs(z[deep] - center).min(initial=np.inf) < radius.max()
         ):
             raise MshError(
-                "the PML is neither a rectangular frame nor a circular ring around the rest. Redraw it as one"
+                "the PML is neither a rectangular frame nor a circular ring around the rest. "
+                "Redraw it as one"
             )
         depth = np.zeros_like(z)
         depth[deep] = (z[deep] - center) * (1 - radius.mean() / np.abs(z[deep] - center))

@@ -76,7 +76,7 @@ class _Reader:
         if count < 0:
             raise ValueError
         if self.binary:
-            dtype = np.dtype(kind).newbyteorder(self.endian)  # type: ignore[call-overload]
+            dtype = np.dtype(kind).newbyteorder(self.endian)  # type: ignore[arg-type]
             values = np.frombuffer(self.body, dtype, count, self.position)
             self.position += values.nbytes
             return values.astype(np.int64) if kind in ("i4", "u8") else values
@@ -84,6 +84,8 @@ class _Reader:
         if len(values) < count:
             raise ValueError
         self.position += count
+        if kind != "f8" and not np.all(np.abs(values) < 2.0**62):
+            raise ValueError
         return values if kind == "f8" else values.astype(np.int64)
 
     def ints(self, count: int, kind: str = "i4") -> list[int]:

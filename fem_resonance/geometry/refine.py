@@ -52,7 +52,7 @@ def split_edges(mesh: CurvedMesh, fractions: np.ndarray) -> CurvedMesh:
     def between(values: np.ndarray) -> np.ndarray:
         return values[mesh.edges[cut, 0]] * (1 - t) + values[mesh.edges[cut, 1]] * t
 
-    bent = mesh.bends.any(axis=1)
+    bent = np.count_nonzero(mesh.bends, axis=1)
     bulge = np.sum(mesh.bends[owners] * h1_table(mesh.order, on_edges[owners, local])[0, :, 3:], 1)
     bulge[np.abs(bulge) < 1e-13 * mesh.edge_lengths[cut]] = 0  # keeps the axis at exactly x = 0
     points = np.concatenate([mesh.points, between(mesh.points) + bulge])
@@ -110,6 +110,6 @@ def grade(mesh: CurvedMesh, vertices: np.ndarray, levels: np.ndarray) -> CurvedM
         active[vertices[levels > level]] = True
         shared = active[mesh.edges].all(axis=1)
         mesh = split_edges(mesh, 0.5 * shared)
-        low, high = np.pad(active, (0, shared.sum()))[mesh.edges].T
+        low, high = np.pad(active, (0, int(shared.sum())))[mesh.edges].T
         mesh = split_edges(mesh, GRADING * low + (1 - GRADING) * high)
     return mesh

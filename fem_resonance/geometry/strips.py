@@ -50,7 +50,7 @@ def with_strips(
 
 
 def _normals(mesh: CurvedMesh, edges: np.ndarray, region: int) -> np.ndarray:
-    """Unit normals at the vertices, pointing into the region; along the boundary where they meet it."""
+    """Unit normals at the vertices, into the region; along the boundary where they meet it."""
     z = mesh.edge_points(edges, np.array([0, 1e-4, 1 - 1e-4, 1]))
     first = mesh.edge_cells[edges, 0]
     # Seen from its lower vertex, an edge has its first cell on the left or on the right.

@@ -22,7 +22,7 @@ class Surroundings:
 def surround(
     points: np.ndarray, gap: float, cell_size: float, axisymmetric: bool, layered: bool
 ) -> Surroundings:
-    """A polygon that clears the points by `gap`: round, unless layers or a long shape need a box."""
+    """A polygon that clears the points by `gap`: round, or a box for layers and long shapes."""
     if axisymmetric:
         points = np.concatenate([points, -points.conj()])
     low = complex(points.real.min() - gap, points.imag.min() - gap)

@@ -49,7 +49,8 @@ def _attempt(
     divisions: list[np.ndarray],
 ) -> CurvedMesh:
     used, numbers = np.unique([border.ends for border in borders], return_inverse=True)
-    points, pairs, sides, curves, bent = list(vertices[used]), [], [], [], []
+    points, sides, curves, bent = list(vertices[used]), [], [], []
+    pairs: list[tuple[int, int]] = []
     for border, (start, stop), t in zip(borders, numbers.reshape(-1, 2), divisions, strict=True):
         if len(t) == 2 and not border.curve.straight:
             t = np.array([0, 0.5, 1])  # a lens between two vertices needs a third
@@ -90,7 +91,8 @@ def _run(points: np.ndarray, edges: np.ndarray, sides: np.ndarray) -> tuple[np.n
         file = parse_msh(run_gmsh("\n".join(lines)))
     except GmshFailure as failure:
         raise InputError(
-            f"[geometry] could not be meshed (Gmsh: {failure}). Look for shapes that all but touch, "
+            f"[geometry] could not be meshed (Gmsh: {failure}). "
+            "Look for shapes that all but touch, "
             "and let them overlap or part them."
         ) from None
     nodes = file.coordinates[:, 0] + 1j * file.coordinates[:, 1]
@@ -110,7 +112,8 @@ def _size_fields(points: np.ndarray, edges: np.ndarray) -> list[str]:
         near, field = 2 * k + 2, 2 * k + 3
         lines.append(
             f"Field[{near}] = Distance; Field[{near}].PointsList = {_listed(members)}; "
-            f"Field[{field}] = Threshold; Field[{field}].InField = {near}; Field[{field}].DistMin = 0; "
+            f"Field[{field}] = Threshold; Field[{field}].InField = {near}; "
+            f"Field[{field}].DistMin = 0; "
             f"Field[{field}].DistMax = {reach:.6g}; Field[{field}].SizeMin = {size:.6g}; "
             f"Field[{field}].SizeMax = {size + GROWTH * reach:.6g};"
         )

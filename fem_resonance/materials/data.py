@@ -35,7 +35,8 @@ class Series:
         if apart.any():
             at = omega[apart][0]
             raise InputError(
-                f"{label} has the values {values[omega == at].tolist()} at {nanometres(at):.6g} nm. "
+                f"{label} has the values {values[omega == at].tolist()} at {nanometres(at):.6g} "
+                "nm. "
                 "Keep one data set per file, and one of these rows."
             )
         return cls(distinct, mean)
@@ -81,8 +82,8 @@ class OpticalData:
         rows = rows[(rows >= low) & (rows <= high)]
         if len(rows) < 2:
             return np.array([low, high])
-        first = np.searchsorted(rows, band[0] * (1 + 1e-9), side="right") - 1
-        last = np.searchsorted(rows, band[1] * (1 - 1e-9))
+        first = int(np.searchsorted(rows, band[0] * (1 + 1e-9), side="right")) - 1
+        last = int(np.searchsorted(rows, band[1] * (1 - 1e-9)))
         extra = max(0, (7 - (last - first)) // 2)
         rows = rows[max(first - extra, 0) : last + extra + 1]
         return rows[np.unique(np.linspace(0, len(rows) - 1, 400).astype(int))]

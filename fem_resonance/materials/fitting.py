@@ -206,7 +206,8 @@ def fit_material(data: OpticalData, band: tuple[float, float], depth: float) -> 
         if resonant.fit is not None and resonant.fit.misfit < 0.4 * material.fit.misfit:
             material = resonant
             warnings.append(
-                f"the data itself has a resonance or an absorption edge within {band_text(band)}, so the fit has a pole "
+                f"the data itself has a resonance or an absorption edge within {band_text(band)}, "
+                "so the fit has a pole "
                 "there. Modes close to it depend on the fit."
             )
     assert material.fit is not None
@@ -216,7 +217,8 @@ def fit_material(data: OpticalData, band: tuple[float, float], depth: float) -> 
         )
     if material.fit.loss_misfit > 0.3:
         warnings.append(
-            f"the fit misses the absorption Im ε by {material.fit.loss_misfit:.0%} rms, so a Q that "
+            f"the fit misses the absorption Im ε by {material.fit.loss_misfit:.0%} rms, so a Q "
+            "that "
             "this absorption limits is as uncertain. Narrow the band."
         )
     return replace(material, warnings=tuple(f"{data.label}: {text}" for text in warnings))

@@ -172,7 +172,10 @@ class MaterialLoader:
             note = f"{where}: there is no k or eps2, so the material is taken as lossless."
             material = replace(material, warnings=(*material.warnings, note))
         assert material.fit is not None
-        source = f"Fitted with a misfit of {material.fit.misfit:.2%} rms. Data: {data.source or data.label}"
+        source = (
+            f"Fitted with a misfit of {material.fit.misfit:.2%} rms. Data: "
+            f"{data.source or data.label}"
+        )
         return replace(material, source=source, valid=self.band)
 
 

@@ -71,7 +71,7 @@ class Material:
             from fem_resonance.riesz.operators import evaluate
 
             return evaluate(self.function, omega)[()]
-        terms = (term(omega) for term in (*self.drude, *self.lorentz))
+        terms = [term(omega) for term in self.drude] + [term(omega) for term in self.lorentz]
         return sum(terms, np.full(omega.shape, self.constant, complex))[()]
 
     def local_epsilon(self, omega: ArrayLike) -> Any:

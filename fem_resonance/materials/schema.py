@@ -49,7 +49,10 @@ class MaterialTable(Table):
     file: str | None = Field(None, description="Measured data to fit, in place of the terms above.")
     columns: list[str] | None = Field(
         None,
-        description='The columns of `file`, such as `["nm", "n", "k"]` or `["eV", "eps1", "eps2"]`; `"-"` skips one.',
+        description=(
+            'The columns of `file`, such as `["nm", "n", "k"]` or `["eV", "eps1", "eps2"]`; '
+            '`"-"` skips one.'
+        ),
     )
 
 

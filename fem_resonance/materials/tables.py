@@ -109,7 +109,8 @@ def _separator(lines: list[str]) -> str:
 
 
 def _blocks(path: Path, lines: list[str], separator: str) -> list[_Block]:
-    blocks, text = [], [""]
+    blocks: list[_Block] = []
+    text = [""]
     for number, line in enumerate(lines, start=1):
         cells = _cells(re.split(r"\s#\s", line)[0] if not _COMMENT.match(line) else line, separator)
         filled = [cell for cell in cells if cell]

@@ -97,7 +97,8 @@ def write_folder(folder: Path, files: Iterable[tuple[str, bytes]]) -> list[str]:
                 return _swap(folder, staging, new)
     except OSError as error:
         raise InputError(
-            f"{folder}: the results could not be written ({error}). Free some space, close programs "
+            f"{folder}: the results could not be written ({error}). "
+            "Free some space, close programs "
             "that hold its files open, or choose another folder with --out."
         ) from None
 

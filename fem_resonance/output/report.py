@@ -10,12 +10,14 @@ from fem_resonance.study.model import Study
 from fem_resonance.study.results import Results
 
 _STYLE = """
-body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; max-width: 62rem; margin: 2rem auto; padding: 0 1rem }
+body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a }
+body { max-width: 62rem; margin: 2rem auto; padding: 0 1rem }
 h2 { border-bottom: 1px solid #ccc; margin-top: 2rem }
 h1, li, td.text { overflow-wrap: anywhere }
 .wide { overflow-x: auto }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; font-size: .9rem }
-th, td { padding: .25rem .6rem; text-align: right; white-space: nowrap; border-bottom: 1px solid #e4e4e4 }
+th, td { padding: .25rem .6rem; text-align: right; white-space: nowrap }
+tr { border-bottom: 1px solid #e4e4e4 }
 .text { text-align: left; white-space: normal }
 img { width: 46rem; max-width: 100%; display: block; margin: 1rem 0 }
 pre { background: #f4f4f4; padding: 1rem; overflow-x: auto; font-size: .85rem }
@@ -35,7 +37,8 @@ def _table(rows: list[list[str]], text: bool = False) -> str:
 
 def _images(figures: dict[str, bytes], prefixes: Iterable[str]) -> str:
     return "".join(
-        f'<img alt="{escape(name.replace("_", " "))}" src="data:image/png;base64,{b64encode(content).decode()}">'
+        f'<img alt="{escape(name.replace("_", " "))}" '
+        f'src="data:image/png;base64,{b64encode(content).decode()}">'
         for name, content in figures.items()
         if name.startswith(tuple(prefixes))
     )
@@ -53,6 +56,7 @@ def report(study: Study, results: Results, figures: dict[str, bytes], study_text
         for name, entry in results.materials.items()
     ]
     rejected = [[f"{pole.eigenvalue:.6g}", pole.reason] for pole in results.rejected]
+    rejected_table = _table([[f"eigenvalue [{unit}]", "reason"], *rejected], text=True)
     errors = [
         f"<p>Largest estimated error of the {name}: {quantity.error.max():.1e}"
         f"{'' if quantity.unit == '1' else ' ' + quantity.unit}.</p>"
@@ -65,7 +69,7 @@ def report(study: Study, results: Results, figures: dict[str, bytes], study_text
         "Spectrum": _images(figures, ["spectrum"]) + "".join(errors),
         "Complex plane": _images(figures, ["complex_plane"]),
         "Poles that are not listed": rejected
-        and f"<details><summary>{len(rejected)} poles</summary>{_table([[f'eigenvalue [{unit}]', 'reason'], *rejected], True)}</details>",
+        and f"<details><summary>{len(rejected)} poles</summary>{rejected_table}</details>",
         "Fields": _images(figures, ["mode", "driven"]),
         "Materials": _table([["region", "source", "misfit (rms)"], *materials], True)
         + _images(figures, ["material"]),
@@ -79,14 +83,17 @@ def report(study: Study, results: Results, figures: dict[str, bytes], study_text
 <head>
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+<meta http-equiv="Content-Security-Policy"
+  content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
 <title>{escape(study.name)}</title>
 <style>{_STYLE}</style>
 </head>
 <body>
 <h1>{escape(study.name)}</h1>
-<p class="status{"" if results.converged else " unmet"}">This result {verdict} the tolerance of {results.tolerance:g}.
-fem-resonance {__version__}: {cost.unknowns:,} unknowns, {cost.factorizations} factorisations, {cost.seconds:.1f} s.</p>
+<p class="status{"" if results.converged else " unmet"}">
+This result {verdict} the tolerance of {results.tolerance:g}.
+fem-resonance {__version__}: {cost.unknowns:,} unknowns,
+{cost.factorizations} factorisations, {cost.seconds:.1f} s.</p>
 {body}
 </body>
 </html>

@@ -17,22 +17,12 @@ def sweep_files(
 ) -> Iterator[tuple[str, bytes]]:
     units, rows = (study.axis_unit, volume_unit(study.table.problem.type)), []
     for point in points:
-        found = (
-            zip(point.mode_ids, point.matches, point.results.modes, strict=True)
-            if point.results
-            else ()
-        )
-        for number, match, mode in list(found) or [(None, None, None)]:
-            state = [point.status, point.folder.name, point.failure]
-            rows.append(
-                [
-                    *point.parameters.values(),
-                    number,
-                    match,
-                    *mode_columns(mode, *units).values(),
-                    *state,
-                ]
-            )
+        modes = point.results.modes if point.results else ()
+        found: list[tuple] = list(zip(point.mode_ids, point.matches, modes, strict=True))
+        state = [point.status, point.folder.name, point.failure]
+        for number, match, mode in found or [(None, None, None)]:
+            columns = mode_columns(mode, *units).values()
+            rows.append([*point.parameters.values(), number, match, *columns, *state])
     header = [
         *points[0].parameters,
         "mode",

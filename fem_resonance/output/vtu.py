@@ -15,7 +15,7 @@ def magnitude(values: np.ndarray) -> np.ndarray:
 
 def vtu_file(grid: Grid, fields: dict[str, np.ndarray]) -> bytes:
     """Cells do not share points, so a field may jump at an interface."""
-    point_data = {}
+    point_data: dict[str, np.ndarray] = {}
     for name, values in fields.items():
         parts = {"real": values.real, "imag": values.imag, "abs": magnitude(values)}
         point_data |= {f"{name}_{key}": np.ascontiguousarray(part) for key, part in parts.items()}

@@ -56,7 +56,7 @@ class Radiator:
         return sources.reshape(3, self.x.count, self.y.count, -1)
 
     def power(self, sources: np.ndarray, k: np.ndarray) -> np.ndarray:
-        """Im(pᴴGp) for sources (3, x nodes, y nodes, frequencies) and the host's real wavenumbers."""
+        """Im(pᴴGp) for sources (3, x nodes, y nodes, frequencies) and real wavenumbers k."""
         count = self.x.count + self.y.count
         if self.axisymmetric:
             cosine, weights = np.polynomial.legendre.leggauss(count)

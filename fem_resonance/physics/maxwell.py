@@ -89,14 +89,16 @@ class MaxwellProblem(Problem):
             levels[:] = table.accuracy.corner_levels
         mesh = grade(mesh, vertices, np.minimum(levels, _levels_left(mesh, vertices)))
         warnings = [
-            f"The contour holds {box.description} near {box.center:.5g} rad/s ({nanometres(box.center.real):.5g} nm). "
+            f"The contour holds {box.description} near {box.center:.5g} rad/s "
+            f"({nanometres(box.center.real):.5g} nm). "
             "Eigenvalues accumulate there, so the search is split around it and modes within "
             f"{abs((box.high - box.low).real / 2 / box.center):.1e} of that frequency are left out."
             for box in met
         ]
         if plan.hides_modes:
             warnings.append(
-                "The contour reaches so far below the real axis that the PML hides modes there. Raise it."
+                "The contour reaches so far below the real axis that the PML hides modes there. "
+                "Raise it."
             )
         problem = cls(
             domain,
@@ -118,7 +120,8 @@ class MaxwellProblem(Problem):
         if problem.unknowns > table.accuracy.max_unknowns:
             (study.where / "accuracy" / "max_unknowns").refuse(
                 table.accuracy.max_unknowns,
-                f"the first mesh has about {problem.unknowns:,} unknowns. Raise this, or loosen the tolerance",
+                f"the first mesh has about {problem.unknowns:,} unknowns. "
+                "Raise this, or loosen the tolerance",
             )
         return problem
 
@@ -307,7 +310,10 @@ class MaxwellProblem(Problem):
             mesh = bisect(mesh, marked)
         mesh = grade(mesh, self.singular, levels)
         if mesh is self.mesh and order == self.order and stretch == self.stretch:
-            return "the error sits at a corner or in a PML that is fixed, or that rounding errors keep from being refined"
+            return (
+                "the error sits at a corner or in a PML that is fixed, or that rounding errors "
+                "keep from being refined"
+            )
         finer = replace(self, mesh=mesh, order=order, stretch=stretch)
         if finer.unknowns > accuracy.max_unknowns:
             return f"a finer mesh would have {finer.unknowns:,} unknowns, over `max_unknowns`"
@@ -318,8 +324,10 @@ def _require_some(study: Study, domain: Domain) -> None:
     if not domain.contours:
         (study.where / "search").refuse(
             None,
-            "the whole contour lies where a material's eigenvalues accumulate (a pole or zero of ε, the "
-            "surface plasmon limit, or a sharp metal corner's range). Widen or move it, or round the corners",
+            "the whole contour lies where a material's eigenvalues accumulate (a pole or zero of "
+            "ε, the "
+            "surface plasmon limit, or a sharp metal corner's range). "
+            "Widen or move it, or round the corners",
         )
 
 

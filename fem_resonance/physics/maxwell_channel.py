@@ -83,7 +83,7 @@ class MaxwellChannel(Channel):
 
     def modal_detection(self, value: complex, points: np.ndarray) -> np.ndarray:
         assert self._drive is not None
-        # A dipole reads the field at a point, whatever the frequency; an incident wave changes with it.
+        # A dipole reads the field at a point at any frequency; an incident wave changes with it.
         return self._drive.detection(
             points + 0j if isinstance(self._drive, PlaneWave) else np.full(len(points), value)
         )
@@ -219,7 +219,7 @@ class MaxwellChannel(Channel):
     def _fields_at(
         self, z: complex, vector: np.ndarray, cells: np.ndarray, reference: np.ndarray, kind: str
     ) -> dict[str, np.ndarray]:
-        """E and H, and for hydrodynamic metals J and ρ, in SI units; shape (points, 3) or (points)."""
+        """E and H, and for hydrodynamic metals J and ρ, in SI units: (points, 3) or (points)."""
         space, metres = self.space, self._media.metres
         frame = space.frame(cells, reference)
         tables = [element.table(reference) for element in space.elements]

@@ -58,8 +58,10 @@ def length_scale(study: Study) -> float:
     if size <= _SMALLEST_BODY * wavelength or np.abs(points).max() > 1e5 * size:
         (study.where / "geometry").refuse(
             None,
-            f"the bodies are {2 * size:g} {study.geometry.unit} across, which is too small beside the "
-            f"wavelength, {wavelength:.4g} {study.geometry.unit}, or their distance from the origin. Check the units",
+            f"the bodies are {2 * size:g} {study.geometry.unit} across, which is too small beside "
+            "the "
+            f"wavelength, {wavelength:.4g} {study.geometry.unit}, or their distance from the "
+            "origin. Check the units",
         )
     return size
 
@@ -158,14 +160,16 @@ class MeshPlan:
         per_cell = self.order**2 * (1.5 if self.axisymmetric else 1)
         if not cells * per_cell <= self.accuracy.max_unknowns:
             self._refuse_size(
-                f"about {cells * per_cell:.2g} unknowns, over the limit of {self.accuracy.max_unknowns:,}"
+                f"about {cells * per_cell:.2g} unknowns, over the limit of "
+                f"{self.accuracy.max_unknowns:,}"
             )
 
     def _refuse_size(self, need: str) -> NoReturn:
         unit, wavelength = self.study.geometry.unit, units.nanometres(np.abs(self.omega).max())
         (self.study.where / "geometry").refuse(
             None,
-            f"a structure {2 * self.scale:g} {unit} across, at a wavelength of {wavelength:.4g} nm, would need "
+            f"a structure {2 * self.scale:g} {unit} across, at a wavelength of {wavelength:.4g} "
+            "nm, would need "
             f"{need}. Check the units and the dipole's position, or loosen the tolerance",
         )
 
@@ -240,7 +244,8 @@ class MeshPlan:
             x, y = failure.where.real * self.scale, failure.where.imag * self.scale
             (self.study.where / "geometry").refuse(
                 None,
-                f"no valid mesh was found near ({x:.6g}, {y:.6g}). Let shapes that touch there overlap, or part them",
+                f"no valid mesh was found near ({x:.6g}, {y:.6g}). "
+                "Let shapes that touch there overlap, or part them",
             )
         self._require_affordable(len(mesh.triangles))
         mesh = mesh if self.dipole is None else merged_with_host(mesh)

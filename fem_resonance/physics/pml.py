@@ -22,7 +22,7 @@ class Absorber:
     def design(
         cls, media: Media, outer: list[int], omega: np.ndarray, stretch: complex | None
     ) -> "Absorber":
-        """It turns well past the lowest Q of the contour, which keeps its own modes out of the way."""
+        """It turns well past the lowest Q of the contour, to keep its own modes out of the way."""
         k = np.array([media.wavenumber(region, omega) for region in outer])
         vacuum = np.broadcast_to(media.vacuum_wavenumber(omega), k.shape)
         # Fields die out in a metal by themselves; what runs along its surface is like light.

@@ -51,7 +51,7 @@ class Shortfall:
 
 @dataclass(frozen=True)
 class Grid:
-    """Points (n, 2) and linear cells that resolve the high-order fields, with each cell's region."""
+    """Points (n, 2) and linear cells that resolve the high-order fields, with their regions."""
 
     points: np.ndarray
     cells: np.ndarray

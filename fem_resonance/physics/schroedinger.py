@@ -146,7 +146,8 @@ class SchroedingerProblem(Problem):
             (self.study.where / "geometry").refuse(
                 None,
                 f"a length of {self.borders[-1]:g} {self.study.geometry.unit} would need about "
-                f"{counts.sum() * self.order:.2g} unknowns, which is over the limit. Check the units",
+                f"{counts.sum() * self.order:.2g} unknowns, which is over the limit. "
+                "Check the units",
             )
         return np.interp(np.arange(counts.sum() + 1), np.cumsum([0, *counts]), self.borders)
 
@@ -237,7 +238,10 @@ def _clear_of_cuts(study: Study, leads: list[_Lead]) -> tuple[Domain, list[Singu
     for start in dict.fromkeys(start for lead in leads for start in lead.thresholds):
         gap = 1e-4 * np.ptp(study.search.real_range)
         unit = "" if study.axis_unit == "1" else " eV"
-        text = f"the branch cut that runs down from a lead's threshold at {start.real if not start.imag else start:.6g}{unit}"
+        text = (
+            "the branch cut that runs down from a lead's threshold at "
+            f"{start.real if not start.imag else start:.6g}{unit}"
+        )
         cut = Singularity(
             start - gap - far - 1j * abs(start), start + gap * (1 + 1j), text, accumulates=False
         )

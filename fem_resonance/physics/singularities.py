@@ -64,7 +64,8 @@ def _function_poles(
     if not found.converged:
         where.refuse(
             None,
-            "this function is not holomorphic and finite in the contour (abs, real, conj, interpolation "
+            "this function is not holomorphic and finite in the contour (abs, real, conj, "
+            "interpolation "
             "or a branch cut?). Use a formula that holds for complex ω, or a data file to fit",
         )
     poles = np.sqrt(found.poles) if search.squared else found.poles
@@ -114,7 +115,10 @@ def plasmonic_points(
         )
         stretch = np.searchsorted(poles, found.real)
         between = " and ".join(repr(names[region]) for region in regions)
-        text = f"the range in which a sharp corner between {between} has no proper modes (round it with corner_radius)"
+        text = (
+            f"the range in which a sharp corner between {between} has no proper modes (round it "
+            "with corner_radius)"
+        )
         for part in (found[stretch == k] for k in np.unique(stretch)):
             if np.ptp(part.real) > 1e-3 * np.abs(part).min():  # or else it is the plasmon limit
                 yield replace(
@@ -125,12 +129,13 @@ def plasmonic_points(
 def _corner_mismatch(
     media: Media, sectors: Sequence[tuple[int, float]], eta: float, omega: np.ndarray
 ) -> np.ndarray:
-    """Zero where a potential r^(iη), which oscillates without end towards the corner, closes round it."""
+    """Zero where a potential r^(iη), which oscillates without end, closes round the corner."""
     product = np.eye(2)
     for region, angle in sectors:
         epsilon = media.materials[region].local_epsilon(omega)
         even, odd = np.cosh(eta * angle) + 0 * epsilon, np.sinh(eta * angle)
-        product = product @ np.moveaxis([[even, odd / epsilon], [odd * epsilon, even]], -1, 0)
+        transfer = np.array([[even, odd / epsilon], [odd * epsilon, even]])
+        product = product @ np.moveaxis(transfer, -1, 0)
     return np.trace(product, axis1=-2, axis2=-1) - 2
 
 

@@ -14,7 +14,8 @@ def check_media(study: Study, names: tuple[str, ...], media: Media) -> None:
         if table.problem.type == "axisymmetric":
             (study.where / "materials" / names[region] / "hydrodynamic").refuse(
                 None,
-                "hydrodynamic metal is not supported in axisymmetric problems. Leave it out, or use a planar one",
+                "hydrodynamic metal is not supported in axisymmetric problems. "
+                "Leave it out, or use a planar one",
             )
     if table.geometry.layers and table.source and table.source.type == "plane_wave":
         (study.where / "source" / "type").refuse(
@@ -26,7 +27,8 @@ def check_media(study: Study, names: tuple[str, ...], media: Media) -> None:
         if table.source and not np.all(epsilon < 1e12):
             (study.where / "materials" / name).refuse(
                 None,
-                "ε is infinite or undefined at a frequency of the spectrum. Add damping, or move the spectrum",
+                "ε is infinite or undefined at a frequency of the spectrum. "
+                "Add damping, or move the spectrum",
             )
 
 
@@ -40,7 +42,8 @@ def check_mesh(study: Study, mesh: CurvedMesh, media: Media) -> None:
         if a in media.flowing and b in media.flowing:
             (where / mesh.names[a]).refuse(
                 None,
-                f"it touches {mesh.names[b]!r}, and current between two hydrodynamic regions is not "
+                f"it touches {mesh.names[b]!r}, and current between two hydrodynamic regions is "
+                "not "
                 "supported. Give both shapes the same region, or part them",
             )
     if not study.table.source or study.table.source.type != "plane_wave":
@@ -55,7 +58,8 @@ def check_mesh(study: Study, mesh: CurvedMesh, media: Media) -> None:
     if any(media.materials[region] != host for region in np.unique(mesh.regions[touching])):
         kind.refuse(
             "plane_wave",
-            "a plane wave on layers, or on bodies that touch the PML, is not supported. Use a dipole",
+            "a plane wave on layers, or on bodies that touch the PML, is not supported. "
+            "Use a dipole",
         )
     if all(media.materials[region] == host for region in np.unique(mesh.regions)):
         where.refuse(
@@ -66,7 +70,8 @@ def check_mesh(study: Study, mesh: CurvedMesh, media: Media) -> None:
     if np.any(off_axis & np.all(mesh.depth[walls] == 0, axis=1)):
         kind.refuse(
             "plane_wave",
-            "a plane wave on conducting walls or holes is not supported. Fill them, and close the PML",
+            "a plane wave on conducting walls or holes is not supported. "
+            "Fill them, and close the PML",
         )
     require_transparent(study, mesh, media, outer[0], "a cross section")
 

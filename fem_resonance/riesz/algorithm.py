@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, overload
+from typing import Any
 
 import numpy as np
 
@@ -29,11 +29,7 @@ class RieszResult:
         return self.fit.poles
 
 
-@overload
-def riesz_method(T: MatrixFunction | None, contour: Contour, points: int, poles: int | None = None, **options: Any) -> RieszResult: ...  # fmt: skip # noqa: E501
-@overload
-def riesz_method(T: MatrixFunction | None, contour: Sequence[Contour], points: int, poles: int | None = None, **options: Any) -> list[RieszResult]: ...  # fmt: skip # noqa: E501
-def riesz_method(  # type: ignore[misc]
+def riesz_method(
     T: MatrixFunction | None,
     contour: Contour | Sequence[Contour],
     points: int,

@@ -61,8 +61,8 @@ class SubspaceSearch:
     """Grows a Galerkin model of a symmetric T until it solves T(z)u = y(z) all round a domain.
 
     A pole whose field is missing from the subspace leaves a residual as large as its own term, so
-    `accuracy` is also the weakest relative amplitude that is sure to be found. If `complete`, random
-    loads are added, which excite every mode; `probe_sizes` scales their entries.
+    `accuracy` is also the weakest relative amplitude that is sure to be found. If `complete`,
+    random loads are added, which excite every mode; `probe_sizes` scales their entries.
     `settled` may ask for more growth than that.
     """
 

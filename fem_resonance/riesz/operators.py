@@ -67,11 +67,11 @@ class Operator(ABC):
 
     def apply_each(self, vectors: np.ndarray) -> np.ndarray:
         """Σⱼ Aⱼ vectors[:, j] for vectors of shape (size, terms, columns)."""
-        return sum(matrix @ vectors[:, j] for j, matrix in enumerate(self.matrices))
+        return np.sum([matrix @ vectors[:, j] for j, matrix in enumerate(self.matrices)], axis=0)
 
     def apply(self, factors: np.ndarray, vectors: np.ndarray) -> np.ndarray:
         """Σⱼ factors[j, k] Aⱼ vectors[:, k] for each column k."""
-        return sum(f * (matrix @ vectors) for f, matrix in zip(factors, self.matrices, strict=True))
+        return np.sum(factors[:, None] * self.apply_terms(vectors), axis=0)
 
     def diagonals(self) -> np.ndarray:
         """The diagonals of the Aⱼ, with shape (terms, size)."""

@@ -126,7 +126,8 @@ def integrate(spread: SharedMap, contour: Contour, points: int) -> tuple[Samples
         *spread(_run_arc, [(nodes[arc], weights[arc]) for arc in arcs]), strict=True
     )
     joined = np.concatenate(values).astype(complex)
-    return Samples(contour, nodes, weights, joined, sum(factorizations), sum(solves)), sum(totals)
+    samples = Samples(contour, nodes, weights, joined, sum(factorizations), sum(solves))
+    return samples, np.sum(totals, axis=0)
 
 
 def project(T: MatrixFunction, samples: Samples, vector: np.ndarray) -> Projection:

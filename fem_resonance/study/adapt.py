@@ -94,7 +94,10 @@ def solve_adaptively(study: Study, progress: Progress) -> Round:
         else:
             finer = problem.refined(shortfall)
         if not isinstance(finer, str) and finer.unknowns > limit:
-            finer = f"a finer mesh would have {finer.unknowns:,} unknowns; start from one with `cell_size`"
+            finer = (
+                f"a finer mesh would have {finer.unknowns:,} unknowns; "
+                "start from one with `cell_size`"
+            )
         if isinstance(finer, str):
             current.obstacle = finer
             return current

@@ -98,7 +98,8 @@ def _check_source(table: StudyTable, source: SourceTable, top: Where) -> None:
     elif kind == "axisymmetric" and source.position[0] != 0:
         (where / "position").refuse(
             list(source.position),
-            "an off-axis dipole excites every azimuthal order, which is not supported. Put it on the axis, x = 0",
+            "an off-axis dipole excites every azimuthal order, which is not supported. "
+            "Put it on the axis, x = 0",
         )
     elif table.problem.polarization == "Ez" and (x or y):
         refuse_direction('an in-plane dipole drives polarization = "Hz". Use that, or [0, 0, 1]')

@@ -26,8 +26,8 @@ StudyLike = Study | Mapping[str, Any] | str | PathLike[str]
 def load_study(study: StudyLike, overrides: Mapping[str, Any] | None = None) -> Study:
     """A study from its file, or from a dict with the same keys. Raises InputError if it is bad.
 
-    `overrides` sets parameters ("radius") or any key by its path ("accuracy.tolerance"); None removes
-    one. Paths in a dict are relative to the working directory.
+    `overrides` sets parameters ("radius") or any key by its path ("accuracy.tolerance"); None
+    removes one. Paths in a dict are relative to the working directory.
     """
     if isinstance(study, Study):
         if not overrides:
@@ -180,7 +180,8 @@ def _with_defaults(
     data = toml(table.model_dump(exclude={"materials", "sweep"}))
     data["materials"] = materials
     data["geometry"].pop("file", None)
-    data["geometry"].update({"file": name for name in drawn.attachments})
+    if drawn.attachments:
+        [data["geometry"]["file"]] = drawn.attachments
     if table.search.band is None:
         del data["search"]["min_q"]
     if table.spectrum.at is not None:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fem_resonance.riesz.algorithm import riesz_method
+from fem_resonance.riesz.algorithm import RieszResult, riesz_method
 from fem_resonance.riesz.operators import Operator, SplitVector
 from fem_resonance.study.adapt import Round
 from fem_resonance.study.model import Study
@@ -18,12 +18,8 @@ class _OfSquare(Operator):
     """T(√z), for a contour in the ω² plane."""
 
     def __init__(self, inner: Operator) -> None:
-        self._inner, self.size, self.symmetric, self.functions = (
-            inner,
-            inner.size,
-            True,
-            inner.functions,
-        )
+        self._inner, self.size, self.symmetric = inner, inner.size, inner.symmetric
+        self.functions = inner.functions
 
     @property
     def matrices(self) -> Any:
@@ -67,6 +63,7 @@ def with_paper_eigenvalues(study: Study, current: Round, executor: Any) -> list[
             executor=executor,
             **options,
         )
+        assert isinstance(result, RieszResult)
         part.search.factorizations += result.samples.factorizations
         part.search.solves += result.samples.solves
         found = list(current.problem.domain.to_argument(result.eigenvalues))

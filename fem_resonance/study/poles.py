@@ -260,7 +260,7 @@ def listed_modes(
 
 
 def _background(pole: PoleSet, search: SubspaceSearch) -> float:
-    """The observed response beside a pole. A peak lost in it is no peak, even if it is the only one."""
+    """The observed response beside a pole. A peak lost in it is none, even if it is alone."""
     channel = pole.channel
     if not channel.is_linear:
         return 0.0

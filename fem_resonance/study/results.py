@@ -59,7 +59,7 @@ class Quantity:
 
 @dataclass(frozen=True)
 class Spectrum:
-    """Quantities along `axis`, by name (`spectrum["purcell"]`) or attribute (`spectrum.purcell`)."""
+    """Quantities along `axis`, as `spectrum["purcell"]` or `spectrum.purcell`."""
 
     axis: np.ndarray
     unit: str
@@ -177,7 +177,8 @@ def from_json(text: str, label: str) -> Results:
         raise
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
         raise InputError(
-            f"{label}: this is not a whole results file ({type(error).__name__}: {error}). Run the study again."
+            f"{label}: this is not a whole results file ({type(error).__name__}: {error}). "
+            "Run the study again."
         ) from None
 
 

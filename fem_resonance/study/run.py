@@ -164,25 +164,29 @@ def _unmet(study: Study, final: Round, mismatch: float) -> list[str]:
                 (pole.other_error, solver),
             )[1]
             texts.append(
-                f"Mode {number} at {pole.value:.6g} {study.axis_unit} has an error of {pole.error / abs(pole.value):.1e}, "
+                f"Mode {number} at {pole.value:.6g} {study.axis_unit} has an error of "
+                f"{pole.error / abs(pole.value):.1e}, "
                 f"over the tolerance of {tolerance:g}, mostly from {cause}.{obstacle}"
             )
     if (probes := final.probes) and not np.all(probes.error <= probes.allowed):
         worst = np.argmax(probes.error / probes.allowed)
         texts.append(
             f"The spectrum has a relative error of {(probes.error / probes.size)[worst]:.1e} at "
-            f"{probes.points[worst]:.6g} {study.axis_unit}, more than the tolerance allows.{obstacle}"
+            f"{probes.points[worst]:.6g} {study.axis_unit}, more than the tolerance "
+            f"allows.{obstacle}"
         )
     for box in final.problem.singularities if final.probes else ():
         if box.spoils_spectrum and np.any(
             (study.spectrum > box.low.real) & (study.spectrum < box.high.real)
         ):
             texts.append(
-                f"From {box.low.real:.5g} to {box.high.real:.5g} rad/s the spectrum depends on the mesh: this is {box.description}."
+                f"From {box.low.real:.5g} to {box.high.real:.5g} rad/s the spectrum depends on "
+                f"the mesh: this is {box.description}."
             )
     if not mismatch <= study.spectrum_tolerance:
         texts.append(
-            f"The spectrum differs from a full solve by {mismatch:.1e}, more than the tolerance allows."
+            f"The spectrum differs from a full solve by {mismatch:.1e}, more than the tolerance "
+            "allows."
         )
     return texts
 
@@ -195,8 +199,10 @@ def _remarks(study: Study, final: Round, spectrum: Spectrum) -> list[str]:
     if len(final.mesh_bound):
         box = final.excluded[-1]
         texts.append(
-            f"From {box.low.real:.5g} to {box.high.real:.5g} rad/s, {len(final.mesh_bound)} mesh-bound modes "
-            "of a metal surface or corner were rejected. True modes of high order may hide among them."
+            f"From {box.low.real:.5g} to {box.high.real:.5g} rad/s, {len(final.mesh_bound)} "
+            "mesh-bound modes "
+            "of a metal surface or corner were rejected. "
+            "True modes of high order may hide among them."
         )
     if "extinction" in spectrum:
         extinction = spectrum["extinction"].total

@@ -33,7 +33,9 @@ class ProblemTable(Table):
         None,
         ge=-10_000,
         le=10_000,
-        description="Axisymmetric: m in exp(imφ). It follows from the source, and is required without one.",
+        description=(
+            "Axisymmetric: m in exp(imφ). It follows from the source, and is required without one."
+        ),
     )
 
 
@@ -47,7 +49,10 @@ class RectangleTable(Table):
     corner_radius: Number = Field(
         0.0,
         ge=0,
-        description="Rounds the corners; in an axisymmetric problem those of the whole body, so a side on the axis makes none.",
+        description=(
+            "Rounds the corners; in an axisymmetric problem those of the whole body, so a side "
+            "on the axis makes none."
+        ),
     )
 
 
@@ -104,11 +109,16 @@ class GeometryTable(Table):
 
     unit: str | None = Field(
         None,
-        description='Of all lengths: `"nm"`, `"um"`, `"mm"`, `"m"`; `"1"` for the scaled Schrödinger equation.',
+        description=(
+            'Of all lengths: `"nm"`, `"um"`, `"mm"`, `"m"`; '
+            '`"1"` for the scaled Schrödinger equation.'
+        ),
     )
     file: str | None = Field(
         None,
-        description="A geometry `.toml`, a Gmsh `.geo` that draws the bodies, or a finished `.msh`.",
+        description=(
+            "A geometry `.toml`, a Gmsh `.geo` that draws the bodies, or a finished `.msh`."
+        ),
     )
     shapes: list[Shape] = Field(
         [],
@@ -132,7 +142,10 @@ class SourceTable(Table):
         None,
         min_length=1,
         max_length=3,
-        description="Of the dipole (x, y, z), or in which the wave travels (x, y). Its length does not matter.",
+        description=(
+            "Of the dipole (x, y, z), or in which the wave travels (x, y). "
+            "Its length does not matter."
+        ),
     )
 
 
@@ -169,7 +182,7 @@ class SpectrumTable(Table):
 
 
 class AccuracyTable(Table):
-    """The tolerance, and overrides of what the program would choose. Lengths are in the geometry's unit."""
+    """The tolerance, and overrides of the program's choices. Lengths are in the geometry's unit."""
 
     tolerance: Number = Field(
         1e-5, ge=1e-15, le=0.1, description="On the relative error of each listed eigenvalue."
@@ -251,7 +264,9 @@ class StudyTable(Table):
     geometry: GeometryTable
     materials: dict[str, Any] = Field(
         {},
-        description="For each region a built-in name, a file, or a table with a material file's keys.",
+        description=(
+            "For each region a built-in name, a file, or a table with a material file's keys."
+        ),
     )
     source: SourceTable | None = None
     search: SearchTable

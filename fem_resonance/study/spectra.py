@@ -65,9 +65,8 @@ def probe_errors(
         )
     steepness *= 0.01 if study.names_its_points else 1
     allowed = size * (study.spectrum_tolerance + study.table.accuracy.tolerance * steepness)
-    cells, pml = (
-        sum(getattr(part, key) for part in solved) for key in ("probe_errors", "probe_pml_errors")
-    )
+    cells = np.sum([part.probe_errors for part in solved], axis=0)
+    pml = np.sum([part.probe_pml_errors for part in solved], axis=0)
     return ProbeErrors(points, size, allowed, cells, pml)
 
 

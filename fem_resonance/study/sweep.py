@@ -107,7 +107,8 @@ def run_sweep(
             for note in write_folder(folders[index], files):
                 tell(f"Warning: {note}")
         tell(
-            f"{folders[index].name}: {'failed' if index in failures else 'done'} ({index + 1} of {len(grid)})"
+            f"{folders[index].name}: {'failed' if index in failures else 'done'} ({index + 1} of "
+            f"{len(grid)})"
         )
     points = _tracked(grid, [len(values) for values in axes.values()], folders, failures)
     if len(failures) < len(grid):
@@ -127,14 +128,15 @@ def _axes(study: Study) -> dict[str, list[Any]]:
     axes = {}
     for name, spec in study.table.sweep.items():
         if name not in known:
+            hint = suggest(name, known) if known else ""
             (where / name).refuse(
-                spec,
-                f"[parameters] has no such name. Add it there. {suggest(name, known) if known else ''}".strip(),
+                spec, f"[parameters] has no such name. Add it there. {hint}".strip()
             )
         if name not in study.used_parameters:
             (where / name).refuse(
                 spec,
-                f'the study never uses this, so all points would be alike. Write "${name}" where it belongs',
+                "the study never uses this, so all points would be alike. "
+                f'Write "${name}" where it belongs',
             )
         values = (
             _spaced(validated(_Span, spec, where / name), where / name)

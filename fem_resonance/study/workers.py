@@ -69,7 +69,7 @@ def _prepare_process() -> None:
 
 
 def in_processes(jobs: Iterable[Job], workers: int, retry: bool = True) -> Iterator[Outcome]:
-    """If a process dies, its pool's running jobs are tried again alone, to find the one to blame."""
+    """If a process dies, the running jobs are tried again alone, to find the one to blame."""
     queue, broken = iter(jobs), True
     while broken:
         running: dict[Future[Outcome], Job] = {}
@@ -99,7 +99,8 @@ def in_processes(jobs: Iterable[Job], workers: int, retry: bool = True) -> Itera
         for job in suspects:
             died = (
                 job.index,
-                "its process died. It may have run out of memory, or a script lacks `if __name__ == '__main__':`.",
+                "its process died. It may have run out of memory, or a script lacks `if __name__ "
+                "== '__main__':`.",
             )
             yield from in_processes([job], 1, retry=False) if retry else [died]
 

@@ -62,5 +62,6 @@ with tempfile.TemporaryDirectory() as out:
                 )
             ratio = run.seconds / runs["NGSolve"].seconds
             print(
-                f"| {name} | {program} | {unknowns:,} | {error:.0e} | {run.seconds:.2f} | {run.megabytes:.0f} | {ratio:.2f} |"
+                f"| {name} | {program} | {unknowns:,} | {error:.0e} | {run.seconds:.2f} | "
+                f"{run.megabytes:.0f} | {ratio:.2f} |"
             )

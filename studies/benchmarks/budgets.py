@@ -25,7 +25,8 @@ with tempfile.TemporaryDirectory() as out:
         )
         cost, extra = load_results(out).cost, full.seconds - bare.seconds
         print(
-            f"| {name} | {cost.unknowns:,} | {cost.factorizations} | {full.seconds:.1f} | {full.megabytes:.0f} | {extra:.1f} |"
+            f"| {name} | {cost.unknowns:,} | {cost.factorizations} | {full.seconds:.1f} | "
+            f"{full.megabytes:.0f} | {extra:.1f} |"
         )
         if full.seconds > 20 or full.megabytes > 1500 or cost.factorizations > 10 or extra > 4:
             missed.append(name)

@@ -247,7 +247,7 @@ def judge(seed: int) -> Verdict:
     verdict.q = [-z.real / z.imag / 2 for z in case.exact[list(matched.values())]]
     boxes = [(complex(*low), complex(*high)) for low, high in results.discretization["excluded"]]
     for j, z in enumerate(case.exact):
-        # Within the tolerance of the contour, or of a box that the run says it left out, either answer is right.
+        # At the edge of the contour, or of a box that the run left out, either answer is right.
         slack = tolerance * abs(z)
         sides = zip(case.corners, np.roll(case.corners, -1), strict=True)
         inside = all(((z - p) * abs(q - p) / (q - p)).imag > slack for p, q in sides)
@@ -262,7 +262,8 @@ def judge(seed: int) -> Verdict:
 
 def summary(verdicts: list[Verdict]) -> str:
     lines = [
-        "| family | runs | converged | modes | missed | invented | true / estimated error, median and worst |",
+        "| family | runs | converged | modes | missed | invented | true / estimated error, "
+        "median and worst |",
         "|---" * 7 + "|",
     ]
     groups = {
@@ -278,16 +279,19 @@ def summary(verdicts: list[Verdict]) -> str:
             *(sum(len(getattr(v, key)) for v in good) for key in ("ratios", "missed", "invented")),
         )
         lines.append(
-            f"| {name} | {' | '.join(map(str, counts))} | {np.median(ratios):.2f}, {max(ratios):.2f} |"
+            f"| {name} | {' | '.join(map(str, counts))} | {np.median(ratios):.2f}, "
+            f"{max(ratios):.2f} |"
         )
     q, sizes = [q for v in verdicts for q in v.q], [v.size for v in verdicts if v.size]
     lines.append(
-        f"\nQ from {min(q):.2g} to {max(q):.2g}; diameters from {min(sizes):.3g} to {max(sizes):.4g} nm."
+        f"\nQ from {min(q):.2g} to {max(q):.2g}; "
+        f"diameters from {min(sizes):.3g} to {max(sizes):.4g} nm."
     )
     for tolerance in sorted({v.tolerance for v in verdicts}, reverse=True):
         seconds = [v.seconds for v in verdicts if v.tolerance == tolerance]
         lines.append(
-            f"Tolerance {tolerance:g}: median {np.median(seconds):.1f} s, longest {max(seconds):.0f} s."
+            f"Tolerance {tolerance:g}: median {np.median(seconds):.1f} s, longest "
+            f"{max(seconds):.0f} s."
         )
     return "\n".join(lines)
 

@@ -39,11 +39,12 @@ if sys.argv[1:]:  # one factorisation, in a process of its own
 
 print(machine())
 print("| unknowns | seconds | one factorisation, s | MB |\n" + "|---" * 4 + "|")
-for size in (38, 9.2, 4.2):
+for size in (45, 10.7, 5.2):
     whole, results = run(DISK, fixed_mesh(size))
     single = float(measure([sys.executable, __file__, size]).output)
     print(
-        f"| {results.cost.unknowns:,} | {whole.seconds:.1f} | {single:.2f} | {whole.megabytes:.0f} |",
+        f"| {results.cost.unknowns:,} | {whole.seconds:.1f} | {single:.2f} | "
+        f"{whole.megabytes:.0f} |",
         flush=True,
     )
 print("\n| modes | unknowns | factorisations | seconds | MB |\n" + "|---" * 5 + "|")
@@ -56,6 +57,7 @@ for shortest in (1000, 480, 300, 205):
     whole, results = run(STUDIES / "cylinder.toml", settings)
     cost = results.cost
     print(
-        f"| {len(results.modes)} | {cost.unknowns:,} | {cost.factorizations} | {whole.seconds:.1f} | {whole.megabytes:.0f} |",
+        f"| {len(results.modes)} | {cost.unknowns:,} | {cost.factorizations} | "
+        f"{whole.seconds:.1f} | {whole.megabytes:.0f} |",
         flush=True,
     )

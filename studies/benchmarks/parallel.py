@@ -23,7 +23,8 @@ for workers in (1, 2):
         ]
         seconds[workers] = measure(line).seconds
 print(
-    f"Sweep: {seconds[1]:.1f} s on one worker, {seconds[2]:.1f} s on two: {seconds[1] / seconds[2]:.2f} times as fast\n"
+    f"Sweep: {seconds[1]:.1f} s on one worker, {seconds[2]:.1f} s on two: "
+    f"{seconds[1] / seconds[2]:.2f} times as fast\n"
 )
 
 threadpool_limits(1)
@@ -39,5 +40,6 @@ for name, circle, points in (
             model.operator, circle, points, source=model.source, reuse_factorization=reuse
         )
         print(
-            f"| {name} | {points} | {'yes' if reuse else 'no'} | {samples.factorizations} | {samples.solves} | {time.perf_counter() - start:.2f} |"
+            f"| {name} | {points} | {'yes' if reuse else 'no'} | {samples.factorizations} | "
+            f"{samples.solves} | {time.perf_counter() - start:.2f} |"
         )

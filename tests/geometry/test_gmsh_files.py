@@ -82,11 +82,14 @@ def open_mesh(folder, frame, axisymmetric=False):
         else "Disk(2) = {0, 0, 0, 400}; Disk(3) = {0, 0, 0, 700};"
     )
     script = OCC + "Disk(1) = {0, 0, 0, 150};" + outer
-    script += "BooleanDifference(5) = {Surface{3}; Delete;}{Surface{2};}; BooleanDifference(4) = {Surface{2}; Delete;}{Surface{1};};"
+    script += "BooleanDifference(5) = {Surface{3}; Delete;}{Surface{2};};"
+    script += "BooleanDifference(4) = {Surface{2}; Delete;}{Surface{1};};"
     if axisymmetric:
-        script += "Rectangle(9) = {-900, -900, 0, 900, 1800}; BooleanDifference{Surface{1, 4, 5}; Delete;}{Surface{9}; Delete;}"
+        script += "Rectangle(9) = {-900, -900, 0, 900, 1800};"
+        script += "BooleanDifference{Surface{1, 4, 5}; Delete;}{Surface{9}; Delete;}"
     script += """Coherence; Mesh.MeshSizeMax = 160; Mesh.MeshSizeFromCurvature = 10;
-    Physical Surface("body") = {1}; Physical Surface("air") = {4}; Physical Surface("PML outer") = {5};"""
+    Physical Surface("body") = {1}; Physical Surface("air") = {4};
+    Physical Surface("PML outer") = {5};"""
     return gmsh_mesh(folder / "open.msh", script, order=5)
 
 
@@ -187,7 +190,8 @@ def test_drawing_gives_the_modes_of_the_same_shape(tmp_path):
     (tmp_path / "size.geo").write_text("DefineConstant[ width = 10 ];")
     text = (
         OCC
-        + 'Include "size.geo"; // System of units: nm\nDisk(1) = {30, 0, 0, width, 160};\nPhysical Surface("rod") = {1}; Mesh 2;'
+        + 'Include "size.geo"; // System of units: nm\nDisk(1) = {30, 0, 0, width, 160};\n'
+        + 'Physical Surface("rod") = {1}; Mesh 2;'
     )
     from_drawing = run_study(drawn(tmp_path, text, parameters={"width": 240}))
     shape = {"region": "rod", "type": "ellipse", "radii": [240, 160]}
@@ -214,8 +218,10 @@ def test_shipped_bowtie_equals_rounded_polygons():
 
 
 def test_spline_outline_gives_the_same_modes_at_two_tolerances(tmp_path):
-    text = """Point(1) = {220, 0, 0}; Point(2) = {30, 190, 0}; Point(3) = {-200, 40, 0}; Point(4) = {-20, -170, 0};
-    Spline(1) = {1, 2, 3, 4, 1}; Curve Loop(1) = {1}; Plane Surface(1) = {1}; Physical Surface("rod") = {1};"""
+    text = """Point(1) = {220, 0, 0}; Point(2) = {30, 190, 0};
+    Point(3) = {-200, 40, 0}; Point(4) = {-20, -170, 0};
+    Spline(1) = {1, 2, 3, 4, 1}; Curve Loop(1) = {1};
+    Plane Surface(1) = {1}; Physical Surface("rod") = {1};"""
     coarse, fine = (
         run_study(drawn(tmp_path, text, accuracy={"tolerance": t})) for t in (1e-4, 1e-7)
     )

@@ -106,10 +106,16 @@ def test_the_command_writes_an_editable_file_and_keeps_an_edited_one(tmp_path):
 
 # Handbook values at 589 nm, and for the metals and silicon rows of the data that each cites.
 INDICES = {
-    "vacuum": (589.3, 1, 0), "air": (589.3, 1.000277, 1e-6), "water": (589.3, 1.3333, 1e-4),
-    "silica": (589.3, 1.4584, 1e-4), "diamond": (589.3, 2.4173, 1e-4), "silicon": (800, 3.68 + 0.005j, 3e-3),
-    "gold": (704.5, 0.13 + 4.103j, 0.02), "silver": (800, 0.09 + 5.39j, 0.02), "sodium": (632, 0.05 + 2.6j, 0.06),
-}  # fmt: skip
+    "vacuum": (589.3, 1, 0),
+    "air": (589.3, 1.000277, 1e-6),
+    "water": (589.3, 1.3333, 1e-4),
+    "silica": (589.3, 1.4584, 1e-4),
+    "diamond": (589.3, 2.4173, 1e-4),
+    "silicon": (800, 3.68 + 0.005j, 3e-3),
+    "gold": (704.5, 0.13 + 4.103j, 0.02),
+    "silver": (800, 0.09 + 5.39j, 0.02),
+    "sodium": (632, 0.05 + 2.6j, 0.06),
+}
 
 
 @pytest.mark.parametrize("name", built_in())

@@ -173,7 +173,10 @@ FORMULAS = {
 
 
 def formula(number, key="wavelength_range"):
-    return f"DATA:\n  - type: formula {number}\n    {key}: 0.4 1.5\n    coefficients: {FORMULAS[number][0]}\n"
+    return (
+        f"DATA:\n  - type: formula {number}\n    {key}: 0.4 1.5\n    coefficients: "
+        f"{FORMULAS[number][0]}\n"
+    )
 
 
 @pytest.mark.parametrize("number", FORMULAS)

@@ -213,7 +213,8 @@ def test_report_keeps_text_as_text_and_needs_no_network(folder):
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium on PATH")
 def test_report_in_a_browser(folder, tmp_path):
-    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync --dump-dom".split()  # noqa: SIM905
+    disabled = ("gpu", "quic", "background-networking", "component-update", "sync")
+    flags = ["--headless", "--no-first-run", "--dump-dom", *(f"--disable-{x}" for x in disabled)]
     flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
     line = ["chromium", *flags, f"--user-data-dir={tmp_path}", (folder / "report.html").as_uri()]
     page = subprocess.run(line, capture_output=True, encoding="utf-8", timeout=120).stdout

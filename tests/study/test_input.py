@@ -17,11 +17,17 @@ FLOWING = {"drude": [{"plasma": "9 eV", "damping": "0.1 eV"}], "hydrodynamic": {
 @pytest.mark.parametrize(
     ("text", "omega"),
     [
-        ("4.15e15 rad/s", 4.15e15), ("660 THz", 2 * math.pi * 660e12), ("2.7 eV", 4.102022e15),
-        ("454nm", 4.149012e15), ("1.55 um", 1.215259e15), ("1.55 µm", 1.215259e15), ("1.55 μm", 1.215259e15),
-        ("4.1e15-0.1e15j rad/s", 4.1e15 - 1e14j), ("(4.1e15 − 0.1e15i) rad/s", 4.1e15 - 1e14j),
+        ("4.15e15 rad/s", 4.15e15),
+        ("660 THz", 2 * math.pi * 660e12),
+        ("2.7 eV", 4.102022e15),
+        ("454nm", 4.149012e15),
+        ("1.55 um", 1.215259e15),
+        ("1.55 µm", 1.215259e15),
+        ("1.55 μm", 1.215259e15),
+        ("4.1e15-0.1e15j rad/s", 4.1e15 - 1e14j),
+        ("(4.1e15 − 0.1e15i) rad/s", 4.1e15 - 1e14j),
     ],
-)  # fmt: skip
+)
 def test_frequencies(text, omega):
     assert units.frequency(text) == pytest.approx(omega, rel=1e-6)
 
