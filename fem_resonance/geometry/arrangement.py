@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fem_resonance.geometry.curves import Body, Curve, nearest_on_segments
+from fem_resonance.geometry.curves import Body, Curve
 from fem_resonance.geometry.mesh import cross
 
 SNAP = 1e-8  # points nearer than this, in units of the bodies' size, are one point
@@ -41,7 +41,7 @@ def arrange(bodies: Sequence[Body]) -> tuple[np.ndarray, list[Border]]:
             piece, pair = curve.part(t[k], t[k + 1]), (int(ids[k]), int(ids[k + 1]))
             twins = borders.setdefault((min(pair), max(pair)), [])
             middle = piece.at([0.5])
-            if any(_project(twin.curve, middle)[1][0] < 10 * SNAP for twin in twins):
+            if any(twin.curve.project(middle)[1][0] < 10 * SNAP for twin in twins):
                 continue
             left, right = regions.beside(piece)
             if left != right:
@@ -60,23 +60,12 @@ def _distinct(points: np.ndarray) -> np.ndarray:
     return points[first]
 
 
-def _project(curve: Curve, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The parameter of the nearest point of the curve, and the distance to it."""
-    z = curve.polyline
-    distance, fraction = nearest_on_segments(points, z[:-1], z[1:])
-    segment = distance.argmin(axis=1)
-    t = (segment + fraction[np.arange(len(points)), segment]) / (len(z) - 1)
-    for _ in range(0 if curve.straight else 4):
-        t = np.clip(t + ((points - curve.at(t)) / curve.velocity(t)).real, 0, 1)
-    return t, np.abs(points - curve.at(t))
-
-
 def _vertices_on(
     curve: Curve, bounds: np.ndarray, vertices: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     xy = np.column_stack([vertices.real, vertices.imag])
     near = np.flatnonzero(np.all((xy >= bounds[:2]) & (xy <= bounds[2:]), axis=1))
-    t, distance = _project(curve, vertices[near])
+    t, distance = curve.project(vertices[near])
     on = np.flatnonzero(distance < 2 * SNAP)
     on = on[np.argsort(t[on])]
     return near[on], t[on]
@@ -97,7 +86,7 @@ def _meetings(first: Curve, second: Curve, known: np.ndarray) -> list[complex]:
     def height(t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The signed and the true distance of first(t) from the second curve."""
         points = first.at(t)
-        s, distance = _project(second, points)
+        s, distance = second.project(points)
         heading = second.velocity(s)
         return cross(heading / np.abs(heading), points - second.at(s)), distance
 

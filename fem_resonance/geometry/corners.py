@@ -19,6 +19,7 @@ class Corner:
     sectors: list[tuple[int, float]]
     on_wall: bool
     on_axis: bool
+    halved: bool  # by the axis or by a mirror
 
     @property
     def regions(self) -> list[int]:
@@ -26,9 +27,9 @@ class Corner:
 
     @property
     def full_turn(self) -> list[tuple[int, float]]:
-        """The sectors with their mirror image across the axis, and without cusps."""
+        """The sectors with their mirror image if halved, and without cusps."""
         open_sectors = [sector for sector in self.sectors if sector[1] > _FLAT]
-        return open_sectors + open_sectors[::-1] * self.on_axis
+        return open_sectors + open_sectors[::-1] * self.halved
 
 
 def find_corners(mesh: CurvedMesh, axisymmetric: bool) -> list[Corner]:
@@ -46,7 +47,10 @@ def find_corners(mesh: CurvedMesh, axisymmetric: bool) -> list[Corner]:
     # Close to the vertex, or a curved cell might seem to lie on the far side of its neighbour.
     inside = mesh.map_each(cells, 0.97 * CORNERS[local] + 0.01)[0]
     around: dict[int, list[tuple[int, float]]] = {}
-    for k in np.lexsort((np.angle(inside - mesh.points[vertices]), vertices)):
+    bearings = np.angle(
+        (inside - mesh.points[vertices]) / (mesh.mirror.normal if mesh.mirror else 1)
+    )
+    for k in np.lexsort((bearings, vertices)):
         sectors, region = around.setdefault(int(vertices[k]), []), int(mesh.regions[cells[k]])
         before = sectors.pop()[1] if sectors and sectors[-1][0] == region else 0.0
         sectors.append((region, before + angles[cells[k], local[k]]))
@@ -58,7 +62,7 @@ def find_corners(mesh: CurvedMesh, axisymmetric: bool) -> list[Corner]:
         smooth = [[np.pi], [np.pi / 2], [np.pi / 2] * 2] if on_boundary[vertex] else [[np.pi] * 2]
         found = [angle for _, angle in sectors]
         if not any(len(s) == len(found) and np.allclose(s, found, 0, _FLAT) for s in smooth):
-            corners.append(
-                Corner(vertex, sectors, bool(on_boundary[vertex]) and not on_axis, on_axis)
-            )
+            halved = on_axis or bool(mesh.on_mirror[vertex])
+            on_wall = bool(on_boundary[vertex]) and not halved
+            corners.append(Corner(vertex, sectors, on_wall, on_axis, halved))
     return corners

@@ -31,19 +31,21 @@ class _Ellipse:
 
 @dataclass(frozen=True)
 class Curve:
-    """function(u) / unit for u from start to stop, addressed by t from 0 to 1."""
+    """(function(u) − origin) / unit for u from start to stop, addressed by t from 0 to 1."""
 
     function: Callable[[np.ndarray], np.ndarray]
     start: float = 0.0
     stop: float = 1.0
-    unit: float = 1.0
+    origin: complex = 0
+    unit: complex = 1
 
     @property
     def straight(self) -> bool:
         return isinstance(self.function, _Line)
 
     def at(self, t: ArrayLike) -> np.ndarray:
-        return self.function(self.start + (self.stop - self.start) * np.asarray(t)) / self.unit
+        u = self.start + (self.stop - self.start) * np.asarray(t)
+        return (self.function(u) - self.origin) / self.unit
 
     def velocity(self, t: ArrayLike) -> np.ndarray:
         return (self.at(np.add(t, 1e-5)) - self.at(np.subtract(t, 1e-5))) / 2e-5
@@ -59,6 +61,20 @@ class Curve:
     def part(self, first: float, last: float) -> Curve:
         span = self.stop - self.start
         return replace(self, start=self.start + span * first, stop=self.start + span * last)
+
+    def project(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The parameter of the nearest point of the curve, and the distance to it."""
+        z = self.polyline
+        distance, fraction = nearest_on_segments(points, z[:-1], z[1:])
+        segment = distance.argmin(axis=1)
+        t = (segment + fraction[np.arange(len(points)), segment]) / (len(z) - 1)
+        for _ in range(0 if self.straight else 4):
+            t = np.clip(t + ((points - self.at(t)) / self.velocity(t)).real, 0, 1)
+        return t, np.abs(points - self.at(t))
+
+    def near(self, points: np.ndarray) -> np.ndarray:
+        """The indices of the points that might lie on the curve."""
+        return np.flatnonzero(np.abs(points - self.at(0.5)) <= self.length)
 
     @cached_property
     def polyline(self) -> np.ndarray:
@@ -78,8 +94,20 @@ class Body:
     region: str
     curves: tuple[Curve, ...]
 
-    def in_units_of(self, length: float) -> Body:
-        return Body(self.region, tuple(replace(c, unit=c.unit * length) for c in self.curves))
+    def in_frame(self, origin: complex, unit: complex) -> Body:
+        """In the coordinates (z − origin) / unit."""
+        moved = (
+            replace(c, origin=c.origin + c.unit * origin, unit=c.unit * unit) for c in self.curves
+        )
+        return Body(self.region, tuple(moved))
+
+    def distance(self, points: np.ndarray) -> np.ndarray:
+        """From the outline; infinite for some points that are far from it."""
+        distances = np.full(len(points), np.inf)
+        for curve in self.curves:
+            near = curve.near(points)
+            distances[near] = np.minimum(distances[near], curve.project(points[near])[1])
+        return distances
 
     @property
     def outline(self) -> np.ndarray:

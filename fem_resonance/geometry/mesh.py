@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from skfem import MeshTri
 
 from fem_resonance.fem.polynomials import EDGES, edge_functions, h1_table, lobatto, quadrature
+from fem_resonance.geometry.mirror import Mirror
 
 
 def cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -25,6 +26,7 @@ class CurvedMesh:
     regions    (cells,) indices into `names`
     depth      (vertices,) the way into the PML from its inner boundary, 0 elsewhere
     twins      (vertices,) the mirror image across an interface that refinement respects, or −1
+    mirror     set if the mesh covers one half of a symmetric planar domain
     """
 
     points: np.ndarray
@@ -35,6 +37,7 @@ class CurvedMesh:
     names: tuple[str, ...]
     depth: np.ndarray
     twins: np.ndarray
+    mirror: Mirror | None = None
 
     @classmethod
     def from_edges(
@@ -62,6 +65,21 @@ class CurvedMesh:
                 ]
         depth, twins = np.zeros(len(points), complex), np.full(len(points), -1)
         return cls(points, triangles, bends, order, regions, names, depth, twins)
+
+    def placed_at(self, mirror: Mirror) -> CurvedMesh:
+        """Moves a mesh of the half plane x ≥ 0 to the mirror's kept half."""
+        turn = mirror.normal
+        points = mirror.origin + turn * self.points
+        return replace(
+            self, points=points, depth=turn * self.depth, bends=turn * self.bends, mirror=mirror
+        )
+
+    @cached_property
+    def on_mirror(self) -> np.ndarray:
+        """Whether each vertex lies on the mirror."""
+        if self.mirror is None:
+            return np.zeros(len(self.points), bool)
+        return self.mirror.height(self.points) < 1e-10 + 1e-14 * np.abs(self.points)
 
     @cached_property
     def topology(self) -> MeshTri:
@@ -168,11 +186,18 @@ class CurvedMesh:
             reference = solve(u[cells], v[cells], points[which] - corners[cells, 0])
             bent = np.flatnonzero(self.bends[cells].any(axis=1))
             step = np.zeros((len(bent), 2))
-            for _ in range(20 if len(bent) else 0):
+            for turn in range(20 if len(bent) else 0):
                 reference[bent] = np.clip(reference[bent], -0.2, 1.2)
                 x, du, dv = self.map_each(cells[bent], reference[bent])
                 step = solve(du, dv, points[which[bent]] - x)
                 reference[bent] += step
+                # Those that left the cell by far are of no interest.
+                moving = np.abs(step).max(axis=1) > 1e-13
+                if (
+                    not np.any(moving & (np.abs(reference[bent] - 0.5).max(axis=1) < 0.7))
+                    and turn > 2
+                ):
+                    break
             margin = 1e-9 + 1e-14 * np.abs(points[which]) / self.sizes[cells]
             inside = (reference.min(axis=1) >= -margin) & (reference.sum(axis=1) <= 1 + margin)
             inside[bent] &= np.abs(step).max(axis=1, initial=0) < 1e-7

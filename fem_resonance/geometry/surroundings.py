@@ -11,39 +11,42 @@ from fem_resonance.geometry.mesh import CurvedMesh
 
 @dataclass(frozen=True)
 class Surroundings:
-    """A convex polygon. The PML runs away from `center`, or along the axes if that is None."""
+    """A convex polygon. The PML runs away from `center`, or along the axes if that is None.
+
+    If `halved`, it ends at x = 0, which is an axis or a mirror.
+    """
 
     corners: list[complex]
     center: complex | None
     apothem: float
-    axisymmetric: bool
+    halved: bool
 
 
 def surround(
-    points: np.ndarray, gap: float, cell_size: float, axisymmetric: bool, layered: bool
+    points: np.ndarray, gap: float, cell_size: float, halved: bool, layered: bool
 ) -> Surroundings:
     """A polygon that clears the points by `gap`: round, or a box for layers and long shapes."""
-    if axisymmetric:
+    if halved:
         points = np.concatenate([points, -points.conj()])
     low = complex(points.real.min() - gap, points.imag.min() - gap)
     high = complex(points.real.max() + gap, points.imag.max() + gap)
     width, height = (high - low).real, (high - low).imag
     if layered or max(width, height) > 2.5 * min(width, height):
-        low = complex(0, low.imag) if axisymmetric else low
-        return Surroundings(box(low, high), None, min(width, height) / 2, axisymmetric)
+        low = complex(0, low.imag) if halved else low
+        return Surroundings(box(low, high), None, min(width, height) / 2, halved)
     center = (low + high) / 2
     reach = float(np.abs(points - center).max())
     half = min(max(5, int(np.ceil(np.pi * (reach + gap) / cell_size))), 5000)
     cosine = np.cos(np.pi / (2 * half))
     apothem = max((reach + gap) * cosine, reach + 0.7 * gap)
-    turns = np.exp(1j * np.pi * np.arange(half + 1 if axisymmetric else 2 * half) / half)
-    return Surroundings(list(center - 1j * apothem / cosine * turns), center, apothem, axisymmetric)
+    turns = np.exp(1j * np.pi * np.arange(half + 1 if halved else 2 * half) / half)
+    return Surroundings(list(center - 1j * apothem / cosine * turns), center, apothem, halved)
 
 
 def with_pml(mesh: CurvedMesh, around: Surroundings, depths: np.ndarray) -> CurvedMesh:
     """Extrudes the outer boundary to the given depths. Each region runs on into the PML."""
     outer = np.flatnonzero(mesh.edge_cells[:, 1] < 0)
-    if around.axisymmetric:
+    if around.halved:
         outer = outer[np.any(mesh.points[mesh.edges[outer]].real > SNAP, axis=1)]
     steps = np.concatenate([[0], depths])
     middle = np.mean(around.corners)

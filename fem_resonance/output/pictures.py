@@ -8,6 +8,7 @@ from matplotlib.patches import Patch
 from matplotlib.tri import Triangulation
 
 from fem_resonance.geometry.curves import box
+from fem_resonance.geometry.mirror import Mirror
 from fem_resonance.output.canvas import COLORS, png, shortened
 from fem_resonance.output.plots import draw_contour
 from fem_resonance.output.vtu import magnitude
@@ -26,18 +27,14 @@ class _Section:
     def __init__(self, problem: MaxwellProblem, margin: float = 0.45) -> None:
         study, mesh = problem.study, problem.mesh
         self.problem, self.mirrored = problem, study.table.problem.type == "axisymmetric"
-        self.outlines = self.both_sides(
-            mesh.edge_points(np.flatnonzero(mesh.interfaces), 9) * problem.scale
-        )
+        self._mirror = Mirror(0, 1) if self.mirrored else mesh.mirror
+        self.outlines = self._whole(mesh.edge_points(np.flatnonzero(mesh.interfaces), 9))
         points = characteristic_points(study)
         if study.geometry.mesh is not None:
             margin = 0
         if problem.dipole is not None:
             points = np.append(points, problem.dipole.center * problem.scale)
-        points, inner = (
-            self.both_sides(points),
-            self.both_sides(mesh.points[mesh.depth == 0] * problem.scale),
-        )
+        points, inner = self.both_sides(points), self._whole(mesh.points[mesh.depth == 0])
         reach = margin * (max(np.ptp(points.real), np.ptp(points.imag)) or np.ptp(inner.real))
         low, high = (
             complex(points.real.min(), points.imag.min()),
@@ -45,13 +42,19 @@ class _Section:
         )
         for _ in range(10):  # the corners of the view must not reach into the PML
             corners = np.array(box(low - reach * (1 + 1j), high + reach * (1 + 1j))) / problem.scale
-            corners = np.abs(corners.real) + 1j * corners.imag if self.mirrored else corners
+            corners = self._mirror.folded(corners) if self._mirror else corners
             which, cells, _ = mesh.locate(corners)
             if len(set(which[~mesh.in_pml[cells]])) == 4:
                 break
             reach *= 0.85
         self.x = points.real.min() - reach, points.real.max() + reach
         self.y = points.imag.min() - reach, points.imag.max() + reach
+
+    def _whole(self, z: np.ndarray) -> np.ndarray:
+        """Points of the mesh and their mirror images, in the study's unit."""
+        return self.problem.scale * (
+            np.concatenate([z, self._mirror.image(z)]) if self._mirror else z
+        )
 
     def both_sides(self, z: np.ndarray) -> np.ndarray:
         return np.concatenate([z, -z.conj()]) if self.mirrored else z

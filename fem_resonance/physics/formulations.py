@@ -18,6 +18,7 @@ from fem_resonance.geometry.mesh import CurvedMesh
 class Polarization:
     formulation: Formulation
     azimuthal_order: int | None = None
+    parity: int = 0  # of E under the mirror of a halved mesh
 
     @property
     def phases(self) -> dict[str, np.ndarray]:
@@ -80,36 +81,48 @@ def _rotating(m: int, frame: Frame) -> Quantities:
     }
 
 
-def _measure(turn: float, frame: Frame) -> np.ndarray | float:
-    return turn * frame.x if turn else 1.0
+def _measure(turn: float, frame: Frame) -> np.ndarray:
+    return turn * frame.x
+
+
+def _copies(count: float, _: Frame) -> float:
+    return count
 
 
 def _fields(
-    kinds: tuple[type, ...], axisymmetric: bool, flowing: tuple[int, ...], mesh: CurvedMesh
+    kinds: tuple[type, ...],
+    axisymmetric: bool,
+    flowing: tuple[int, ...],
+    parity: int,
+    mesh: CurvedMesh,
 ) -> list[Field]:
-    """The outer boundary is a perfect conductor."""
+    """The outer boundary is a perfect conductor, and so is a mirror under which E is odd."""
     boundary = mesh.edge_cells[:, 1] < 0
-    walls = boundary & ~(axisymmetric & np.all(mesh.points[mesh.edges].real <= 0, axis=1))
+    inner = mesh.points.real <= 0 if axisymmetric else mesh.on_mirror
+    seam = boundary & inner[mesh.edges].all(axis=1)
+    odd = seam & (parity < 0)
     everywhere = np.ones(len(mesh.triangles), bool)
-    fields = [Field(kind, everywhere, np.flatnonzero(walls)) for kind in kinds]
+    fields = [Field(kind, everywhere, np.flatnonzero(boundary & ~seam | odd)) for kind in kinds]
     if flowing:
-        fields.append(Field(ElementTriH1, np.isin(mesh.regions, flowing), np.zeros(0, int)))
+        fields.append(Field(ElementTriH1, np.isin(mesh.regions, flowing), np.flatnonzero(odd)))
     return fields
 
 
-def planar(polarization: str, flowing: tuple[int, ...] = ()) -> Polarization:
-    """`flowing` lists the hydrodynamic regions, for "Hz"."""
+def planar(polarization: str, flowing: tuple[int, ...] = (), parity: int = 0) -> Polarization:
+    """`flowing` lists the hydrodynamic regions, for "Hz". A halved mesh counts twice."""
     kind = ElementTriH1 if polarization == "Ez" else ElementTriHcurl
     quantities = _along_wire if polarization == "Ez" else _hydrodynamic if flowing else _in_plane
-    return Polarization(
-        Formulation(partial(_fields, (kind,), False, flowing), quantities, partial(_measure, 0))
+    fields, measure = (
+        partial(_fields, (kind,), False, flowing, parity),
+        partial(_copies, 1 + abs(parity)),
     )
+    return Polarization(Formulation(fields, quantities, measure), parity=parity)
 
 
 def axisymmetric(m: int) -> list[Polarization]:
     """For m ≠ 0 the integrals are over the standing wave, cos mφ. Order 0 splits in two."""
     if m:
-        fields = partial(_fields, (ElementTriHcurl, ElementTriH1), True, ())
+        fields = partial(_fields, (ElementTriHcurl, ElementTriH1), True, (), 0)
         return [
             Polarization(
                 Formulation(fields, partial(_rotating, abs(m)), partial(_measure, np.pi)), m
@@ -118,7 +131,7 @@ def axisymmetric(m: int) -> list[Polarization]:
     return [
         Polarization(
             Formulation(
-                partial(_fields, (kind,), True, ()), quantities, partial(_measure, 2 * np.pi)
+                partial(_fields, (kind,), True, (), 0), quantities, partial(_measure, 2 * np.pi)
             ),
             0,
         )

@@ -15,7 +15,7 @@ def exponent(corner: Corner, media: Media, omega: np.ndarray, along_wire: bool) 
         return min(np.pi / sum(angle for _, angle in corner.sectors), 2.0)
     if along_wire or len(corner.regions) < 2:
         return 2.0
-    angles = [angle * (1 + corner.on_axis) for _, angle in corner.sectors]
+    angles = [angle * (1 + corner.halved) for _, angle in corner.sectors]
     angle = min(angles) if len(angles) == 2 or min(angles) < 0.05 else np.pi / 2
     epsilon = np.array([media.materials[region].local_epsilon(omega) for region in corner.regions])
     with np.errstate(all="ignore"):

@@ -23,6 +23,7 @@ from fem_resonance.physics.problem import Channel, Grid, Problem, Shortfall
 from fem_resonance.physics.singularities import cut_out, material_poles, plasmonic_points
 from fem_resonance.physics.sources import Source
 from fem_resonance.physics.support import check_media, check_mesh, require_transparent
+from fem_resonance.physics.symmetry import parity
 from fem_resonance.riesz.fastpath import Domain
 from fem_resonance.riesz.solvers import sparse_backend
 from fem_resonance.study.checks import azimuthal_orders, unit_direction
@@ -129,7 +130,8 @@ class MaxwellProblem(Problem):
     def _polarizations(self) -> list[formulations.Polarization]:
         problem, source = self.study.table.problem, self.study.table.source
         if problem.polarization:
-            return [formulations.planar(problem.polarization, self.media.flowing)]
+            sign = parity(self.study, self.mesh.mirror) if self.mesh.mirror else 0
+            return [formulations.planar(problem.polarization, self.media.flowing, sign)]
         if source is None:
             return formulations.axisymmetric(problem.azimuthal_order or 0)
         return [formulations.axisymmetric(m)[0] for m in azimuthal_orders(source)]
@@ -154,11 +156,19 @@ class MaxwellProblem(Problem):
     @cached_property
     def grid(self) -> Grid:  # type: ignore[override]
         cells, (reference, small) = self._sampling.cells, lattice(self._divisions)
-        z = self.mesh.map(cells, reference)[0].ravel() * self.scale
+        z = self.mesh.map(cells, reference)[0].ravel()
         turned = np.where(self.mesh.orientation[cells, None, None] > 0, small, small[:, ::-1])
         triangles = (len(reference) * np.arange(len(cells))[:, None, None] + turned).reshape(-1, 3)
         regions = np.repeat(self.mesh.regions[cells], len(small))
-        return Grid(np.column_stack([z.real, z.imag]), triangles, regions, self.mesh.names)
+        if mirror := self.mesh.mirror:
+            triangles, regions = (
+                np.vstack([triangles, len(z) + triangles[:, ::-1]]),
+                np.tile(regions, 2),
+            )
+            z = np.concatenate([z, mirror.image(z)])
+        return Grid(
+            np.column_stack([z.real, z.imag]) * self.scale, triangles, regions, self.mesh.names
+        )
 
     @cached_property
     def channels(self) -> list[Channel]:  # type: ignore[override]
@@ -209,6 +219,8 @@ class MaxwellProblem(Problem):
             [material != self.media.materials[self._host] for material in self.media.materials]
         )
         points = self.mesh.map(np.flatnonzero(scatters[self.mesh.regions]), lattice(3)[0])[0]
+        if mirror := self.mesh.mirror:
+            points = np.concatenate([points, mirror.image(points)])
         return PlaneWave(
             self.media,
             self._host,
@@ -232,6 +244,7 @@ class MaxwellProblem(Problem):
             "order": self.order,
             "cells": len(self.mesh.triangles),
             "regions": list(self.mesh.names),
+            "mirrored": self.mesh.mirror is not None,
             "solver": sparse_backend(),
         }
         if self.mesh.in_pml.any():

@@ -196,9 +196,12 @@ class MaxwellChannel(Channel):
                 self._fields_at(z, vector, cells, self._sampling.reference, kind)
                 for cells in space.chunks(self._sampling.cells)
             ]
+            if space.mesh.mirror:
+                pieces += [{name: self._image(name, v) for name, v in p.items()} for p in pieces]
             return {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
         points = np.reshape(where, (-1, 2)) @ [1, 1j] / self._scale
-        which, cells, reference = space.mesh.locate(points)
+        mirror = space.mesh.mirror
+        which, cells, reference = space.mesh.locate(mirror.folded(points) if mirror else points)
         shapes = self._fields_at(z, vector, np.zeros(1, int), np.full((1, 2), 0.3), kind)
         result = {
             name: np.full((len(points), *v.shape[1:]), np.nan, complex)
@@ -214,7 +217,17 @@ class MaxwellChannel(Channel):
                 z, vector, cells[batch], reference[batch], kind
             ).items():
                 result[name][which[batch]] = values[own]
+        if mirror:
+            beyond = mirror.height(points) < 0
+            for name, values in result.items():
+                values[beyond] = self._image(name, values[beyond])
         return result
+
+    def _image(self, name: str, values: np.ndarray) -> np.ndarray:
+        """A field at the mirror images of its points. H is an axial vector."""
+        assert self.space.mesh.mirror is not None
+        sign = self._polarization.parity * (-1 if name == "H" else 1)
+        return sign * (values @ self.space.mesh.mirror.matrix if values.ndim == 2 else values)
 
     def _fields_at(
         self, z: complex, vector: np.ndarray, cells: np.ndarray, reference: np.ndarray, kind: str

@@ -29,6 +29,7 @@ from fem_resonance.physics.media import Media
 from fem_resonance.physics.pml import Absorber
 from fem_resonance.physics.resolution import first_order, phase_per_cell
 from fem_resonance.physics.singularities import neighbours
+from fem_resonance.physics.symmetry import find_mirror
 from fem_resonance.study.model import BACKGROUND, Study
 
 _SMALLEST_BODY = 1e-6  # in wavelengths
@@ -175,7 +176,15 @@ class MeshPlan:
 
     def _generated(self) -> tuple[CurvedMesh, complex]:
         layers = self.study.table.geometry.layers
-        bodies = [body.in_units_of(self.scale) for body in self.study.geometry.bodies]
+        bodies = [body.in_frame(0, self.scale) for body in self.study.geometry.bodies]
+        points, dipole = characteristic_points(self.study) / self.scale, self.dipole
+        if mirror := find_mirror(self.study, bodies, dipole):
+            # The mirror takes the place of the axis until the mesh is done.
+            bodies = [body.in_frame(mirror.origin, mirror.normal) for body in bodies]
+            points = (points - mirror.origin) / mirror.normal
+            dipole = (
+                None if dipole is None else 1j * ((dipole - mirror.origin) / mirror.normal).imag
+            )
         outer = [
             self.names.index(name) for name in (BACKGROUND, *(layer.region for layer in layers))
         ]
@@ -184,10 +193,7 @@ class MeshPlan:
         sizes = {
             name: size for name, (size, _) in zip(self.names, self._resolutions(), strict=True)
         }
-        points = np.append(
-            characteristic_points(self.study) / self.scale,
-            [self.dipole] * (self.dipole is not None),
-        )
+        points = np.append(points, [dipole] * (dipole is not None))
         heights = [y / self.scale for layer in layers for y in layer.y if np.isfinite(y)]
         points = np.append(points, [complex(points.real.mean(), y) for y in heights])
         wavelength = 2 * np.pi / np.abs(absorber.wavenumbers).max()
@@ -205,7 +211,7 @@ class MeshPlan:
             )
             / 2
         )
-        around = surround(points, gap, outer_size, self.axisymmetric, bool(layers))
+        around = surround(points, gap, outer_size, self.axisymmetric or bool(mirror), bool(layers))
         corners = np.array(around.corners)
         low, high = (
             complex(corners.real.min(), corners.imag.min()),
@@ -223,10 +229,11 @@ class MeshPlan:
         domain = Body(BACKGROUND, curves.polygon(around.corners))
         drawn, names = [domain, *slabs, *bodies], self.names
         vertices, borders = arrange(drawn)
-        if self.dipole is not None:
+        if dipole is not None:
             interfaces = [b.curve.polyline for b in borders if None not in (b.left, b.right)]
             largest = min(self._largest_ball(), 0.4 * gap)
-            self.ball, body = ball_among(self.study, self.dipole, interfaces, largest)
+            ball, body = ball_among(self.study, dipole, interfaces, largest)
+            self.ball = replace(ball, center=self.dipole or 0)
             vertices, borders = arrange([*drawn, body])
             names, sizes = (*names, BALL_REGION), {**sizes, BALL_REGION: np.inf}
         # Without a source, surface plasmons of high order are wanted too.
@@ -241,7 +248,8 @@ class MeshPlan:
         except TooManyEdges:
             self._refuse_size("too many cells along its borders, as a very thin gap or layer does")
         except Unmeshable as failure:
-            x, y = failure.where.real * self.scale, failure.where.imag * self.scale
+            where = mirror.origin + mirror.normal * failure.where if mirror else failure.where
+            x, y = where.real * self.scale, where.imag * self.scale
             (self.study.where / "geometry").refuse(
                 None,
                 f"no valid mesh was found near ({x:.6g}, {y:.6g}). "
@@ -259,7 +267,8 @@ class MeshPlan:
             self.order,
         )
         depths *= thickness / depths[-1] if thickness else 1 / abs(stretch)
-        return with_pml(mesh, around, depths), stretch
+        mesh = with_pml(mesh, around, depths)
+        return mesh.placed_at(mirror) if mirror else mesh, stretch
 
     def _imported(self, given: CurvedMesh) -> tuple[CurvedMesh, complex]:
         mesh = replace(

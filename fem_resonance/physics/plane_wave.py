@@ -161,8 +161,8 @@ class PlaneWave(Source):
                     values = space.values(quantities[term.quantity], space.local(basis, cells))
                     if (block := (region, term.quantity)) in sources:
                         values = np.concatenate([values, self._profiles(frame)], axis=3)
-                        sources[block] = sources[block] + radiator.gather(
-                            frame.x, frame.y, values * volume[..., None]
+                        sources[block] = sources[block] + self._gathered(
+                            radiator, space, frame, values * volume[..., None]
                         )
                     loss = -term.factor * np.imag(functions[term.function](omega + 0j))
                     if loss.any():
@@ -184,6 +184,16 @@ class PlaneWave(Source):
             * np.concatenate(scattered),
             "absorption": factor * absorbed,
         }
+
+    def _gathered(
+        self, radiator: Radiator, space: Space, frame: Frame, weighted: np.ndarray
+    ) -> np.ndarray:
+        sources = radiator.gather(frame.x, frame.y, weighted)
+        if not (mirror := space.mesh.mirror):
+            return sources
+        z = mirror.image(frame.x + 1j * frame.y)
+        images = np.tensordot(mirror.matrix, radiator.gather(z.real, z.imag, weighted), axes=1)
+        return (sources + self.polarization.parity * images) / 2
 
 
 def _squared_norms(values: np.ndarray, volume: np.ndarray, coordinates: np.ndarray) -> np.ndarray:

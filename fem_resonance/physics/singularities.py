@@ -12,7 +12,7 @@ from fem_resonance.materials.model import Material
 from fem_resonance.physics.media import Media
 from fem_resonance.physics.problem import Singularity, box_around
 from fem_resonance.riesz.api import find_poles
-from fem_resonance.riesz.contours import Contour
+from fem_resonance.riesz.contours import Contour, Rectangle
 from fem_resonance.riesz.fastpath import Domain
 from fem_resonance.study.model import Search
 from fem_resonance.validation import Where
@@ -73,15 +73,26 @@ def _function_poles(
     return list(zip(poles, np.abs(residues), strict=True))
 
 
+def _stays_positive(material: Material, search: Search) -> bool:
+    """Whether Re ε > 0 in and around the contour. Without poles there, its least is on the rim."""
+    near = box_around(search.outline(), 0.05 * np.abs(search.outline()).min(), "")
+    rim = Rectangle(near.low, near.high)
+    if material.function or material.drude and not material.hydrodynamic:
+        return False
+    clear = all(rim.depth(term.pole) < -0.02 * rim.scale for term in material.lorentz)
+    return clear and bool(np.all(material.local_epsilon(rim.outline(100)).real > 0))
+
+
 def plasmonic_points(
     media: Media, mesh: CurvedMesh, corners: list[Corner], search: Search, size: float, planar: bool
 ) -> Iterator[Singularity]:
     """Where a field with a normal component at interfaces has infinitely many modes."""
     names, materials = mesh.names, media.materials
+    plain = {k for k, material in enumerate(materials) if _stays_positive(material, search)}
 
     def contrast(a: int, b: int, ratio: float) -> list[complex]:
         first, second = materials[a], materials[b]
-        if not (first.dispersive or second.dispersive):
+        if {a, b} <= plain or not (first.dispersive or second.dispersive):
             return []
         return _roots(lambda z: first.local_epsilon(z) + ratio * second.local_epsilon(z), search)
 
@@ -106,6 +117,8 @@ def plasmonic_points(
     for sectors in sorted(shapes):
         regions = sorted({region for region, _ in sectors})
         if len(regions) < 2 or not any(materials[region].dispersive for region in regions):
+            continue
+        if plain.issuperset(regions):
             continue
         mismatches = (partial(_corner_mismatch, media, sectors, eta) for eta in (0.05, 0.4, 1, 2.5))
         found = np.array([z for mismatch in mismatches for z in _roots(mismatch, search)])

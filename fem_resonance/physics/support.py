@@ -66,6 +66,7 @@ def check_mesh(study: Study, mesh: CurvedMesh, media: Media) -> None:
             None, "every region has the background's material, so nothing scatters. Change one"
         )
     walls = mesh.edges[mesh.edge_cells[:, 1] < 0]
+    walls = walls[~mesh.on_mirror[walls].all(axis=1)]
     off_axis = (mesh.points[walls].real.max(axis=1) > 0) | (study.table.problem.type == "planar")
     if np.any(off_axis & np.all(mesh.depth[walls] == 0, axis=1)):
         kind.refuse(

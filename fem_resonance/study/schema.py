@@ -210,6 +210,11 @@ class AccuracyTable(Table):
     pml_stretch: Any = Field(
         None, description='Fixes the complex stretch of the PML, such as `"1+3j"`.'
     )
+    symmetry: bool = Field(
+        True,
+        strict=True,
+        description="Planar: mesh only one half if the structure and the source share a mirror.",
+    )
     refine: bool = Field(
         True,
         strict=True,
