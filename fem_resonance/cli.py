@@ -1,7 +1,6 @@
 """The `fem-resonance` command. Heavy imports wait until a command needs them."""
 
 import gc
-import os
 import sys
 import tomllib
 from collections.abc import Callable, Iterable, Iterator
@@ -12,6 +11,7 @@ from typing import Annotated, Any
 import typer
 
 from fem_resonance.errors import InputError
+from fem_resonance.startup import defer_imports, tune_process
 
 app = typer.Typer(
     help=(
@@ -96,6 +96,7 @@ def run(
 ) -> None:
     """Find the modes of a study and write the output folder."""
     loaded, folder = _load(study, settings), out or Path("results") / study.stem
+    defer_imports()
     with _progress(quiet) as progress:
         from fem_resonance.output.tables import aligned, readable_modes, rejected_text
         from fem_resonance.study.run import run_study
@@ -243,9 +244,7 @@ def new(
 
 
 def main() -> None:
-    # The solver uses one BLAS thread anyway, and starting more costs time.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    gc.set_threshold(100_000)  # imports make many objects and little garbage
+    tune_process()
     try:
         app(prog_name="fem-resonance")
     except InputError as error:
@@ -257,3 +256,5 @@ def main() -> None:
             error=True,
         )
         sys.exit(2)
+    finally:
+        gc.freeze()  # the interpreter would search all objects for cycles before it ends

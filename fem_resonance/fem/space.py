@@ -150,13 +150,11 @@ class Space:
             (f, c): real_times(tables[f][c], local[:, self.offsets[f] : self.offsets[f + 1]])
             for f, c in {key for component in quantity for key in component}
         }
-        zero = np.zeros((len(local), tables[0].shape[1], local.shape[2]), complex)
-        return np.array(
-            [
-                sum((a[..., None] * reference[key] for key, a in part.items()), zero)
-                for part in quantity
-            ]
-        )
+        result = np.zeros((len(quantity), len(local), tables[0].shape[1], local.shape[2]), complex)
+        for total, part in zip(result, quantity, strict=True):
+            for key, a in part.items():
+                total += a[..., None] * reference[key]
+        return result
 
     def tested(
         self, quantity: list[Component], data: np.ndarray, tables: list[np.ndarray] | None = None

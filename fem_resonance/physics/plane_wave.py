@@ -48,7 +48,14 @@ class PlaneWave(Source):
 
     @cached_property
     def _blocks(self) -> list[tuple[int, str]]:
-        return [(k, "E") for k in self._scatterers] + [(k, "F") for k in self.media.flowing]
+        """What the wave drives. A metal may differ from the host by its current alone."""
+        flowing = self.media.flowing
+        local = [
+            k
+            for k in self._scatterers
+            if k not in flowing or self._contrast(k, "E", self.omega).any()
+        ]
+        return [(k, "E") for k in local] + [(k, "F") for k in flowing]
 
     @property
     def column_count(self) -> int:
@@ -157,14 +164,17 @@ class PlaneWave(Source):
             region = space.mesh.regions[part.cells[0]]
             for cells in space.chunks(part.cells) if region in self._scatterers else ():
                 frame, quantities, volume = space.at_quadrature(cells)
-                for term in (term for term in part.terms if term.quantity != "curl"):
-                    values = space.values(quantities[term.quantity], space.local(basis, cells))
-                    if (block := (region, term.quantity)) in sources:
+                local = space.local(basis, cells)
+                for term in part.terms:
+                    loss = -term.factor * np.imag(functions[term.function](omega + 0j))
+                    if (block := (region, term.quantity)) not in sources and not loss.any():
+                        continue
+                    values = space.values(quantities[term.quantity], local)
+                    if block in sources:
                         values = np.concatenate([values, self._profiles(frame)], axis=3)
                         sources[block] = sources[block] + self._gathered(
                             radiator, space, frame, values * volume[..., None]
                         )
-                    loss = -term.factor * np.imag(functions[term.function](omega + 0j))
                     if loss.any():
                         absorbed += loss * _squared_norms(
                             values, volume, with_wave[: values.shape[3]]
@@ -198,5 +208,9 @@ class PlaneWave(Source):
 
 def _squared_norms(values: np.ndarray, volume: np.ndarray, coordinates: np.ndarray) -> np.ndarray:
     """∫ |values · c|² for each column c of the coordinates."""
-    flat = (values * np.sqrt(volume)[..., None]).reshape(-1, values.shape[-1])
-    return np.sum(coordinates.conj() * ((flat.conj().T @ flat) @ coordinates), axis=0).real
+    gram = np.zeros((values.shape[-1],) * 2, complex)
+    for part in values:
+        if part.any():
+            flat = part.reshape(-1, len(gram))
+            gram += (flat.conj() * volume.reshape(-1, 1)).T @ flat
+    return np.sum(coordinates.conj() * (gram @ coordinates), axis=0).real

@@ -168,7 +168,7 @@ def nanowire(order, samples):
     return (center + radius * poles) * LIGHT_SPEED * 1e9, space.ndof
 
 
-SETTINGS = {"nanodisk": (nanodisk, 5, 40), "nanowire": (nanowire, 5, 32)}
+SETTINGS = {"nanodisk": (nanodisk, 5, 44), "nanowire": (nanowire, 5, 24)}
 
 if __name__ == "__main__":
     model, *settings = SETTINGS[sys.argv[1]]

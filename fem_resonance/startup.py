@@ -1,0 +1,35 @@
+"""Tunes the command's own process, where starting up is half of a small run.
+
+The library never calls this: a program that imports it keeps its interpreter as it was.
+"""
+
+import ctypes
+import gc
+import os
+import sys
+from importlib.util import LazyLoader, find_spec, module_from_spec
+
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+
+
+def tune_process() -> None:
+    # The solver uses one BLAS thread anyway, and starting more costs time.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(100_000)  # imports make many objects and little garbage
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        # Otherwise each temporary array is fetched from the kernel anew, page by page.
+        mallopt(_M_MMAP_THRESHOLD, 32 << 20)
+        mallopt(_M_TRIM_THRESHOLD, 128 << 20)
+
+
+def defer_imports() -> None:
+    """SciPy imports NumPy's Fortran compiler and test helpers, and never uses them."""
+    import numpy
+
+    for name in ("f2py", "testing"):
+        spec = find_spec(f"numpy.{name}")
+        if spec and spec.loader and spec.name not in sys.modules:
+            spec.loader = LazyLoader(spec.loader)
+            sys.modules[spec.name] = module = module_from_spec(spec)
+            spec.loader.exec_module(module)
+            setattr(numpy, name, module)
