@@ -168,8 +168,10 @@ def check_picture(study: Study, problem: Problem) -> Figure:
     *panels, plane = figure.subplots(1, 3 if maxwell else 2)
     draw_contour(plane, study, problem.singularities)
     plane.legend()
+    half = "; the other half follows by symmetry" if problem.summary().get("mirrored") else ""
     figure.suptitle(
-        f"{shortened(study.name)}: order {problem.order}, {problem.unknowns:,} unknowns", size=10
+        f"{shortened(study.name)}: order {problem.order}, {problem.unknowns:,} unknowns{half}",
+        size=10,
     )
     if isinstance(problem, SchroedingerProblem):
         _draw_potential(panels[0], problem)

@@ -1,5 +1,6 @@
 """The default method: poles from a subspace that is grown from the source."""
 
+import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -133,7 +134,7 @@ class SubspaceSearch:
         factors = self.operator.coefficients(points)
         previous = np.zeros((len(points), 0, count), complex)
         best, stalled = np.inf, 0
-        while True:
+        for turn in itertools.count():
             loads = [model.project(y.vectors) @ y.coefficients(points) for y in self._sources]
             solutions = model.solve(points, np.array(loads).T)
             # The first vectors hold a small source's static field, which dwarfs the resonances.
@@ -143,6 +144,10 @@ class SubspaceSearch:
             change[:, : previous.shape[1]] -= previous
             unrest = (np.linalg.norm(change, axis=1) / sizes).max(axis=1)
             previous = solutions
+            # While the first solutions still change wholly, their residual is not worth a solve.
+            if turn < 4 and unrest.max() > 0.3 and not self._sequence.exhausted:
+                self._advance(4)
+                continue
             corrections = self._solve(self._mixed_residuals(factors, solutions, sizes))
             error = float(model.norms(corrections).max())
             settled = error < 1e-9 or error < 10 * self.accuracy and self._settled(self)
