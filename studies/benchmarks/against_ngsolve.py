@@ -9,7 +9,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from measure import BARE, COMMAND, STUDIES, machine, measure, typical
+from measure import BARE, COMMAND, STUDIES, Measured, machine, measure, typical
 
 from fem_resonance import load_results
 
@@ -19,49 +19,35 @@ from published import DISK_MODES, WIRE_DIPOLAR  # noqa: E402
 REPEATS = 11
 MODELS = Path(__file__).with_name("ngsolve_models.py")
 
+
+def outcome(name: str, program: str, folder: Path) -> tuple[Measured, np.ndarray, int]:
+    """One run, with its poles and its number of unknowns."""
+    if program.startswith("NGSolve"):
+        run = measure([sys.executable, MODELS, "half" if "half" in program else name])
+        report = json.loads(run.output.splitlines()[-1])
+        return run, np.array(report["poles"]) @ [1, 1j], report["unknowns"]
+    line = [*COMMAND, "run", STUDIES / f"{name}.toml", *BARE, "--set", "accuracy.tolerance=1e-4"]
+    run = measure([*line, "--out", folder], FEM_RESONANCE_SOLVER=program)
+    results = load_results(folder)
+    return run, np.array([mode.eigenvalue for mode in results.modes]), results.cost.unknowns
+
+
 print(machine())
-print(
-    "| problem | program | unknowns | error | seconds | MB | time over NGSolve's |\n"
-    + "|---" * 7
-    + "|"
-)
-with tempfile.TemporaryDirectory() as out:
-    for name, exact in (("nanodisk", np.array(DISK_MODES)), ("nanowire", WIRE_DIPOLAR)):
-        ours = [
-            *COMMAND,
-            "run",
-            STUDIES / f"{name}.toml",
-            *BARE,
-            "--set",
-            "accuracy.tolerance=1e-4",
-            "--out",
-        ]
-        programs = {"NGSolve": ([sys.executable, MODELS, name], {})}
-        programs |= {
-            s: ([*ours, Path(out) / s], {"FEM_RESONANCE_SOLVER": s}) for s in ("pardiso", "superlu")
-        }
-        turns = [
-            [measure(line, **environment) for line, environment in programs.values()]
-            for _ in range(REPEATS)
-        ]
-        runs = dict(zip(programs, map(typical, zip(*turns, strict=True)), strict=True))
-        for program, run in runs.items():
-            if program == "NGSolve":
-                report = json.loads(run.output.splitlines()[-1])
-                poles, unknowns = np.array(report["poles"]) @ [1, 1j], report["unknowns"]
-            else:
-                results = load_results(Path(out) / program)
-                poles, unknowns = (
-                    np.array([mode.eigenvalue for mode in results.modes]),
-                    results.cost.unknowns,
-                )
-            error = np.abs(poles / exact[:, None] - 1).min(axis=1).max()
-            if error > 1e-4:
-                raise SystemExit(
-                    f"{program} misses the {name} by {error:.1e}, so the times do not compare."
-                )
-            ratio = run.seconds / runs["NGSolve"].seconds
-            print(
-                f"| {name} | {program} | {unknowns:,} | {error:.0e} | {run.seconds:.2f} | "
-                f"{run.megabytes:.0f} | {ratio:.2f} |"
-            )
+print("| problem | program | unknowns | error | seconds | MB | time over NGSolve's |")
+print("|---" * 7 + "|")
+for name, exact in (("nanodisk", np.array(DISK_MODES)), ("nanowire", WIRE_DIPOLAR)):
+    programs = ["NGSolve", "PARDISO", "SuperLU"] + ["NGSolve, half mesh"] * (name == "nanowire")
+    with tempfile.TemporaryDirectory() as out:
+        turns = [[outcome(name, p, Path(out)) for p in programs] for _ in range(REPEATS)]
+    baseline = typical([turn[0][0] for turn in turns]).seconds
+    for program, outcomes in zip(programs, zip(*turns, strict=True), strict=True):
+        runs, poles, unknowns = zip(*outcomes, strict=True)
+        # Rounding makes NGSolve's fit differ from run to run; the median gives it the benefit.
+        error = np.median([np.abs(z / exact[:, None] - 1).min(axis=1).max() for z in poles])
+        if error > 1e-4:
+            raise SystemExit(f"{program} misses the {name} by {error:.1e}: times do not compare.")
+        run = typical(list(runs))
+        print(
+            f"| {name} | {program} | {unknowns[0]:,} | {error:.0e} | {run.seconds:.2f} | "
+            f"{run.megabytes:.0f} | {run.seconds / baseline:.2f} |"
+        )

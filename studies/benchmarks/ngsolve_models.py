@@ -130,13 +130,28 @@ def nanodisk(order, samples):
     return np.sqrt(center + radius * poles), space.ndof
 
 
-def nanowire(order, samples):
+def rings(half):
+    """The wire, the air and the PML. The mirror y = 0 acts as a conducting wall."""
+    geometry = SplineGeometry()
+    point, inner = geometry.AppendPoint, None
+    for domain, (radius, name) in enumerate(((2, "surface"), (30, "seam"), (90, "wall")), start=1):
+        sides = {"leftdomain": domain, "rightdomain": (domain + 1) % 4, "bc": name}
+        if not half:
+            geometry.AddCircle((0, 0), radius, **sides)
+            continue
+        right, top, left = point(radius, 0), point(0, radius), point(-radius, 0)
+        geometry.Append(["spline3", right, point(radius, radius), top], **sides)
+        geometry.Append(["spline3", top, point(-radius, radius), left], **sides)
+        for ends in [(left, inner[0]), (inner[1], right)] if inner else [(left, right)]:
+            geometry.Append(["line", *ends], leftdomain=domain, rightdomain=0, bc="wall")
+        inner = left, right
+    return geometry
+
+
+def nanowire(order, samples, half=False):
     """Lengths in nm; E in H(curl) and the polarisation in H(div)."""
     plasma, damping, beta = (w * 1e-9 / LIGHT_SPEED for w in (8.65e15, 8.65e13, 1.07e15 * 0.6**0.5))
-    geometry = SplineGeometry()
-    geometry.AddCircle((0, 0), 2, leftdomain=1, rightdomain=2, bc="surface")
-    geometry.AddCircle((0, 0), 30, leftdomain=2, rightdomain=3)
-    geometry.AddCircle((0, 0), 90, leftdomain=3, rightdomain=0, bc="wall")
+    geometry = rings(half)
     for domain, name in enumerate(("wire", "air", "pml"), start=1):
         geometry.SetMaterial(domain, name)
     geometry.SetDomainMaxH(1, 0.45)
@@ -168,7 +183,7 @@ def nanowire(order, samples):
     return (center + radius * poles) * LIGHT_SPEED * 1e9, space.ndof
 
 
-SETTINGS = {"nanodisk": (nanodisk, 5, 44), "nanowire": (nanowire, 5, 24)}
+SETTINGS = {"nanodisk": (nanodisk, 5, 40), "nanowire": (nanowire, 5, 24), "half": (nanowire, 5, 24, True)}
 
 if __name__ == "__main__":
     model, *settings = SETTINGS[sys.argv[1]]
