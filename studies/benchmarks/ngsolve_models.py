@@ -183,7 +183,11 @@ def nanowire(order, samples, half=False):
     return (center + radius * poles) * LIGHT_SPEED * 1e9, space.ndof
 
 
-SETTINGS = {"nanodisk": (nanodisk, 5, 40), "nanowire": (nanowire, 5, 24), "half": (nanowire, 5, 24, True)}
+SETTINGS = {
+    "nanodisk": (nanodisk, 5, 40),
+    "nanowire": (nanowire, 5, 24),
+    "half": (nanowire, 5, 24, True),
+}
 
 if __name__ == "__main__":
     model, *settings = SETTINGS[sys.argv[1]]
