@@ -65,6 +65,10 @@ def _table(header: list[str], rows: list[list[str]]) -> str:
     return "".join(f"| {' | '.join(line)} |\n" for line in lines)
 
 
+def _number(value: float) -> str:
+    return f"{value:,}" if isinstance(value, int) else f"{value:g}"
+
+
 def _models_in(annotation: Any) -> list[type[BaseModel]]:
     kinds = (annotation, *get_args(annotation))
     return [kind for kind in kinds if isinstance(kind, type) and issubclass(kind, BaseModel)]
@@ -74,7 +78,7 @@ def _row(key: str, info: FieldInfo) -> list[str]:
     kinds = (info.annotation, *get_args(info.annotation))
     choices = [f'`"{c}"`' for kind in kinds if get_origin(kind) is Literal for c in get_args(kind)]
     bounds = [
-        f"{sign} {getattr(rule, name):,g}"
+        f"{sign} {_number(getattr(rule, name))}"
         for rule in info.metadata
         for name, sign in _BOUNDS.items()
         if hasattr(rule, name) and info.annotation is not str

@@ -27,7 +27,7 @@ from fem_resonance.physics.dipole_placement import (
 )
 from fem_resonance.physics.media import Media
 from fem_resonance.physics.pml import Absorber
-from fem_resonance.physics.resolution import first_order, phase_per_cell
+from fem_resonance.physics.resolution import first_order, phase_per_cell, pml_gap
 from fem_resonance.physics.singularities import neighbours
 from fem_resonance.physics.symmetry import find_mirror
 from fem_resonance.study.model import BACKGROUND, Study
@@ -81,7 +81,8 @@ class MeshPlan:
         self.accuracy = accuracy = self.study.table.accuracy
         self.axisymmetric = self.study.table.problem.type == "axisymmetric"
         self.tolerance = max(accuracy.tolerance, 1e-11)
-        self.order = accuracy.order or first_order(self.tolerance)
+        phase = max((k * min(sizes) for k, sizes in self._transparent_bodies()), default=0)
+        self.order = accuracy.order or first_order(self.tolerance, phase)
         source = self.study.table.source
         self.dipole = complex(*source.position) / self.scale if source and source.position else None
         self.ball: Ball | None = None
@@ -121,6 +122,17 @@ class MeshPlan:
                 np.abs(np.log(np.abs(first / second))) < np.log(within),
             )
         return self.study.table.problem.polarization != "Ez" and bool(np.all(near, axis=0).any())
+
+    def _transparent_bodies(self) -> list[tuple[float, tuple[float, float]]]:
+        """For each body in which waves travel, their largest wavenumber and its half-widths."""
+        found = []
+        for body in self.study.geometry.bodies:
+            k = self.media.wavenumber(self.names.index(body.region), self.omega)
+            k = np.abs(k[np.abs(k.imag) < 0.3 * np.abs(k.real)])
+            x, y = body.outline.real / self.scale, body.outline.imag / self.scale
+            width = x.max() if self.axisymmetric else np.ptp(x) / 2
+            found += [(k.max(), (width, np.ptp(y) / 2))] if len(k) else []
+        return found
 
     def _largest_ball(self) -> float:
         """A radius at which no wave's mean over the ball comes near zero."""
@@ -196,8 +208,13 @@ class MeshPlan:
         points = np.append(points, [dipole] * (dipole is not None))
         heights = [y / self.scale for layer in layers for y in layer.y if np.isfinite(y)]
         points = np.append(points, [complex(points.real.mean(), y) for y in heights])
-        wavelength = 2 * np.pi / np.abs(absorber.wavenumbers).max()
-        gap = float(0.43 * wavelength)  # near fields should not reach the coarse cells of the PML
+        gap = pml_gap(
+            absorber.wavenumbers,
+            [
+                (k, x if self.axisymmetric else min(x, y))
+                for k, (x, y) in self._transparent_bodies()
+            ],
+        )
         if layers:  # waves that graze the layers need room to turn into the PML
             gap = max(gap, 2 * np.pi / np.abs(absorber.wavenumbers).min() / 3)
         gap = self.accuracy.padding / self.scale if self.accuracy.padding else gap

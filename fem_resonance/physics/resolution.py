@@ -2,9 +2,25 @@
 
 from math import factorial, log10
 
+import numpy as np
 
-def first_order(tolerance: float) -> int:
-    return min(max(round(0.6 - 0.9 * log10(tolerance)), 3), 8)
+
+def first_order(tolerance: float, phase: float) -> int:
+    """`phase` is the largest k·R of a body. Over many waves a higher order saves unknowns."""
+    order = max(round(0.6 - 0.9 * log10(tolerance)), 3)
+    return min(order + int(5 * log10(max(phase / 4, 1))), 8)
+
+
+def pml_gap(outer: np.ndarray, resonators: list[tuple[float, float]]) -> float:
+    """The distance that keeps near fields out of the PML's coarse cells.
+
+    `outer` are the wavenumbers outside, and a resonator is a wavenumber and a radius. The
+    near field of a whispering gallery reaches towards n·R.
+    """
+    k, growth = np.abs(outer).max(), np.abs(outer.imag).max()
+    gallery = max((0.55 * (inner / k - 1) * radius for inner, radius in resonators), default=0)
+    # Modes of low Q grow with distance, and a wide gap would amplify their errors.
+    return float(max(2.7 / k, min(gallery, 1 / max(k / 10, growth / 1.5))))
 
 
 def phase_per_cell(order: int, error: float) -> float:

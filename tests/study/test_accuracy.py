@@ -60,17 +60,27 @@ def test_the_limit_on_unknowns_is_named():
     )
 
 
-def test_an_unresolved_q_is_a_lower_bound():
+def whispering_gallery(**accuracy):
+    """The results for one mode with a Q of 1.6e9, and that Q."""
     disk, limits = Particle(False, [1000], [Medium(12)]), (2.03e15, 2.1e15)
     results = run_study(
-        disk.study("Ez", search=band(*limits, min_q=1e4), accuracy={"tolerance": 1e-3})
+        disk.study("Ez", search=band(*limits, min_q=1e4), accuracy={"tolerance": 1e-3} | accuracy)
     )
-    best = max(results.modes, key=lambda mode: mode.q)
-    exact = min(
-        (z for z, _, _ in modes(disk, band_corners(*limits, 1e4), range(8, 24), False)),
-        key=lambda z: abs(z - best.eigenvalue),
-    )
-    assert best.q_is_lower_bound and 1e6 < best.q < exact.real / (2 * abs(exact.imag))
+    [(exact, _, _)] = modes(disk, band_corners(*limits, 1e4), range(8, 24), False)
+    return results, exact.real / (2 * abs(exact.imag))
+
+
+def test_an_unresolved_q_is_a_lower_bound():
+    results, exact = whispering_gallery(padding=300, refine=False)
+    [mode] = results.modes
+    assert mode.q_is_lower_bound and 1e4 < mode.q < exact
+
+
+def test_the_pml_keeps_clear_of_a_whispering_gallery():
+    results, exact = whispering_gallery()
+    [mode] = results.modes
+    assert not mode.q_is_lower_bound and mode.q == pytest.approx(exact, rel=0.01)
+    assert results.cost.unknowns < 50_000
 
 
 def test_more_points_cost_no_more_factorisations():
