@@ -174,11 +174,9 @@ class MaxwellChannel(Channel):
         slope, gain = self._stretch_slope(points, vectors)
         return np.hypot(*(self._drive.error_of(points, turn * slope / gain) for turn in (1, 1j)))
 
-    def is_mesh_bound(self, value: complex, errors: np.ndarray, room: float) -> bool:
+    def is_mesh_bound(self, value: complex, errors: np.ndarray) -> bool:
         """An interface across which ε changes sign carries modes at the scale of its cells."""
         mesh, materials = self.space.mesh, self._media.materials
-        if np.abs(errors).sum() < min(1e-2 * abs(value), 0.2 * room):
-            return False
         sides = np.sort(mesh.regions[mesh.edge_cells], axis=1)
         on_interface = np.zeros(len(mesh.points), bool)
         for a, b in neighbours(mesh):

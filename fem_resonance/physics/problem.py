@@ -116,11 +116,8 @@ class Channel(ABC):
     def driven_pml_errors(self, points: np.ndarray, vectors: np.ndarray) -> np.ndarray:
         return np.zeros(len(points))
 
-    def is_mesh_bound(self, value: complex, errors: np.ndarray, room: float) -> bool:
-        """Whether a mode with these cell errors belongs to the mesh and not to the structure.
-
-        `room` is its distance from the nearest singular point.
-        """
+    def is_mesh_bound(self, value: complex, errors: np.ndarray) -> bool:
+        """Whether an unresolved mode with these cell errors may belong to the mesh alone."""
         return False
 
     @abstractmethod

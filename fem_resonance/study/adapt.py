@@ -9,7 +9,14 @@ import numpy as np
 from fem_resonance.physics.problem import Problem, Shortfall, Singularity, box_around
 from fem_resonance.study import spectra
 from fem_resonance.study.model import Study
-from fem_resonance.study.poles import MESH_BOUND, PoleSet, Solved, listed_modes, solve_channel
+from fem_resonance.study.poles import (
+    MESH_BOUND,
+    PoleSet,
+    Solved,
+    Suspect,
+    listed_modes,
+    solve_channel,
+)
 from fem_resonance.study.results import Rejected
 
 Progress = Callable[[str], None]
@@ -34,6 +41,13 @@ class Round:
     @property
     def mesh_bound(self) -> np.ndarray:
         return np.array([pole.eigenvalue for pole in self.rejected if pole.reason == MESH_BOUND])
+
+    @property
+    def suspect(self) -> Suspect | None:
+        """A mesh-bound pole that outshines every listed mode."""
+        strongest = max((pole.peak for pole in self.modes), default=0)
+        suspects = [pole for part in self.solved for pole in part.suspects if pole.peak > strongest]
+        return max(suspects, key=lambda pole: pole.peak, default=None)
 
     @property
     def excluded(self) -> list[Singularity]:
@@ -128,6 +142,8 @@ def _shortfall(study: Study, current: Round) -> tuple[Shortfall | None, float]:
                     pole.imag_error / allowed,
                 )
             )
+    if suspect := current.suspect:
+        goals.append((2 * suspect.cell_errors, 0, 2 * suspect.cell_errors.sum()))
     if probes := current.probes:
         spoilt = [box for box in current.problem.singularities if box.spoils_spectrum]
         for k, allowed in enumerate(probes.allowed):

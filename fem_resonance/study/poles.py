@@ -61,6 +61,18 @@ class PoleSet:
 
 
 @dataclass
+class Suspect:
+    """A mesh-bound pole that shows in the spectrum: it may be a true mode on too coarse a mesh.
+
+    Its cell errors are relative to the error at which it would count as resolved.
+    """
+
+    value: complex
+    peak: float
+    cell_errors: np.ndarray
+
+
+@dataclass
 class Solved:
     """One channel: its reduced model, its poles, and the errors of its spectrum at the probes."""
 
@@ -68,6 +80,7 @@ class Solved:
     search: SubspaceSearch
     sets: list[PoleSet] = field(default_factory=list)
     rejected: list[Rejected] = field(default_factory=list)
+    suspects: list[Suspect] = field(default_factory=list)
     probe_errors: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))
     probe_pml_errors: np.ndarray = field(default_factory=lambda: np.zeros(0))
 
@@ -134,7 +147,19 @@ def solve_channel(study: Study, problem: Problem, channel: Channel, probes: np.n
         solved.probe_pml_errors = channel.driven_pml_errors(probes, driven[0])
     centers = np.array([box.center for box in problem.singularities])
     rooms = np.abs(pairs.values[:, None] - centers).min(axis=1, initial=np.inf)
-    bound = np.array(list(map(channel.is_mesh_bound, pairs.values, errors, rooms)), bool)
+    relative = np.abs(errors) / np.minimum(1e-2 * np.abs(pairs.values), 0.2 * rooms)[:, None]
+    bound = relative.sum(axis=1) >= 1
+    bound[bound] = list(map(channel.is_mesh_bound, pairs.values[bound], errors[bound]))
+    if channel.source is not None and bound.any():
+        values = pairs.values[bound]
+        residues = _overlaps(channel, search, values, pairs.coordinates[:, bound]).prod(axis=0)
+        solved.suspects = [
+            Suspect(complex(value), float(peak), cells)
+            for value, peak, cells in zip(
+                values, _peaks(values, residues), relative[bound], strict=True
+            )
+            if peak > 0.1 * _background(channel, value, search)
+        ]
     solved.rejected += [Rejected(complex(z), MESH_BOUND) for z in pairs.values[bound]]
     solved.sets = _sets(channel, search, pairs.subset(~bound), errors[~bound], pml_errors[~bound])
     return solved
@@ -250,7 +275,7 @@ def listed_modes(
         modes = []
         for pole in sorted(sets, key=lambda pole: -pole.peak):
             floor = min(minimum, study.table.accuracy.tolerance) * _background(
-                pole, searches[id(pole.channel)]
+                pole.channel, pole.value, searches[id(pole.channel)]
             )
             if pole.peak >= threshold and pole.peak > floor:
                 modes.append(pole)
@@ -259,14 +284,12 @@ def listed_modes(
     return modes, sorted(rejected, key=lambda pole: pole.eigenvalue.real)
 
 
-def _background(pole: PoleSet, search: SubspaceSearch) -> float:
+def _background(channel: Channel, value: complex, search: SubspaceSearch) -> float:
     """The observed response beside a pole. A peak lost in it is none, even if it is alone."""
-    channel = pole.channel
     if not channel.is_linear:
         return 0.0
     assert channel.source is not None and channel.detector is not None
-    at = np.array([pole.value.real + 10 * abs(pole.value.imag)])
-    at = np.minimum(at, 1.01 * pole.value.real)
+    at = np.array([min(value.real + 10 * abs(value.imag), 1.01 * value.real)])
     observable = _overlaps(channel, search, at + 0j, search.solutions(channel.source, at))[1]
     gain = np.hypot(*(channel.linear(at, np.array([unit])) for unit in (1 + 0j, 1j)))
     return float(np.nan_to_num(np.abs(channel.linear(at, observable)) / gain)[0])

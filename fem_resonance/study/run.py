@@ -168,6 +168,11 @@ def _unmet(study: Study, final: Round, mismatch: float) -> list[str]:
                 f"{pole.error / abs(pole.value):.1e}, "
                 f"over the tolerance of {tolerance:g}, mostly from {cause}.{obstacle}"
             )
+    if suspect := final.suspect:
+        texts.append(
+            f"The strongest pole, at {suspect.value:.6g} {study.axis_unit}, changes too much with "
+            f"the mesh to be listed, and may be a true mode.{obstacle}"
+        )
     if (probes := final.probes) and not np.all(probes.error <= probes.allowed):
         worst = np.argmax(probes.error / probes.allowed)
         texts.append(
@@ -193,16 +198,15 @@ def _unmet(study: Study, final: Round, mismatch: float) -> list[str]:
 
 def _remarks(study: Study, final: Round, spectrum: Spectrum) -> list[str]:
     texts = []
-    if not final.modes:
+    if not final.modes and not len(final.mesh_bound):
         excited = " that the source excites" if study.table.source else ""
         texts.append(f"The contour holds no mode{excited}. Widen it, or lower `min_q`.")
     if len(final.mesh_bound):
         box = final.excluded[-1]
         texts.append(
             f"From {box.low.real:.5g} to {box.high.real:.5g} rad/s, {len(final.mesh_bound)} "
-            "mesh-bound modes "
-            "of a metal surface or corner were rejected. "
-            "True modes of high order may hide among them."
+            "mesh-bound modes of a metal surface or corner were rejected. True modes may hide "
+            "among them; a tighter tolerance shows more."
         )
     if "extinction" in spectrum:
         extinction = spectrum["extinction"].total

@@ -62,3 +62,22 @@ def test_local_surface_plasmon_beside_the_plasmon_limit(search):
     assert results.converged
     assert_same_set(eigenvalues(results), [published.WIRE_SURFACE_LOCAL], rtol=1e-5)
     assert any("surface plasmon limit" in warning for warning in results.warnings)
+
+
+def local_wire(**accuracy):
+    wire = Particle(False, [2], [Medium(1, PLASMA, 0.01 * PLASMA)])
+    search = band(0.5 * PLASMA, 1.4 * PLASMA, min_q=10, min_coupling=5e-4)
+    return run_study(wire.study(search=search, source=plane_wave(1, 0), accuracy=accuracy))
+
+
+@pytest.mark.parametrize("tolerance", [1e-2, 1e-3])
+def test_a_loose_tolerance_keeps_the_plasmon_apart_from_mesh_bound_modes(tolerance):
+    results = local_wire(tolerance=tolerance)
+    assert results.converged
+    assert_same_set(eigenvalues(results), [published.WIRE_SURFACE_LOCAL], rtol=tolerance)
+
+
+def test_a_strong_pole_that_stays_mesh_bound_is_a_failure():
+    results = local_wire(tolerance=1e-2, refine=False)
+    assert not results.converged and "may be a true mode" in results.warnings[-1]
+    assert "mesh-bound mode" in {pole.reason for pole in results.rejected}
