@@ -14,6 +14,7 @@ body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a }
 body { max-width: 62rem; margin: 2rem auto; padding: 0 1rem }
 h2 { border-bottom: 1px solid #ccc; margin-top: 2rem }
 h1, li, td.text { overflow-wrap: anywhere }
+td.text:first-child { min-width: 8rem }
 .wide { overflow-x: auto }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; font-size: .9rem }
 th, td { padding: .25rem .6rem; text-align: right; white-space: nowrap }

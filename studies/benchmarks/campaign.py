@@ -1,6 +1,6 @@
 """Seeded random problems with closed-form answers: is any mode missed, invented or misjudged?
 
-Run: python studies/benchmarks/campaign.py [--cases 140] [--first 0] [--workers 2]
+Run: python studies/benchmarks/campaign.py [--cases 210] [--first 0] [--workers 2]
 """
 
 import argparse
@@ -43,6 +43,7 @@ class Verdict:
     ratios: list[float] = field(default_factory=list)  # true error over estimate
     missed: list[complex] = field(default_factory=list)
     invented: list[complex] = field(default_factory=list)
+    boxed: list[complex] = field(default_factory=list)  # where the run warns of missing modes
     warnings: tuple[str, ...] = ()
 
     @property
@@ -141,7 +142,9 @@ def drude(rng: np.random.Generator, sphere: bool) -> Case:
     """Solid, a metal shell, or a coated core; some bands run across the plasmon limit."""
     plasma, host = rng.uniform(0.8e16, 1.4e16), float(rng.choice([1.0, 2.25]))
     metal = Medium(float(rng.choice([1, 4])), plasma, plasma * _log_uniform(rng, 1e-3, 2e-2))
-    radius, lit = _log_uniform(rng, 1 if sphere else 8, 90), rng.random() < 0.5
+    lit = rng.random() < 0.5
+    # Without a source, a thinner wire has dozens of modes within 1e-4 of each other.
+    radius = _log_uniform(rng, 1 if sphere or lit else 8, 90)
     coat = Medium(rng.uniform(1.5, 4))
     media = [[metal], [coat, metal], [metal, coat]][rng.integers(3)]
     radii = [radius * rng.uniform(0.6, 0.85), radius][-len(media) :]
@@ -255,16 +258,16 @@ def judge(seed: int) -> Verdict:
             min((z - low).real, (z - low).imag, (high - z).real, (high - z).imag) > -slack
             for low, high in boxes
         )
-        if inside and not boxed and case.required[j] and j not in matched.values():
-            verdict.missed.append(z)
+        if inside and case.required[j] and j not in matched.values():
+            (verdict.boxed if boxed else verdict.missed).append(z)
     return verdict
 
 
 def summary(verdicts: list[Verdict]) -> str:
     lines = [
-        "| family | runs | converged | modes | missed | invented | true / estimated error, "
-        "median and worst |",
-        "|---" * 7 + "|",
+        "| family | runs | converged | modes | missed | invented | left out with a warning | "
+        "true / estimated error, median and worst |",
+        "|---" * 8 + "|",
     ]
     groups = {
         name: [v for v in verdicts if v.family == name]
@@ -276,7 +279,10 @@ def summary(verdicts: list[Verdict]) -> str:
         counts = (
             len(group),
             len(good),
-            *(sum(len(getattr(v, key)) for v in good) for key in ("ratios", "missed", "invented")),
+            *(
+                sum(len(getattr(v, key)) for v in good)
+                for key in ("ratios", "missed", "invented", "boxed")
+            ),
         )
         lines.append(
             f"| {name} | {' | '.join(map(str, counts))} | {np.median(ratios):.2f}, "
@@ -298,7 +304,7 @@ def summary(verdicts: list[Verdict]) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cases", type=int, default=140)
+    parser.add_argument("--cases", type=int, default=210)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--workers", type=int, default=2)
     options = parser.parse_args()
@@ -306,7 +312,7 @@ def main() -> None:
     with ProcessPoolExecutor(options.workers) as pool:
         for verdict in pool.map(judge, range(options.first, options.first + options.cases)):
             verdicts.append(verdict)
-            if not (verdict.converged and verdict.sound):
+            if not (verdict.converged and verdict.sound) or verdict.boxed:
                 print(verdict, flush=True)
     print(summary(verdicts))
     raise SystemExit(any(v.converged and not v.sound for v in verdicts))
