@@ -48,7 +48,7 @@ for size in (45, 10.7, 5.2):
         flush=True,
     )
 print("\n| modes | unknowns | factorisations | seconds | MB |\n" + "|---" * 5 + "|")
-for shortest in (1000, 480, 300, 205):
+for shortest in (1000, 480, 300, 238):
     settings = {
         "search.band": [f"{shortest} nm", "2000 nm"],
         "search.min_q": 5,
