@@ -1,4 +1,4 @@
-"""The nanodisk and the nanowire in NGSolve, tuned by hand for an accuracy of 1e-4.
+"""The nanodisk and the nanowire in NGSolve, tuned for an accuracy of 1e-4.
 
 Both assemble their matrices once, factorise with NGSolve's sparse Cholesky on two threads, and fit
 the samples with AAA. Prints the poles as JSON: python ngsolve_models.py nanodisk [ORDER SAMPLES]
