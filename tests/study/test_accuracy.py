@@ -71,9 +71,9 @@ def whispering_gallery(**accuracy):
 
 
 def test_an_unresolved_q_is_a_lower_bound():
-    results, exact = whispering_gallery(padding=300, refine=False)
+    results, exact = whispering_gallery(refine=False)
     [mode] = results.modes
-    assert mode.q_is_lower_bound and 1e4 < mode.q < exact
+    assert mode.q_is_lower_bound and 1e6 < mode.q < exact
 
 
 def test_the_pml_keeps_clear_of_a_whispering_gallery():
