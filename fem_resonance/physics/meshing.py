@@ -81,7 +81,8 @@ class MeshPlan:
         self.accuracy = accuracy = self.study.table.accuracy
         self.axisymmetric = self.study.table.problem.type == "axisymmetric"
         self.tolerance = max(accuracy.tolerance, 1e-11)
-        phase = max((k * min(sizes) for k, sizes in self._transparent_bodies()), default=0)
+        self.resonators = self._transparent_bodies()
+        phase = max((k * min(x, y) for k, x, y in self.resonators), default=0)
         self.order = accuracy.order or first_order(self.tolerance, phase)
         source = self.study.table.source
         self.dipole = complex(*source.position) / self.scale if source and source.position else None
@@ -123,7 +124,7 @@ class MeshPlan:
             )
         return self.study.table.problem.polarization != "Ez" and bool(np.all(near, axis=0).any())
 
-    def _transparent_bodies(self) -> list[tuple[float, tuple[float, float]]]:
+    def _transparent_bodies(self) -> list[tuple[float, float, float]]:
         """For each body in which waves travel, their largest wavenumber and its half-widths."""
         found = []
         for body in self.study.geometry.bodies:
@@ -131,7 +132,8 @@ class MeshPlan:
             k = np.abs(k[np.abs(k.imag) < 0.3 * np.abs(k.real)])
             x, y = body.outline.real / self.scale, body.outline.imag / self.scale
             width = x.max() if self.axisymmetric else np.ptp(x) / 2
-            found += [(k.max(), (width, np.ptp(y) / 2))] if len(k) else []
+            if len(k):
+                found.append((k.max(), width, np.ptp(y) / 2))
         return found
 
     def _largest_ball(self) -> float:
@@ -210,10 +212,7 @@ class MeshPlan:
         points = np.append(points, [complex(points.real.mean(), y) for y in heights])
         gap = pml_gap(
             absorber.wavenumbers,
-            [
-                (k, x if self.axisymmetric else min(x, y))
-                for k, (x, y) in self._transparent_bodies()
-            ],
+            [(k, x if self.axisymmetric else min(x, y)) for k, x, y in self.resonators],
         )
         if layers:  # waves that graze the layers need room to turn into the PML
             gap = max(gap, 2 * np.pi / np.abs(absorber.wavenumbers).min() / 3)

@@ -152,12 +152,10 @@ def solve_channel(study: Study, problem: Problem, channel: Channel, probes: np.n
     bound[bound] = list(map(channel.is_mesh_bound, pairs.values[bound], errors[bound]))
     if channel.source is not None and bound.any():
         values = pairs.values[bound]
-        residues = _overlaps(channel, search, values, pairs.coordinates[:, bound]).prod(axis=0)
+        heights = _heights(channel, search, values, pairs.coordinates[:, bound])
         solved.suspects = [
             Suspect(complex(value), float(peak), cells)
-            for value, peak, cells in zip(
-                values, _peaks(values, residues), relative[bound], strict=True
-            )
+            for value, peak, cells in zip(values, heights, relative[bound], strict=True)
             if peak > 0.1 * _background(channel, value, search)
         ]
     solved.rejected += [Rejected(complex(z), MESH_BOUND) for z in pairs.values[bound]]
@@ -182,6 +180,15 @@ def _overlaps(
     )
 
 
+def _heights(
+    channel: Channel, search: SubspaceSearch, values: np.ndarray, coordinates: np.ndarray
+) -> np.ndarray:
+    """The poles' peaks in the observable. Without a source all count the same."""
+    if channel.source is None:
+        return np.ones(len(values))
+    return _peaks(values, _overlaps(channel, search, values, coordinates).prod(axis=0))
+
+
 def _strong_pairs(
     study: Study, channel: Channel, search: SubspaceSearch
 ) -> tuple[Eigenpairs, np.ndarray, np.ndarray, np.ndarray]:
@@ -191,13 +198,8 @@ def _strong_pairs(
     # The members of a degenerate set share its residue, hence the margin.
     threshold, reference = 0.3 * study.table.search.min_coupling, np.inf
 
-    def peaks(values: np.ndarray, coordinates: np.ndarray) -> np.ndarray:
-        if channel.source is None:
-            return np.ones(len(values))
-        return _peaks(values, _overlaps(channel, search, values, coordinates).prod(axis=0))
-
     def wanted(values: np.ndarray, coordinates: np.ndarray) -> np.ndarray:
-        heights = peaks(values, coordinates)
+        heights = _heights(channel, search, values, coordinates)
         strong = values[heights >= threshold * min(heights.max(initial=0), reference)]
         # The weak member of a degenerate set is part of the mode all the same.
         return np.any(np.abs(values[:, None] - strong) <= 3 * tolerance * np.abs(strong), axis=1)
@@ -207,7 +209,7 @@ def _strong_pairs(
         if not len(pairs.values):
             return pairs, np.zeros(0), np.zeros(0), np.zeros(0, bool)
         sensitivity, errors = channel.pml_errors(pairs.values, pairs.vectors)
-        heights = peaks(pairs.values, pairs.coordinates)
+        heights = _heights(channel, search, pairs.values, pairs.coordinates)
         strongest = heights[sensitivity <= _MOVES_WITH_PML * np.abs(pairs.values)].max(initial=0)
         if not 0 < strongest < 0.7 * min(heights.max(), reference):
             return pairs, sensitivity, errors, wanted(pairs.values, pairs.coordinates)

@@ -198,9 +198,6 @@ def _unmet(study: Study, final: Round, mismatch: float) -> list[str]:
 
 def _remarks(study: Study, final: Round, spectrum: Spectrum) -> list[str]:
     texts = []
-    if not final.modes and not len(final.mesh_bound):
-        excited = " that the source excites" if study.table.source else ""
-        texts.append(f"The contour holds no mode{excited}. Widen it, or lower `min_q`.")
     if len(final.mesh_bound):
         box = final.excluded[-1]
         texts.append(
@@ -208,6 +205,9 @@ def _remarks(study: Study, final: Round, spectrum: Spectrum) -> list[str]:
             "mesh-bound modes of a metal surface or corner were rejected. True modes may hide "
             "among them; a tighter tolerance shows more."
         )
+    elif not final.modes:
+        excited = " that the source excites" if study.table.source else ""
+        texts.append(f"The contour holds no mode{excited}. Widen it, or lower `min_q`.")
     if "extinction" in spectrum:
         extinction = spectrum["extinction"].total
         imbalance = np.abs(
