@@ -32,6 +32,8 @@ def install(extra: str) -> None:
         venv.create(HOME, with_pip=True, symlinks=os.name != "nt")
     pip = [PROGRAMS / "python", "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
     subprocess.run([*pip, "--editable", f".{extra}"], cwd=ROOT, check=True)
+    if not succeeds(*pip, "--only-binary", "py-mkl-pardiso", "--editable", f"{ROOT}[pardiso]"):
+        print("PARDISO has no wheel for this system, so SuperLU will be used.", file=sys.stderr)
     subprocess.run([PROGRAMS / "python", "-m", "compileall", "-q", ROOT / "fem_resonance"])
     stamp.write_bytes(project)
     provide_gmsh()

@@ -9,7 +9,7 @@ from pydantic.fields import FieldInfo
 
 from fem_resonance import units
 from fem_resonance.materials import schema as material
-from fem_resonance.materials.load import built_in
+from fem_resonance.materials.catalogue import ALIASES, built_in
 from fem_resonance.study import schema as study
 
 PAGE = Path(__file__).with_name("reference.md")
@@ -97,7 +97,11 @@ def _section(title: str, model: type[BaseModel]) -> str:
 
 def page() -> str:
     named = [
-        [f"`{name}`", " to ".join(model.get("range", ["any"])), model["source"]]
+        [
+            ", ".join(f"`{n}`" for n in (name, *(a for a in ALIASES if ALIASES[a] == name))),
+            " to ".join(model.get("range", ["any"])),
+            model["source"],
+        ]
         for name, models in built_in().items()
         for model in models
     ]
@@ -108,7 +112,8 @@ def page() -> str:
         *(_section(f"### {title}", model) for title, model in STUDY.items()),
         _section("## Material file", material.MaterialTable),
         *(_section(f"### {title}", model) for title, model in MATERIAL.items()),
-        "## Built-in materials\n\nA study gets the first model of a name that covers its band.\n",
+        "## Built-in materials\n",
+        "A study gets the first entry of a name that covers its band, in any letter case.\n",
         _table(["name", "range", "source"], named),
     ]
     return "\n".join(parts)

@@ -146,6 +146,9 @@ def material(
     columns: Annotated[
         str | None, typer.Option("--columns", metavar="nm,n,k", help="For a table with no header.")
     ] = None,
+    data_set: Annotated[
+        int | None, typer.Option("--data-set", metavar="N", help="If the file holds several.")
+    ] = None,
 ) -> None:
     """Fit measured optical constants, and plot the fit."""
     import tomli_w
@@ -155,7 +158,9 @@ def material(
     from fem_resonance.validation import Where
 
     limits = parse_band(band, Where("--band"))
-    model = load_material(file, band, columns.split(",") if columns else None)
+    layout = {"columns": columns and columns.split(","), "data_set": data_set}
+    layout = {key: value for key, value in layout.items() if value}
+    model = load_material({"file": file, **layout} if layout else file, band)
     if (
         out
         and Path(file).is_file()
@@ -174,7 +179,7 @@ def material(
     )
     if model.fit:
         _say(
-            f"# misfit: {model.fit.misfit:.2%} rms; of the absorption alone: "
+            f"# misfit: {model.fit.misfit:.2%} rms; of the absorption, at its worst row: "
             f"{model.fit.loss_misfit:.1%}"
         )
     _say(text)

@@ -11,8 +11,9 @@ class InputError(ValueError):
 def suggest(word: str, choices: Iterable[str]) -> str:
     """A remedy for a misspelt name: the nearest valid one, then all of them."""
     names = list(choices)
-    nearest = difflib.get_close_matches(word.lower(), names, n=1, cutoff=0.5)
-    hint = f"Did you mean {nearest[0]!r}? " if nearest else ""
+    by_lower_case = {name.lower(): name for name in names}
+    nearest = difflib.get_close_matches(word.lower(), by_lower_case, n=1, cutoff=0.5)
+    hint = f"Did you mean {by_lower_case[nearest[0]]!r}? " if nearest else ""
     return f"{hint}Choose from: {', '.join(names)}."
 
 

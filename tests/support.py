@@ -78,3 +78,10 @@ def gmsh_mesh(path, script, order=1, version=4.1, binary=False):
     finally:
         gmsh.finalize()
     return path
+
+
+def from_file(path, materials, unit="um", **tables):
+    return (
+        small_study(geometry={"file": str(path), "unit": unit}, materials=materials, accuracy={})
+        | tables
+    )

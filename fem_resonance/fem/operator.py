@@ -63,6 +63,11 @@ class CellOperator(Operator):
         ]
         self._pattern = CellPattern([batch.outer_dofs for batch in self._batches], self._skeleton)
 
+    def coefficients(self, z: Any) -> np.ndarray:
+        """The functions are the program's own, and take arrays."""
+        z = np.asarray(z, complex)
+        return np.array([function(z) for function in self.functions], complex)
+
     def release(self) -> None:
         self._pattern.release()
 

@@ -121,7 +121,7 @@ def quadrature(degree: int) -> tuple[np.ndarray, np.ndarray]:
 @cache
 def lobatto(order: int) -> np.ndarray:
     """The order + 1 Gauss–Lobatto points of [0, 1]."""
-    inner = np.asarray(np.polynomial.Legendre.basis(order).deriv().roots(), float)
+    inner = np.sort(np.polynomial.Legendre.basis(order).deriv().roots().real)
     return np.concatenate([[0], (inner + 1) / 2, [1]])
 
 

@@ -9,6 +9,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+ROUNDING = 2e-6  # of the size: what single precision or seven printed digits can leave
+THINNEST = 0.01  # of a body's width: no distance above this is put down to rounding
+
 
 @dataclass(frozen=True)
 class _Line:
@@ -27,6 +30,18 @@ class _Ellipse:
 
     def __call__(self, t: np.ndarray) -> np.ndarray:
         return self.center + self.a * np.cos(t) + 1j * self.b * np.sin(t)
+
+
+@dataclass(frozen=True)
+class _Bent:
+    """A curve whose ends are moved a little."""
+
+    curve: Curve
+    first: complex
+    last: complex
+
+    def __call__(self, t: np.ndarray) -> np.ndarray:
+        return self.curve.at(t) + self.first * (1 - t) + self.last * t
 
 
 @dataclass(frozen=True)
@@ -61,6 +76,12 @@ class Curve:
     def part(self, first: float, last: float) -> Curve:
         span = self.stop - self.start
         return replace(self, start=self.start + span * first, stop=self.start + span * last)
+
+    def between(self, start: complex, stop: complex) -> Curve:
+        """With its ends moved to these points, which are very near."""
+        if self.straight:
+            return line(start, stop)
+        return Curve(_Bent(self, start - self.polyline[0], stop - self.polyline[-1]))
 
     def project(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The parameter of the nearest point of the curve, and the distance to it."""
@@ -132,7 +153,10 @@ def polygon(corners: Sequence[complex], corner_radius: float = 0.0) -> tuple[Cur
     """A polygon with rounded corners. Raises ValueError, with a remedy, if there is none."""
     points = np.array(corners, complex)
     size = np.abs(points - points[0]).max()
-    points = points[np.abs(points - np.roll(points, -1)) > 1e-12 * size]
+    reach = min(ROUNDING * size, THINNEST * min(np.ptp(points.real), np.ptp(points.imag)))
+    points = points[np.abs(np.diff(points, prepend=np.inf)) > reach]
+    if len(points) > 1 and abs(points[-1] - points[0]) <= reach:
+        points = points[:-1]
     sides = np.roll(points, -1) - points
     if len(points) < 3 or _crosses_itself(points, sides):
         raise ValueError(

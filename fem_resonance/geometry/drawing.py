@@ -1,7 +1,7 @@
 """The bodies that a Gmsh .geo file draws."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -10,88 +10,105 @@ import numpy as np
 
 from fem_resonance.errors import InputError
 from fem_resonance.geometry.curves import Body, Curve, through
-from fem_resonance.geometry.geo_script import Script, read_script
+from fem_resonance.geometry.geo_script import PREFIX, Script, read_script
 from fem_resonance.geometry.gmsh_runner import SCRIPT_NAME, GmshFailure, run_gmsh
-from fem_resonance.geometry.groups import group_names, region_of
+from fem_resonance.geometry.groups import PML, Groups
 from fem_resonance.geometry.msh_format import MshFile, parse_msh
-from fem_resonance.validation import Parameters
 
 TIME_LIMIT = 30.0
 # Gmsh only samples the curves, evenly in arc length; the program meshes them like its own shapes.
 _SAMPLING = """
-Delete Meshes; Mesh.ElementOrder = 1; Mesh.ScalingFactor = 1; Mesh.FlexibleTransfinite = 0;
+Delete Meshes; Mesh.ElementOrder = 1; Mesh.Format = 1; Mesh.FlexibleTransfinite = 0;
 Mesh.RecombineAll = 0; Mesh.SaveParametric = 1; Mesh.LcIntegrationPrecision = 1e-5;
 Mesh.ToleranceEdgeLength = 0; Transfinite Curve{:} = 601; Mesh 1;"""
+# OpenCASCADE takes points within 1e-7 for one. Drawings of these sizes lose 1% and 0.01% to that.
+_TOO_SMALL, _DOUBTFUL = 1e-5, 1e-3
+_IN_METRES = (
+    "OpenCASCADE joins all that is closer than 1e-7, which is 100 nm in a drawing in metres. Draw "
+    'in nm or µm, and set `unit` to match; Mesh.ScalingFactor = 1e-9; exports metres for "m"'
+)
 
 
 @dataclass(frozen=True)
 class Drawing:
+    """The absorber's surfaces have the region PML."""
+
     bodies: tuple[Body, ...]
     groups: set[str]
-    script: str
+    script: Script
+    warnings: tuple[str, ...]
 
 
-def read_drawing(path: Path, parameters: Parameters, materials: Collection[str]) -> Drawing:
-    script = read_script(path)
+def read_drawing(
+    path: Path,
+    parameters: Mapping[str, float],
+    groups: Groups,
+    spare: Collection[str],
+    metres: bool,
+) -> Drawing:
+    """`spare` are the materials that nothing else uses. `metres` says that the unit is "m"."""
+    script = read_script(path, parameters)
+    advice = f" {_IN_METRES}." if script.open_cascade and metres else ""
     try:
-        file = _sampled(_constants(script, parameters) + script.text + _SAMPLING, TIME_LIMIT)
+        file = _sampled(script.code, TIME_LIMIT)
     except GmshFailure as failure:
-        raise InputError(_located(str(failure), script, path)) from None
+        raise InputError(_located(str(failure), script, path) + advice) from None
     if any(dimension == 3 for dimension, _ in file.groups) or np.any(
         np.abs(file.coordinates[:, 2]) > 1e-9 * np.abs(file.coordinates).max(initial=0)
     ):
         raise InputError(
             f"{path}: the drawing is 3D. Draw only the cross-section, in the plane z = 0."
         )
-    curves = {
-        block.entity: _curve(file, block.entity, block.nodes)
-        for block in file.blocks
-        if block.kind == 1
-    }
-    bodies, groups = [], set()
-    for (dimension, surface), tags in sorted(file.groups.items()):
-        if dimension == 2 and tags:
-            names = group_names(file, tags, materials)
-            groups.update(names)
-            outline = [c for tag in file.boundaries[2, surface] for c in curves.get(abs(tag), [])]
-            if not outline:
-                raise InputError(
-                    f"{path}: surface {surface} is too small for Gmsh. Draw in nm or µm."
-                )
-            bodies.append(Body(region_of(names, materials, str(path)) or names[0], tuple(outline)))
-    if not bodies:
-        raise InputError(
-            f"{path}: there is no physical surface. "
-            'Name each body: Physical Surface("disk") = {1};'
-        )
-    return Drawing(tuple(bodies), groups, script.text)
+    surfaces = {tag: groups.names(file, g) for (d, tag), g in sorted(file.groups.items()) if d == 2}
+    if not surfaces:
+        raise InputError(f"{path}: the drawing leaves no surface. Draw each body as one.{advice}")
+    warnings = _scale_warnings(file, script, path)
+    if not any(surfaces.values()):
+        surfaces = _ungrouped(list(surfaces), groups, spare, path)
+    curves = {b.entity: _curve(file, b.entity, b.nodes) for b in file.blocks if b.kind == 1}
+    bodies = []
+    for surface, names in surfaces.items():
+        if not names:
+            continue
+        outline = [c for tag in file.boundaries[2, surface] for c in curves.get(abs(tag), [])]
+        if not outline:
+            raise InputError(f"{path}: surface {surface} is too small for Gmsh. Draw in nm or µm.")
+        region = PML if groups.is_pml(names) else groups.region(names, str(path)) or names[0]
+        bodies.append(Body(region, tuple(outline)))
+    return Drawing(tuple(bodies), set().union(*surfaces.values()), script, warnings)
 
 
 @lru_cache(maxsize=8)
-def _sampled(text: str, time_limit: float) -> MshFile:
-    return parse_msh(run_gmsh(text, time_limit))
+def _sampled(code: str, time_limit: float) -> MshFile:
+    return parse_msh(run_gmsh(code, _SAMPLING, time_limit))
 
 
-def _constants(script: Script, parameters: Parameters) -> str:
-    """Definitions of the numeric parameters, all on the script's first line."""
-    definitions = []
-    code = re.sub(r'"[^"\n]*"', '""', script.text)
-    # These two forms give way to an earlier definition; a plain assignment would override it.
-    guarded = r"DefineConstant\s*\[.*?\]\s*;|If\s*\(\s*!\s*Exists\b.*?EndIf"
-    unguarded = re.sub(guarded, lambda match: "\n" * match[0].count("\n"), code, flags=re.DOTALL)
-    for name, value in parameters.values.items():
-        if isinstance(value, str) or not re.search(rf"(?<![\w.]){name}\b", code):
-            continue
-        if match := re.search(rf"(?<![\w.]){name}\s*=(?!=)", unguarded):
-            file, line = script.origins[unguarded.count("\n", 0, match.start())]
-            raise InputError(
-                f"{file}, line {line}: this assignment would override the parameter {name} = "
-                f"{value}. "
-                f"Write DefineConstant[ {name} = … ]; instead."
-            )
-        parameters.used.add(name)
-        definitions.append(f"{name} = {float(value)!r}; ")
-    return "".join(definitions)
+def _scale_warnings(file: MshFile, script: Script, path: Path) -> tuple[str, ...]:
+    if not script.open_cascade or not len(file.coordinates):
+        return ()
+    size = np.ptp(file.coordinates, axis=0).max()
+    if "Mesh . ScalingFactor" in script.text:  # what counts is the size before scaling
+        unscaled = run_gmsh(script.code, _SAMPLING + " Mesh.ScalingFactor = 1;", TIME_LIMIT)
+        size = np.ptp(parse_msh(unscaled).coordinates, axis=0).max()
+    text = f"{path}: the drawing is only {size:.2g} across. {_IN_METRES}."
+    if size < _TOO_SMALL and script.has_booleans:
+        raise InputError(text)
+    return (text,) if size < _DOUBTFUL else ()
+
+
+def _ungrouped(
+    surfaces: list[int], groups: Groups, spare: Collection[str], path: Path
+) -> dict[int, list[str]]:
+    """Surfaces go by their numbers, or are all of the one material that is left."""
+    if any(str(tag) in {*groups.filled, *groups.absorbing} for tag in surfaces):
+        return {tag: [str(tag)] for tag in surfaces}
+    if len(spare) != 1:
+        raise InputError(
+            f"{path}: there is no physical surface, so its surfaces {surfaces} have no names. Name "
+            f'each body, as in Physical Surface("disk") = {{{surfaces[0]}}}; or give [materials] '
+            f'by number, as in "{surfaces[0]}" = "gold".'
+        )
+    return {tag: list(spare) for tag in surfaces}
 
 
 def _located(message: str, script: Script, path: Path) -> str:
@@ -99,6 +116,7 @@ def _located(message: str, script: Script, path: Path) -> str:
         file, line = script.origins[min(max(int(match[1]), 1), len(script.origins)) - 1]
         return f"{file}, line {line}"
 
+    message = message.replace(f"'{PREFIX}", "'").replace(f"({PREFIX}", "(")
     message = re.sub(rf"'[^']*{re.escape(SCRIPT_NAME)}', line (\d+)\s*", origin, message)
     return f"{path}: Gmsh cannot draw this: {message}. Open the file in Gmsh and mend it."
 

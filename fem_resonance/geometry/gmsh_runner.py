@@ -1,90 +1,151 @@
-"""Runs a Gmsh script: in this process, in a child process, or through a `gmsh` on PATH."""
+"""Runs a Gmsh script in another process: a Python one that is kept, or a `gmsh` on PATH.
 
+Gmsh never starts in the caller's process, whose signal handlers, locale, PATH and stack limit it
+would change.
+"""
+
+import atexit
+import json
+import os
+import re
 import shutil
 import subprocess
 import sys
 import tempfile
 import threading
+from contextlib import suppress
+from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
 
 from fem_resonance.errors import InputError
 
 SCRIPT_NAME = "drawing.geo"
 _RESULT_NAME = "result.msh"
-_LOCK = threading.Lock()  # Gmsh keeps its state in globals
-_CHILD = (
-    "import sys, gmsh; gmsh.initialize(readConfigFiles=False); "
-    "gmsh.option.setNumber('General.AbortOnError', 1); gmsh.open(sys.argv[1]); gmsh.finalize()"
-)
+_SAVING = f'Mesh.MshFileVersion = 4.1; Mesh.Binary = 1; Mesh.SaveAll = 1; Save "{_RESULT_NAME}";'
+_EXIT = re.compile(r"^ *Exit ; *$", re.MULTILINE)
 
 
 class GmshFailure(Exception):
     """Carries Gmsh's own error lines."""
 
 
-def _module() -> Any:
-    try:
-        import gmsh
-    except (ImportError, OSError):
-        return None
-    return gmsh
+def _too_slow(time_limit: float | None) -> GmshFailure:
+    return GmshFailure(f"Gmsh did not finish within {time_limit:g} s (an endless loop?)")
 
 
-def run_gmsh(script: str, time_limit: float | None = None) -> bytes:
-    """The mesh that the script leaves, in format 4.1. With a time limit Gmsh runs apart."""
-    script += (
-        f'\nMesh.MshFileVersion = 4.1; Mesh.Binary = 1; Mesh.SaveAll = 1; Save "{_RESULT_NAME}";\n'
-    )
-    gmsh = _module()
+def _module_folder() -> str | None:
+    spec = find_spec("gmsh")
+    return str(Path(spec.origin).parent) if spec and spec.origin else None
+
+
+class _Worker:
+    """One child process for all scripts of this process. It ends when its input is closed."""
+
+    def __init__(self) -> None:
+        self.forget()
+
+    def forget(self) -> None:
+        self.lock = threading.Lock()
+        self._process: subprocess.Popen[str] | None = None
+
+    def start(self, module_folder: str) -> subprocess.Popen[str]:
+        if self._process is None or self._process.poll() is not None:
+            self.stop()
+            self._process = subprocess.Popen(
+                [sys.executable, "-IS", Path(__file__).with_name("gmsh_worker.py"), module_folder],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.DEVNULL,
+                text=True,
+                start_new_session=True,  # Gmsh would die on a hang-up that the caller ignores
+            )
+        return self._process
+
+    def stop(self) -> None:
+        process, self._process = self._process, None
+        if process is not None:
+            with suppress(OSError), process:
+                process.kill()
+
+    def ask(self, module_folder: str, script: Path, time_limit: float | None) -> dict[str, str]:
+        process, expired = self.start(module_folder), threading.Event()
+        assert process.stdin and process.stdout
+
+        def expire() -> None:
+            expired.set()
+            process.kill()
+
+        timer, answer = threading.Timer(time_limit or 0, expire), {"error": "Gmsh crashed"}
+        try:
+            if time_limit:
+                timer.start()
+            with suppress(OSError, ValueError):
+                print(json.dumps(str(script)), file=process.stdin, flush=True)
+                answer = json.loads(process.stdout.readline())
+        finally:
+            timer.cancel()
+            if answer or time_limit:  # a failure or a user's script may leave state behind
+                self.stop()
+        if expired.is_set():
+            raise _too_slow(time_limit)
+        return answer
+
+
+_WORKER = _Worker()
+atexit.register(_WORKER.stop)
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_WORKER.forget)
+
+
+def start_gmsh() -> None:
+    """Lets Gmsh load while the caller does other work."""
+    if folder := _module_folder():
+        with _WORKER.lock:
+            _WORKER.start(folder)
+
+
+def run_gmsh(script: str, finish: str = "", time_limit: float | None = None) -> bytes:
+    """The mesh that the script leaves, in format 4.1. `finish` runs at its end or `Exit`."""
+    ending = " ".join([*finish.split(), _SAVING])  # on one line, so that lines keep their numbers
+    script = _EXIT.sub(f"{ending} Abort;", script) + f"\n{ending}\n"
     with tempfile.TemporaryDirectory(prefix="fem-resonance-") as name:
         folder = Path(name)
         (folder / SCRIPT_NAME).write_text(script, encoding="utf-8")
-        with _LOCK:
-            # A caller's own Gmsh session is left alone.
-            here = gmsh is not None and time_limit is None and not gmsh.isInitialized()
-            if here:
-                _run_here(gmsh, folder)
-        if not here:
-            _run_apart(gmsh is not None, folder, time_limit)
+        answer = {"unavailable": "its Python package is not installed"}
+        if module_folder := _module_folder():
+            with _WORKER.lock:
+                answer = _WORKER.ask(module_folder, folder / SCRIPT_NAME, time_limit)
+        if "unavailable" in answer:
+            _run_program(folder, time_limit, answer["unavailable"])
+        elif answer:
+            raise GmshFailure(answer["error"])
         if not (folder / _RESULT_NAME).exists():
             raise GmshFailure("Gmsh stopped without writing a mesh")
         return (folder / _RESULT_NAME).read_bytes()
 
 
-def _run_here(gmsh: Any, folder: Path) -> None:
-    gmsh.initialize(readConfigFiles=False, interruptible=False)
-    try:
-        gmsh.option.setNumber("General.Terminal", 0)
-        gmsh.open(str(folder / SCRIPT_NAME))
-    except Exception as error:  # Gmsh raises nothing more specific
-        raise GmshFailure(str(error)) from None
-    finally:
-        gmsh.finalize()
-
-
-def _run_apart(has_module: bool, folder: Path, time_limit: float | None) -> None:
-    if has_module:
-        command = [sys.executable, "-c", _CHILD, SCRIPT_NAME]
-    elif program := shutil.which("gmsh"):
-        command = [program, SCRIPT_NAME, "-"]
-    else:
+def _run_program(folder: Path, time_limit: float | None, why_no_module: str) -> None:
+    output, status = "", None
+    if program := shutil.which("gmsh"):
+        try:
+            done = subprocess.run(
+                [program, SCRIPT_NAME, "-"],
+                cwd=folder,
+                stdin=subprocess.DEVNULL,
+                capture_output=True,
+                timeout=time_limit,
+            )
+        except subprocess.TimeoutExpired:
+            raise _too_slow(time_limit) from None
+        output, status = (done.stderr + done.stdout).decode(errors="replace"), done.returncode
+    if errors := re.findall(r"^(?:\x1b\[\d+m)*Error +: (.*?)(?:\x1b|$)", output, re.MULTILINE):
+        raise GmshFailure("; ".join(errors[:3]))
+    if status != 0 and not re.search(r"^Info +:", output, re.MULTILINE):  # it never started
         raise InputError(
-            "Gmsh is needed to mesh this geometry, and it cannot be loaded. On Debian or Ubuntu "
-            "run `apt install libglu1-mesa libgl1 libxcursor1 libxft2 libxinerama1` for the Python "
-            "package, or `apt install gmsh` where there is none, as on ARM Linux."
+            f"Gmsh is needed to mesh this geometry, and it cannot be loaded ({why_no_module}). On "
+            "Debian or Ubuntu run `apt install libglu1-mesa libgl1 libxcursor1 libxft2 "
+            "libxinerama1` for the Python package, or `apt install gmsh` where there is none, as "
+            "on ARM Linux."
         )
-    try:
-        done = subprocess.run(
-            command, cwd=folder, stdin=subprocess.DEVNULL, capture_output=True, timeout=time_limit
-        )
-    except subprocess.TimeoutExpired:
-        raise GmshFailure(
-            f"Gmsh did not finish within {time_limit:g} s (an endless loop?)"
-        ) from None
-    lines = (done.stderr + done.stdout).decode(errors="replace").splitlines()
-    errors = [
-        line.split(":", 1)[1].strip() for line in lines if "Error" in line[:20] and ":" in line
-    ]
-    if errors or done.returncode:
-        raise GmshFailure("; ".join(errors[:3]) or f"Gmsh ended with status {done.returncode}")
+    if status:
+        raise GmshFailure(f"Gmsh ended with status {status}")

@@ -1,6 +1,5 @@
 """A user's finished mesh as the whole domain."""
 
-from collections.abc import Collection
 from dataclasses import replace
 from typing import NoReturn
 
@@ -8,32 +7,28 @@ import numpy as np
 
 from fem_resonance.errors import InputError
 from fem_resonance.fem.polynomials import lobatto
-from fem_resonance.geometry.groups import group_names, region_of
+from fem_resonance.geometry.groups import BACKGROUND, Groups
 from fem_resonance.geometry.mesh import CurvedMesh, components, cross
+from fem_resonance.geometry.mesh_doubts import doubts
 from fem_resonance.geometry.msh_format import ELEMENT_TYPES, MshError, MshFile, parse_msh
 
 MAX_CELLS = 1_000_000
-_BACKGROUND = "background"
 
 
 def import_mesh(
-    content: bytes, label: str, materials: Collection[str], axisymmetric: bool
+    content: bytes, label: str, groups: Groups, axisymmetric: bool
 ) -> tuple[CurvedMesh, set[str], list[str]]:
     """The mesh in the file's unit, the names of all its groups, and warnings."""
     try:
         file = parse_msh(content)
-        cells, groups = _cells(file, materials)
-        mesh, pml, inherits = _triangles(file, cells, materials, label)
+        cells, names = _cells(file, groups)
+        mesh, pml, inherits = _triangles(file, cells, groups, label)
         mesh = _checked(mesh, axisymmetric)
         if pml.any():
-            return _with_depth(mesh, pml, inherits, axisymmetric), groups, []
+            mesh = _with_depth(mesh, pml, inherits, axisymmetric)
     except MshError as error:
         raise InputError(f"{label}: {error}.") from None
-    warning = (
-        f"{label} has no region whose name begins with 'pml', so its outer boundary is a perfect "
-        "conductor and nothing radiates."
-    )
-    return mesh, groups, [warning]
+    return mesh, names, [f"{label}: {text}." for text in doubts(file, mesh, axisymmetric)]
 
 
 def _refuse(problem: str, where: complex, remedy: str) -> NoReturn:
@@ -43,7 +38,7 @@ def _refuse(problem: str, where: complex, remedy: str) -> NoReturn:
 _Cells = dict[tuple[int, tuple[str, ...]], list[np.ndarray]]
 
 
-def _cells(file: MshFile, materials: Collection[str]) -> tuple[_Cells, set[str]]:
+def _cells(file: MshFile, groups: Groups) -> tuple[_Cells, set[str]]:
     """Node tags by element type and group names. Format 2.2 repeats a cell for each group."""
     blocks = [block for block in file.blocks if ELEMENT_TYPES[block.kind][0] == 2]
     count = sum(len(block.nodes) for block in blocks)
@@ -56,9 +51,21 @@ def _cells(file: MshFile, materials: Collection[str]) -> tuple[_Cells, set[str]]
         raise MshError(
             f"{count:,} cells are over the limit of {MAX_CELLS:,}. A coarse mesh is enough"
         )
+    named = {name for (dimension, _), name in file.names.items() if dimension == 2}
+    only_background = set(groups.filled) == {BACKGROUND}
+    if (
+        file.version != "4.1"
+        and named
+        and not only_background
+        and not any(b.groups for b in blocks)
+    ):
+        raise MshError(
+            "it names physical surfaces, but no cell is in one: Mesh.SaveAll drops the groups in "
+            "format 2.2. Export the mesh without that option, or in format 4.1"
+        )
     merged: dict[tuple[int, ...], tuple[int, np.ndarray, tuple[str, ...]]] = {}
     for block in blocks:
-        names = tuple(group_names(file, block.groups, materials))
+        names = tuple(groups.names(file, block.groups))
         keys = np.sort(block.nodes[:, : ELEMENT_TYPES[block.kind][1]], axis=1)
         for key, nodes in zip(map(tuple, keys.tolist()), block.nodes, strict=True):
             merged[key] = block.kind, nodes, names + (merged[key][2] if key in merged else ())
@@ -69,7 +76,7 @@ def _cells(file: MshFile, materials: Collection[str]) -> tuple[_Cells, set[str]]
 
 
 def _triangles(
-    file: MshFile, cells: _Cells, materials: Collection[str], label: str
+    file: MshFile, cells: _Cells, groups: Groups, label: str
 ) -> tuple[CurvedMesh, np.ndarray, np.ndarray]:
     """The mesh, its PML cells, and those of them that take their neighbour's material."""
     points = file.coordinates[:, 0] + 1j * file.coordinates[:, 1]
@@ -78,6 +85,8 @@ def _triangles(
     for (kind, names), rows in cells.items():
         nodes = file.rows(np.array(rows))
         xyz = file.coordinates[nodes]
+        if np.any(np.diff(np.sort(nodes), axis=1) == 0):
+            raise MshError("a cell names one node twice. Export the mesh again")
         if not np.all(np.abs(xyz) < 1e30):
             raise MshError("a node's coordinates are not finite. Export the mesh again")
         if np.abs(xyz[..., 2] - xyz[0, 0, 2]).max() > 1e-9 * np.ptp(xyz[..., :2]):
@@ -94,13 +103,15 @@ def _triangles(
             edges.append(diagonals)
             samples.append(curves)
         triangles.append(new)
-        is_pml = any(name.lower().startswith("pml") for name in names)
-        region = region_of(names or (_BACKGROUND,), materials, label)
+        is_pml = groups.is_pml(names)
+        region = groups.region(names or (BACKGROUND,), label)
         if region is None and not is_pml:
             subject = f"the cells of {names[0]!r}" if names else "cells in no physical surface"
             remedy = f"Add {names[0]!r}" if names else "Put them in one, or add `background`"
             _refuse(
-                f"{subject} have no material,", points[new[0]].mean(), f"{remedy} to [materials]"
+                f"{subject} have no material,",
+                points[new[0]].mean(),
+                f'{remedy} to [materials]; the value "pml" marks the absorber',
             )
         labels += [(region, is_pml)] * len(new)
     names = tuple(dict.fromkeys(region for region, _ in labels if region is not None))
@@ -145,6 +156,8 @@ def _halved(
 
 
 def _checked(mesh: CurvedMesh, axisymmetric: bool) -> CurvedMesh:
+    if len(mesh.triangles) < 2:
+        raise MshError("it has only one cell. Mesh it more finely")
     size = np.abs(mesh.points - mesh.points[0]).max()
     if axisymmetric:
         if mesh.points.real.min() < -1e-9 * size:

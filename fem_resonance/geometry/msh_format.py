@@ -29,6 +29,7 @@ for _order, _triangle in enumerate((20, 22, 24, 52, 53, 54, 55, 56), start=3):
     ELEMENT_TYPES[_triangle] = (2, 3, _order, 3 * _order)
 for _order, _quad in enumerate((16, 39, 40, 41, 57, 58, 59, 60, 61), start=2):
     ELEMENT_TYPES[_quad] = (2, 4, _order, 4 * _order)
+_SECTION = re.compile(rb"^(?:\xef\xbb\xbf)?[ \t]*\$(?!End)(\w+)[ \t]*\r?\n", re.MULTILINE)
 
 
 class MshError(ValueError):
@@ -47,6 +48,9 @@ class Block:
 
 @dataclass
 class MshFile:
+    version: str
+    periodic: bool
+    corner_tags: list[int] = field(default_factory=list)  # nodes at the drawing's points, if known
     tags: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
     coordinates: np.ndarray = field(default_factory=lambda: np.zeros((0, 3)))
     blocks: list[Block] = field(default_factory=list)
@@ -99,16 +103,26 @@ class _Reader:
         return int(self.body[: self.position])
 
 
+def _sections(content: bytes) -> dict[bytes, bytes]:
+    """One after another, so that nothing in a comment is taken for the start of a section."""
+    sections: dict[bytes, bytes] = {}
+    position = 0
+    while start := _SECTION.search(content, position):
+        position = start.end()
+        if (end := content.find(b"$End" + start[1], position)) >= 0:
+            sections.setdefault(start[1], content[position:end])
+            position = end + 1
+        elif start[1] in (b"MeshFormat", b"Entities", b"Nodes", b"ParametricNodes", b"Elements"):
+            raise ValueError
+    return sections
+
+
 def parse_msh(content: bytes) -> MshFile:
     if b"$MeshFormat" not in content[:4096]:
         content = decode(content).encode()
     content = content.replace(b"\r", b"\n") if b"\n" not in content else content
-
-    def section(name: bytes) -> bytes | None:
-        start = re.search(rb"\$" + name + rb"[ \t]*\r?\n", content)
-        return content[start.end() : content.index(b"$End" + name, start.end())] if start else None
-
     try:
+        section = _sections(content).get
         header = section(b"MeshFormat")
         if header is None:
             raise MshError("this is not a Gmsh mesh. Export it from Gmsh in format 4.1 or 2.2")
@@ -120,17 +134,21 @@ def parse_msh(content: bytes) -> MshFile:
         if section(b"PartitionedEntities") is not None:
             raise MshError("the mesh is partitioned. Export it in one piece")
         endian = ">" if b"\n\0\0\0\1" in header else "<"
-        result = MshFile()
+        result = MshFile(version=version, periodic=section(b"Periodic") is not None)
         for match in re.finditer(
             r'(\d+)\s+(\d+)\s+"(.*)"', decode(section(b"PhysicalNames") or b"")
         ):
             result.names[int(match[1]), int(match[2])] = match[3]
         if version == "4.1" and (entities := section(b"Entities")):
             _entities(_Reader(entities, binary, endian), result)
-        nodes, elements = (
-            _Reader(section(n) or b"", binary, endian) for n in (b"Nodes", b"Elements")
-        )
-        (_version_4 if version == "4.1" else _version_2)(nodes, elements, result)
+        parametric = section(b"ParametricNodes")
+        nodes = _Reader(parametric or section(b"Nodes") or b"", binary, endian)
+        elements = _Reader(section(b"Elements") or b"", binary, endian)
+        if version == "4.1":
+            _version_4(nodes, elements, result)
+        else:
+            (_parametric_nodes_2 if parametric else _nodes_2)(nodes, result)
+            _elements_2(elements, result)
     except MshError:
         raise
     except (ValueError, IndexError, OverflowError, MemoryError):
@@ -161,6 +179,7 @@ def _version_4(nodes: _Reader, elements: _Reader, result: MshFile) -> None:
     for _ in range(nodes.ints(4, "u8")[0] if nodes.body else 0):
         (dimension, entity, parametric), [count] = nodes.ints(3), nodes.ints(1, "u8")
         tags.append(nodes.array(count, "u8"))
+        result.corner_tags += tags[-1].tolist() if dimension == 0 else []
         width = 3 + dimension * parametric
         table = nodes.array(count * width, "f8").reshape(count, width)
         coordinates.append(table[:, :3])
@@ -175,7 +194,19 @@ def _version_4(nodes: _Reader, elements: _Reader, result: MshFile) -> None:
         result.blocks.append(Block(kind, entity, groups, table[:, 1:]))
 
 
-def _version_2(nodes: _Reader, elements: _Reader, result: MshFile) -> None:
+def _parametric_nodes_2(nodes: _Reader, result: MshFile) -> None:
+    """Each node is followed by its entity, and by one parameter on a curve or two on a surface."""
+    tags, coordinates = [], []
+    for _ in range(nodes.count_line()):
+        tags += nodes.ints(1)
+        coordinates.append(nodes.array(3, "f8"))
+        dimension, _ = nodes.ints(2)
+        nodes.array(dimension if dimension in (1, 2) else 0, "f8")
+        result.corner_tags += tags[-1:] * (dimension == 0)
+    result.tags, result.coordinates = np.array(tags, np.int64), np.reshape(coordinates, (-1, 3))
+
+
+def _nodes_2(nodes: _Reader, result: MshFile) -> None:
     count = nodes.count_line()
     if nodes.binary:
         table = nodes.array(count, [("tag", "i4"), ("xyz", "f8", 3)])
@@ -183,6 +214,9 @@ def _version_2(nodes: _Reader, elements: _Reader, result: MshFile) -> None:
     else:
         table = nodes.array(4 * count, "f8").reshape(count, 4)
         result.tags, result.coordinates = table[:, 0].astype(np.int64), table[:, 1:]
+
+
+def _elements_2(elements: _Reader, result: MshFile) -> None:
     rows: dict[tuple[int, int], list[np.ndarray]] = {}
     left = elements.count_line()
     while left > 0:

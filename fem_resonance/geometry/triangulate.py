@@ -10,10 +10,12 @@ from fem_resonance.geometry.arrangement import SNAP, Border
 from fem_resonance.geometry.gmsh_runner import GmshFailure, run_gmsh
 from fem_resonance.geometry.mesh import CurvedMesh, components, cross, find_pairs
 from fem_resonance.geometry.msh_format import parse_msh
+from fem_resonance.geometry.seeds import lattice_within
 from fem_resonance.geometry.sizing import GROWTH, Sizes, divide
 
 _OPTIONS = """
 Geometry.AutoCoherence = 0; Geometry.Tolerance = 1e-14; Mesh.ToleranceInitialDelaunay = 1e-14;
+Mesh.MeshSizeExtendFromBoundary = 0;
 Mesh.Algorithm = 5; Mesh.Smoothing = 1; General.NumThreads = 1; Mesh.LcIntegrationPrecision = 1e-3;
 """
 
@@ -62,18 +64,26 @@ def _attempt(
         bent += [not border.curve.straight] * (len(t) - 1)
         curves.append(border.curve.at(t[:-1, None] + np.diff(t)[:, None] * lobatto(sizes.order)))
     edges, regions_beside = np.array(pairs), np.array(sides)
-    nodes, triangles = _run(np.array(points), edges, regions_beside)
+    outline = np.array(points)
+    seeds = [
+        lattice_within(outline[edges[np.any(regions_beside == k, axis=1)]], sizes.by_region[name])
+        for k, name in enumerate(names)
+    ]
+    nodes, triangles = _run(outline, edges, regions_beside, np.concatenate(seeds))
     names_by_cell = _regions(nodes, triangles, edges, regions_beside)
     samples = np.concatenate(curves)[bent]
     return CurvedMesh.from_edges(nodes, triangles, names_by_cell, names, edges[bent], samples)
 
 
-def _run(points: np.ndarray, edges: np.ndarray, sides: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Gmsh sees only numbers: one polygon, with the other edges embedded in it."""
+def _run(
+    points: np.ndarray, edges: np.ndarray, sides: np.ndarray, seeds: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Gmsh sees only numbers: one polygon, with the other edges and the seeds embedded in it."""
     points = np.where(np.abs(points.real) < SNAP, 1j * points.imag, points)
     lines = [_OPTIONS]
     lines += [
-        f"Point({k + 1}) = {{{z.real!r}, {z.imag!r}, 0}};" for k, z in enumerate(points.tolist())
+        f"Point({k + 1}) = {{{z.real!r}, {z.imag!r}, 0}};"
+        for k, z in enumerate([*points.tolist(), *seeds.tolist()])
     ]
     outer = sides.min(axis=1) < 0
     edges = np.where(sides[:, :1] < 0, edges[:, ::-1], edges)
@@ -85,6 +95,8 @@ def _run(points: np.ndarray, edges: np.ndarray, sides: np.ndarray) -> tuple[np.n
     lines.append(f"Curve Loop(1) = {_listed(loop)}; Plane Surface(1) = {{1}};")
     if not outer.all():
         lines.append(f"Curve{_listed(np.flatnonzero(~outer))} In Surface{{1}};")
+    if len(seeds):
+        lines.append(f"Point{{{len(points) + 1}:{len(points) + len(seeds)}}} In Surface{{1}};")
     lines += _size_fields(points, edges)
     lines.append(f"Transfinite Curve{{1:{len(edges)}}} = 2; Mesh.MeshSizeMax = 1e22; Mesh 2;")
     try:

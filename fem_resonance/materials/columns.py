@@ -1,6 +1,7 @@
 """Recognises the columns of a table of optical constants by their titles."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -19,46 +20,81 @@ _SPELLINGS = (
     (r"′′|''", " im"),
     (r"′|'", " re"),
 )
-_AXIS_WORDS = {"wavelength", "wavelengths", "wl", "lambda", "lam", "wvl", "vacuum", "in", "photon"}
-_AXIS_WORDS |= {
-    "energy",
-    "e",
-    "frequency",
-    "freq",
-    "f",
-    "omega",
-    "w",
-    "wavenumber",
-    "wave",
-    "length",
-}
+_AXIS_WORDS = {"wavelength", "wavelengths", "wl", "lambda", "lambda0", "lda0", "lam", "wvl", "wave"}
+_AXIS_WORDS |= {"length", "vacuum", "in", "photon", "energy", "e", "frequency", "freq", "f"}
+_AXIS_WORDS |= {"omega", "w", "wavenumber"}
 _QUANTITIES = {
     "n": r"n|(refractive )?index( n)?|n refractive index|re(al)? n|n re(al)?",
     "k": r"k|extinction( coefficient| coeff)?( k)?|k extinction( coefficient)?|im(ag)? n|n im(ag)?",
     "eps1": r"e(ps)? ?1|eps ?re(al)?|re(al)? eps|e re",
     "eps2": r"e(ps)? ?2|eps ?(i|im|imag|imaginary)|im(ag|aginary)? eps|e im",
+    "eps": r"(relative |complex )?eps( ?r)?|dielectric (constant|function)|dk",
+    "tan_delta": r"(loss )?tan(gent)? ?(delta|d|δ)|loss tangent|df",
 }
+_UNITLESS = re.compile(r"[(\[]\s*(1|-|a\.?u\.?|unitless|dimensionless)?\s*[)\]]")
+# With these beside it, a quantity's name means something else: n², 1/n, k × 1000.
+_ARITHMETIC = re.compile(r"[*×^/%]")
+_NO_LABELS = re.compile(r"d|δ|σ|x?\d+|delta|err(or)?|sigma|std|sd|unc\w*|log\d*|ln|g|group|eff")
 ELLIPSOMETRY = re.compile(r"\b(psi|ψ|delta|del)\b", re.IGNORECASE)
 
 
-def meaning(title: str) -> str | None:
-    """n, k, eps1, eps2 or the unit of an axis; None if the title does not say for certain."""
-    text = plain(title.lower().replace("å", "angstrom"))
+def _words(title: str) -> tuple[str, list[str]]:
+    text = _UNITLESS.sub(" ", plain(title.lower().replace("å", "angstrom")))
     for pattern, replacement in _SPELLINGS:
         text = re.sub(pattern, replacement, text)
-    words = re.findall(r"rad/s|cm\^-1|[^\W_]+|\?|\ufffd", text)
-    for name, pattern in _QUANTITIES.items():
-        if re.fullmatch(pattern, " ".join(words)):
-            return name
+    return text, re.findall(r"rad/s|cm\^-1|[^\W_]+|\?|\ufffd", text)
+
+
+def _quantity(words: list[str]) -> str | None:
+    text = " ".join(words)
+    return next((name for name, form in _QUANTITIES.items() if re.fullmatch(form, text)), None)
+
+
+def meaning(title: str) -> str | None:
+    """A quantity, with "-" before it if the title has that, or the unit of an axis.
+
+    None if the title does not say for certain.
+    """
+    text, words = _words(title)
+    if name := _quantity(words):
+        if _ARITHMETIC.search(text):
+            return None
+        return f"-{name}" if re.match(r"\W*[-–—]", text) else name
     rest = [word for word in words if word not in _AXIS_WORDS]
+    # In a foreign code page, λ has become other letters.
+    garbled = (
+        len(words) > 1 and not text.split()[0].isascii() and len(words[0]) < 3 and "(nm)" in text
+    )
+    rest = [word for word in rest if word.isascii()] if garbled else rest
+    if garbled or {"lambda", "wavelength"} & set(words):
+        rest = ["angstrom" if word == "a" else word for word in rest if word not in ("n", "k", "0")]
     if len(rest) != 1 or rest[0] not in _AXES:
         return None
     # "omega (THz)" may or may not include the 2π.
     return None if {"omega", "w"} & set(words) and rest[0].endswith("hz") else _AXES[rest[0]]
 
 
+def meanings(titles: Sequence[str]) -> list[str | None]:
+    """Also of a pair such as film_n and film_k, which share a label."""
+    names = [meaning(title) for title in titles]
+    if any(name and not is_axis(name) for name in names):
+        return names
+    labelled: dict[tuple[str, ...], dict[int, str]] = {}
+    for column, title in enumerate(titles):
+        text, words = _words(title)
+        if names[column] or len(words) < 2 or _ARITHMETIC.search(text) or text[0] in "-–—":
+            continue
+        for label, word in ((words[:-1], words[-1]), (words[1:], words[0])):
+            if (name := _quantity([word])) and not any(map(_NO_LABELS.fullmatch, label)):
+                labelled.setdefault(tuple(label), {})[column] = name
+    for pair in labelled.values():
+        if sorted(pair.values()) in (["k", "n"], ["eps1", "eps2"]):
+            names = [pair.get(column, name) for column, name in enumerate(names)]
+    return names
+
+
 def is_axis(name: str | None) -> bool:
-    return name is not None and name not in _QUANTITIES
+    return name is not None and name.lstrip("-") not in _QUANTITIES
 
 
 def to_omega(values: np.ndarray, unit: str) -> np.ndarray:

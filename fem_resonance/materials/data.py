@@ -6,10 +6,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fem_resonance.errors import InputError
+from fem_resonance.materials.measured import Measured
 from fem_resonance.materials.model import Material
 from fem_resonance.units import nanometres
 
 MAX_ROWS = 200_000
+_REPEATABLE = 1e-3  # of the largest value: repeated rows that differ by more are two measurements
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,10 @@ class Series:
             raise InputError(f"{label} has {len(distinct)} distinct rows. Give 2 to {MAX_ROWS:,}.")
         mean = np.bincount(inverse, values) / counts
         apart = np.abs(values - mean[inverse]) > 0.1 * np.abs(mean[inverse]) + 0.05
+        # Rows may repeat where two instruments overlap, but not all along.
+        differ = np.abs(values - mean[inverse]) > _REPEATABLE * np.abs(values).max()
+        if len(np.unique(inverse[differ])) > len(distinct) / 2:
+            apart = differ
         if apart.any():
             at = omega[apart][0]
             raise InputError(
@@ -73,7 +79,11 @@ class OpticalData:
             return part("eps1") + 1j * part("eps2")
         return ((self.formula(omega) if self.formula else part("n")) + 1j * part("k")) ** 2
 
-    def frequencies(self, band: tuple[float, float]) -> np.ndarray:
+    def measured(self, band: tuple[float, float]) -> Measured:
+        omega = self._frequencies(band)
+        return Measured(omega, self.epsilon(omega), band)
+
+    def _frequencies(self, band: tuple[float, float]) -> np.ndarray:
         """Where to compare a model: the rows in the band and the nearest ones beyond it."""
         if self.formula:
             return np.linspace(*band, 60)

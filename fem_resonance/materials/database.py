@@ -19,6 +19,7 @@ from fem_resonance.validation import Where
 _OMEGA_MICRON = 2e6 * np.pi * LIGHT_SPEED  # ω = this / (λ in µm)
 _TABLES = {"tabulated nk": ("n", "k"), "tabulated n": ("n",), "tabulated k": ("k",)}
 _FORMULAS = {f"formula {number}": number for number in range(1, 10)}
+_SAME_INDEX = 0.01  # a formula that is farther from a table describes another sample
 
 
 def read_database_file(path: Path) -> OpticalData:
@@ -29,6 +30,7 @@ def read_database_file(path: Path) -> OpticalData:
         raise InputError(f"{path}: this is not valid YAML: {problem}. Download it again.") from None
     where = Where(str(path), "DATA")
     entries = document.get("DATA") if isinstance(document, dict) else None
+    entries = [entries] if isinstance(entries, dict) else entries  # the layout before 2015
     if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
         where.refuse(None, "this list is missing. Use a data file from refractiveindex.info")
     references = document.get("REFERENCES")
@@ -37,12 +39,13 @@ def read_database_file(path: Path) -> OpticalData:
     for index, entry in enumerate(entries):
         here, kind = where / index, entry.get("type")
         kind = " ".join(kind.lower().split()) if isinstance(kind, str) else None
+        kind = f"tabulated {kind}" if f"tabulated {kind}" in _TABLES else kind
         if kind not in _TABLES and kind not in _FORMULAS:
             (here / "type").refuse(
                 kind, f"not supported. Use {', '.join(_TABLES)} or formula 1 to 9"
             )
         for name in _TABLES.get(kind, ("n",)):
-            if name in data.series or (name == "n" and data.formula):
+            if name in data.series if kind in _TABLES else data.formula:
                 (here / "type").refuse(kind, f"{name} is given twice. Keep one entry for it")
         if kind in _TABLES:
             _add_table(data, entry, _TABLES[kind], here / "data")
@@ -50,7 +53,19 @@ def read_database_file(path: Path) -> OpticalData:
             _add_formula(data, entry, _FORMULAS[kind], here)
     if "n" not in data.series and not data.formula:
         where.refuse(None, "there is no refractive index n. Use a file that has one")
+    if "n" in data.series and data.formula:
+        _keep_one_index(data, where)
     return data
+
+
+def _keep_one_index(data: OpticalData, where: Where) -> None:
+    """A formula beside the table that it was fitted to. It gives n, and the table k."""
+    assert data.formula and data.formula_range
+    table, (low, high) = data.series.pop("n"), data.formula_range
+    common = (table.omega >= low * (1 - 1e-9)) & (table.omega <= high * (1 + 1e-9))
+    apart = np.abs(data.formula(table.omega[common]) / table.values[common] - 1)
+    if not common.any() or not apart.max() < _SAME_INDEX:
+        where.refuse(None, "the formula and the table give different n. Keep one entry for it")
 
 
 def _numbers(text: Any, where: Where) -> np.ndarray:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import lru_cache
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ import numpy as np
 
 from fem_resonance import units
 from fem_resonance.errors import InputError, suggest
+from fem_resonance.materials.catalogue import ALIASES, built_in, canonical, measured_rows
 from fem_resonance.materials.data import OpticalData
 from fem_resonance.materials.model import Drude, Fit, Hydrodynamic, Lorentz, Material, band_text
 from fem_resonance.materials.schema import HydrodynamicTable, MaterialTable
@@ -19,12 +20,17 @@ from fem_resonance.text import read_toml
 from fem_resonance.validation import Parameters, Where, validated
 
 Band = tuple[float, float]
-
-
-@cache
-def built_in() -> dict[str, list[dict[str, Any]]]:
-    """For each name, its models from the narrowest range to the widest."""
-    return read_toml(Path(__file__).with_name("built_in.toml"))
+_NEVER_FILES = {
+    "vacuum",
+    "air",
+    "water",
+    "silica",
+    "diamond",
+    "silicon",
+    "gold",
+    "silver",
+    "sodium",
+}
 
 
 def load_material(
@@ -72,26 +78,41 @@ class MaterialLoader:
             return self._from_table(entry, where, folder, nested)
         if not isinstance(entry, str | PathLike):
             where.refuse(entry, "give a built-in name, a file, or a table such as { index = 1.5 }")
-        if models := built_in().get(str(entry).lower()):
-            unchecked = replace(self, band=None)
-            choices = [unchecked._from_table(model, where, folder, nested) for model in models]
-            covering = (choice for choice in choices if self._covers(choice.valid))
-            return self._within_range(next(covering, choices[-1]), where, entry)
-        return self._from_file(entry, None, where, folder, nested)
+        name = canonical(str(entry))
+        # A file keeps its meaning even if a later release has a material of its name.
+        if name and (str(entry).lower() in _NEVER_FILES or not existing_file(folder, entry)):
+            return self._built_in(name, where)
+        return self._from_file(entry, MaterialTable(), where, folder, nested)
+
+    def _built_in(self, name: str, where: Where) -> Material:
+        entries, data = built_in()[name], measured_rows(name)
+        ranges = [parse_band(e["range"], where) if "range" in e else None for e in entries]
+        index = next((k for k, valid in enumerate(ranges) if self._covers(valid)), -1)
+        entry = entries[index]
+        self._within_range(Material(valid=ranges[index]), where, name)
+        if set(entry) == {"source", "range"}:
+            assert self.band is not None
+            return _fitted_built_in(name, entry["source"], self.band, self.depth)
+        material = _model(validated(MaterialTable, entry, where), where)
+        if data and self.band and material.source.startswith("Fitted"):
+            return data.measured(self.band).judged(material, name)
+        return material
 
     def _from_file(
-        self, name: Any, columns: list[str] | None, where: Where, folder: Path, nested: bool
+        self, name: Any, layout: MaterialTable, where: Where, folder: Path, nested: bool
     ) -> Material:
         path = existing_file(folder, name)
         if path is None:
             where.refuse(
                 str(name),
                 f"there is no such file in {folder.resolve()}, and no such built-in material. "
-                + suggest(str(name), built_in()),
+                + suggest(str(name), [*built_in(), *ALIASES]),
             )
         suffix = path.suffix.lower()
-        if columns is not None and suffix in (".toml", ".yml", ".yaml"):
-            where.refuse(columns, "only a table of numbers has columns. Leave them out")
+        if (layout.columns or layout.data_set) and suffix in (".toml", ".yml", ".yaml"):
+            where.refuse(
+                str(name), "only a table of numbers has columns or a `data_set`. Leave them out"
+            )
         if suffix == ".toml":
             if nested:
                 where.refuse(str(name), "a material file cannot name another one. Name its data")
@@ -103,16 +124,16 @@ class MaterialLoader:
             return self._from_data(read_database_file(path))
         from fem_resonance.materials.tables import read_table
 
-        return self._from_data(read_table(path, columns))
+        return self._from_data(read_table(path, layout.columns, layout.data_set))
 
     def _from_table(self, keys: Mapping, where: Where, folder: Path, nested: bool) -> Material:
         table = validated(MaterialTable, keys, where)
         if table.file is not None:
-            if others := sorted(set(keys) - {"file", "columns", "hydrodynamic"}):
+            if others := sorted(set(keys) - {"file", "columns", "data_set", "hydrodynamic"}):
                 (where / others[0]).refuse(
                     keys[others[0]], "`file` gives this. Leave out one of them"
                 )
-            material = self._from_file(table.file, table.columns, where / "file", folder, nested)
+            material = self._from_file(table.file, table, where / "file", folder, nested)
         else:
             material = self._within_range(_model(table, where), where / "range", table.range)
         if table.hydrodynamic is None:
@@ -150,21 +171,18 @@ class MaterialLoader:
             raise InputError(
                 f'{where}: data needs a band to be fitted over, such as ("500 nm", "900 nm").'
             )
-        omega = data.frequencies(self.band)
-        measured = data.epsilon(omega)
-        if (
-            not np.isfinite(measured).all()
-            or "n" in data.series
-            and data.series["n"].at(omega).min() < 0
-        ):
+        rows = data.measured(self.band)
+        index = data.series["n"].at(rows.omega) if "n" in data.series else np.zeros(1)
+        if not np.isfinite(rows.epsilon).all() or index.min() < 0:
             where.refuse(
                 None, f"n is negative or undefined within {band_text(self.band)}. Check the file"
             )
-        if data.exact and not measured.imag.any():
-            valid = data.covered if not data.series else self.band
-            return replace(
-                data.exact, source=data.source, valid=valid, fit=Fit(omega, measured, 0, 0)
+        if data.exact and not rows.epsilon.imag.any():
+            valid, fit = (
+                self.band if data.series else data.covered,
+                Fit(rows.omega, rows.epsilon, 0, 0),
             )
+            return replace(data.exact, source=data.source, valid=valid, fit=fit)
         from fem_resonance.materials.fitting import fit_material
 
         material = fit_material(data, self.band, self.depth)
@@ -179,6 +197,13 @@ class MaterialLoader:
         return replace(material, source=source, valid=self.band)
 
 
+@lru_cache(maxsize=32)
+def _fitted_built_in(name: str, source: str, band: Band, depth: float) -> Material:
+    data = measured_rows(name)
+    assert data is not None
+    return MaterialLoader(band, depth)._from_data(replace(data, source=source))
+
+
 def existing_file(folder: Path, name: Any) -> Path | None:
     """The named file, also if the path was written with Windows' backslashes."""
     for spelling in (str(name), str(name).replace("\\", "/")):
@@ -191,8 +216,9 @@ def existing_file(folder: Path, name: Any) -> Path | None:
 
 
 def _model(table: MaterialTable, where: Where) -> Material:
-    if table.columns is not None:
-        (where / "columns").refuse(table.columns, "this describes a data file. Add `file`")
+    for key in ("columns", "data_set"):
+        if (value := getattr(table, key)) is not None:
+            (where / key).refuse(value, "this describes a data file. Add `file`")
     if table.index is not None and table.epsilon is not None:
         (where / "index").refuse(table.index, "`epsilon` is given too. Keep one of them")
     if table.index is None and table.epsilon is None and not table.drude and not table.lorentz:
@@ -214,21 +240,19 @@ def _model(table: MaterialTable, where: Where) -> Material:
         here = where / "lorentz" / k
         damping = (here / "damping").parse(units.width, line.damping)
         resonance = _positive_frequency(line.resonance, here / "resonance")
-        lorentz.append(Lorentz(line.strength, resonance, damping))
-    gain = constant.imag < 0 or any(t.damping < 0 for t in drude)
-    gain = gain or any(t.strength * t.damping < 0 for t in lorentz)
+        lorentz.append(Lorentz(line.strength, resonance, damping, line.skew))
     warning = (
         f"{where}: this material has gain (Im ε < 0). Time runs as exp(−iωt) here, so loss has "
         "Im ε > 0: flip the sign if the numbers follow the other convention."
     )
-    return Material(
+    material = Material(
         constant,
         tuple(drude),
         tuple(lorentz),
         source=table.source,
         valid=parse_band(table.range, where / "range") if table.range else None,
-        warnings=(warning,) if gain else (),
     )
+    return replace(material, warnings=(warning,)) if material.has_gain else material
 
 
 def _flow(table: HydrodynamicTable, where: Where) -> Hydrodynamic:

@@ -21,17 +21,26 @@ class Drude:
 
 @dataclass(frozen=True)
 class Lorentz:
+    """(Δω0² − iσω0ω) / (ω0² − ω² − iγω), where the `skew` σ makes the line asymmetric."""
+
     strength: float
     resonance: float
     damping: float
+    skew: float = 0.0
 
     def __call__(self, omega: np.ndarray) -> np.ndarray:
         square = self.resonance**2
-        return self.strength * square / (square - omega * (omega + 1j * self.damping))
+        top = self.strength * square - (1j * self.skew * self.resonance * omega if self.skew else 0)
+        return top / (square - omega * (omega + 1j * self.damping))
 
     @property
     def pole(self) -> complex:
         return complex(np.sqrt(self.resonance**2 - self.damping**2 / 4 + 0j) - 0.5j * self.damping)
+
+    @property
+    def weight(self) -> float:
+        """About the size of the residue at the pole."""
+        return float(np.hypot(self.strength, self.skew)) * self.resonance / 2
 
 
 @dataclass(frozen=True)
@@ -42,7 +51,10 @@ class Hydrodynamic:
 
 @dataclass(frozen=True)
 class Fit:
-    """The data behind a model. Misfits are rms values of Δε / |ε|, and of ΔIm ε over rms Im ε."""
+    """The data behind a model.
+
+    `misfit` is the rms of Δε / |ε|, and `loss_misfit` the largest ΔIm ε / Im ε where there is loss.
+    """
 
     omega: np.ndarray
     epsilon: np.ndarray
@@ -94,6 +106,25 @@ class Material:
         )
 
     @property
+    def has_gain(self) -> bool:
+        """Whether Im ε < 0 anywhere. Terms may make up for one another."""
+        terms: list[Drude | Lorentz] = [*self.drude, *self.lorentz]
+        if self.constant.imag < 0 or any(t.damping < 0 for t in terms):
+            return True
+        lines = [t for t in self.lorentz if t.damping or t.skew]
+        if not any(t.skew or t.strength < 0 for t in lines):
+            return False
+        across = np.sinh(np.linspace(-6, 6, 121))
+        omega = np.concatenate(
+            [t.resonance + t.damping * across for t in lines]
+            + [t.resonance * np.geomspace(1e-3, 1e3, 200) for t in lines]
+        )
+        parts = np.array([t(omega[omega > 0]).imag for t in terms if t in lines or t in self.drude])
+        return bool(
+            np.any(parts.sum(axis=0) + self.constant.imag < -1e-9 * np.abs(parts).sum(axis=0))
+        )
+
+    @property
     def dispersive(self) -> bool:
         return bool(self.drude or self.lorentz or self.function)
 
@@ -114,6 +145,7 @@ class Material:
                     "strength": float(t.strength),
                     "resonance": written(t.resonance, "rad/s"),
                     "damping": written(t.damping, "rad/s"),
+                    **({"skew": float(t.skew)} if t.skew else {}),
                 }
                 for t in self.lorentz
             ]

@@ -17,11 +17,12 @@ class DrudeTable(Table):
 
 
 class LorentzTable(Table):
-    """A term Δ ω0² / (ω0² − ω² − iγω)."""
+    """A term (Δ ω0² − iσ ω0 ω) / (ω0² − ω² − iγω)."""
 
     strength: Number = Field(description="Δ.")
     resonance: Any = Field(description="ω0, a frequency.")
     damping: Any = Field("0 rad/s", description="γ, a width.")
+    skew: Number = Field(0.0, description="σ, which makes the line asymmetric.")
 
 
 class HydrodynamicTable(Table):
@@ -53,6 +54,9 @@ class MaterialTable(Table):
             'The columns of `file`, such as `["nm", "n", "k"]` or `["eV", "eps1", "eps2"]`; '
             '`"-"` skips one.'
         ),
+    )
+    data_set: int | None = Field(
+        None, strict=True, ge=1, description="Which one to take, if `file` holds several."
     )
 
 

@@ -1,259 +1,194 @@
-"""Reads CSV and text tables of n, k or ε, as people save them."""
+"""Reads CSV, text and Excel tables of n, k or ε, as people save them."""
 
-import csv
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
-from statistics import mode
 
 import numpy as np
 
 from fem_resonance.errors import InputError, shown
-from fem_resonance.materials.columns import ELLIPSOMETRY, is_axis, meaning, split_titles, to_omega
+from fem_resonance.materials import headers
+from fem_resonance.materials.cells import Block, blocks_of, cells_of, column_of, decimal_mark
+from fem_resonance.materials.columns import is_axis, meaning, to_omega
 from fem_resonance.materials.data import OpticalData, Series
-from fem_resonance.text import read_text
+from fem_resonance.materials.dialects import tables_in
 
-_COMMENT = re.compile(r'\s*"?(?:#|%|//|!)+\s*')
-_NUMBER = re.compile(r"[+-]?(?:\d[\d.,' ]*|[.,]\d+)(?:[eEdD][+-]?\d+)?", re.ASCII)
-_EMPTY = {"", "nan", "na", "n/a", "#n/a", "-", "--", "null", "none"}
-_HOW_TO_NAME = (
-    'Name the columns in the study: { file = "%s", columns = ["nm", "n", "k"] } or '
-    '["eV", "eps1", "eps2"], or with `--columns nm,n,k` for `fem-resonance material`.'
-)
+_COMPLEX_PARTS = {"n": ("n", "k"), "eps": ("eps1", "eps2")}
+_HALF_OF_A_PAIR = re.compile(r"(.*[_. -]|)([nk])")  # gold_n.txt and gold_k.txt
+_ONLY_METRES = (1e-10, 1e-3)  # no other unit gives light such numbers
+_AGREEMENT = 2e-3  # between two runs of rows that are one data set, beyond their own steps
 
 
-@dataclass
-class _Block:
-    """Rows of numbers, and the lines of text above them."""
+@dataclass(frozen=True)
+class _Run:
+    """One quantity along rows that go one way, with the place where they begin."""
 
-    text: list[str]
-    lines: list[int] = field(default_factory=list)
-    rows: list[list[str]] = field(default_factory=list)
+    name: str
+    omega: np.ndarray
+    values: np.ndarray
+    place: str
+
+    def contradicts(self, other: "_Run") -> bool:
+        if self.name != other.name or min(len(self.omega), len(other.omega)) < 2:
+            return False
+        order = np.argsort(self.omega)
+        omega, values = self.omega[order], self.values[order]
+        inside = (other.omega >= omega[0]) & (other.omega <= omega[-1])
+        at = other.omega[inside]
+        steps = np.abs(np.diff(values))[np.clip(np.searchsorted(omega, at) - 1, 0, len(omega) - 2)]
+        slack = 0.25 * steps * ~np.isin(at, omega) + _AGREEMENT * np.abs(values).max()
+        return bool(np.sum(np.abs(np.interp(at, omega, values) - other.values[inside]) > slack) > 1)
 
 
-def read_table(path: Path, columns: Sequence[str] | None = None) -> OpticalData:
-    text = re.sub("[\xa0\u202f\u2009]", " ", read_text(path)).replace("−", "-")
-    lines = [line if len(line) < 5000 else "" for line in text.split("\n")]
-    separator = _separator(lines)
-    blocks = _blocks(path, lines, separator)
-    if not blocks:
-        raise InputError(
-            f"{path}: there are no rows of two or more numbers. Save the table as text or CSV, "
-            "with a wavelength, n and k in each row."
-        )
-    decimal = _decimal_mark(path, [cell for block in blocks for row in block.rows for cell in row])
-    found: dict[str, list[np.ndarray]] = {}
-    names: list[str | None] = []
-    for block in blocks:
-        width = mode(map(len, block.rows))
-        titled = _titles(path, block, separator, width)
-        # A remark between rows starts no new table.
-        remark = names and not titled and not any(map(meaning, _cells(block.text[-1], separator)))
-        if not remark:
-            names = _names(path, block, titled, columns, width)
-        axes = [k for k, name in enumerate(names) if is_axis(name)]
-        for k, name in enumerate(names):
-            if name is not None and k not in axes:
-                axis = max((a for a in axes if a < k), default=axes[0])
-                x, y = (_column(path, block, column, decimal, len(names)) for column in (axis, k))
-                if np.any(orphan := np.isnan(x) & ~np.isnan(y)):
-                    line = block.lines[int(np.argmax(orphan))]
-                    raise InputError(f"{path}: line {line} has no {names[axis]} value. Add it.")
-                pairs = np.array([to_omega(x, str(names[axis])), y])
-                found.setdefault(name, []).append(pairs[:, ~np.isnan(y)])
-    wanted = (
-        ("n", "k") if "n" in found and ("k" in found or "eps2" not in found) else ("eps1", "eps2")
-    )
-    if wanted[0] not in found or (wanted[1] not in found and len(found) > 1):
+def read_table(
+    path: Path, columns: Sequence[str] | None = None, data_set: int | None = None
+) -> OpticalData:
+    """`data_set` counts from 1, and picks one where the file holds several."""
+    runs, source = _runs_in(path, columns), path.name
+    if partner := _other_half(path, runs):
+        swapped = columns and [{"n": "k", "k": "n"}.get(name, name) for name in columns]
+        runs, source = runs + _runs_in(partner, swapped), f"{path.name} and {partner.name}"
+    found: dict[str, list[_Run]] = {}
+    for run in _chosen(path, runs, data_set):
+        found.setdefault(run.name, []).append(run)
+    has_index = "n" in found and ("k" in found or not {"eps2", "tan_delta"} & set(found))
+    real, loss = ("n", "k") if has_index else ("eps1", "eps2" if "eps2" in found else "tan_delta")
+    if real not in found or (loss not in found and len(found) > 1):
         raise InputError(
             f"{path}: the columns hold {sorted(found)}. Give n and k, or eps1 and eps2."
         )
     series = {
-        name: Series.of(*np.hstack(found[name]), label=f"{path}: {name}")  # type: ignore[misc]
-        for name in wanted
+        name: Series.of(
+            np.concatenate([run.omega for run in found[name]]),
+            np.concatenate([run.values for run in found[name]]),
+            f"{path}: {name}",
+        )
+        for name in (real, loss)
         if name in found
     }
-    return OpticalData(str(path), series, source=path.name)
+    if tangent := series.pop("tan_delta", None):
+        series["eps2"] = Series(tangent.omega, tangent.values * series[real].at(tangent.omega))
+    return OpticalData(str(path), series, source=source)
 
 
-def _cells(line: str, separator: str) -> list[str]:
-    if separator == " ":
-        return [cell.strip('"') for cell in line.split()]
-    try:
-        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-    except csv.Error:
-        return [line]
-    cells = [cell.strip().lstrip("'=").strip('"') for cell in cells]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
+def _other_half(path: Path, runs: list[_Run]) -> Path | None:
+    """The file beside this one that holds k where this holds only n, or the other way round."""
+    match = _HALF_OF_A_PAIR.fullmatch(path.stem)
+    if not match or {run.name for run in runs} != {match[2]}:
+        return None
+    other = path.with_stem(match[1] + ("k" if match[2] == "n" else "n"))
+    return other if other.is_file() else None
 
 
-def _numbers_in(cells: list[str]) -> int:
-    return sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
-
-
-def _separator(lines: list[str]) -> str:
-    """The first separator that gives (nearly) the most rows of numbers."""
-    sample = [line for line in lines[:3000] if not _COMMENT.match(line)]
-
-    def score(separator: str) -> int:
-        rows = [_cells(line, separator) for line in sample]
-        if separator == " ":  # "1.5, 2.5" is parted by its commas
-            rows = [row for row in rows if not any(cell.endswith(",") for cell in row)]
-        return sum(_numbers_in(row) >= 2 for row in rows)
-
-    scores = {separator: score(separator) for separator in ";\t| ,"}
-    return next(s for s, count in scores.items() if count >= 0.8 * max(scores.values()))
-
-
-def _blocks(path: Path, lines: list[str], separator: str) -> list[_Block]:
-    blocks: list[_Block] = []
-    text = [""]
-    for number, line in enumerate(lines, start=1):
-        cells = _cells(re.split(r"\s#\s", line)[0] if not _COMMENT.match(line) else line, separator)
-        filled = [cell for cell in cells if cell]
-        if not filled:
-            continue
-        starts_with_number = bool(_NUMBER.fullmatch(filled[0]))
-        count = _numbers_in(cells)
-        mostly_numbers = count >= 2 and (starts_with_number or count >= len(filled) - 1)
-        if not _COMMENT.match(line) and (
-            mostly_numbers or blocks and not text and starts_with_number
-        ):
-            if text:
-                blocks.append(_Block(text))
-                text = []
-            blocks[-1].lines.append(number)
-            blocks[-1].rows.append(cells)
-        else:
-            text.append(line)
-    # A title such as "Sample 3 at 300 K" has numbers too, but no rows like it follow.
-    while (
-        len(blocks) > 1
-        and len(blocks[0].rows) == 1
-        and blocks[0].rows[0] != [cell for cell in blocks[0].rows[0] if _NUMBER.fullmatch(cell)]
-    ):
-        blocks.pop(0)
-    return blocks
-
-
-def _titles(path: Path, block: _Block, separator: str, width: int) -> list[str | None] | None:
-    """The meaning of each column, from the nearest line above that names them all."""
-    above = [
-        _COMMENT.sub("", line, count=1) if _COMMENT.match(line) else line for line in block.text
-    ]
-    for back in range(1, min(len(above), 6) + 1):
-        line = above[-back]
-        own = _cells(line, separator) if separator != " " else split_titles(line)
-        for titles in (own, _cells(line, ","), split_titles(line)):
-            # Only a real separator says which column a title belongs to if some are empty.
-            if len(titles) < 2 or len(titles) != width and (titles is not own or separator == " "):
-                continue
-            names = [meaning(title) for title in titles]
-            if (
-                back == 1
-                and any(map(ELLIPSOMETRY.search, titles))
-                and not {"n", "eps1"} & set(names)
-            ):
-                raise InputError(
-                    f"{path}: the columns {shown(titles)} are raw ellipsometry (Ψ and Δ), not "
-                    "optical constants. Export n and k, or ε, from the instrument's software."
-                )
-            if back > 1 and not any(map(is_axis, names)):  # the units may have a row of their own
-                below = _cells(above[1 - back], separator) + [""] * len(titles)
-                names = [
-                    n or meaning(f"{t} {u}") for n, t, u in zip(names, titles, below, strict=False)
-                ]
-            if titles[0].lower() == "wl" and names[0] is None and _looks_like_microns(block):
-                names[0] = "um"  # the export of refractiveindex.info
-            has_values = any(name and not is_axis(name) for name in names)
-            if any(map(is_axis, names)) and has_values and len(names) >= width:
-                return names
-    return None
-
-
-def _looks_like_microns(block: _Block) -> bool:
-    return any(re.match(r"\d{1,2}([.,]\d*)?$", row[0]) for row in block.rows) and not all(
-        re.match(r"\d{2}", row[0]) for row in block.rows
-    )
-
-
-def _names(
-    path: Path,
-    block: _Block,
-    titled: list[str | None] | None,
-    columns: Sequence[str] | None,
-    width: int,
-) -> list[str | None]:
-    advice = _HOW_TO_NAME % path.name
-    if columns is None:
-        if titled is None:
-            header = f"the header {shown(block.text[-1])}" if block.text[-1] else "no header"
-            raise InputError(
-                f"{path}: line {block.lines[0]} has {header} above it, so the unit or the columns "
-                f"are not certain. {advice}"
-            )
-        values = [name for name in titled if name and not is_axis(name)]
-        unknown = None in titled and not {"k", "eps2"} & set(values) and len(titled) > 2
-        if len(set(values)) < len(values) or unknown:
-            raise InputError(f"{path}: the header {shown(block.text[-1])} is ambiguous. {advice}")
-        return titled
-    names = [meaning(column) for column in columns]
-    odd = [c for c, name in zip(columns, names, strict=True) if name is None and c != "-"]
-    if (
-        odd
-        or len(names) < width
-        or len(names) > max(map(len, block.rows))
-        or not any(map(is_axis, names))
-    ):
-        raise InputError(
-            f"{path}: columns = {list(columns)} does not describe its {width} columns. Give one "
-            'unit (nm, um, m, eV, THz, rad/s) and n, k, eps1 or eps2; "-" skips a column.'
-        )
-    if titled and any(a and b and a != b for a, b in zip(names, titled, strict=False)):
-        raise InputError(
-            f"{path}: columns = {list(columns)} contradicts the header {shown(block.text[-1])}. "
-            "Correct one of them."
-        )
-    return names
-
-
-def _decimal_mark(path: Path, cells: list[str]) -> str:
-    """The mark that some number uses in a way that cannot be a grouping of thousands."""
-    numbers = [cell for cell in cells if _NUMBER.fullmatch(cell)]
-    certain = set()
-    for cell in numbers:
-        marks = re.findall("[.,]", cell)
-        if marks and (
-            len(set(marks)) > 1 or not re.fullmatch(r"[+-]?[1-9]\d{0,2}([.,]\d{3})+", cell)
-        ):
-            certain.add(marks[-1])
-    marks_used = certain or {mark for mark in ".," if any(mark in cell for cell in numbers)}
-    if len(marks_used) > 1:
-        raise InputError(
-            f"{path}: both '.' and ',' serve as decimal mark. Use one of them throughout."
-        )
-    return marks_used.pop() if marks_used else "."
-
-
-def _column(path: Path, block: _Block, column: int, decimal: str, width: int) -> np.ndarray:
-    grouping = "[' " + ("," if decimal == "." else ".") + "]"
-    values = np.full(len(block.rows), np.nan)
-    for k, row in enumerate(block.rows):
-        cell = row[column] if column < len(row) else ""
-        if len(row) > width:
-            raise InputError(
-                f"{path}: line {block.lines[k]} has {len(row)} cells, not {width}. Mend that row."
-            )
-        if cell.lower() in _EMPTY:
-            continue
+def _runs_in(path: Path, columns: Sequence[str] | None) -> list[_Run]:
+    sheets = tables_in(path)
+    runs, refusals = [], []
+    for number, text in enumerate(sheets, start=1):
+        sheet = f"sheet {number}, " * (len(sheets) > 1)
+        blocks = blocks_of(text)
         try:
-            digits = re.sub(rf"(?<=\d){grouping}(?=\d{{3}}(?!\d))", "", cell)
-            values[k] = float(digits.replace(decimal, ".").lower().replace("d", "e"))
-        except ValueError:
-            raise InputError(
-                f"{path}: line {block.lines[k]}: {shown(cell)} is not a number. Correct it."
-            ) from None
-    return values
+            runs += list(_runs_of(path, blocks, columns, sheet))
+        except InputError as refusal:
+            if len(sheets) == 1 or headers.titled(str(path), blocks[0]):
+                raise
+            refusals.append(refusal)  # a sheet of other numbers
+    if not runs:
+        raise (
+            refusals[0]
+            if refusals
+            else InputError(
+                f"{path}: there are no rows of two or more numbers. Save the table as text, CSV or "
+                ".xlsx, with a wavelength, n and k in each row."
+            )
+        )
+    return runs
+
+
+def _runs_of(
+    path: Path, blocks: list[Block], columns: Sequence[str] | None, sheet: str
+) -> Iterator[_Run]:
+    label = f"{path}, {sheet[:-2]}" if sheet else str(path)
+    decimal = decimal_mark(label, blocks)
+    names: headers.Names = []
+    for block in blocks:
+        headers.close_gaps(block, columns)
+        header = headers.titled(label, block) or _from_file_name(path, block, decimal)
+        # A remark between rows starts no new table.
+        words = cells_of(block.text[-1], block.separator)
+        if columns and (header or not names):
+            names = headers.from_list(label, block, headers.titled(label, block), columns)
+        elif not columns and (header or not names or any(map(meaning, words))):
+            names = headers.from_header(label, block, header)
+        title = next((line.strip() for line in block.text if line.strip()), "")
+        axes = [k for k, name in enumerate(names) if is_axis(name)]
+        for k, name in enumerate(names):
+            if name is None or k in axes:
+                continue
+            axis = max((a for a in axes if a < k), default=axes[0])
+            x, y = (column_of(label, block, column, decimal, len(names)) for column in (axis, k))
+            if np.any(orphan := (np.isnan(x) | (x.imag != 0)) & ~np.isnan(y)):
+                line = block.lines[int(np.argmax(orphan))]
+                raise InputError(f"{label}: line {line} has no {names[axis]} value. Add it.")
+            filled = np.flatnonzero(~np.isnan(y))
+            for rows in (filled[part] for part in _one_way(x.real[filled])):
+                place = f"{sheet}line {block.lines[rows[0]]}"
+                place += f" ({shown(title, 30)})" if title and rows[0] == filled[0] else ""
+                omega = to_omega(x.real[rows], str(names[axis]))
+                for part, values in _real_parts(label, name, y, rows):
+                    yield _Run(part, omega, values, place)
+
+
+def _from_file_name(path: Path, block: Block, decimal: str) -> headers.Names | None:
+    """Pairs of files such as gold_n.txt and gold_k.txt come with no header, in metres."""
+    match = _HALF_OF_A_PAIR.fullmatch(path.stem)
+    if not match or block.width != 2 or any(block.text):
+        return None
+    x = column_of(str(path), block, 0, decimal, 2).real
+    return ["m", match[2]] if np.all((x > _ONLY_METRES[0]) & (x < _ONLY_METRES[1])) else None
+
+
+def _real_parts(
+    label: str, name: str, column: np.ndarray, rows: np.ndarray
+) -> list[tuple[str, np.ndarray]]:
+    values, name = (-column[rows], name[1:]) if name[0] == "-" else (column[rows], name)
+    if not column.imag.any():
+        return [("eps1" if name == "eps" else name, values.real)]
+    if name not in _COMPLEX_PARTS:
+        raise InputError(f'{label}: the column of {name} is complex. Call it "n" or "eps".')
+    return list(zip(_COMPLEX_PARTS[name], (values.real, values.imag), strict=True))
+
+
+def _one_way(x: np.ndarray) -> list[slice]:
+    """Stretches that rise or fall. Rows in no order at all are taken as one."""
+    starts, heading = [0], 0.0
+    with np.errstate(invalid="ignore"):
+        steps = np.sign(np.diff(x))
+    for k, step in enumerate(steps, start=1):
+        if step * heading < 0:
+            starts.append(k)
+        heading = 0 if step * heading < 0 else heading or step
+    starts = [0] if len(starts) > max(len(x) / 3, 1) or len(starts) > 200 else starts
+    return [slice(a, b) for a, b in pairwise([*starts, len(x)]) if a < b]
+
+
+def _chosen(path: Path, runs: list[_Run], data_set: int | None) -> list[_Run]:
+    sets: list[list[_Run]] = [[]]
+    for place in dict.fromkeys(run.place for run in runs):
+        together = [run for run in runs if run.place == place]
+        if any(
+            earlier.contradicts(run) or run.contradicts(earlier)
+            for earlier in sets[-1]
+            for run in together
+        ):
+            sets.append([])
+        sets[-1] += together
+    if len(sets) == 1 and data_set is None or data_set in range(1, len(sets) + 1):
+        return sets[(data_set or 1) - 1]
+    listed = "; ".join(f"{k} from {part[0].place}" for k, part in enumerate(sets[:10], start=1))
+    problem = f"there is no data set {data_set}" if data_set else "it holds data sets that differ"
+    raise InputError(
+        f'{path}: {problem}. Choose one data set with {{ file = "{path.name}", data_set = 1 }} in '
+        f"the study, or `--data-set 1` for `fem-resonance material`: {listed}."
+    )

@@ -1,4 +1,4 @@
-"""What all figures share. They do not touch pyplot or the user's Matplotlib settings."""
+"""What all figures share. They neither change nor inherit the user's Matplotlib settings."""
 
 import io
 import threading
@@ -36,7 +36,9 @@ def png(draw: Callable[P, Figure]) -> Callable[P, bytes]:
 
     @wraps(draw)
     def rendered(*args: P.args, **kwargs: P.kwargs) -> bytes:
-        with _LOCK, matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        with _LOCK, matplotlib.rc_context(), warnings.catch_warnings():
+            matplotlib.rcdefaults()
+            matplotlib.rcParams.update(_STYLE)
             warnings.filterwarnings("ignore", "Glyph|constrained_layout")
             figure, file = draw(*args, **kwargs), io.BytesIO()
             figure.set_dpi(200)

@@ -1,18 +1,20 @@
 """Replaces the contents of an output folder without ever losing a file.
 
 A manifest lists what was written, with checksums. Only files that still match it are replaced or
-removed; any other file in the way is renamed. New files are staged first, so a run that fails or
-is interrupted leaves the earlier results whole.
+removed; any other file in the way is renamed. New files are staged first, so a run that fails, is
+interrupted or meets a locked file leaves the earlier results whole.
 """
 
 import hashlib
 import json
 import os
+import shutil
 import signal
 import tempfile
 import threading
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from itertools import count
 from pathlib import Path
 
@@ -85,44 +87,86 @@ def _uninterrupted() -> Iterator[None]:
 
 def write_folder(folder: Path, files: Iterable[tuple[str, bytes]]) -> list[str]:
     """Makes `files` the folder's results. Returns a note for each file that was moved aside."""
+    rescued = ""
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".staging-", dir=folder) as name:
+        with tempfile.TemporaryDirectory(
+            prefix=".staging-", dir=folder, ignore_cleanup_errors=True
+        ) as name:
             staging, new = Path(name), {}
             for file, content in files:
-                (staging / file).parent.mkdir(parents=True, exist_ok=True)
-                (staging / file).write_bytes(content)
+                (staging / "new" / file).parent.mkdir(parents=True, exist_ok=True)
+                (staging / "new" / file).write_bytes(content)
                 new[file] = [hashlib.sha256(content).hexdigest()]
             with _uninterrupted():
-                return _swap(folder, staging, new)
+                try:
+                    return _swap(folder, staging, new)
+                except OSError:
+                    rescued = _rescue(staging / "new", folder, new)
+                    raise
     except OSError as error:
         raise InputError(
-            f"{folder}: the results could not be written ({error}). "
-            "Free some space, close programs "
-            "that hold its files open, or choose another folder with --out."
+            f"{folder}: the results could not be written ({error}), so it is as it was.{rescued} "
+            "Close programs that hold its files open, free some space, or choose another folder "
+            "with --out."
         ) from None
 
 
+def _record(folder: Path, staging: Path, listed: dict[str, list[str]]) -> None:
+    (staging / MANIFEST).write_text(json.dumps({"files": listed}, indent=1))
+    os.replace(staging / MANIFEST, folder / MANIFEST)
+
+
+def _second_name(path: Path, name: Path) -> Path:
+    try:
+        os.link(path, name)
+    except OSError:  # not every file system has links
+        shutil.copy2(path, name)
+    return name
+
+
 def _swap(folder: Path, staging: Path, new: dict[str, list[str]]) -> list[str]:
+    """All or nothing: if one file is locked, every step before it is undone."""
     old, notes = _manifest(folder), []
-
-    def record(listed: dict[str, list[str]]) -> None:
-        (staging / MANIFEST).write_text(json.dumps({"files": listed}, indent=1))
-        os.replace(staging / MANIFEST, folder / MANIFEST)
-
+    spares = (staging / str(k) for k in count())
     for name in new:
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
-    record({name: old.get(name, []) + new.get(name, []) for name in old | new})
-    # The results file goes last: whoever sees the new one finds the rest in place.
-    for name in sorted(new, key=lambda name: name == "results.json"):
-        target = folder / name
-        if os.path.lexists(target) and _checksum(target) not in old.get(name, []) + new[name]:
-            notes.append(_move_aside(target))
-        os.replace(staging / name, target)
-    for name in old.keys() - new.keys():
-        _remove(folder, name, old[name])
-    record(new)
+    with ExitStack() as undo:
+        _record(
+            folder, staging, {name: old.get(name, []) + new.get(name, []) for name in old | new}
+        )
+        undo.callback(_record, folder, staging, old)
+        stale = [name for name in old.keys() - new.keys() if _checksum(folder / name) in old[name]]
+        for name in stale:
+            undo.callback(os.replace, (folder / name).rename(next(spares)), folder / name)
+        # The results file goes last: whoever sees the new one finds the rest in place.
+        for name in sorted(new, key=lambda name: name == "results.json"):
+            target, earlier = folder / name, None
+            if _checksum(target) in old.get(name, []) + new[name]:
+                earlier = _second_name(target, next(spares))
+            elif os.path.lexists(target):
+                aside, note = _move_aside(target)
+                undo.callback(os.replace, aside, target)
+                notes.append(note)
+            os.replace(_second_name(staging / "new" / name, next(spares)), target)
+            undo.callback(partial(os.replace, earlier) if earlier else os.unlink, target)
+        _record(folder, staging, new)
+        undo.pop_all()
+    for parent in {(folder / name).parent for name in stale} - {folder}:
+        with suppress(OSError):  # it still holds something
+            parent.rmdir()
     return notes
+
+
+def _rescue(results: Path, folder: Path, listed: dict[str, list[str]]) -> str:
+    """Keeps a finished run beside the folder that would not take it, and says where."""
+    with suppress(OSError, ValueError):
+        whole = folder.resolve()
+        names = (whole.with_name(f"{whole.name}.new-{k}") for k in count(1))
+        _record(results, results.parent, listed)
+        place = results.rename(next(path for path in names if not os.path.lexists(path)))
+        return f" The new ones are in {place}."
+    return ""
 
 
 def _remove(folder: Path, name: str, sums: list[str]) -> None:
@@ -148,7 +192,7 @@ def write_file(path: Path, content: bytes) -> list[str]:
         path.parent.mkdir(parents=True, exist_ok=True)
         old = path.read_bytes() if path.exists() else content
         ours = old == content or old.startswith(b"\x89PNG") and SIGNATURE.encode() in old[:1000]
-        notes = [] if ours else [_move_aside(path)]
+        notes = [] if ours else [_move_aside(path)[1]]
         path.write_bytes(content)
     except OSError as error:
         raise InputError(
@@ -157,7 +201,7 @@ def write_file(path: Path, content: bytes) -> list[str]:
     return notes
 
 
-def _move_aside(target: Path) -> str:
+def _move_aside(target: Path) -> tuple[Path, str]:
     names = (target.with_name(f"{target.stem}.kept-{k}{target.suffix}") for k in count(1))
     aside = target.rename(next(path for path in names if not os.path.lexists(path)))
-    return f"{target} was in the way, and is yours or was edited. It is now {aside.name}."
+    return aside, f"{target} was in the way, and is yours or was edited. It is now {aside.name}."

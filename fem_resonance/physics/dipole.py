@@ -11,6 +11,8 @@ from fem_resonance.physics.media import Media
 from fem_resonance.physics.sources import Source
 from fem_resonance.units import MU_0
 
+_RADIAL_POINTS = 24
+
 
 @dataclass(frozen=True)
 class Ball:
@@ -20,12 +22,14 @@ class Ball:
     radius: float
     power: int
 
+    def _volume(self, dimension: int) -> float:
+        half = dimension / 2
+        ratio = gamma(self.power + 1) / gamma(self.power + 1 + half)
+        return (np.pi * self.radius**2) ** half * ratio
+
     def weight(self, frame: Frame, dimension: int) -> np.ndarray:
         inside = 1 - np.abs(frame.x + 1j * frame.y - self.center) ** 2 / self.radius**2
-        half = dimension / 2
-        volume = (
-            (np.pi * self.radius**2) ** half * gamma(self.power + 1) / gamma(self.power + 1 + half)
-        )
+        volume = self._volume(dimension)
         if self.power:
             return np.maximum(inside, 0) ** self.power / volume
         return (inside.mean(axis=1, keepdims=True) > 0) / volume * np.ones(inside.shape)
@@ -35,6 +39,27 @@ class Ball:
         n = np.arange(1, 20)[:, None]
         ratios = -((k * self.radius) ** 2) / (4 * n * (n + self.power + dimension / 2))
         return 1 + np.cumprod(ratios, axis=0).sum(axis=0)
+
+    def own_field(self, k: np.ndarray, dimension: int, along_wire: bool) -> np.ndarray:
+        """The weighted mean of the field that the ball makes in an unbounded host, as a G."""
+        from scipy.special import hankel1, jv
+
+        nodes, weights = np.polynomial.legendre.leggauss(_RADIAL_POINTS)
+        t, order = (nodes + 1) / 2, dimension / 2 - 1
+        t, weights = t**2, weights * t  # crowded where the Hankel function is singular
+        r, sphere = self.radius * t, 2 * np.pi * (dimension - 1)
+        profile = (1 - t**2) ** self.power / self._volume(dimension)
+        shells = sphere * r ** (dimension - 1) * self.radius * weights * profile
+        # The part of the ball within r acts as a point, in proportion to the regular wave's mean.
+        s = np.outer(r, t)
+        inner = sphere * s ** (dimension - 1) * np.outer(r, weights)
+        inner *= (1 - (s / self.radius) ** 2) ** self.power / self._volume(dimension)
+        within = np.sum(inner * jv(order, k[:, None, None] * s) / s**order, axis=2)
+        outgoing = hankel1(order, k[:, None] * r) / r**order
+        scalar = 1j * np.pi / sphere * (within * outgoing) @ shells
+        if along_wire:
+            return scalar
+        return ((dimension - 1) * scalar - shells @ profile / k**2) / dimension
 
 
 @dataclass
@@ -88,6 +113,19 @@ class Dipole(Source):
         else:
             host = self.media.wavenumber(self.host, omega).real / (6 * np.pi)
         return (observable / self._strength(omega)).imag / host
+
+    def direct(self, space: Space, omega: np.ndarray) -> np.ndarray:
+        """In an absorbing host the dipole's own term diverges, and 1 takes its place."""
+        k = self.media.wavenumber(self.host, omega)
+        if not k.imag.any():
+            return np.zeros(len(omega))
+        own = self.ball.own_field(
+            k, 2 if self._planar else 3, self._planar and bool(self.amplitude[2])
+        )
+        share = self.amplitude @ self.amplitude / (2 if self.polarization.azimuthal_order else 1)
+        return share * (
+            1 - self.linear(omega, own * self.coefficients(omega)[0] * self.detection(omega)[0])
+        )
 
     def error_of(self, omega: np.ndarray, change: np.ndarray) -> np.ndarray:
         return np.abs(self.linear(omega, change / self._strength(omega)))

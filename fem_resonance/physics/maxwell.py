@@ -11,6 +11,7 @@ import numpy as np
 from fem_resonance.fem.polynomials import lattice
 from fem_resonance.fem.space import Space
 from fem_resonance.geometry.corners import find_corners
+from fem_resonance.geometry.groups import BACKGROUND
 from fem_resonance.geometry.mesh import CurvedMesh
 from fem_resonance.geometry.refine import GRADING, bisect, grade
 from fem_resonance.physics import formulations, grading
@@ -22,7 +23,7 @@ from fem_resonance.physics.plane_wave import PlaneWave
 from fem_resonance.physics.problem import Channel, Grid, Problem, Shortfall
 from fem_resonance.physics.singularities import cut_out, material_poles, plasmonic_points
 from fem_resonance.physics.sources import Source
-from fem_resonance.physics.support import check_media, check_mesh, require_transparent
+from fem_resonance.physics.support import check_media, check_mesh, host_notes
 from fem_resonance.physics.symmetry import parity
 from fem_resonance.riesz.fastpath import Domain
 from fem_resonance.riesz.solvers import sparse_backend
@@ -96,6 +97,12 @@ class MaxwellProblem(Problem):
             f"{abs((box.high - box.low).real / 2 / box.center):.1e} of that frequency are left out."
             for box in met
         ]
+        warnings += [
+            f"{study.where / 'geometry'}: the region {name!r} has no cells, since later shapes "
+            "cover it. Draw it last, or cut it out of them."
+            for index, name in enumerate(names)
+            if name in set(study.geometry.regions) - {BACKGROUND} and index not in mesh.regions
+        ]
         if plan.hides_modes:
             warnings.append(
                 "The contour reaches so far below the real axis that the PML hides modes there. "
@@ -116,8 +123,8 @@ class MaxwellProblem(Problem):
             singular=vertices,
             alpha=alpha,
         )
-        if problem.dipole is not None:
-            require_transparent(study, mesh, media, problem._host, "the Purcell factor")
+        if table.source:
+            warnings += host_notes(study, names[problem._host], materials[problem._host])
         if problem.unknowns > table.accuracy.max_unknowns:
             (study.where / "accuracy" / "max_unknowns").refuse(
                 table.accuracy.max_unknowns,

@@ -92,11 +92,7 @@ class MaxwellChannel(Channel):
         assert self._drive is not None and self.detector is not None
         overlaps = basis.project(self.detector.vectors).T @ coordinates
         total = self.linear(points, np.sum(self.detector.coefficients(points) * overlaps, axis=0))
-        return (
-            total + self._drive.direct_extinction(self.space, points)
-            if isinstance(self._drive, PlaneWave)
-            else total
-        )
+        return total + self._drive.direct(self.space, points)
 
     def other_spectra(
         self, points: np.ndarray, basis: Basis, coordinates: np.ndarray

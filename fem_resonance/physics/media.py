@@ -29,7 +29,8 @@ class Media:
     def wavenumber(self, region: int, omega: np.ndarray) -> np.ndarray:
         """n·k, with the branch of √ε that is continuous for dielectrics and for metals."""
         turn = np.exp(1j * np.pi / 3)
-        index = np.sqrt(self.materials[region].epsilon(omega) / turn**2) * turn
+        root = np.sqrt(self.materials[region].epsilon(omega))
+        index = np.where((root / turn).real < 0, -root, root)
         return index * self.vacuum_wavenumber(omega)
 
     def _mass(self, material: Material, omega: np.ndarray) -> np.ndarray:

@@ -12,6 +12,8 @@ from fem_resonance.geometry import curves
 from fem_resonance.geometry.arrangement import arrange
 from fem_resonance.geometry.corners import find_corners
 from fem_resonance.geometry.curves import Body
+from fem_resonance.geometry.groups import BACKGROUND
+from fem_resonance.geometry.layers import Layer
 from fem_resonance.geometry.mesh import CurvedMesh
 from fem_resonance.geometry.refine import bisect
 from fem_resonance.geometry.sizing import Sizes, TooManyEdges
@@ -30,7 +32,7 @@ from fem_resonance.physics.pml import Absorber
 from fem_resonance.physics.resolution import first_order, phase_per_cell, pml_gap
 from fem_resonance.physics.singularities import neighbours
 from fem_resonance.physics.symmetry import find_mirror
-from fem_resonance.study.model import BACKGROUND, Study
+from fem_resonance.study.model import Study
 
 _SMALLEST_BODY = 1e-6  # in wavelengths
 
@@ -160,7 +162,6 @@ class MeshPlan:
             # What decays faster than it oscillates lives at the surface only.
             travels = np.abs(k.real) > 0.7 * np.abs(k.imag)
             size = self.phase / np.abs(k[travels]).max(initial=vacuum)
-            size *= 1 if self.names[region] == BACKGROUND else 1.35  # Gmsh fills bodies more finely
             skin = self.phase / np.abs(k[~travels]).max() if not travels.all() else np.inf
             chosen = override.get(self.names[region]) if isinstance(override, dict) else override
             result.append(
@@ -189,7 +190,7 @@ class MeshPlan:
         )
 
     def _generated(self) -> tuple[CurvedMesh, complex]:
-        layers = self.study.table.geometry.layers
+        layers = self.study.geometry.layers
         bodies = [body.in_frame(0, self.scale) for body in self.study.geometry.bodies]
         points, dipole = characteristic_points(self.study) / self.scale, self.dipole
         if mirror := find_mirror(self.study, bodies, dipole):
@@ -208,7 +209,9 @@ class MeshPlan:
             name: size for name, (size, _) in zip(self.names, self._resolutions(), strict=True)
         }
         points = np.append(points, [dipole] * (dipole is not None))
-        heights = [y / self.scale for layer in layers for y in layer.y if np.isfinite(y)]
+        heights = [
+            y / self.scale for layer in layers for y in (layer.bottom, layer.top) if np.isfinite(y)
+        ]
         points = np.append(points, [complex(points.real.mean(), y) for y in heights])
         gap = pml_gap(
             absorber.wavenumbers,
@@ -233,15 +236,10 @@ class MeshPlan:
             complex(corners.real.min(), corners.imag.min()),
             complex(corners.real.max(), corners.imag.max()),
         )
-        slabs = []
-        for layer in layers:
-            bottom, top = np.clip(np.sort(layer.y) / self.scale, low.imag, high.imag)
-            slabs.append(
-                Body(
-                    layer.region,
-                    curves.polygon(curves.box(complex(low.real, bottom), complex(high.real, top))),
-                )
-            )
+        slabs = [
+            Layer(layer.region, layer.bottom / self.scale, layer.top / self.scale).within(low, high)
+            for layer in layers
+        ]
         domain = Body(BACKGROUND, curves.polygon(around.corners))
         drawn, names = [domain, *slabs, *bodies], self.names
         vertices, borders = arrange(drawn)

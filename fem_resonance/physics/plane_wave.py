@@ -133,17 +133,15 @@ class PlaneWave(Source):
             self._per_intensity(omega)
         )
 
-    def direct_extinction(self, space: Space, omega: np.ndarray) -> np.ndarray:
-        """What the incident field alone would lose in the bodies."""
-        loss = np.zeros(len(omega))
+    def direct(self, space: Space, omega: np.ndarray) -> np.ndarray:
+        """What the incident field alone would lose in the bodies, beyond the host's own loss."""
+        excess, host = np.zeros(len(omega), complex), self.media.materials[self.host]
         for region in self._scatterers:
+            contrast = self.media.materials[region].epsilon(omega) - host.epsilon(omega)
             for cells in space.chunks(np.flatnonzero(space.mesh.regions == region)):
-                loss += (
-                    space.at_quadrature(cells)[2].sum()
-                    * self.media.materials[region].epsilon(omega).imag
-                )
-        factor = self.media.vacuum_wavenumber(omega) ** 2 * self._per_intensity(omega).real
-        return factor * loss * (self.amplitude @ self.amplitude)
+                excess += space.at_quadrature(cells)[2].sum() * contrast
+        factor = self.media.vacuum_wavenumber(omega) ** 2 * self._per_intensity(omega)
+        return (factor * excess).imag * (self.amplitude @ self.amplitude)
 
     def scattering_and_absorption(
         self,

@@ -47,7 +47,7 @@ def material_poles(
     media: Media, names: tuple[str, ...], search: Search, where: Where
 ) -> Iterator[Singularity]:
     for name, material in zip(names, media.materials, strict=True):
-        poles = [(t.pole, abs(t.strength) * t.resonance / 2) for t in material.lorentz]
+        poles = [(t.pole, t.weight) for t in material.lorentz]
         if material.function is not None:
             poles = _function_poles(material, search, where / name)
         for pole, residue in poles:

@@ -34,6 +34,10 @@ class Source(ABC):
         """The part of `quantity` that a part of the observable gives, at real ω."""
 
     @abstractmethod
+    def direct(self, space: Space, omega: np.ndarray) -> np.ndarray:
+        """The part of `quantity` that is known without solving."""
+
+    @abstractmethod
     def error_of(self, omega: np.ndarray, change: np.ndarray) -> np.ndarray:
         """The error of `quantity` from changes (..., points) of loadᵀu."""
 

@@ -3,9 +3,13 @@
 import numpy as np
 
 from fem_resonance.geometry.mesh import CurvedMesh
+from fem_resonance.materials.model import Material
 from fem_resonance.physics.media import Media
 from fem_resonance.physics.singularities import neighbours
 from fem_resonance.study.model import Study
+from fem_resonance.units import nanometres
+
+_OPAQUE = 0.5  # Im ε / Re ε at which light is absorbed within a third of its wavelength
 
 
 def check_media(study: Study, names: tuple[str, ...], media: Media) -> None:
@@ -17,7 +21,7 @@ def check_media(study: Study, names: tuple[str, ...], media: Media) -> None:
                 "hydrodynamic metal is not supported in axisymmetric problems. "
                 "Leave it out, or use a planar one",
             )
-    if table.geometry.layers and table.source and table.source.type == "plane_wave":
+    if study.geometry.layers and table.source and table.source.type == "plane_wave":
         (study.where / "source" / "type").refuse(
             "plane_wave", "a plane wave on layers is not supported. Use a dipole, or no source"
         )
@@ -74,18 +78,31 @@ def check_mesh(study: Study, mesh: CurvedMesh, media: Media) -> None:
             "a plane wave on conducting walls or holes is not supported. "
             "Fill them, and close the PML",
         )
-    require_transparent(study, mesh, media, outer[0], "a cross section")
 
 
-def require_transparent(
-    study: Study, mesh: CurvedMesh, media: Media, region: int, quantity: str
-) -> None:
-    material = media.materials[region]
-    epsilon = material.epsilon(np.append(study.real_points, study.spectrum) + 0j)
-    bad = (np.abs(epsilon.imag) > 1e-14 * np.abs(epsilon)) | (epsilon.real <= 0)
-    if bad.any() or material.hydrodynamic:
-        (study.where / "materials" / mesh.names[region]).refuse(
+def host_notes(study: Study, name: str, material: Material) -> list[str]:
+    """Refuses a metallic host, and says when the loss of a dielectric one matters."""
+    assert study.table.source is not None
+    is_dipole = study.table.source.type == "dipole"
+    quantity = "the Purcell factor" if is_dipole else "a cross section"
+    omega, where = np.append(study.real_points, study.spectrum), study.where / "materials" / name
+    epsilon = material.epsilon(omega + 0j)
+    metallic = ~(np.abs(epsilon.imag) < _OPAQUE * epsilon.real)
+    if metallic.any() or material.hydrodynamic:
+        where.refuse(
             None,
-            f"{quantity} is not defined in a lossy or metallic host, and this one has ε = "
-            f"{epsilon[bad.argmax()]:.4g}. Give the host a lossless material, or move the source",
+            f"{quantity} is not defined in a metallic or opaque host, and this one has ε = "
+            f"{epsilon[metallic.argmax()]:.4g}. Give the host a dielectric, or move the source",
         )
+    loss = np.abs(epsilon.imag) / epsilon.real
+    if loss.max() <= study.spectrum_tolerance:
+        return []
+    meaning = (
+        "The Purcell factor leaves out what the dipole's near field loses in it"
+        if is_dipole
+        else "Cross sections refer to the intensity at the origin, and do not add up exactly"
+    )
+    return [
+        f"{where}: the host absorbs, with Im ε / Re ε up to {loss.max():.2g} at "
+        f"{nanometres(omega[loss.argmax()]):.5g} nm. {meaning}."
+    ]

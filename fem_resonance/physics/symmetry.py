@@ -50,7 +50,7 @@ def _of_the_source(
     else:
         offset = complex(ends.mean() - dipole) if len(ends) else 0
         normals, origin = [1, 1j, *([1j * offset / abs(offset)] if offset else [])], dipole
-    if not study.table.geometry.layers:
+    if not study.geometry.layers:
         yield from (Mirror(origin, normal) for normal in normals)
     elif any(not normal.imag for normal in normals):
         yield Mirror(origin.real, 1)

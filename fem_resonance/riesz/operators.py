@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -13,6 +14,7 @@ from numpy.typing import ArrayLike
 from fem_resonance.riesz.solvers import Solve, factorize
 
 ScalarFunction = Callable[[Any], Any]
+_SAME_VALUE = 1e-11  # array and scalar arithmetic may round differently
 
 
 def derivative(function: Callable[[Any], np.ndarray], z: Any, step: Any) -> np.ndarray:
@@ -21,11 +23,20 @@ def derivative(function: Callable[[Any], np.ndarray], z: Any, step: Any) -> np.n
 
 
 def evaluate(function: ScalarFunction, z: np.ndarray) -> np.ndarray:
-    """A user's scalar function on an array, whether or not it was written for arrays."""
-    try:
-        return np.broadcast_to(np.asarray(function(z[()]), complex), z.shape)
-    except (TypeError, ValueError):
-        return np.array([function(complex(x)) for x in z.flat], complex).reshape(z.shape)
+    """A user's scalar function on an array, whether or not it was written for arrays.
+
+    One that was not may still return an array, as when `np.sum` adds up all the points. So its
+    first and last values are compared with those of single calls.
+    """
+    with suppress(TypeError, ValueError, IndexError):
+        values = np.broadcast_to(np.asarray(function(z[()]), complex), z.shape)
+        ends = (0, -1) if z.size > 1 else ()
+        if not any(
+            abs(function(z.flat[k]) - values.flat[k]) > _SAME_VALUE * abs(values.flat[k])
+            for k in ends
+        ):
+            return values
+    return np.array([function(complex(x)) for x in z.flat], complex).reshape(z.shape)
 
 
 class Operator(ABC):

@@ -1,8 +1,10 @@
 """Direct solvers: PARDISO where it is installed, tuned SuperLU elsewhere, LAPACK when dense."""
 
 import os
+import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,8 @@ from fem_resonance.errors import InputError
 
 Solve = Callable[[np.ndarray], np.ndarray]
 SOLVER_VARIABLE = "FEM_RESONANCE_SOLVER"
+_PERTURBED_PIVOTS = 13  # PARDISO's iparm that counts the zero pivots which it replaced
+_OUT_OF_MEMORY = (-2, -8, -9)  # its error codes for memory, and for overflow of its indices
 
 
 def sparse_backend() -> str:
@@ -55,6 +59,8 @@ def factorize(matrix: Any, symmetric: bool = False) -> Solve:
     try:
         lu = splu(sp.csc_matrix(matrix, dtype=complex), **(tuning if symmetric else {}))
     except RuntimeError as error:
+        if "MALLOC" in str(error).upper():
+            raise MemoryError(str(error)) from None
         raise np.linalg.LinAlgError(str(error)) from None
     return lambda rhs: lu.solve(np.asarray(rhs, complex))
 
@@ -77,9 +83,8 @@ class SymmetricPattern:
         diagonal = np.abs(values[self._indptr[:-1]])
         scale = 1 / np.sqrt(np.where(diagonal > 0, diagonal, 1))
         values = values * (scale[self._rows] * scale[self._indices])
-        if sparse_backend() == "pardiso":
-            solve = self._with_pardiso(values)
-        else:
+        solve = self._with_pardiso(values) if sparse_backend() == "pardiso" else None
+        if solve is None:
             upper = sp.csr_matrix((values, self._indices, self._indptr), shape=(self._size,) * 2)
             solve = factorize(upper + sp.triu(upper, 1).T, symmetric=True)
 
@@ -89,14 +94,28 @@ class SymmetricPattern:
 
         return scaled_solve
 
-    def _with_pardiso(self, values: np.ndarray) -> Solve:
+    def _with_pardiso(self, values: np.ndarray) -> Solve | None:
+        """None if it met a zero pivot. SuperLU pivots further, and tells a singular matrix."""
+        with _pardiso_errors():
+            if self._pardiso is None:
+                self._pardiso = self._new_pardiso(values)
+            else:
+                self._pardiso.refactor_values(values)
+        solver = self._pardiso
+        if solver.get_iparm_value(_PERTURBED_PIVOTS):
+            return None
+
+        def solve(rhs: np.ndarray) -> np.ndarray:
+            with _pardiso_errors():
+                return solver.solve(rhs)
+
+        return solve
+
+    def _new_pardiso(self, values: np.ndarray) -> Any:
         # The package's Python wrapper checks each row in a loop, which takes longer than a
         # factorisation. Hence the class beneath it, and the exact version in pyproject.toml.
         from pymklpardiso._mkl_pardiso import MTYPE_COMPLEX_SYM, PardisoSolver
 
-        if self._pardiso is not None:
-            self._pardiso.refactor_values(values)
-            return self._pardiso.solve
         solver = PardisoSolver(MTYPE_COMPLEX_SYM, 0)
         ordering = 0 if self._size < 30_000 else 2  # minimum degree, or nested dissection
         # Gradient fields on tiny cells give pivots of size (kh)², which must not be perturbed.
@@ -106,5 +125,15 @@ class SymmetricPattern:
             ia=self._indptr.astype(np.int64), ja=self._indices.astype(np.int64), n=self._size
         )
         solver.factor(values)
-        self._pardiso = solver
-        return solver.solve
+        return solver
+
+
+@contextmanager
+def _pardiso_errors() -> Iterator[None]:
+    try:
+        yield
+    except RuntimeError as error:
+        code = re.search(r"-\d+", str(error))
+        if code and int(code[0]) in _OUT_OF_MEMORY:
+            raise MemoryError("the sparse factorisation does not fit in memory") from None
+        raise np.linalg.LinAlgError(f"the sparse factorisation failed: {error}") from None

@@ -2,18 +2,23 @@
 
 import math
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from fem_resonance import units
 from fem_resonance.errors import suggest
 from fem_resonance.geometry import curves
+from fem_resonance.geometry.groups import BACKGROUND, PML, Groups
+from fem_resonance.geometry.layers import Layer
+from fem_resonance.geometry.snapping import snapped
 from fem_resonance.materials.load import existing_file
 from fem_resonance.study import schema
-from fem_resonance.study.model import BACKGROUND, Geometry
+from fem_resonance.study.model import Geometry
 from fem_resonance.text import MAX_MESH_BYTES, read_bytes, read_toml
 from fem_resonance.validation import Parameters, Where, validated
+
+_UNNOTICED = 1e-7  # of the coordinates: closing less than single precision needs no warning
 
 
 @dataclass
@@ -26,6 +31,7 @@ class GeometryInput:
     attachments: dict[str, bytes] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     unused_names: Collection[str] = ()
+    host: str = BACKGROUND  # the entry of `[materials]` that fills the background
 
 
 def read_geometry(
@@ -49,16 +55,13 @@ def read_geometry(
             (where / "layers" / k / "y").refuse(list(layer.y), "give two different heights")
     if path is not None and path.suffix.lower() == ".msh":
         return _finished_mesh(study, table, path, Geometry(unit, metres), where)
-    result = GeometryInput(Geometry(unit, metres), table, [])
-    bodies = []
+    layers = tuple(Layer(layer.region, min(layer.y), max(layer.y)) for layer in table.layers)
+    result = GeometryInput(Geometry(unit, metres, layers=layers), table, [])
     if path is not None:
         if path.suffix.lower() != ".geo":
             (where / "file").refuse(table.file, "use a Gmsh .geo or .msh file")
-        from fem_resonance.geometry.drawing import read_drawing
-
-        drawing = read_drawing(path, parameters, study.materials)
-        bodies, result.unused_names = list(drawing.bodies), drawing.groups
-        result.attachments = {"resolved_geometry.geo": drawing.script.encode()}
+        _add_drawing(result, study, path, parameters)
+    bodies = list(result.geometry.bodies)
     for k, shape in enumerate(table.shapes):
         try:
             bodies.append(curves.Body(shape.region, _outline(shape, kind == "axisymmetric")))
@@ -73,13 +76,53 @@ def read_geometry(
         where.refuse(None, f"the outlines have over {2 * schema.MAX_CORNERS} pieces. Simplify them")
     if not bodies and (study.source is None or study.source.type != "dipole"):
         where.refuse(None, "there is no body. Add `shapes` or a `file`")
-    result.geometry = Geometry(unit, metres, tuple(bodies))
-    result.regions = [
-        BACKGROUND,
-        *(part.region for part in table.layers),
-        *(b.region for b in bodies),
-    ]
+    joined, layers, moved = snapped(bodies, result.geometry.layers, kind == "axisymmetric")
+    if moved > _UNNOTICED * max((abs(body.outline).max() for body in bodies), default=0):
+        result.warnings.append(
+            f"{where}: edges up to {moved:.2g} {unit} apart were taken to differ by rounding, and "
+            "were joined."
+        )
+    result.geometry = Geometry(unit, metres, joined, layers)
+    result.regions = [BACKGROUND, *result.geometry.regions, result.host]
     return result
+
+
+def _add_drawing(
+    result: GeometryInput, study: schema.StudyTable, path: Path, parameters: Parameters
+) -> None:
+    from fem_resonance.geometry.drawing import read_drawing
+    from fem_resonance.geometry.opening import opened
+
+    groups, table = Groups.of(study.materials), result.table
+    taken = {BACKGROUND, *(part.region for part in (*table.shapes, *table.layers))}
+    numbers = {k: v for k, v in parameters.values.items() if not isinstance(v, str)}
+    spare = [name for name in groups.filled if name not in taken]
+    drawing = read_drawing(path, numbers, groups, spare, result.geometry.unit == "m")
+    parameters.used.update(drawing.script.used_parameters)
+    result.warnings += drawing.warnings
+    result.unused_names = drawing.groups
+    result.attachments = {"resolved_geometry.geo": drawing.script.text.encode()}
+    result.geometry = replace(result.geometry, bodies=drawing.bodies)
+    if not any(body.region == PML for body in drawing.bodies):
+        return
+    axisymmetric = study.problem.type == "axisymmetric"
+    whole = Where(str(path)).parse(lambda _: opened(drawing.bodies, axisymmetric), None)
+    if whole.host != BACKGROUND and any(body.region == BACKGROUND for body in whole.bodies):
+        Where(str(path)).refuse(
+            None, f"{whole.host!r} surrounds a body that is called {BACKGROUND!r}. Rename the body"
+        )
+    result.host = whole.host
+    result.geometry = replace(
+        result.geometry, bodies=whole.bodies, layers=whole.layers + result.geometry.layers
+    )
+    media = [study.materials.get(name) for name in (whole.host, *(p.region for p in whole.layers))]
+    for name in groups.filled:
+        ignored = name == BACKGROUND or name in drawing.groups and groups.is_pml([name])
+        if ignored and study.materials[name] not in media and any(media):
+            result.warnings.append(
+                f"{path}: the regions that reach the PML go on for ever, so the material of "
+                f"{name!r} is not used."
+            )
 
 
 def _file(table: schema.GeometryTable, where: Where, folder: Path) -> Path | None:
@@ -162,7 +205,7 @@ def _finished_mesh(
             )
     content = read_bytes(path, MAX_MESH_BYTES)
     mesh, groups, warnings = import_mesh(
-        content, str(path), study.materials, study.problem.type == "axisymmetric"
+        content, str(path), Groups.of(study.materials), study.problem.type == "axisymmetric"
     )
     geometry = Geometry(empty.unit, empty.metres, mesh=mesh)
     return GeometryInput(

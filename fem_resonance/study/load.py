@@ -10,11 +10,12 @@ import numpy as np
 
 from fem_resonance import units
 from fem_resonance.errors import suggest
+from fem_resonance.geometry.groups import BACKGROUND, Groups
 from fem_resonance.materials.load import MaterialLoader
 from fem_resonance.study import potentials
 from fem_resonance.study.checks import check_combinations
 from fem_resonance.study.geometry import GeometryInput, read_geometry
-from fem_resonance.study.model import BACKGROUND, Search, Study
+from fem_resonance.study.model import Search, Study
 from fem_resonance.study.schema import StudyTable
 from fem_resonance.study.search import Axis, read_search, read_spectrum
 from fem_resonance.text import read_toml
@@ -149,6 +150,7 @@ def _entries(table: StudyTable, drawn: GeometryInput, where: Where) -> dict[str,
         keys |= {lead: lead if lead in given else BACKGROUND for lead in potentials.LEADS}
     elif drawn.geometry.mesh is None:
         given.setdefault(BACKGROUND, "vacuum")
+        keys[BACKGROUND] = drawn.host
     known = [*dict.fromkeys([*keys.values(), *drawn.unused_names, BACKGROUND])]
     for key, value in table.materials.items():
         if key not in known:
@@ -178,7 +180,7 @@ def _with_defaults(
         return units.written(value) if isinstance(value, complex) else value
 
     data = toml(table.model_dump(exclude={"materials", "sweep"}))
-    data["materials"] = materials
+    data["materials"] = materials | dict.fromkeys(Groups.of(table.materials).absorbing, "pml")
     data["geometry"].pop("file", None)
     if drawn.attachments:
         [data["geometry"]["file"]] = drawn.attachments

@@ -10,14 +10,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fem_resonance.geometry.curves import Body
+from fem_resonance.geometry.layers import Layer
 from fem_resonance.riesz.contours import Contour
 from fem_resonance.study.schema import StudyTable
 from fem_resonance.validation import Where
 
 if TYPE_CHECKING:
     from fem_resonance.geometry.mesh import CurvedMesh
-
-BACKGROUND = "background"
 
 
 @dataclass(frozen=True)
@@ -27,7 +26,13 @@ class Geometry:
     unit: str
     metres: float | None
     bodies: tuple[Body, ...] = ()
+    layers: tuple[Layer, ...] = ()
     mesh: CurvedMesh | None = None
+
+    @property
+    def regions(self) -> list[str]:
+        """Those of the layers and the bodies."""
+        return [layer.region for layer in self.layers] + [body.region for body in self.bodies]
 
 
 @dataclass(frozen=True)

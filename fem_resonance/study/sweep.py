@@ -66,7 +66,7 @@ def run_sweep(
     """Runs every point of `[sweep]` into its own folder under `out`, keeping finished ones.
 
     `workers` local processes are used, one per core by default, or else the Dask `scheduler`
-    (an address or a client). A script that uses processes needs `if __name__ == "__main__":`.
+    (an address, a cluster or a client).
     """
     base, root, tell = load_study(study), Path(out), progress or (lambda _: None)
     if workers is not None and (scheduler is not None or workers < 1):

@@ -3,18 +3,23 @@
 import json
 import multiprocessing
 import os
+import pickle
 import signal
+import sys
 import threading
 from collections.abc import Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
-from concurrent.futures.process import BrokenProcessPool
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import suppress
 from dataclasses import dataclass
+from multiprocessing.connection import Connection
 from typing import Any
 
 from fem_resonance.errors import InputError
 from fem_resonance.study.model import Study
 
 RECORD = "sweep_point.json"
+_MOST_ON_WINDOWS = 60  # it waits on at most 63 handles, and the pool needs three of its own
+_UNSENDABLE = "a material's function cannot be sent to another process ({}). Use workers=1."
 
 
 @dataclass(frozen=True)
@@ -33,9 +38,8 @@ Outcome = tuple[int, list[tuple[str, bytes]] | str]
 
 
 def _failure(job: Job, error: BaseException) -> Outcome:
-    return job.index, str(error) if isinstance(
-        error, InputError
-    ) else f"{type(error).__name__}: {error}"
+    kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
+    return job.index, f"{kind}{error}"
 
 
 def run_job(job: Job) -> Outcome:
@@ -57,32 +61,49 @@ def run_job(job: Job) -> Outcome:
         return _failure(job, error)
 
 
-def _prepare_process() -> None:
+def _prepare_process(lifeline: Connection) -> None:
     """Leaves Ctrl-C to the parent, and ends with it even if it is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def watch() -> None:
-        multiprocessing.parent_process().join()  # type: ignore[union-attr]
+        with suppress(EOFError, OSError):
+            lifeline.recv()
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
 
 
+def _run_packed(packed: bytes) -> Outcome:
+    return run_job(pickle.loads(packed))
+
+
 def in_processes(jobs: Iterable[Job], workers: int, retry: bool = True) -> Iterator[Outcome]:
-    """If a process dies, the running jobs are tried again alone, to find the one to blame."""
+    """If a process dies, the running jobs are tried again alone, to find the one to blame.
+
+    Jobs are packed here and unpacked as part of the task. In the pool's own threads, one that
+    cannot travel would break the pool, and can leave its shutdown waiting for ever.
+    """
+    import cloudpickle
+    from loky import BrokenProcessPool, ProcessPoolExecutor
+
+    workers = min(workers, _MOST_ON_WINDOWS) if sys.platform == "win32" else workers
     queue, broken = iter(jobs), True
     while broken:
         running: dict[Future[Outcome], Job] = {}
         suspects, broken = [], False
-        pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _prepare_process)
+        lifeline, held = multiprocessing.Pipe(duplex=False)
+        pool = ProcessPoolExecutor(workers, initializer=_prepare_process, initargs=(lifeline,))
         try:
             while True:
                 while not broken and len(running) <= workers and (job := next(queue, None)):
                     try:
-                        running[pool.submit(run_job, job)] = job
+                        packed = cloudpickle.dumps(job)
+                        running[pool.submit(_run_packed, packed)] = job
                     except BrokenProcessPool:
                         suspects.append(job)
                         broken = True
+                    except (pickle.PicklingError, TypeError) as unsendable:
+                        yield job.index, _UNSENDABLE.format(unsendable)
                 if not running:
                     break
                 for future in wait(running, return_when=FIRST_COMPLETED).done:
@@ -93,20 +114,16 @@ def in_processes(jobs: Iterable[Job], workers: int, retry: bool = True) -> Itera
                     else:
                         yield _failure(job, error) if error else future.result()
         finally:
-            for process in list((pool._processes or {}).values()):
-                process.kill()
-            pool.shutdown(cancel_futures=True)
+            pool.shutdown(kill_workers=bool(running))
+            held.close()
+            lifeline.close()
         for job in suspects:
-            died = (
-                job.index,
-                "its process died. It may have run out of memory, or a script lacks `if __name__ "
-                "== '__main__':`.",
-            )
+            died = job.index, "its process died. It may have run out of memory."
             yield from in_processes([job], 1, retry=False) if retry else [died]
 
 
 def on_cluster(jobs: Iterable[Job], scheduler: Any) -> Iterator[Outcome]:
-    """`scheduler` is an address or a client. Dask itself reruns the jobs of a lost worker."""
+    """`scheduler` is an address, a cluster or a client. Dask reruns a lost worker's jobs."""
     try:
         from distributed import Client, as_completed
     except ImportError:
@@ -115,11 +132,11 @@ def on_cluster(jobs: Iterable[Job], scheduler: Any) -> Iterator[Outcome]:
         ) from None
     try:
         client = (
-            Client(scheduler, timeout=10, set_as_default=False)
-            if isinstance(scheduler, str)
-            else scheduler
+            scheduler
+            if hasattr(scheduler, "submit")
+            else Client(scheduler, timeout=10, set_as_default=False)
         )
-    except (OSError, ValueError) as error:
+    except (OSError, TypeError, ValueError) as error:
         raise InputError(
             f"--scheduler {scheduler}: no Dask scheduler answers ({error}). Check the address."
         ) from None

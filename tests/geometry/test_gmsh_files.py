@@ -1,5 +1,4 @@
-import os
-import sys
+import re
 
 import numpy as np
 import pytest
@@ -7,19 +6,18 @@ from closed_forms import LIGHT_SPEED, Medium, Particle, band_corners, modes
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from support import (
-    ROOT,
     assert_same_set,
     at,
     band,
     dipole,
     eigenvalues,
+    from_file,
     gmsh_mesh,
     plane_wave,
-    small_study,
 )
 
 from fem_resonance import InputError, load_study, run_study
-from fem_resonance.geometry import drawing, gmsh_runner
+from fem_resonance.geometry.groups import Groups
 from fem_resonance.geometry.mesh_import import import_mesh
 
 OCC = 'SetFactory("OpenCASCADE");\n'
@@ -31,13 +29,6 @@ Mesh.MeshSizeMax = 0.35;
 """
 )
 HALVES = 'Physical Surface("left") = {1}; Physical Surface("right µ") = {2};'
-
-
-def from_file(path, materials, unit="um", **tables):
-    return (
-        small_study(geometry={"file": str(path), "unit": unit}, materials=materials, accuracy={})
-        | tables
-    )
 
 
 def cavity_modes(path, materials, polarization="Ez"):
@@ -61,6 +52,8 @@ def cavity_modes(path, materials, polarization="Ez"):
         ("ReverseMesh Surface{2}; Point(99) = {7, 7, 0}; Physical Point(5) = {99};", 5, 4.1, True),
         ("Mesh.SaveAll = 1; Mesh.SaveParametric = 1;", 1, 4.1, True),
         ('Physical Surface("all") = {1, 2};', 1, 2.2, False),
+        ("Mesh.SaveParametric = 1;", 1, 2.2, False),
+        ("Mesh.SaveParametric = 1;", 2, 2.2, True),
     ],
 )
 def test_cavity_in_every_format(tmp_path, extra, order, version, binary):
@@ -75,7 +68,7 @@ def test_numbered_groups_and_none(tmp_path):
     cavity_modes(gmsh_mesh(tmp_path / "b.msh", BOX), {"background": "vacuum"})
 
 
-def open_mesh(folder, frame, axisymmetric=False):
+def open_mesh(folder, frame, axisymmetric=False, order=5, version=4.1):
     outer = (
         "Rectangle(2) = {-400, -400, 0, 800, 800}; Rectangle(3) = {-700, -700, 0, 1400, 1400};"
         if frame
@@ -90,7 +83,7 @@ def open_mesh(folder, frame, axisymmetric=False):
     script += """Coherence; Mesh.MeshSizeMax = 160; Mesh.MeshSizeFromCurvature = 10;
     Physical Surface("body") = {1}; Physical Surface("air") = {4};
     Physical Surface("PML outer") = {5};"""
-    return gmsh_mesh(folder / "open.msh", script, order=5)
+    return gmsh_mesh(folder / "open.msh", script, order, version)
 
 
 @pytest.mark.parametrize(("frame", "sphere"), [(True, False), (False, False), (False, True)])
@@ -161,9 +154,11 @@ $EndElements
 
 
 def test_inverted_cell():
-    assert len(import_mesh(FAN.replace(b"\n", b"\r\n"), "fan", ["1"], False)[0].triangles) == 4
+    assert (
+        len(import_mesh(FAN.replace(b"\n", b"\r\n"), "fan", Groups(["1"]), False)[0].triangles) == 4
+    )
     with pytest.raises(InputError, match="inverted"):
-        import_mesh(FAN.replace(b"5 0.5 0.5", b"5 1.5 0.5"), "fan", ["1"], False)
+        import_mesh(FAN.replace(b"5 0.5 0.5", b"5 1.5 0.5"), "fan", Groups(["1"]), False)
 
 
 @settings(max_examples=300, suppress_health_check=list(HealthCheck))
@@ -174,119 +169,49 @@ def test_inverted_cell():
 )
 def test_damaged_meshes_are_read_or_refused(start, length, patch):
     try:
-        mesh = import_mesh(FAN[:start] + patch + FAN[start + length :], "fan", ["1"], False)[0]
+        mesh = import_mesh(
+            FAN[:start] + patch + FAN[start + length :], "fan", Groups(["1"]), False
+        )[0]
     except InputError as error:
         assert str(error).startswith("fan: ")
     else:
         assert not len(mesh.inverted())
 
 
-def drawn(folder, text, **tables):
-    (folder / "body.geo").write_text(text, encoding="utf-8")
-    return from_file(folder / "body.geo", {"rod": {"index": 3}}, "nm", **tables)
+def test_comments_start_no_section():
+    comment = b"$Comments\nsee $Nodes\n$Nodes\n$EndComments\nthen come the $Nodes\n"
+    content = FAN.replace(b"$Nodes", comment + b"$Nodes", 1)
+    assert len(import_mesh(content, "fan", Groups(["1"]), False)[0].triangles) == 4
 
 
-def test_drawing_gives_the_modes_of_the_same_shape(tmp_path):
-    (tmp_path / "size.geo").write_text("DefineConstant[ width = 10 ];")
-    text = (
-        OCC
-        + 'Include "size.geo"; // System of units: nm\nDisk(1) = {30, 0, 0, width, 160};\n'
-        + 'Physical Surface("rod") = {1}; Mesh 2;'
+def test_save_all_in_the_old_format_is_named_as_the_cause(tmp_path):
+    path = gmsh_mesh(tmp_path / "all.msh", BOX + HALVES + "Mesh.SaveAll = 1;", version=2.2)
+    with pytest.raises(InputError, match="SaveAll drops the groups"):
+        load_study(from_file(path, {"left": "vacuum", "right µ": "vacuum"}))
+
+
+def test_a_numbered_group_can_be_the_pml_and_the_stored_study_keeps_that(tmp_path):
+    materials = {"1": {"index": 3}, "2": "vacuum", "3": "pml"}
+    path = open_mesh(tmp_path, frame=True)
+    named = run_study(from_file(path, {"body": {"index": 3}, "air": "vacuum"}, "nm"))
+    path.write_bytes(re.sub(rb"(?s)\$PhysicalNames.*\$EndPhysicalNames\n", b"", path.read_bytes()))
+    run_study(from_file(path, materials, "nm"), tmp_path / "out", figures=False, fields=False)
+    again = run_study(tmp_path / "out/resolved_study.toml")
+    assert named.modes and not again.warnings
+    assert_same_set(eigenvalues(again), eigenvalues(named), rtol=1e-9)
+
+
+@pytest.mark.parametrize(("order", "version"), [(1, 4.1), (1, 2.2), (3, 4.1)])
+def test_straight_sides_in_place_of_a_curve_draw_a_warning(tmp_path, order, version):
+    path = open_mesh(tmp_path, True, order=order, version=version)
+    study = load_study(from_file(path, {"body": {"index": 3}, "air": "vacuum"}, "nm"))
+    assert ["first order" in text for text in study.warnings] == [True] * (order == 1)
+
+
+def test_conducting_and_periodic_sides_draw_warnings(tmp_path):
+    script = (
+        BOX + 'Periodic Curve{6} = {4}; Physical Surface("a") = {1}; Physical Surface("pml") = {2};'
     )
-    from_drawing = run_study(drawn(tmp_path, text, parameters={"width": 240}))
-    shape = {"region": "rod", "type": "ellipse", "radii": [240, 160]}
-    from_shape = run_study(small_study(geometry={"unit": "nm", "shapes": [shape]}, accuracy={}))
-    assert len(from_shape.modes) >= 2
-    assert_same_set(eigenvalues(from_drawing), eigenvalues(from_shape), rtol=1e-5)
-
-
-def test_shipped_bowtie_equals_rounded_polygons():
-    study = load_study(ROOT / "studies/bowtie.toml", {"gap": 8})
-    tip, height = 4 - 6, 40 * np.sqrt(3)
-    corners = np.array([[tip, 0], [tip + height, 40], [tip + height, -40]])
-    shapes = [
-        {"region": "antenna", "type": "polygon", "points": corners * [side, 1], "corner_radius": 6}
-        for side in (1, -1)
-    ]
-    twin = study.resolved | {"geometry": {"unit": "nm", "shapes": shapes}}
-    ours, theirs = run_study(study), run_study(twin)
-    assert ours.converged and ours.modes
-    assert_same_set(eigenvalues(ours), eigenvalues(theirs), rtol=1e-5)
-    np.testing.assert_allclose(
-        ours.spectrum.purcell.total, theirs.spectrum.purcell.total, rtol=2e-4
-    )
-
-
-def test_spline_outline_gives_the_same_modes_at_two_tolerances(tmp_path):
-    text = """Point(1) = {220, 0, 0}; Point(2) = {30, 190, 0};
-    Point(3) = {-200, 40, 0}; Point(4) = {-20, -170, 0};
-    Spline(1) = {1, 2, 3, 4, 1}; Curve Loop(1) = {1};
-    Plane Surface(1) = {1}; Physical Surface("rod") = {1};"""
-    coarse, fine = (
-        run_study(drawn(tmp_path, text, accuracy={"tolerance": t})) for t in (1e-4, 1e-7)
-    )
-    assert coarse.modes and fine.converged
-    assert np.all(
-        np.abs(eigenvalues(coarse) / eigenvalues(fine) - 1) < [3 * m.error for m in coarse.modes]
-    )
-
-
-@pytest.mark.parametrize(
-    "line",
-    [
-        'SystemCall "touch MARK";',
-        'System/* */"touch MARK";',
-        'x = 1;NonBlockingSystemCall "touch MARK";',
-        'Include "inner.geo";',
-        'Merge "inner.geo";',
-        'Include StrCat("inner", ".geo");',
-        'Printf("x") > "MARK";',
-        'Field[1] = ExternalProcess; Field[1].CommandLine = "touch MARK";',
-        's = "//"; SystemCall "touch MARK";',
-    ],
-)
-def test_commands_are_refused(tmp_path, line):
-    mark = tmp_path / "mark"
-    (tmp_path / "inner.geo").write_text(f'SystemCall "touch {mark}";')
-    text = (
-        OCC
-        + line.replace("MARK", str(mark))
-        + '\nDisk(1) = {0, 0, 0, 200}; Physical Surface("rod") = {1};'
-    )
-    with pytest.raises(InputError, match=r"\.geo, line \d: .* refused"):
-        load_study(drawn(tmp_path, text))
-    assert not mark.exists()
-
-
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        (OCC + "/* two\nlines */\nDisk(1) = {0, 0, 0, 200;\n", r"body\.geo, line 4"),
-        ('x = 1;\nInclude "inner.geo";', r"inner\.geo, line 2"),
-        ('Include "body.geo";', "includes itself"),
-        (OCC + "Disk(1) = {0, 0, 0, 200};", "no physical surface"),
-        (
-            OCC + 'width = 3; Disk(1) = {0, 0, 0, width}; Physical Surface("rod") = {1};',
-            "line 2.*DefineConstant",
-        ),
-        ("For i In {0:1e9}\n For j In {0:1e9}\n EndFor\nEndFor\n", "did not finish within 3 s"),
-    ],
-)
-def test_drawings_that_need_mending(tmp_path, monkeypatch, text, message):
-    monkeypatch.setattr(drawing, "TIME_LIMIT", 3 if "1e9" in text else 30)
-    (tmp_path / "inner.geo").write_text("a = 1;\nb = = 2;\n")
-    with pytest.raises(InputError, match=message):
-        load_study(drawn(tmp_path, text, parameters={"width": 200}))
-
-
-@pytest.mark.skipif(os.name == "nt", reason="the stand-in program is a shell script")
-def test_without_the_module_a_program_on_the_path_serves(tmp_path, monkeypatch):
-    expected = eigenvalues(run_study(small_study()))
-    monkeypatch.setattr(gmsh_runner, "_module", lambda: None)
-    monkeypatch.setenv("PATH", str(tmp_path))
-    with pytest.raises(InputError, match="apt install"):
-        run_study(small_study())
-    launch = "import sys, gmsh; gmsh.initialize(sys.argv, run=True); gmsh.finalize()"
-    (tmp_path / "gmsh").write_text(f'#!/bin/sh\nexec "{sys.executable}" -c "{launch}" "$@"\n')
-    (tmp_path / "gmsh").chmod(0o755)
-    assert_same_set(eigenvalues(run_study(small_study())), expected, rtol=1e-9)
+    study = load_study(from_file(gmsh_mesh(tmp_path / "side.msh", script), {"a": "vacuum"}))
+    walls, periodic = study.warnings
+    assert "perfect conductor" in walls and "$Periodic" in periodic

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import band, small_study
+from support import assert_same_set, band, eigenvalues, small_study
 
-from fem_resonance import InputError, load_study
+from fem_resonance import InputError, load_study, run_study
 from fem_resonance.fem.polynomials import quadrature
 from fem_resonance.geometry.mesh import cross
 from fem_resonance.study.adapt import first_problem
@@ -123,3 +123,62 @@ def test_random_overlapping_circles(seed):
 def test_impossible_shapes(shape, message):
     with pytest.raises(InputError, match=rf"shapes\[0\].*{message}"):
         areas([shape])
+
+
+def modes_of(*shapes, **geometry):
+    shapes = [{"region": "rod", **shape} for shape in shapes]
+    results = run_study(small_study(geometry={"unit": "nm", "shapes": shapes, **geometry}))
+    assert results.converged and results.modes and results.cost.unknowns < 60_000
+    return results
+
+
+SQUARE = [[-190, -190], [190, -190], [190, 190], [-190, 190]]
+
+
+@pytest.mark.parametrize(
+    "shapes",
+    [
+        [{"type": "polygon", "points": [*SQUARE, [-189.999996, -190.000002]]}],
+        [
+            rectangle("rod", [-190, 0], [-190, 190]),
+            rectangle("rod", [1e-4, 190], [-190.00003, 190]),
+        ],
+        [rectangle("rod", [-190, 20], [-190, 190]), rectangle("rod", [19.9999, 190], [-190, 190])],
+        [
+            {"type": "polygon", "points": [*SQUARE[:2], SQUARE[2]]},
+            {"type": "polygon", "points": [SQUARE[0], [9.9999, 10], SQUARE[2], SQUARE[3]]},
+        ],
+    ],
+)
+def test_what_differs_by_rounding_is_joined(shapes):
+    square, joined = modes_of({"type": "polygon", "points": SQUARE}), modes_of(*shapes)
+    assert_same_set(eigenvalues(joined), eigenvalues(square), rtol=2e-4)
+    assert joined.cost.unknowns < 3 * square.cost.unknowns
+
+
+def test_a_body_a_hair_above_its_substrate_stands_on_it():
+    layers = [{"region": "rod", "y": [-np.inf, 0]}]
+    geometry = {"unit": "nm", "shapes": [rectangle("rod", [0, 300], [2e-4, 99])]}
+    study = load_study(small_study(geometry=geometry | {"layers": layers}))
+    assert study.geometry.bodies[0].outline.imag.min() == 0 and "joined" in study.warnings[0]
+
+
+def test_a_thin_film_is_no_rounding_error():
+    shapes = [rectangle("rod", [0, 1e6], [0, 0.3])]
+    study = load_study(small_study(geometry={"unit": "nm", "shapes": shapes}))
+    assert np.ptp(study.geometry.bodies[0].outline.imag) == 0.3
+
+
+def test_a_traced_outline_with_rounded_corners_has_the_circles_modes():
+    z = (200 + np.random.default_rng(0).normal(0, 0.4, 60)) * np.exp(
+        2j * np.pi * np.arange(60) / 60
+    )
+    traced = modes_of({"type": "polygon", "points": np.c_[z.real, z.imag], "corner_radius": 5})
+    found = np.repeat(eigenvalues(traced), [mode.multiplicity for mode in traced.modes])
+    assert_same_set(found, np.repeat(eigenvalues(run_study(small_study())), 2), rtol=3e-3)
+
+
+def test_a_covered_region_draws_a_warning():
+    study = small_study(materials={"rod": {"index": 3}, "box": {"index": 2}})
+    study["geometry"]["shapes"].append(rectangle("box", [-300, 300], [-300, 300]))
+    assert any("'rod' has no cells" in text for text in run_study(study).warnings)

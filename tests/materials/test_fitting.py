@@ -6,10 +6,11 @@ import pytest
 from closed_forms import Particle, band_corners, modes
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
+from scipy.special import wofz
 from support import assert_same_set, band, command, eigenvalues, plane_wave
 
 from fem_resonance import InputError, load_material, run_study
-from fem_resonance.materials.load import built_in
+from fem_resonance.materials.catalogue import built_in, measured_rows
 
 EV = 1 / 6.582119569509e-16
 BAND = ("500 nm", "900 nm")
@@ -115,14 +116,100 @@ INDICES = {
     "gold": (704.5, 0.13 + 4.103j, 0.02),
     "silver": (800, 0.09 + 5.39j, 0.02),
     "sodium": (632, 0.05 + 2.6j, 0.06),
+    "aluminium": (650, 1.47 + 7.79j, 0.03),
+    "GaAs": (1550, 3.37, 2e-3),
+    "AlAs": (1000, 2.947, 2e-3),
+    "InP": (1550, 3.167, 1e-3),
+    "Si3N4": (1550, 1.996, 1e-3),
+    "TiO2": (633, 2.39, 0.01),
+    "sapphire": (589.3, 1.7681, 1e-4),
+    "sapphire_e": (589.3, 1.7600, 1e-4),
 }
 
 
 @pytest.mark.parametrize("name", built_in())
 def test_built_in_materials(name):
     nm, index, tolerance = INDICES[name]
-    material = load_material(name, band=BAND[:1] + ("750 nm",))
+    material = load_material(name, band=(f"{0.9 * nm} nm", f"{1.05 * nm} nm"))
     assert np.sqrt(material.epsilon(2e9 * np.pi * 299792458 / nm)) == pytest.approx(
         index, rel=tolerance
     )
     assert material.source and (material.valid or name == "vacuum")
+    assert not material.has_gain
+
+
+def test_aliases_and_air_at_microwave_frequencies():
+    assert load_material("AU") == load_material("gold") and load_material("gaas").source
+    assert load_material("air", ("1 GHz", "40 GHz")).epsilon(6e10) == pytest.approx(
+        1.00055, abs=5e-5
+    )
+
+
+@pytest.mark.parametrize("ends", [(500, 1000), (400, 700), (900, 1100), (1050, 1250), (1260, 1360)])
+def test_silicon_absorbs_as_its_data_do(ends):
+    material = load_material("Si", [f"{nm} nm" for nm in ends])
+    omega = 2e9 * np.pi * 299792458 / np.arange(ends[0], ends[1] + 1, 10)
+    model, data = material.epsilon(omega), measured_rows("silicon").epsilon(omega)
+    np.testing.assert_allclose(model.imag, data.imag, rtol=0.25, atol=2e-8)
+    np.testing.assert_allclose(model.real, data.real, rtol=0.01)
+
+
+def test_a_silicon_sphere_has_the_q_that_its_absorption_allows():
+    """Green (2008) has n = 3.582 and k = 8.6e-4 at 972 nm, and a mode that hardly radiates."""
+    sphere = Particle(True, [500], [load_material("Si", ("950 nm", "1000 nm")).epsilon])
+    study = sphere.study(search=band(965, 980, "nm", min_q=500), accuracy={"tolerance": 1e-4})
+    study["materials"]["layer 0"], study["problem"]["azimuthal_order"] = "silicon", 8
+    [mode] = run_study(study).modes
+    assert mode.q == pytest.approx(3.582 / (2 * 8.6e-4), rel=0.15)
+
+
+@settings(max_examples=8, suppress_health_check=list(HealthCheck))
+@given(st.integers(0, 10**6), st.integers(1, 2))
+def test_the_oscillators_behind_a_table_are_recovered(tmp_path, seed, count):
+    rng = np.random.default_rng(seed)
+    lines = np.c_[
+        10 ** rng.uniform(-2, 0.5, count),
+        rng.uniform(1.3, 2.5, count),
+        10 ** rng.uniform(-1.7, -0.7, count),
+    ]
+    lines = lines[np.argsort(lines[:, 1])]
+
+    def epsilon(e):
+        return 4 + sum(s * w**2 / (w**2 - e**2 - 1j * g * e) for s, w, g in lines)
+
+    material = load_material(table(tmp_path, epsilon, count=120), band=BAND)
+    found = sorted([t.resonance / EV, t.strength, t.damping / EV, t.skew] for t in material.lorentz)
+    np.testing.assert_allclose(found, np.c_[lines[:, [1, 0, 2]], np.zeros(count)], rtol=1e-3)
+    assert material.constant == pytest.approx(4, rel=1e-3) and not material.drude
+
+
+def glassy(energy):
+    """A Gaussian band, which has no Lorentz tails, with the Re ε that causality gives it."""
+    return 2 + 7j * (wofz((energy - 1.9) / 0.2) - wofz((energy + 1.9) / 0.2))
+
+
+@pytest.mark.parametrize("name", ["gold", "silver", "silicon", "glass"])
+def test_edges_and_bands_are_followed_with_a_passive_model(tmp_path, name):
+    limits = ("300 nm", "500 nm")
+    if name == "glass":
+        material = load_material(table(tmp_path, glassy, count=60), band=("540 nm", "800 nm"))
+    else:
+        rows = measured_rows(name)
+        omega = rows.series["n"].omega
+        columns = np.c_[omega, rows.series["n"].values, rows.series["k"].values]
+        np.savetxt(tmp_path / "rows.txt", columns, header="rad/s n k")
+        material = load_material(tmp_path / "rows.txt", band=limits)
+    miss = material.epsilon(material.fit.omega) / material.fit.epsilon - 1
+    assert np.sqrt(np.mean(np.abs(miss) ** 2)) < 0.04 and material.fit.loss_misfit < 0.3
+    assert material.epsilon(np.geomspace(1e-3, 1e3, 20_000) * EV).imag.min() > -1e-12
+    assert load_material(material.as_table()).epsilon(3 * EV) == pytest.approx(
+        material.epsilon(3 * EV)
+    )
+
+
+def test_one_row_of_missed_absorption_is_reported():
+    rows = measured_rows("silicon").measured((1.9e15, 2.4e15))
+    [warning] = rows.judged(load_material({"index": 3.63}), "Si").warnings
+    assert "misses the absorption" in warning
+    assert "absorption at 379.9" in load_material("silver", ("320 nm", "400 nm")).warnings[0]
+    assert not load_material("silver", ("400 nm", "700 nm")).warnings

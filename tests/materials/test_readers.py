@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
+from openpyxl import Workbook
 
 from fem_resonance import InputError, load_material
 from fem_resonance.materials.database import read_database_file
@@ -56,6 +57,24 @@ TABLES = {
         "nm,n,k\n" + rows(NM[::-1], N.real[::-1], N.imag[::-1]) + "# again\n" + PLAIN,
         "utf-8",
     ),
+    "minus in a title": ("nm,−ε1,ε2\n" + rows(NM, -(N**2).real, (N**2).imag), "utf-8"),
+    "loss tangent": ("nm,eps1,tan δ\n" + rows(NM, (N**2).real, (N**2).imag / (N**2).real), "utf-8"),
+    "labelled": ("Wavelength (nm),n (Au),k (Au)\n" + PLAIN, "utf-8"),
+    "header far above": ("nm,n,k\n" + "# a note\n" * 9 + PLAIN, "utf-8"),
+    "count of rows": ("# um n k\n4 2.71\n" + rows(NM / 1e3, N.real, N.imag, sep=" "), "utf-8"),
+    "remarks": ("nm n k\n" + PLAIN.replace(",", " ").replace("3.5\n", "3.5 sample 2\n"), "utf-8"),
+    "notes first": ('Note,"λ,n (nm)",n,k\n"two\nlines",' + PLAIN.replace("\n", "\n,"), "utf-8"),
+    "aligned with tabs": ("nm\tn\t\tk\n" + rows(NM, N.real, N.imag, sep="\t\t"), "utf-8"),
+    "COMSOL": ("% lambda0 (m)  n (1)  k (1)\n" + rows(NM / 1e9, N.real, N.imag, sep=" "), "utf-8"),
+    "ångström": ("; film\n; Lambda (A) n k\n" + rows(NM * 10, N.real, N.imag, sep=" "), "utf-8"),
+    "complex cells": ("nm,epsilon\n" + rows(NM, N**2).replace("j", "i"), "utf-8"),
+    "complex index": ("nm n\n" + rows(NM, N, sep=" ").replace("+", " + "), "utf-8"),
+    "Woollam": ("film\nnm\nE1E2\n" + rows(NM, (N**2).real, (N**2).imag, sep="\t"), "utf-8"),
+    "Sopra": (
+        "VERSION*1*\nPOINTS*4*\n"
+        + "".join(f"DATA1*1*{row}*\n" for row in rows(NM, N.real, N.imag, sep="*").split()),
+        "utf-8",
+    ),
     "quoted decimal commas": (
         "nm,n,k\n"
         + "".join(f'"{line}"\n' for line in rows(NM, N.real, N.imag, sep='";"').splitlines())
@@ -87,6 +106,11 @@ def test_tables_as_people_save_them(tmp_path, name):
         ("nm,n,k\n" + PLAIN + "900,0,2,5,1\n", None, "line 6 has 5 cells"),
         ("nm,n,k\n" + PLAIN + "500,3,1.8\n", None, "one data set"),
         ("nm,n,k\n" + PLAIN + "0,3,1.8\n", None, "not positive"),
+        ("nm,n,k\n" + PLAIN + rows(NM, N.real + 0.02, N.imag), None, "data_set = 1"),
+        ("nm,n,k\n" + rows(np.repeat(NM, 2), [1.5, 1.51] * 4, [0] * 8), None, "one data set"),
+        ("nm,n,k*1000\n" + PLAIN, None, "ambiguous"),
+        ("nm,delta n,delta k\n" + PLAIN, None, "ellipsometry|not certain"),
+        ("nm,-eps1,eps2\n" + PLAIN, ["nm", "eps1", "eps2"], "contradicts"),
         ("", None, "no rows"),
     ],
 )
@@ -103,6 +127,65 @@ def test_named_columns(tmp_path):
     np.testing.assert_allclose(
         read_table(tmp_path / "t.txt", ["-", "nm", "eps1", "eps2"]).epsilon(OMEGA), N**2
     )
+
+
+def test_one_of_several_data_sets(tmp_path):
+    text = "o-ray\nnm,n,k\n" + PLAIN + "e-ray\nnm,n,k\n" + rows(NM + 9, N.real + 0.1, N.imag)
+    (tmp_path / "t.csv").write_text(text)
+    with pytest.raises(InputError, match="--data-set.*2 from line 9 .'e-ray"):
+        read_table(tmp_path / "t.csv")
+    np.testing.assert_allclose(read_table(tmp_path / "t.csv", data_set=1).epsilon(OMEGA), N**2)
+    second = read_table(tmp_path / "t.csv", data_set=2).epsilon(OMEGA * NM / (NM + 9))
+    np.testing.assert_allclose(second, (N + 0.1) ** 2)
+
+
+def test_rows_on_a_grid_and_an_empty_column(tmp_path):
+    (tmp_path / "t.nk").write_text("4 500 800 3\n" + rows(N.real, N.imag, sep=" "))
+    omega = 2e9 * np.pi * 299792458 / np.array([500, 600, 700, 800])
+    np.testing.assert_allclose(read_table(tmp_path / "t.nk").epsilon(omega), N**2)
+    (tmp_path / "t.csv").write_text("nm,n,k\n" + rows(NM, N.real))
+    np.testing.assert_allclose(read_table(tmp_path / "t.csv").epsilon(OMEGA), N.real**2)
+
+
+def test_n_and_k_in_two_files(tmp_path):
+    (tmp_path / "film_n.txt").write_text(rows(NM / 1e9, N.real, sep=" "))
+    (tmp_path / "film_k.txt").write_text(rows(NM / 1e9, N.imag, sep=" "))
+    for name in ("film_n.txt", "film_k.txt"):
+        np.testing.assert_allclose(read_table(tmp_path / name).epsilon(OMEGA), N**2)
+
+
+def test_workbook(tmp_path):
+    book = Workbook()
+    book.active.append(["Measured on", 3, "wafers"])
+    sheet = book.create_sheet()
+    for row in [
+        ["Gold"],
+        [],
+        [None, "λ (nm)", "n", "k"],
+        *zip([None] * 4, NM, N.real, N.imag, strict=True),
+    ]:
+        sheet.append(row)
+    book.save(tmp_path / "t.xlsx")
+    np.testing.assert_allclose(read_table(tmp_path / "t.xlsx").epsilon(OMEGA), N**2)
+    (tmp_path / "t.xlsx").write_bytes((tmp_path / "t.xlsx").read_bytes()[:900])
+    with pytest.raises(InputError, match="cannot be read as a workbook"):
+        read_table(tmp_path / "t.xlsx")
+
+
+def test_older_database_layouts(tmp_path):
+    table = "data: |\n" + "".join(
+        f"      {line}\n" for line in ("0.5 1.516 0.001", "1 1.504 0.001")
+    )
+    (tmp_path / "f.yml").write_text("DATA:\n    type: nk\n    " + table)
+    assert read_database_file(tmp_path / "f.yml").epsilon(OMEGA[:1]) == pytest.approx(
+        (1.516 + 1e-3j) ** 2
+    )
+    (tmp_path / "f.yml").write_text(formula(5) + "  - type: tabulated nk\n    " + table)
+    index = np.sqrt(read_database_file(tmp_path / "f.yml").epsilon(OMEGA[1:2]))
+    assert index == pytest.approx(np.sqrt(FORMULAS[5][1]) + 1e-3j)
+    (tmp_path / "f.yml").write_text(formula(7) + "  - type: tabulated nk\n    " + table)
+    with pytest.raises(InputError, match="different n"):
+        read_database_file(tmp_path / "f.yml")
 
 
 PIECES = [

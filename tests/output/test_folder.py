@@ -1,7 +1,10 @@
 import json
+import os
+from pathlib import Path
 
 import pytest
 
+from fem_resonance import InputError
 from fem_resonance.output.folder import MANIFEST, is_whole, write_folder
 
 FIRST = {"results.json": b"1", "fields/mode_1.vtu": b"a", "figures/mode_2.png": b"b"}
@@ -50,3 +53,27 @@ def test_a_manifest_cannot_reach_outside_its_folder(tmp_path):
     )
     write_folder(tmp_path / "out", [])
     assert contents(tmp_path / "other") == FIRST
+
+
+@pytest.mark.parametrize("locked", ["results.json", "fields/mode_1.vtu", "figures/mode_2.png"])
+def test_one_locked_file_leaves_the_old_results_whole_and_keeps_the_new(
+    tmp_path, monkeypatch, locked
+):
+    folder = tmp_path / "out"
+    write_folder(folder, FIRST.items())
+
+    def unless_locked(move):
+        def guarded(source, target):
+            if folder / locked in (Path(source), Path(target)):
+                raise PermissionError(13, "The file is open in another program", locked)
+            return move(source, target)
+
+        return guarded
+
+    monkeypatch.setattr(os, "replace", unless_locked(os.replace))
+    monkeypatch.setattr(os, "rename", unless_locked(os.rename))
+    second = {"modes.csv": b"new", "fields/mode_1.vtu": b"c", "results.json": b"2"}
+    with pytest.raises(InputError, match=f"{locked}.*out.new-1"):
+        write_folder(folder, second.items())
+    assert contents(folder) == FIRST and is_whole(folder)
+    assert contents(tmp_path / "out.new-1") == second

@@ -108,8 +108,8 @@ def test_bad_input_names_file_key_value_and_remedy(tmp_path, overrides, message)
         ),
         ({"source": dipole([0, 0], [1, 0, 0])}, '"Hz"'),
         (
-            {"source": dipole([0, 0], [0, 0, 1]), "materials": {"rod": {"epsilon": "9+0.1j"}}},
-            "lossy",
+            {"source": dipole([0, 0], [0, 0, 1]), "materials": {"rod": {"epsilon": "-9+0.1j"}}},
+            "metallic",
         ),
         ({"source": dipole([200, 0], [0, 0, 1])}, "on an interface"),
         ({"source": dipole([141.42135623730951] * 2, [0, 0, 1])}, "on an interface"),

@@ -221,3 +221,38 @@ def test_the_same_client_serves_the_papers_method(cluster, monkeypatch):
     np.testing.assert_allclose(over_points.samples.values, serial, rtol=1e-10)
     over_contours = riesz_method(T, circles, 32, executor=client.get_executor())
     np.testing.assert_allclose(over_contours[0].samples.values, serial, rtol=1e-10)
+
+
+NOTEBOOK = """
+from fem_resonance import run_sweep
+import threading
+index, lock = 3, threading.Lock()
+def named(omega):
+    return index**2 + 0 * omega
+for material in (named, lambda omega: index**2, lambda omega: lock and 9):
+    study = STUDY | {"materials": {"rod": material}}
+    print(*(p.failure or p.status for p in run_sweep(study, "out", workers=2, figures=False)))
+"""
+
+
+def test_functions_from_a_notebook(tmp_path):
+    script = NOTEBOOK.replace("STUDY", repr(rods([190, 200])))
+    done = subprocess.run(
+        [sys.executable, "-"],
+        input=script,
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
+        timeout=200,
+    )
+    named, anonymous, locked = done.stdout.splitlines()
+    assert named == anonymous == "converged converged" and "workers=1" in locked
+
+
+def test_a_dask_cluster_object(tmp_path):
+    from distributed import LocalCluster
+
+    study = rods([190, 200], materials={"rod": lambda omega: 9})
+    with LocalCluster(n_workers=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as local:
+        points = run_sweep(study, tmp_path, scheduler=local, **BARE)
+    assert [point.status for point in points] == ["converged"] * 2

@@ -1,0 +1,217 @@
+"""Cuts the tokens of a .geo file into statements, and keeps those that draw.
+
+The words are those of Gmsh's scanner and parser (Gmsh.l and Gmsh.y, version 4.15).
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NoReturn
+
+from fem_resonance.geometry.geo_tokens import Token
+
+Statement = list[Token]
+
+
+def _words(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+BOOLEANS = _words(
+    """BooleanCoherence BooleanCommon BooleanCut BooleanDifference BooleanFragments BooleanFuse
+    BooleanIntersection BooleanSection BooleanUnion Coherence"""
+)
+CONTROL = _words("If ElseIf Else EndIf For EndFor Macro Function Return")
+# Statements that end with their last pair of braces, if they do not end with a semicolon.
+_OPERATIONS = (BOOLEANS - {"Coherence"}) | _words(
+    """Affine Boundary Chamfer Closest CombinedBoundary Delete Dilate Duplicata Extrude Fillet
+    Intersect OrientedBoundary OrientedCombinedBoundary PointsOf Recursive Rotate Ruled Slide Split
+    Symmetry ThruSections Translate"""
+)
+_DRAWING = _words(
+    """BSpline Bezier Block Box Call CatmullRom Circle Coherence Cone Curve Cylinder DefineConstant
+    Disk Ellipse Ellipsis Ellipsoid Error Euclidian Exit HealShapes Line NewModel Nurbs Parametric
+    Physical Plane Point PolarSphere Rectangle SetFactory SetMaxTag SetNumber SetString SetTag
+    Sphere Spline Struct Surface SyncModel ThickSolid Torus UndefineConstant Volume Wedge Wire"""
+)
+_FUNCTIONS = _words(
+    """Abs Acos Append ArcCos ArcSin ArcTan ArcTan2 Asin Atan Atan2 BoundingBox Catenary Ceil
+    CenterOfMass Color Coordinates Cos Cosh DefineNumber DefineString DimNameSpace Exists Exp Fabs
+    Find Floor Fmod GMSH_MAJOR_VERSION GMSH_MINOR_VERSION GMSH_PATCH_VERSION GeoEntity GetForced
+    GetForcedStr GetNumber GetString Hole Hypot In Knots Layers LinSpace List Log Log10 LogSpace
+    LowerCase LowerCaseIn MPI_Rank MPI_Size Mass MatrixOfInertia Max MeshSize Min Modulo N2S
+    NameStruct NameToString Normal OnelabAction Order Parent Pi QuadTriAddVerts QuadTriNoNewVerts
+    Rand Recombine RecombLaterals Round S2N ScaleLastLayer Sewing Sin Sinh Sprintf Sqrt Step Str
+    StrCat StrChoice StrCmp StrFind StrLen StrPrefix StrRelative StrReplace StrSub StringToName Tan
+    Tanh Today Unique UpperCase Using newc newcl newf newl newll newp newreg news newsl newv"""
+)
+# No keywords, but names that the parser compares. None of them is a command.
+_NAMES = _words(
+    """All Choices Embedded Geometry Index Loop Meshes Model Name Physicals ReadOnly Tag Variables
+    View"""
+)
+VOCABULARY = CONTROL | _OPERATIONS | _DRAWING | _FUNCTIONS | _NAMES
+# The program meshes the drawing itself and shows no window, so these are left out.
+_IGNORED_BLOCKS = _words("Color Hide Show")
+_IGNORED = _words(
+    """AdaptMesh Alias Background Betti BoundingBox Characteristic Cohomology Combine Compound
+    Degenerated Draw Field Homology Mesh MeshAlgorithm MeshSize MeshSizeFromBoundary OptimizeMesh
+    PartitionMesh Periodic Printf Recombine RecombineMesh RefineMesh RelocateMesh
+    RenumberMeshElements RenumberMeshNodes ReorientMesh Reverse ReverseMesh Save SetChanged SetOrder
+    Sleep Smoother TransformMesh TransfQuadTri Transfinite UnsplitWindow View Warning"""
+)
+# These only word the refusal. Like any word outside the vocabulary, they never reach Gmsh.
+_REACHING_OUT = _words(
+    """ExternalProcess FileExists GetEnv GetStringValue GetValue ListFromFile OnelabRun Plugin
+    ShapeFromFile"""
+)
+ASSIGNMENTS = _words("= += -= *= /= ++ --")
+NAME_FROM_STRING = _words("S2N StringToName")
+_CLOSING = {"(": ")", "[": "]", "{": "}"}
+_SHAPING_OPTIONS = tuple(
+    _words(
+        """Mesh.ScalingFactor Geometry.AutoCoherence Geometry.ExactExtrusion Geometry.Extrude
+        Geometry.First Geometry.OCC Geometry.Old Geometry.OrientedPhysicals Geometry.ScalingFactor
+        Geometry.Tolerance"""
+    )
+)
+
+
+def text_at(tokens: Sequence[Token], index: int) -> str:
+    return tokens[index].text if 0 <= index < len(tokens) else ""
+
+
+def after_group(tokens: Sequence[Token], start: int) -> int:
+    """The index after the bracket that closes the one at `start`."""
+    expected: list[str] = []
+    for index in range(start, len(tokens)):
+        text = tokens[index].text
+        if text in _CLOSING:
+            expected.append(_CLOSING[text])
+        elif text in _CLOSING.values() and (not expected or expected.pop() != text):
+            tokens[index].refuse(f"this {text} closes nothing. Pair the brackets")
+        if not expected:
+            return index + 1
+    tokens[start].refuse(f"this {tokens[start].text} is not closed. Pair the brackets")
+
+
+def _after_semicolon(tokens: Sequence[Token], start: int) -> int:
+    index = start
+    while text_at(tokens, index) != ";":
+        if index == len(tokens):
+            tokens[start].refuse("this statement has no end. Add a semicolon")
+        index = after_group(tokens, index)
+    return index + 1
+
+
+def _after_blocks(tokens: Sequence[Token], start: int) -> int:
+    index = start
+    while text_at(tokens, index) not in ("{", ";", "=", ""):
+        index = after_group(tokens, index)
+    if text_at(tokens, index) != "{":
+        return _after_semicolon(tokens, start)
+    if tokens[start].text in ("Intersect", "Split"):
+        return _after_semicolon(tokens, start)
+    while text_at(tokens, index) == "{":
+        index = after_group(tokens, index)
+        if text_at(tokens, index) == "Using" and text_at(tokens, index + 2) == "{":
+            index += 2
+    return index + (text_at(tokens, index) == ";")
+
+
+def _after_control(tokens: Sequence[Token], start: int) -> int:
+    word, index = tokens[start].text, start + 1
+    if word == "For" and text_at(tokens, index) != "(":
+        index += 2  # the counter and `In`
+    if word in ("If", "ElseIf", "For", "Macro", "Function"):
+        if index >= len(tokens):
+            tokens[start].refuse(f"this {word} is cut short. Complete it")
+        return after_group(tokens, index)
+    return index
+
+
+def _after_name(tokens: Sequence[Token], start: int) -> int:
+    """Past a variable with its indices."""
+    index = start + 1
+    while text_at(tokens, index) in ("~", "[", "(", "{"):
+        index = after_group(tokens, index)
+    return index
+
+
+def _refuse(token: Token) -> NoReturn:
+    token.refuse(
+        f"{token.text} does not draw, and may run a command or reach other files, so the file is "
+        'refused. Remove it. Other files can only be named in quotes: Include "other.geo"; and '
+        'FileExists("other.geo")'
+    )
+
+
+def option_at(tokens: Sequence[Token], index: int) -> str | None:
+    """The name of an option such as Mesh.Algorithm, if one starts here."""
+    is_group = text_at(tokens, index) in ("Mesh", "Geometry", "General")
+    if is_group and text_at(tokens, index + 1) == "." and text_at(tokens, index + 2).isalnum():
+        return f"{tokens[index].text}.{tokens[index + 2].text}"
+    return None
+
+
+def _cut(tokens: Sequence[Token]) -> Iterator[tuple[str, Statement]]:
+    """Each statement, as "draws", "option" or "ignored"."""
+    start = 0
+    while start < len(tokens):
+        first = tokens[start]
+        word, following = first.text, text_at(tokens, _after_name(tokens, start))
+        if word == "Recursive" and text_at(tokens, start + 1) in _IGNORED_BLOCKS:
+            word = tokens[start + 1].text
+        if word == ";":
+            role, stop = "ignored", start + 1
+        elif word in CONTROL:
+            role, stop = "draws", _after_control(tokens, start)
+        elif first.kind != "word":
+            first.refuse(f"no statement begins with {word}, so the file is refused. Mend it")
+        elif following == "." or word == "Field":
+            role, stop = "option", _after_semicolon(tokens, start)
+        elif following in ASSIGNMENTS:
+            role, stop = "draws", _after_semicolon(tokens, start)
+        elif word in _OPERATIONS | _IGNORED_BLOCKS:
+            role, stop = "draws" if word in _OPERATIONS else "ignored", _after_blocks(tokens, start)
+        elif word in _DRAWING | _IGNORED:
+            stop = _after_semicolon(tokens, start)
+            about_the_mesh = following == "In" or text_at(tokens, start + 1) == "Mesh"
+            role = "ignored" if word in _IGNORED or about_the_mesh else "draws"
+        else:
+            _refuse(first)
+        if word == "Printf" and following != ";":
+            _refuse(first)
+        yield role, list(tokens[start:stop])
+        start = stop
+
+
+def _check_inside(statement: Statement) -> None:
+    """No command hides in a drawing statement, where Gmsh would resume after a syntax error."""
+    for index, token in enumerate(statement):
+        if token.text in CONTROL - {"Macro"} and index:
+            token.refuse(f"{token.text} stands inside another statement. End that one first")
+        if token.text == ";" and index + 1 < len(statement):
+            inner = statement[index + 1]
+            if inner.text != "}" and inner.text not in VOCABULARY - NAME_FROM_STRING:
+                _refuse(inner)
+
+
+def drawing_statements(tokens: Sequence[Token]) -> list[Statement]:
+    """Those that draw, and the options that change the shapes or that the drawing reads."""
+    for token in tokens:
+        if token.text in _REACHING_OUT:
+            _refuse(token)
+    statements = list(_cut(tokens))
+    drawing = [statement for role, statement in statements if role == "draws"]
+    read = {option_at(statement, k) for statement in drawing for k in range(len(statement))}
+    kept = []
+    for role, statement in statements:
+        if role == "option" and (name := option_at(statement, 0)):
+            numeric = text_at(statement, 3) in ASSIGNMENTS and all(
+                token.kind != "string" for token in statement
+            )
+            matters = name.startswith(_SHAPING_OPTIONS) or name in read
+            role = "draws" if numeric and matters and not name.startswith("General") else role
+        if role == "draws":
+            _check_inside(statement)
+            kept.append(statement)
+    return kept

@@ -1,0 +1,39 @@
+"""Films and substrates, which run on for ever in x."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from fem_resonance.geometry.curves import Body, box, polygon
+
+
+@dataclass(frozen=True)
+class Layer:
+    """Its bottom may be −inf, and its top inf."""
+
+    region: str
+    bottom: float
+    top: float
+
+    def within(self, low: complex, high: complex) -> Body:
+        """The part in the box with these corners."""
+        bottom, top = np.clip([self.bottom, self.top], low.imag, high.imag)
+        return Body(self.region, polygon(box(complex(low.real, bottom), complex(high.real, top))))
+
+
+def heights(layers: Sequence[Layer]) -> list[float]:
+    """Where layers begin or end, from the bottom up."""
+    return sorted({y for layer in layers for y in (layer.bottom, layer.top) if np.isfinite(y)})
+
+
+def stacked(layers: Sequence[Layer], background: str) -> list[Layer]:
+    """From −inf to inf, with no gap and no two neighbours alike. A later layer covers others."""
+    stack: list[Layer] = []
+    for bottom, top in pairwise([-np.inf, *heights(layers), np.inf]):
+        covering = [part.region for part in layers if part.bottom <= bottom and top <= part.top]
+        region = covering[-1] if covering else background
+        start = stack.pop().bottom if stack and stack[-1].region == region else bottom
+        stack.append(Layer(region, start, top))
+    return stack
