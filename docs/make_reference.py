@@ -7,10 +7,10 @@ from typing import Any, Literal, get_args, get_origin
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
-from fem_resonance import units
+from fem_resonance.base import units
 from fem_resonance.materials import schema as material
 from fem_resonance.materials.catalogue import ALIASES, built_in
-from fem_resonance.study import schema as study
+from fem_resonance.spec import schema as study
 
 PAGE = Path(__file__).with_name("reference.md")
 INTRODUCTION = """\

@@ -4,10 +4,45 @@ The names in `__all__` are the public interface. Everything in the subpackages i
 """
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+from fem_resonance.base.version import __version__ as __version__
 
+if TYPE_CHECKING:
+    from fem_resonance.app.run import run_study
+    from fem_resonance.app.sweep import run_sweep
+    from fem_resonance.base.errors import InputError
+    from fem_resonance.materials.load import load_material
+    from fem_resonance.riesz.algorithm import riesz_method
+    from fem_resonance.riesz.api import eigensolve, find_poles
+    from fem_resonance.riesz.contours import Circle, Ellipse, Rectangle
+    from fem_resonance.riesz.fit import fit_poles
+    from fem_resonance.riesz.operators import SplitOperator
+    from fem_resonance.riesz.sampling import count_eigenvalues, riesz_projection, sample_contour
+    from fem_resonance.solve.matrices import discretize
+    from fem_resonance.solve.results import load_results
+    from fem_resonance.spec.load import load_study
+
+__all__ = [
+    "Circle",
+    "Ellipse",
+    "Rectangle",
+    "SplitOperator",
+    "eigensolve",
+    "find_poles",
+    "riesz_method",
+    "sample_contour",
+    "fit_poles",
+    "riesz_projection",
+    "count_eigenvalues",
+    "load_material",
+    "load_study",
+    "run_study",
+    "discretize",
+    "run_sweep",
+    "load_results",
+    "InputError",
+]
 # Imported on first use, so that the command answers at once.
 _HOMES = {
     "Circle": "riesz.contours",
@@ -22,20 +57,20 @@ _HOMES = {
     "riesz_projection": "riesz.sampling",
     "count_eigenvalues": "riesz.sampling",
     "load_material": "materials.load",
-    "load_study": "study.load",
-    "run_study": "study.run",
-    "discretize": "study.matrices",
-    "run_sweep": "study.sweep",
-    "load_results": "study.results",
-    "InputError": "errors",
+    "load_study": "spec.load",
+    "run_study": "app.run",
+    "discretize": "solve.matrices",
+    "run_sweep": "app.sweep",
+    "load_results": "solve.results",
+    "InputError": "base.errors",
 }
-__all__ = list(_HOMES)
 
+if not TYPE_CHECKING:  # or type checkers would accept any name
 
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

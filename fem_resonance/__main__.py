@@ -1,4 +1,4 @@
-from fem_resonance.cli import main
+from fem_resonance.app.cli import main
 
 if __name__ == "__main__":
     main()

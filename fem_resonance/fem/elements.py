@@ -7,7 +7,7 @@ import numpy as np
 from skfem.element import ElementH1, ElementHcurl
 from skfem.refdom import RefLine, RefTri
 
-from fem_resonance.fem.polynomials import edge_functions, h1_table, hcurl_table, quadrature
+from fem_resonance.base.polynomials import edge_functions, h1_table, hcurl_table, quadrature
 
 
 class HierarchicalTriangle:

@@ -9,8 +9,8 @@ from functools import cached_property
 import numpy as np
 from skfem.assembly import Dofs
 
+from fem_resonance.base.polynomials import quadrature
 from fem_resonance.fem.elements import HierarchicalTriangle, quadrature_table
-from fem_resonance.fem.polynomials import quadrature
 from fem_resonance.geometry.mesh import CurvedMesh
 
 # One physical component is Σ coefficient · (reference component of a field), keyed by

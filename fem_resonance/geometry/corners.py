@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fem_resonance.fem.polynomials import CORNERS
+from fem_resonance.base.polynomials import CORNERS
 from fem_resonance.geometry.arrangement import SNAP
 from fem_resonance.geometry.mesh import CurvedMesh
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fem_resonance.errors import InputError
+from fem_resonance.base.errors import InputError
 from fem_resonance.geometry.curves import Body, Curve, through
 from fem_resonance.geometry.geo_script import PREFIX, Script, read_script
 from fem_resonance.geometry.gmsh_runner import SCRIPT_NAME, GmshFailure, run_gmsh

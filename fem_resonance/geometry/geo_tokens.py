@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NoReturn
 
-from fem_resonance.errors import InputError, shown
-from fem_resonance.text import MAX_TEXT_BYTES, read_text
+from fem_resonance.base.errors import InputError, shown
+from fem_resonance.base.text import MAX_TEXT_BYTES, read_text
 
 _TOKEN = re.compile(
     r"""(?P<blank>\s+|//[^\n]*|/\*.*?\*/)

@@ -17,7 +17,7 @@ from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
 
-from fem_resonance.errors import InputError
+from fem_resonance.base.errors import InputError
 
 SCRIPT_NAME = "drawing.geo"
 _RESULT_NAME = "result.msh"

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from fem_resonance.errors import InputError
+from fem_resonance.base.errors import InputError
 from fem_resonance.geometry.msh_format import MshFile
 
 BACKGROUND = "background"

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from skfem import MeshTri
 
-from fem_resonance.fem.polynomials import EDGES, edge_functions, h1_table, lobatto, quadrature
+from fem_resonance.base.polynomials import EDGES, edge_functions, h1_table, lobatto, quadrature
 from fem_resonance.geometry.mirror import Mirror
 
 

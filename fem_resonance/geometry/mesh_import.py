@@ -5,8 +5,8 @@ from typing import NoReturn
 
 import numpy as np
 
-from fem_resonance.errors import InputError
-from fem_resonance.fem.polynomials import lobatto
+from fem_resonance.base.errors import InputError
+from fem_resonance.base.polynomials import lobatto
 from fem_resonance.geometry.groups import BACKGROUND, Groups
 from fem_resonance.geometry.mesh import CurvedMesh, components, cross
 from fem_resonance.geometry.mesh_doubts import doubts

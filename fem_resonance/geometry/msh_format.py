@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fem_resonance.text import decode
+from fem_resonance.base.text import decode
 
 # Gmsh's element types: number → (dimension, corners, order, nodes).
 ELEMENT_TYPES = {15: (0, 1, 1, 1)}

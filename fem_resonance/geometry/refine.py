@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from fem_resonance.fem.polynomials import CORNERS, EDGES, h1_table, interpolation
+from fem_resonance.base.polynomials import CORNERS, EDGES, h1_table, interpolation
 from fem_resonance.geometry.mesh import CurvedMesh
 
 GRADING = 0.2

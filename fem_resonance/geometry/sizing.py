@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fem_resonance.fem.polynomials import lobatto
+from fem_resonance.base.polynomials import lobatto
 from fem_resonance.geometry.arrangement import Border
 from fem_resonance.geometry.curves import Curve, nearest_on_segments
 

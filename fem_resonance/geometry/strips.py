@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fem_resonance.fem.polynomials import interpolation
+from fem_resonance.base.polynomials import interpolation
 from fem_resonance.geometry.mesh import CurvedMesh, cross
 
 

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from fem_resonance.errors import InputError
-from fem_resonance.fem.polynomials import lobatto
+from fem_resonance.base.errors import InputError
+from fem_resonance.base.polynomials import lobatto
 from fem_resonance.geometry.arrangement import SNAP, Border
 from fem_resonance.geometry.gmsh_runner import GmshFailure, run_gmsh
 from fem_resonance.geometry.mesh import CurvedMesh, components, cross, find_pairs

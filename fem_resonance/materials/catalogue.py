@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from fem_resonance.base.text import read_toml
 from fem_resonance.materials.columns import to_omega
 from fem_resonance.materials.data import OpticalData, Series
-from fem_resonance.text import read_toml
 
 _FOLDER = Path(__file__).with_name("built_in")
 ALIASES = {

@@ -7,7 +7,7 @@ from statistics import mode
 
 import numpy as np
 
-from fem_resonance.errors import InputError, shown
+from fem_resonance.base.errors import InputError, shown
 
 COMMENT = re.compile(r'\s*"?(?:#|%|//|!|;(?= *[^;\d\s+.,-]))+\s*')
 _REAL = r"(?:\d[\d.,' ]*|[.,]\d+)(?:[eEdD][+-]?\d+)?"

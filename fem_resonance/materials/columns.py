@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fem_resonance.units import LENGTHS, LIGHT_SPEED, RATES, plain
+from fem_resonance.base.units import LENGTHS, LIGHT_SPEED, RATES, plain
 
 _AXES = {unit.lower(): unit for unit in [*LENGTHS, *RATES] if unit not in ("1/s", "s^-1", "ueV")}
 _SPELLINGS = (

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fem_resonance.errors import InputError
+from fem_resonance.base.errors import InputError
+from fem_resonance.base.units import nanometres
 from fem_resonance.materials.measured import Measured
 from fem_resonance.materials.model import Material
-from fem_resonance.units import nanometres
 
 MAX_ROWS = 200_000
 _REPEATABLE = 1e-3  # of the largest value: repeated rows that differ by more are two measurements

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import yaml
 
-from fem_resonance.errors import InputError
+from fem_resonance.base.errors import InputError
+from fem_resonance.base.text import read_text
+from fem_resonance.base.units import LIGHT_SPEED, plain
+from fem_resonance.base.validation import Where
 from fem_resonance.materials.data import OpticalData, Series
 from fem_resonance.materials.model import Lorentz, Material
-from fem_resonance.text import read_text
-from fem_resonance.units import LIGHT_SPEED, plain
-from fem_resonance.validation import Where
 
 _OMEGA_MICRON = 2e6 * np.pi * LIGHT_SPEED  # ω = this / (λ in µm)
 _TABLES = {"tabulated nk": ("n", "k"), "tabulated n": ("n",), "tabulated k": ("k",)}

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from fem_resonance.errors import InputError
+from fem_resonance.base.errors import InputError
+from fem_resonance.base.text import MAX_TEXT_BYTES, decode, read_bytes
 from fem_resonance.materials.columns import is_axis, meaning
 from fem_resonance.materials.data import MAX_ROWS
-from fem_resonance.text import MAX_TEXT_BYTES, decode, read_bytes
 
 _SOPRA_UNITS = {"1": "eV", "2": "um", "3": "cm^-1", "4": "nm"}
 _SOPRA_GRID = re.compile(r"\s*([1-4])[\s,]+(\d+\.?\d*|\.\d+)[\s,]+(\d+\.?\d*|\.\d+)[\s,]+(\d+)\s*")

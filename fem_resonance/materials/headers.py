@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from fem_resonance.errors import InputError, shown
+from fem_resonance.base.errors import InputError, shown
 from fem_resonance.materials.cells import COMMENT, Block, cells_of, without_remark
 from fem_resonance.materials.columns import ELLIPSOMETRY, is_axis, meaning, meanings, split_titles
 

@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from fem_resonance import units
-from fem_resonance.errors import InputError, suggest
+from fem_resonance.base import units
+from fem_resonance.base.errors import InputError, suggest
+from fem_resonance.base.text import read_toml
+from fem_resonance.base.validation import Parameters, Where, validated
 from fem_resonance.materials.catalogue import ALIASES, built_in, canonical, measured_rows
 from fem_resonance.materials.data import OpticalData
 from fem_resonance.materials.model import Drude, Fit, Hydrodynamic, Lorentz, Material, band_text
 from fem_resonance.materials.schema import HydrodynamicTable, MaterialTable
-from fem_resonance.text import read_toml
-from fem_resonance.validation import Parameters, Where, validated
 
 Band = tuple[float, float]
 _NEVER_FILES = {

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
+from fem_resonance.base.units import nanometres
 from fem_resonance.materials.model import Fit, Material, band_text
-from fem_resonance.units import nanometres
 
 CLEARANCE = 1.08  # a fit's poles keep this factor away from the band, unless the data has one
 POOR_FIT = 0.04  # rms; about the scatter between two samples of one metal

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fem_resonance.units import nanometres, written
+from fem_resonance.base.units import nanometres, written
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,7 @@ class Material:
         """The relative permittivity (the transverse one if hydrodynamic) at real or complex ω."""
         omega = np.asarray(omega, complex)
         if self.function is not None:
-            from fem_resonance.riesz.operators import evaluate
+            from fem_resonance.riesz.operators import evaluate  # it loads SciPy
 
             return evaluate(self.function, omega)[()]
         terms = [term(omega) for term in self.drude] + [term(omega) for term in self.lorentz]

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fem_resonance.errors import InputError, shown
+from fem_resonance.base.errors import InputError, shown
 from fem_resonance.materials import headers
 from fem_resonance.materials.cells import Block, blocks_of, cells_of, column_of, decimal_mark
 from fem_resonance.materials.columns import is_axis, meaning, to_omega

@@ -13,8 +13,8 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
+from fem_resonance.base.units import nanometres
 from fem_resonance.output.folder import SIGNATURE
-from fem_resonance.units import nanometres
 
 P = ParamSpec("P")
 COLORS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#7F3C8D", "#8C6D31"]

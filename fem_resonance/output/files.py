@@ -4,17 +4,17 @@ from collections.abc import Iterator
 
 import tomli_w
 
+from fem_resonance.base.units import nanometres
 from fem_resonance.output.report import report
 from fem_resonance.output.tables import modes_csv, q_text, spectrum_csv
-from fem_resonance.study.adapt import Progress
-from fem_resonance.study.fields import Arrays, Fields
-from fem_resonance.study.model import Study
-from fem_resonance.study.results import Results, to_json
-from fem_resonance.units import nanometres
+from fem_resonance.solve.adapt import Progress
+from fem_resonance.solve.fields import Arrays, Fields
+from fem_resonance.solve.results import Results, to_json
+from fem_resonance.spec.model import Study
 
 
 def output_files(
-    study: Study, results: Results, figures: bool, fields: bool, progress: Progress
+    study: Study, results: Results, found: Fields, figures: bool, fields: bool, progress: Progress
 ) -> Iterator[tuple[str, bytes]]:
     study_text = tomli_w.dumps(study.resolved)
     yield "results.json", to_json(results).encode()
@@ -22,8 +22,7 @@ def output_files(
     yield "spectrum.csv", spectrum_csv(results)
     yield "resolved_study.toml", study_text.encode(errors="replace")
     yield from study.attachments.items()
-    assert results._fields is not None
-    problem, pictures = results._fields.final.problem, {}
+    problem, pictures = found.final.problem, {}
     if figures:
         from fem_resonance.output import plots
 
@@ -36,9 +35,7 @@ def output_files(
                 pictures[f"material_{number}"] = plots.material_fit(
                     name, material, (fit.omega[0], fit.omega[-1])
                 )
-    for name, title, arrays in (
-        _field_sets(study, results, results._fields) if figures or fields else ()
-    ):
+    for name, title, arrays in _field_sets(study, results, found) if figures or fields else ():
         progress(f"Writing {name}")
         if fields:
             from fem_resonance.output.vtu import vtu_file

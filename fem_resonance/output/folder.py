@@ -18,7 +18,7 @@ from functools import partial
 from itertools import count
 from pathlib import Path
 
-from fem_resonance.errors import InputError
+from fem_resonance.base.errors import InputError
 
 MANIFEST = ".fem-resonance.json"
 SIGNATURE = "fem-resonance"  # in the metadata of our figures

@@ -12,11 +12,11 @@ from fem_resonance.geometry.mirror import Mirror
 from fem_resonance.output.canvas import COLORS, png, shortened
 from fem_resonance.output.plots import draw_contour
 from fem_resonance.output.vtu import magnitude
-from fem_resonance.physics.maxwell import MaxwellProblem
-from fem_resonance.physics.meshing import characteristic_points
+from fem_resonance.physics.maxwell.meshing import characteristic_points
+from fem_resonance.physics.maxwell.problem import MaxwellProblem
 from fem_resonance.physics.problem import Problem
-from fem_resonance.physics.schroedinger import SchroedingerProblem
-from fem_resonance.study.model import Study
+from fem_resonance.physics.schroedinger.problem import SchroedingerProblem
+from fem_resonance.spec.model import Study
 
 _TITLES = {"E": "|E|", "H": "|H|", "J": "|J|", "rho": "Re ρ"}
 

@@ -7,12 +7,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
+from fem_resonance.base.units import nanometres
 from fem_resonance.materials.model import Material
 from fem_resonance.output.canvas import COLORS, add_wavelengths, png, shortened, spectral_scale
 from fem_resonance.physics.problem import Singularity
-from fem_resonance.study.model import Study
-from fem_resonance.study.results import Results
-from fem_resonance.units import nanometres
+from fem_resonance.solve.results import Results
+from fem_resonance.spec.model import Study
 
 _LABELS = {"purcell": "Purcell factor", "transmission": "Transmission"}
 _REJECTED_MARKERS = {"weak coupling": ".", "PML mode": "x", "mesh-bound mode": "+"}

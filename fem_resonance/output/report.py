@@ -4,10 +4,10 @@ from base64 import b64encode
 from collections.abc import Iterable
 from html import escape
 
-from fem_resonance import __version__
+from fem_resonance.base.version import __version__
 from fem_resonance.output.tables import readable_modes
-from fem_resonance.study.model import Study
-from fem_resonance.study.results import Results
+from fem_resonance.solve.results import Results
+from fem_resonance.spec.model import Study
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a }

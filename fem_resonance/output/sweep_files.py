@@ -1,15 +1,10 @@
 """The table and the plot of a sweep."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 from fem_resonance.output.tables import as_csv, mode_columns, volume_unit
-from fem_resonance.study.model import Study
-
-if TYPE_CHECKING:
-    from fem_resonance.study.sweep import SweepPoint
+from fem_resonance.solve.tracking import SweepPoint
+from fem_resonance.spec.model import Study
 
 
 def sweep_files(

@@ -1,16 +1,12 @@
 """Position, Q and coupling of each mode along a sweep."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from matplotlib.figure import Figure
 
-from fem_resonance import units
+from fem_resonance.base import units
 from fem_resonance.output.canvas import COLORS, png, shortened
-
-if TYPE_CHECKING:
-    from fem_resonance.study.sweep import SweepPoint
+from fem_resonance.solve.tracking import SweepPoint
 
 
 def _abscissae(values: list[Any]) -> tuple[list[Any], str]:

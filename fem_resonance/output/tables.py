@@ -6,8 +6,8 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from fem_resonance.study.results import Mode, Results
-from fem_resonance.units import nanometres
+from fem_resonance.base.units import nanometres
+from fem_resonance.solve.results import Mode, Results
 
 
 def as_csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:

@@ -12,7 +12,7 @@ import scipy.linalg
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
-from fem_resonance.errors import InputError
+from fem_resonance.base.errors import InputError
 
 Solve = Callable[[np.ndarray], np.ndarray]
 SOLVER_VARIABLE = "FEM_RESONANCE_SOLVER"

@@ -11,15 +11,15 @@ from hypothesis import strategies as st
 from scipy.special import jn_zeros, jnp_zeros
 from skfem.helpers import dot, grad
 
+from fem_resonance.base.polynomials import lobatto, quadrature
 from fem_resonance.fem.assembly import Part, Term
 from fem_resonance.fem.elements import ElementTriH1, ElementTriHcurl
 from fem_resonance.fem.estimate import cell_errors
 from fem_resonance.fem.operator import CellOperator
-from fem_resonance.fem.polynomials import lobatto, quadrature
 from fem_resonance.fem.space import Space
 from fem_resonance.geometry.mesh import CurvedMesh, cross
 from fem_resonance.geometry.refine import bisect, grade
-from fem_resonance.physics.formulations import planar
+from fem_resonance.physics.maxwell.formulations import planar
 from fem_resonance.riesz.operators import Monomial
 
 TERMS = [Term(0, "curl"), Term(1, "E")]

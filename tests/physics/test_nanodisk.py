@@ -11,7 +11,7 @@ from fem_resonance import (
     run_study,
     sample_contour,
 )
-from fem_resonance.text import read_toml
+from fem_resonance.base.text import read_toml
 
 DISK = ROOT / "studies/nanodisk.toml"
 

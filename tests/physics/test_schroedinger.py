@@ -6,7 +6,7 @@ from scipy.special import gamma
 from support import ROOT, assert_same_set, band, eigenvalues
 
 from fem_resonance import InputError, discretize, load_study, run_study
-from fem_resonance.text import read_toml
+from fem_resonance.base.text import read_toml
 
 WELL = ROOT / "studies/quantum_well.toml"
 BARRIERS = Stack([(4, 0.3, 0.092), (6, -0.1, 0.067), (3, 0.25, 0.092)], (0, 0.067), (-0.04, 0.08))

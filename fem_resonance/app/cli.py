@@ -1,0 +1,265 @@
+"""The `fem-resonance` command. Heavy imports wait until a command needs them."""
+
+import gc
+import sys
+import tomllib
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from fem_resonance.app.startup import defer_imports, tune_process
+from fem_resonance.base.errors import InputError
+
+app = typer.Typer(
+    help=(
+        "Resonances of open quantum and nanophotonic systems. Start with: "
+        "fem-resonance new nanodisk DIR"
+    ),
+    epilog="Exit status: 0 done; 2 bad input; 3 results written, but the tolerance not reached.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+StudyFile = Annotated[Path, typer.Argument(metavar="STUDY.toml", show_default=False)]
+Out = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="Default: results/STUDY.")]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="NAME=VALUE", help="Set a parameter, or a key such as accuracy.tolerance."
+    ),
+]
+NoFigures = Annotated[bool, typer.Option("--no-figures", help="Draw no figures.")]
+NoFields = Annotated[bool, typer.Option("--no-fields", help="Write no VTU files.")]
+Quiet = Annotated[bool, typer.Option("--quiet", help="Show no progress.")]
+
+
+def _say(text: str, error: bool = False) -> None:
+    # Users' text must not steer the terminal, nor fail on one that cannot show it.
+    stream = sys.stderr if error else sys.stdout
+    text = "".join(c if c.isprintable() or c == "\n" else "?" for c in text)
+    encoding = stream.encoding or "utf-8"
+    print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
+
+
+def _warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        _say(f"Warning: {warning}", error=True)
+
+
+@contextmanager
+def _progress(quiet: bool) -> Iterator[Callable[[str], None]]:
+    """A status line on a terminal; one line for each step in a log."""
+    if quiet or not sys.stderr.isatty():
+        yield (
+            lambda text: _say(text, error=True) if not quiet or text.startswith("Warning") else None
+        )
+        return
+    from rich.console import Console
+    from rich.text import Text
+
+    console = Console(stderr=True)
+    with console.status("Reading the study") as status:
+        yield lambda text: (console.print if text.startswith("Warning") else status.update)(
+            Text(text)
+        )
+
+
+def _load(study: Path, settings: list[str] | None) -> Any:
+    from fem_resonance.spec.load import load_study
+
+    overrides = {}
+    for setting in settings or ():
+        name, equals, text = setting.partition("=")
+        if not equals or not name.strip():
+            raise InputError(
+                f"--set {setting!r}: write it as NAME=VALUE, such as --set radius=220."
+            )
+        try:
+            overrides[name.strip()] = tomllib.loads(f"value = {text}")["value"]
+        except (ValueError, RecursionError):
+            overrides[name.strip()] = text.strip()
+    return load_study(study, overrides)
+
+
+@app.command()
+def run(
+    study: StudyFile,
+    out: Out = None,
+    settings: Settings = None,
+    no_figures: NoFigures = False,
+    no_fields: NoFields = False,
+    quiet: Quiet = False,
+) -> None:
+    """Find the modes of a study and write the output folder."""
+    loaded, folder = _load(study, settings), out or Path("results") / study.stem
+    defer_imports()
+    with _progress(quiet) as progress:
+        from fem_resonance.app.run import run_study
+        from fem_resonance.output.tables import aligned, readable_modes, rejected_text
+
+        results = run_study(
+            loaded, folder, figures=not no_figures, fields=not no_fields, progress=progress
+        )
+    _say(aligned(readable_modes(results, loaded.table.problem.type)) or "No modes.")
+    if not quiet:
+        for name, material in results.materials.items():
+            if (source := material["model"].get("source", "")).startswith("Fitted"):
+                _say(f"{name}: {source}", error=True)
+        _say(f"{rejected_text(results)} Results are in {folder}.".strip(), error=True)
+    _warn(results.warnings)
+    raise typer.Exit(0 if results.converged else 3)
+
+
+@app.command()
+def check(study: StudyFile, out: Out = None, settings: Settings = None) -> None:
+    """Validate and mesh a study, and draw its geometry and contour. Nothing is solved."""
+    loaded = _load(study, settings)
+    from fem_resonance.solve.adapt import first_problem
+
+    problem = first_problem(loaded)
+    from fem_resonance.output.folder import write_file
+    from fem_resonance.output.pictures import check_picture
+
+    path = (out or Path("results") / study.stem) / "check.png"
+    _warn([*loaded.warnings, *problem.warnings, *write_file(path, check_picture(loaded, problem))])
+    _say(
+        f"{study} is valid: order {problem.order}, {problem.summary()['cells']} cells, "
+        f"{problem.unknowns} unknowns. See {path}"
+    )
+
+
+@app.command()
+def material(
+    file: Annotated[
+        str, typer.Argument(metavar="FILE", help="Data, a material file or a built-in name.")
+    ],
+    band: Annotated[
+        tuple[str, str], typer.Option("--band", metavar="FROM TO", help="Such as 500nm 900nm.")
+    ],
+    out: Annotated[
+        Path | None, typer.Option("--out", metavar="FIT.toml", help="Write the model here.")
+    ] = None,
+    columns: Annotated[
+        str | None, typer.Option("--columns", metavar="nm,n,k", help="For a table with no header.")
+    ] = None,
+    data_set: Annotated[
+        int | None, typer.Option("--data-set", metavar="N", help="If the file holds several.")
+    ] = None,
+) -> None:
+    """Fit measured optical constants, and plot the fit."""
+    import tomli_w
+
+    from fem_resonance.base.validation import Where
+    from fem_resonance.materials.load import load_material, parse_band
+    from fem_resonance.output.folder import write_file
+
+    limits = parse_band(band, Where("--band"))
+    layout = {"columns": columns and columns.split(","), "data_set": data_set}
+    layout = {key: value for key, value in layout.items() if value}
+    model = load_material({"file": file, **layout} if layout else file, band)
+    if (
+        out
+        and Path(file).is_file()
+        and out.resolve() in (Path(file).resolve(), out.with_suffix(".png").resolve())
+    ):
+        raise InputError(
+            f"--out {out}: this is the data file itself, or the plot. Choose another name."
+        )
+    from fem_resonance.output.plots import material_fit
+
+    text = tomli_w.dumps(model.as_table())
+    plot = out.parent / f"{out.stem}.png" if out else Path("results") / f"{Path(file).stem}_fit.png"
+    notes = write_file(out, text.encode()) if out else []
+    _warn(
+        [*model.warnings, *notes, *write_file(plot, material_fit(Path(file).name, model, limits))]
+    )
+    if model.fit:
+        _say(
+            f"# misfit: {model.fit.misfit:.2%} rms; of the absorption, at its worst row: "
+            f"{model.fit.loss_misfit:.1%}"
+        )
+    _say(text)
+    _say(f"The plot is {plot}.", error=True)
+
+
+@app.command()
+def sweep(
+    study: StudyFile,
+    out: Out = None,
+    workers: Annotated[
+        int | None,
+        typer.Option(
+            "--workers",
+            min=1,
+            max=1024,
+            metavar="N",
+            help="Local processes; default: one per core.",
+        ),
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Of a Dask cluster.")
+    ] = None,
+    settings: Settings = None,
+    no_figures: NoFigures = False,
+    no_fields: NoFields = False,
+    quiet: Quiet = False,
+) -> None:
+    """Run a study at every point of its [sweep], and follow the modes. Finished points are kept."""
+    loaded, folder = _load(study, settings), out or Path("results") / study.stem
+    from fem_resonance.app.sweep import run_sweep
+    from fem_resonance.output.tables import aligned
+
+    with _progress(quiet) as progress:
+        points = run_sweep(
+            loaded,
+            folder,
+            workers=workers,
+            scheduler=scheduler,
+            figures=not no_figures,
+            fields=not no_fields,
+            progress=progress,
+        )
+    rows = [[point.folder.name, point.status, str(len(point.mode_ids))] for point in points]
+    _say(aligned([["point", "status", "modes"], *rows]))
+    _warn(f"{point.folder.name} failed: {point.failure}" for point in points if point.failure)
+    _warn(
+        dict.fromkeys(text for point in points if point.results for text in point.results.warnings)
+    )
+    failed = all(point.failure for point in points)
+    raise typer.Exit(
+        2 if failed else 0 if all(point.status == "converged" for point in points) else 3
+    )
+
+
+@app.command()
+def new(
+    example: Annotated[
+        str, typer.Argument(metavar="EXAMPLE", help="Such as nanodisk or nanowire.")
+    ],
+    folder: Annotated[Path, typer.Argument(metavar="DIR")],
+) -> None:
+    """Copy a shipped example, with its geometry and material files, to edit."""
+    from fem_resonance.app.examples import copy_example
+
+    _say(f"Copied. Run it with: fem-resonance run {copy_example(example, folder)}")
+
+
+def main() -> None:
+    tune_process()
+    try:
+        app(prog_name="fem-resonance")
+    except InputError as error:
+        _say(f"Error: {error}", error=True)
+        sys.exit(2)
+    except MemoryError:
+        _say(
+            "Error: the study does not fit in memory. Loosen the tolerance or narrow the search.",
+            error=True,
+        )
+        sys.exit(2)
+    finally:
+        gc.freeze()  # the interpreter would search all objects for cycles before it ends

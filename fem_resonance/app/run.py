@@ -1,0 +1,39 @@
+"""Runs a study from its input to its output folder."""
+
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from fem_resonance.output.folder import require_writable, write_folder
+from fem_resonance.solve.adapt import Progress
+from fem_resonance.solve.results import Results
+from fem_resonance.solve.study import solve_study
+from fem_resonance.spec.load import StudyLike, load_study
+
+
+def run_study(
+    study: StudyLike,
+    out: str | PathLike[str] | None = None,
+    *,
+    figures: bool = True,
+    fields: bool = True,
+    progress: Progress | None = None,
+    executor: Any = None,
+) -> Results:
+    """Finds the modes and spectra of a study, its file, or a dict with the same keys.
+
+    With `out`, the output folder is written too. `progress` is called with a line for each step.
+    `executor` spreads the solves of `method = "paper"`.
+    """
+    loaded, tell = load_study(study), progress or (lambda _: None)
+    if out is not None:
+        require_writable(Path(out))
+    results, found = solve_study(loaded, tell, executor)
+    if out is not None:
+        from fem_resonance.output.files import output_files
+
+        for note in write_folder(
+            Path(out), output_files(loaded, results, found, figures, fields, tell)
+        ):
+            tell(f"Warning: {note}")
+    return results

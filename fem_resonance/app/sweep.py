@@ -1,0 +1,199 @@
+"""Runs a study over a grid of parameters, and follows its modes."""
+
+import hashlib
+import itertools
+import json
+import os
+import re
+from collections.abc import Callable, Iterator, Mapping
+from math import prod
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from fem_resonance.app.workers import RECORD, Job, in_processes, on_cluster, run_job
+from fem_resonance.base import units
+from fem_resonance.base.errors import InputError, suggest
+from fem_resonance.base.validation import Table, Where, validated
+from fem_resonance.base.version import __version__
+from fem_resonance.output.folder import clear_folder, is_whole, require_writable, write_folder
+from fem_resonance.solve.results import load_results
+from fem_resonance.solve.tracking import SweepPoint, Track, follow
+from fem_resonance.spec.load import StudyLike, load_study
+from fem_resonance.spec.model import Study
+from fem_resonance.spec.schema import Count
+
+MAX_POINTS = 10_000
+
+
+class _Span(Table):
+    start: Any = Field(alias="from")
+    to: Any
+    points: Count = Field(ge=2, le=MAX_POINTS)
+
+
+def run_sweep(
+    study: StudyLike,
+    out: str | PathLike[str],
+    *,
+    workers: int | None = None,
+    scheduler: Any = None,
+    figures: bool = True,
+    fields: bool = True,
+    progress: Callable[[str], None] | None = None,
+) -> list[SweepPoint]:
+    """Runs every point of `[sweep]` into its own folder under `out`, keeping finished ones.
+
+    `workers` local processes are used, one per core by default, or else the Dask `scheduler`
+    (an address, a cluster or a client).
+    """
+    base, root, tell = load_study(study), Path(out), progress or (lambda _: None)
+    if workers is not None and (scheduler is not None or workers < 1):
+        raise InputError(
+            f"workers = {workers}: give at least 1, and either workers or a scheduler."
+        )
+    axes = _axes(base)
+    require_writable(root)
+    grid = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
+    folders = [root / _folder_name(point) for point in grid]
+    failures: dict[int, str] = {}
+
+    def jobs() -> Iterator[Job]:
+        for index, (point, folder) in enumerate(zip(grid, folders, strict=True)):
+            try:
+                loaded = load_study(base, point)
+            except InputError as error:
+                failures[index] = str(error)
+                continue
+            digest = _digest(loaded, figures, fields)
+            if digest and is_whole(folder) and _record(folder).get("input") == digest:
+                tell(f"{folder.name}: kept")
+            else:
+                yield Job(index, loaded, digest, figures, fields)
+
+    cores = (
+        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    )
+    count = min(workers or cores, len(grid))
+    if scheduler is not None:
+        outcomes = on_cluster(jobs(), scheduler)
+    else:
+        outcomes = in_processes(jobs(), count) if count > 1 else (run_job(job) for job in jobs())
+    for index, files in outcomes:
+        if isinstance(files, str):
+            failures[index] = files
+        else:
+            for note in write_folder(folders[index], files):
+                tell(f"Warning: {note}")
+        tell(
+            f"{folders[index].name}: {'failed' if index in failures else 'done'} ({index + 1} of "
+            f"{len(grid)})"
+        )
+    points = _tracked(grid, [len(values) for values in axes.values()], folders, failures)
+    if len(failures) < len(grid):
+        from fem_resonance.output.sweep_files import sweep_files
+
+        for note in write_folder(root, sweep_files(base, points, figures)):
+            tell(f"Warning: {note}")
+        for stale in {record.parent for record in root.glob(f"*/{RECORD}")} - set(folders):
+            clear_folder(stale)
+    return points
+
+
+def _axes(study: Study) -> dict[str, list[Any]]:
+    where, known = study.where / "sweep", study.table.parameters
+    if not study.table.sweep:
+        where.refuse(None, "this is missing. Add it, such as radius = [180, 200, 220]")
+    axes = {}
+    for name, spec in study.table.sweep.items():
+        if name not in known:
+            hint = suggest(name, known) if known else ""
+            (where / name).refuse(
+                spec, f"[parameters] has no such name. Add it there. {hint}".strip()
+            )
+        if name not in study.used_parameters:
+            (where / name).refuse(
+                spec,
+                "the study never uses this, so all points would be alike. "
+                f'Write "${name}" where it belongs',
+            )
+        values = (
+            _spaced(validated(_Span, spec, where / name), where / name)
+            if isinstance(spec, Mapping)
+            else spec
+        )
+        if (
+            not isinstance(values, list)
+            or not values
+            or not all(type(v) in (int, float, str) for v in values)
+        ):
+            (where / name).refuse(
+                spec, "give a list of values, or { from = 180, to = 220, points = 9 }"
+            )
+        if len(set(values)) < len(values):
+            (where / name).refuse(spec, "a value is repeated. Give each once")
+        axes[name] = values
+    if (count := prod(map(len, axes.values()))) > MAX_POINTS:
+        where.refuse(None, f"{count:,} points are over the limit of {MAX_POINTS:,}. Use fewer")
+    return axes
+
+
+def _spaced(span: _Span, where: Where) -> list[Any]:
+    (start, unit), (stop, other) = (where.parse(units.split, end) for end in (span.start, span.to))
+    if unit != other or start.imag or stop.imag:
+        where.refuse([span.start, span.to], "give two real values with the same unit")
+    values = [float(f"{x:.12g}") for x in np.linspace(start.real, stop.real, span.points)]
+    return [units.written(x, unit) if unit else int(x) if x.is_integer() else x for x in values]
+
+
+def _folder_name(point: dict[str, Any]) -> str:
+    """Named after the values, so that a point keeps its folder when the sweep is extended."""
+    name = "_".join(
+        f"{key}_{value if isinstance(value, str) else units.written(value)}"
+        for key, value in point.items()
+    )
+    safe = re.sub(r"[^A-Za-z0-9_.+-]", "", name)[:80]
+    if safe == name and not any(isinstance(value, str) for value in point.values()):
+        return name
+    return f"{safe}_{hashlib.sha256(repr(point).encode()).hexdigest()[:8]}"
+
+
+def _digest(study: Study, figures: bool, fields: bool) -> str | None:
+    """A checksum of all the input; None if a Python function is part of it."""
+    materials = study.materials.values()
+    if any(callable(getattr(m, "function", None) or getattr(m, "values", None)) for m in materials):
+        return None
+    digest = hashlib.sha256(json.dumps([__version__, study.resolved, figures, fields]).encode())
+    for content in study.attachments.values():
+        digest.update(content)
+    return digest.hexdigest()
+
+
+def _record(folder: Path) -> dict[str, Any]:
+    return json.loads((folder / RECORD).read_bytes()) if (folder / RECORD).is_file() else {}
+
+
+def _tracked(
+    grid: list[dict[str, Any]], shape: list[int], folders: list[Path], failures: dict[int, str]
+) -> list[SweepPoint]:
+    """Each point is matched with its neighbour along the last parameter that has moved."""
+    tracks: dict[tuple[int, ...], dict[int, Track]] = {}
+    points, new_ids = [], itertools.count(1)
+    for index, place in enumerate(np.ndindex(*shape)):
+        axis = max((k for k, step in enumerate(place) if step), default=0)
+        tracks[place] = tracks.get((*place[:axis], place[axis] - 1, *place[axis + 1 :]), {})
+        if index in failures:
+            points.append(SweepPoint(grid[index], folders[index], None, failures[index], (), ()))
+            continue
+        results = load_results(folders[index])
+        shapes = [
+            np.array(real) + 1j * np.array(imag) for real, imag in _record(folders[index])["shapes"]
+        ]
+        tracks[place], ids, matches = follow(tracks[place], results.modes, shapes, new_ids)
+        points.append(
+            SweepPoint(grid[index], folders[index], results, None, tuple(ids), tuple(matches))
+        )
+    return points

@@ -1,0 +1,159 @@
+"""Runs the points of a sweep in this process, in local processes or on a Dask cluster."""
+
+import json
+import multiprocessing
+import os
+import pickle
+import signal
+import sys
+import threading
+from collections.abc import Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import suppress
+from dataclasses import dataclass
+from multiprocessing.connection import Connection
+from typing import Any
+
+from fem_resonance.base.errors import InputError
+from fem_resonance.spec.model import Study
+
+RECORD = "sweep_point.json"
+_MOST_ON_WINDOWS = 60  # it waits on at most 63 handles, and the pool needs three of its own
+_UNSENDABLE = "a material's function cannot be sent to another process ({}). Use workers=1."
+
+
+@dataclass(frozen=True)
+class Job:
+    """All the input of one point, so that a worker needs no files."""
+
+    index: int
+    study: Study
+    digest: str | None
+    figures: bool
+    fields: bool
+
+
+# The files of a point's folder, or why there are none.
+Outcome = tuple[int, list[tuple[str, bytes]] | str]
+
+
+def _failure(job: Job, error: BaseException) -> Outcome:
+    kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
+    return job.index, f"{kind}{error}"
+
+
+def run_job(job: Job) -> Outcome:
+    from fem_resonance.output.files import output_files
+    from fem_resonance.solve.study import solve_study
+
+    try:
+        results, fields = solve_study(job.study, lambda _: None)
+        shapes = [[s.real.round(5).tolist(), s.imag.round(5).tolist()] for s in fields.shapes()]
+        record = json.dumps({"input": job.digest, "shapes": shapes}).encode()
+        return job.index, [
+            *output_files(job.study, results, fields, job.figures, job.fields, lambda _: None),
+            (RECORD, record),
+        ]
+    except Exception as error:  # one point must not stop the others
+        return _failure(job, error)
+
+
+def _prepare_process(lifeline: Connection) -> None:
+    """Leaves Ctrl-C to the parent, and ends with it even if it is killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch() -> None:
+        with suppress(EOFError, OSError):
+            lifeline.recv()
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _run_packed(packed: bytes) -> Outcome:
+    return run_job(pickle.loads(packed))
+
+
+def in_processes(jobs: Iterable[Job], workers: int, retry: bool = True) -> Iterator[Outcome]:
+    """If a process dies, the running jobs are tried again alone, to find the one to blame.
+
+    Jobs are packed here and unpacked as part of the task. In the pool's own threads, one that
+    cannot travel would break the pool, and can leave its shutdown waiting for ever.
+    """
+    import cloudpickle
+    from loky import BrokenProcessPool, ProcessPoolExecutor
+
+    workers = min(workers, _MOST_ON_WINDOWS) if sys.platform == "win32" else workers
+    queue, broken = iter(jobs), True
+    while broken:
+        running: dict[Future[Outcome], Job] = {}
+        suspects, broken = [], False
+        lifeline, held = multiprocessing.Pipe(duplex=False)
+        pool = ProcessPoolExecutor(workers, initializer=_prepare_process, initargs=(lifeline,))
+        try:
+            while True:
+                while not broken and len(running) <= workers and (job := next(queue, None)):
+                    try:
+                        packed = cloudpickle.dumps(job)
+                        running[pool.submit(_run_packed, packed)] = job
+                    except BrokenProcessPool:
+                        suspects.append(job)
+                        broken = True
+                    except (pickle.PicklingError, TypeError) as unsendable:
+                        yield job.index, _UNSENDABLE.format(unsendable)
+                if not running:
+                    break
+                for future in wait(running, return_when=FIRST_COMPLETED).done:
+                    job, error = running.pop(future), future.exception()
+                    if isinstance(error, BrokenProcessPool):
+                        suspects.append(job)
+                        broken = True
+                    else:
+                        yield _failure(job, error) if error else future.result()
+        finally:
+            pool.shutdown(kill_workers=bool(running))
+            held.close()
+            lifeline.close()
+        for job in suspects:
+            died = job.index, "its process died. It may have run out of memory."
+            yield from in_processes([job], 1, retry=False) if retry else [died]
+
+
+def on_cluster(jobs: Iterable[Job], scheduler: Any) -> Iterator[Outcome]:
+    """`scheduler` is an address, a cluster or a client. Dask reruns a lost worker's jobs."""
+    try:
+        from distributed import Client, as_completed
+    except ImportError:
+        raise InputError(
+            "--scheduler needs Dask. Install the extra: pip install '.[dask]'"
+        ) from None
+    try:
+        client = (
+            scheduler
+            if hasattr(scheduler, "submit")
+            else Client(scheduler, timeout=10, set_as_default=False)
+        )
+    except (OSError, TypeError, ValueError) as error:
+        raise InputError(
+            f"--scheduler {scheduler}: no Dask scheduler answers ({error}). Check the address."
+        ) from None
+    running: dict[Any, Job] = {}
+    finished = as_completed(loop=client.loop)
+
+    def outcome(future: Any) -> Outcome:
+        job = running.pop(future)
+        try:
+            return future.result()
+        except Exception as error:
+            return _failure(job, error)
+
+    try:
+        for job in jobs:
+            running[future := client.submit(run_job, job, pure=False)] = job
+            finished.add(future)
+            yield from map(outcome, finished.next_batch(block=False))
+        yield from map(outcome, finished)
+    finally:
+        client.cancel(list(running))
+        if client is not scheduler:
+            client.close()

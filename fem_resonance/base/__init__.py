@@ -1,0 +1,1 @@
+"""Errors, units, text, validation and polynomials."""

@@ -1,0 +1,1 @@
+"""Planar and axisymmetric Maxwell problems."""

@@ -1,0 +1,41 @@
+"""How strongly the field is singular at a corner, and how deep the mesh must be graded there."""
+
+import numpy as np
+
+from fem_resonance.geometry.corners import Corner
+from fem_resonance.geometry.refine import GRADING
+from fem_resonance.physics.maxwell.media import Media
+
+SMALLEST_CELL = 2e-7  # relative to the bodies' size: rounding errors take over below it
+
+
+def exponent(corner: Corner, media: Media, omega: np.ndarray, along_wire: bool) -> float:
+    """α such that a cell of size h at the corner causes an error like h^2α."""
+    if corner.on_wall:
+        return min(np.pi / sum(angle for _, angle in corner.sectors), 2.0)
+    if along_wire or len(corner.regions) < 2:
+        return 2.0
+    angles = [angle * (1 + corner.halved) for _, angle in corner.sectors]
+    angle = min(angles) if len(angles) == 2 or min(angles) < 0.05 else np.pi / 2
+    epsilon = np.array([media.materials[region].local_epsilon(omega) for region in corner.regions])
+    with np.errstate(all="ignore"):
+        contrast = np.nan_to_num(
+            np.abs((epsilon[:, None] - epsilon) / (epsilon[:, None] + epsilon))
+        ).max()
+    # The potential goes as r^α with sin απ = ± contrast · sin α(π − angle).
+    alpha = np.linspace(0.2, 1, 81)
+    singular = np.sin(alpha * np.pi) <= contrast * np.abs(np.sin(alpha * (np.pi - angle))) + 1e-12
+    return float(alpha[singular.argmax()]) + 0.5 * corner.on_axis
+
+
+def levels_for(reduction: np.ndarray | float, alpha: np.ndarray) -> np.ndarray:
+    """The rings that make a corner's error smaller by the given factor."""
+    return np.ceil(np.log(np.maximum(reduction, 1)) / (-2 * alpha * np.log(GRADING))).astype(int)
+
+
+def first_levels(alpha: np.ndarray, sizes: np.ndarray, order: int, tolerance: float) -> np.ndarray:
+    """From the error of an ungraded corner: the energy within h/p² of it, by how singular it is."""
+    strength = np.minimum(np.abs(1 - alpha) ** 2, 0.1)
+    return levels_for(
+        2 * strength * (np.minimum(sizes, 1) / order**2) ** (2 * alpha) / tolerance, alpha
+    )

@@ -1,0 +1,60 @@
+"""Designs the perfectly matched layer: a complex stretch that is the same at every frequency."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fem_resonance.physics.maxwell.media import Media
+
+_STEEPEST = np.radians(80)
+_CLEARANCE = np.radians(12)
+
+
+@dataclass(frozen=True)
+class Absorber:
+    """The stretch's direction, and the wavenumbers that it must absorb."""
+
+    direction: complex
+    wavenumbers: np.ndarray
+    hides_modes: bool
+
+    @classmethod
+    def design(
+        cls, media: Media, outer: list[int], omega: np.ndarray, stretch: complex | None
+    ) -> "Absorber":
+        """It turns well past the lowest Q of the contour, to keep its own modes out of the way."""
+        k = np.array([media.wavenumber(region, omega) for region in outer])
+        vacuum = np.broadcast_to(media.vacuum_wavenumber(omega), k.shape)
+        # Fields die out in a metal by themselves; what runs along its surface is like light.
+        opaque = ((k / vacuum) ** 2).real < 0
+        k = vacuum.ravel() if opaque.all() else k[~opaque]
+        angle = np.clip(np.pi / 4 - np.angle(k).min(), np.radians(60), _STEEPEST)
+        if opaque.any():
+            angle = max(np.radians(55), min(angle, _CLEARANCE * 2 - np.angle(k).min()))
+        angle = angle if stretch is None else np.angle(stretch)
+        visible = np.angle(k) + angle > _CLEARANCE
+        k = np.where(visible, k, np.abs(k) * np.exp(1j * (_CLEARANCE - angle)))
+        return cls(complex(np.exp(1j * angle)), k, not visible.all())
+
+    def length(self, tolerance: float, gap: float) -> float:
+        """The |stretch|·thickness whose echo stays well below the tolerance."""
+        growth = np.maximum(-self.wavenumbers.imag * gap, 0)
+        return float(np.max((0.5 * np.log(5 / tolerance) + growth) / self._decay))
+
+    @property
+    def _decay(self) -> np.ndarray:
+        return (self.wavenumbers * self.direction).imag
+
+    def cell_size(self, depth: float, phase: float, order: int) -> float:
+        """A wave that has decayed matters less, so cells may grow with the stretched depth."""
+        allowance = np.exp(np.minimum(self._decay * depth / order, 50))
+        return float(np.min(phase * allowance / np.abs(self.wavenumbers)))
+
+    def layers(self, length: float, radius: float, phase: float, order: int) -> np.ndarray:
+        """The stretched depths of the layers of cells, up to `length`."""
+        depths = [0.0]
+        while depths[-1] < length and len(depths) < 200:
+            step = min(self.cell_size(depths[-1], phase, order), 0.6 * radius + depths[-1])
+            depths.append(depths[-1] + step)
+        depths[-1] = max(length, (depths[-1] + depths[-2]) / 2)
+        return np.array(depths[1:])

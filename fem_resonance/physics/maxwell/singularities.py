@@ -1,0 +1,181 @@
+"""Frequencies at which eigenvalues accumulate, or at which T(ω) is singular."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from fem_resonance.base.validation import Where
+from fem_resonance.geometry.corners import Corner
+from fem_resonance.geometry.mesh import CurvedMesh
+from fem_resonance.materials.model import Material
+from fem_resonance.physics.maxwell.media import Media
+from fem_resonance.physics.problem import Singularity, box_around
+from fem_resonance.riesz.api import find_poles
+from fem_resonance.riesz.contours import Contour, Rectangle
+from fem_resonance.riesz.fastpath import Domain
+from fem_resonance.spec.model import Search
+
+_LARGEST_EPSILON = 40  # of one pole's term, at the edge of its box
+
+
+def _roots(function: Callable[[np.ndarray], np.ndarray], search: Search) -> list[complex]:
+    """Roots in and around the contour, by Newton's method from points all over it."""
+    rim = search.outline(6)
+    center, reach = rim.mean(), np.abs(rim - rim.mean()).max()
+    z = np.concatenate(
+        [center + f * (rim - center) for f in (1, 0.6, 0.2)] + [np.linspace(*search.real_range, 40)]
+    )
+    with np.errstate(all="ignore"):
+        for _ in range(30):
+            value, h = function(z), 1e-7 * np.abs(z)
+            step = value * h / (function(z + h) - value)
+            z = z - step / np.maximum(1, np.abs(step) / (0.15 * np.abs(z)))
+            near = (np.abs(z - center) < 2 * abs(center) + reach) & (z.real > 0)
+            z, step = z[near], step[near]
+            if np.all(np.abs(step) < 1e-10 * np.abs(z)):
+                break
+    roots: list[complex] = []
+    for root in z[np.abs(step) < 1e-9 * np.abs(z)]:
+        if all(abs(root - other) > 1e-6 * abs(root) for other in roots):
+            roots.append(complex(root))
+    return roots
+
+
+def material_poles(
+    media: Media, names: tuple[str, ...], search: Search, where: Where
+) -> Iterator[Singularity]:
+    for name, material in zip(names, media.materials, strict=True):
+        poles = [(t.pole, t.weight) for t in material.lorentz]
+        if material.function is not None:
+            poles = _function_poles(material, search, where / name)
+        for pole, residue in poles:
+            margin = np.clip(residue / _LARGEST_EPSILON, 1e-4 * abs(pole), 0.1 * abs(pole))
+            yield box_around(pole, margin, f"a pole of ε of {name!r}")
+
+
+def _function_poles(
+    material: Material, search: Search, where: Where
+) -> list[tuple[complex, float]]:
+    found = find_poles(
+        lambda z: material.epsilon(np.sqrt(z) if search.squared else z), search.contour
+    )
+    if not found.converged:
+        where.refuse(
+            None,
+            "this function is not holomorphic and finite in the contour (abs, real, conj, "
+            "interpolation "
+            "or a branch cut?). Use a formula that holds for complex ω, or a data file to fit",
+        )
+    poles = np.sqrt(found.poles) if search.squared else found.poles
+    residues = found.residues / (2 * poles) if search.squared else found.residues
+    return list(zip(poles, np.abs(residues), strict=True))
+
+
+def _stays_positive(material: Material, search: Search) -> bool:
+    """Whether Re ε > 0 in and around the contour. Without poles there, its least is on the rim."""
+    near = box_around(search.outline(), 0.05 * np.abs(search.outline()).min(), "")
+    rim = Rectangle(near.low, near.high)
+    if material.function or material.drude and not material.hydrodynamic:
+        return False
+    clear = all(rim.depth(term.pole) < -0.02 * rim.scale for term in material.lorentz)
+    return clear and bool(np.all(material.local_epsilon(rim.outline(100)).real > 0))
+
+
+def plasmonic_points(
+    media: Media, mesh: CurvedMesh, corners: list[Corner], search: Search, size: float, planar: bool
+) -> Iterator[Singularity]:
+    """Where a field with a normal component at interfaces has infinitely many modes."""
+    names, materials = mesh.names, media.materials
+    plain = {k for k, material in enumerate(materials) if _stays_positive(material, search)}
+
+    def contrast(a: int, b: int, ratio: float) -> list[complex]:
+        first, second = materials[a], materials[b]
+        if {a, b} <= plain or not (first.dispersive or second.dispersive):
+            return []
+        return _roots(lambda z: first.local_epsilon(z) + ratio * second.local_epsilon(z), search)
+
+    for region, name in enumerate(names):
+        for root in contrast(region, region, 0):
+            yield box_around(root, 1e-3 * abs(root), f"the zero of ε of {name!r}")
+    for a, b in neighbours(mesh):
+        for root in contrast(a, b, 1):
+            # The surface plasmons of a thin wire are all within about (kR)² of their limit.
+            retardation = abs(media.wavenumber(b, np.array(root)) * size) ** 2
+            margin = np.clip(0.03 * retardation, 1e-6, 0.02) if planar else 0.02
+            yield box_around(
+                root,
+                margin * abs(root),
+                f"the surface plasmon limit, ε({names[a]!r}) = −ε({names[b]!r})",
+            )
+    shapes = {
+        tuple((region, round(angle, 2)) for region, angle in c.full_turn)
+        for c in corners
+        if not c.on_wall
+    }
+    for sectors in sorted(shapes):
+        regions = sorted({region for region, _ in sectors})
+        if len(regions) < 2 or not any(materials[region].dispersive for region in regions):
+            continue
+        if plain.issuperset(regions):
+            continue
+        mismatches = (partial(_corner_mismatch, media, sectors, eta) for eta in (0.05, 0.4, 1, 2.5))
+        found = np.array([z for mismatch in mismatches for z in _roots(mismatch, search)])
+        # Each pole of ε has its own stretch of such frequencies.
+        poles = np.sort(
+            [term.pole.real for region in regions for term in materials[region].lorentz]
+        )
+        stretch = np.searchsorted(poles, found.real)
+        between = " and ".join(repr(names[region]) for region in regions)
+        text = (
+            f"the range in which a sharp corner between {between} has no proper modes (round it "
+            "with corner_radius)"
+        )
+        for part in (found[stretch == k] for k in np.unique(stretch)):
+            if np.ptp(part.real) > 1e-3 * np.abs(part).min():  # or else it is the plasmon limit
+                yield replace(
+                    box_around(part, 0.02 * np.abs(part).min(), text), spoils_spectrum=True
+                )
+
+
+def _corner_mismatch(
+    media: Media, sectors: Sequence[tuple[int, float]], eta: float, omega: np.ndarray
+) -> np.ndarray:
+    """Zero where a potential r^(iη), which oscillates without end, closes round the corner."""
+    product = np.eye(2)
+    for region, angle in sectors:
+        epsilon = media.materials[region].local_epsilon(omega)
+        even, odd = np.cosh(eta * angle) + 0 * epsilon, np.sinh(eta * angle)
+        transfer = np.array([[even, odd / epsilon], [odd * epsilon, even]])
+        product = product @ np.moveaxis(transfer, -1, 0)
+    return np.trace(product, axis1=-2, axis2=-1) - 2
+
+
+def neighbours(mesh: CurvedMesh) -> list[tuple[int, int]]:
+    pairs = np.sort(mesh.regions[mesh.edge_cells[mesh.interfaces]], axis=1)
+    return sorted(set(map(tuple, pairs.tolist())))
+
+
+def cut_out(domain: Domain, singularities: list[Singularity]) -> tuple[Domain, list[Singularity]]:
+    """The domain without the boxes, and those boxes that were in it."""
+    contours: list[Contour] = list(domain.contours)
+    met = []
+    for box in singularities:
+        plane = box
+        if domain.squared:
+            corners = np.array(
+                [
+                    box.low,
+                    box.high,
+                    box.low.real + 1j * box.high.imag,
+                    box.high.real + 1j * box.low.imag,
+                ]
+            )
+            plane = box_around(corners**2, 0, "")
+        if any(whole.without_box(plane.low, plane.high) != [whole] for whole in domain.contours):
+            met.append(box)
+            contours = [
+                part for whole in contours for part in whole.without_box(plane.low, plane.high)
+            ]
+    return replace(domain, contours=contours), met

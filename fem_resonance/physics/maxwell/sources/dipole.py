@@ -1,0 +1,131 @@
+"""A dipole, and its Purcell factor."""
+
+from dataclasses import dataclass
+from math import gamma
+
+import numpy as np
+
+from fem_resonance.base.units import MU_0
+from fem_resonance.fem.space import Frame, Space
+from fem_resonance.physics.maxwell.formulations import Polarization
+from fem_resonance.physics.maxwell.media import Media
+from fem_resonance.physics.maxwell.sources.source import Source
+
+_RADIAL_POINTS = 24
+
+
+@dataclass(frozen=True)
+class Ball:
+    """A weight (1 − r²/a²)^power around a dipole. Power 0 needs mesh edges along the rim."""
+
+    center: complex
+    radius: float
+    power: int
+
+    def _volume(self, dimension: int) -> float:
+        half = dimension / 2
+        ratio = gamma(self.power + 1) / gamma(self.power + 1 + half)
+        return (np.pi * self.radius**2) ** half * ratio
+
+    def weight(self, frame: Frame, dimension: int) -> np.ndarray:
+        inside = 1 - np.abs(frame.x + 1j * frame.y - self.center) ** 2 / self.radius**2
+        volume = self._volume(dimension)
+        if self.power:
+            return np.maximum(inside, 0) ** self.power / volume
+        return (inside.mean(axis=1, keepdims=True) > 0) / volume * np.ones(inside.shape)
+
+    def mean_of_wave(self, k: np.ndarray, dimension: int) -> np.ndarray:
+        """The weighted mean of any wave of wavenumber k, over its value at the centre."""
+        n = np.arange(1, 20)[:, None]
+        ratios = -((k * self.radius) ** 2) / (4 * n * (n + self.power + dimension / 2))
+        return 1 + np.cumprod(ratios, axis=0).sum(axis=0)
+
+    def own_field(self, k: np.ndarray, dimension: int, along_wire: bool) -> np.ndarray:
+        """The weighted mean of the field that the ball makes in an unbounded host, as a G."""
+        from scipy.special import hankel1, jv
+
+        nodes, weights = np.polynomial.legendre.leggauss(_RADIAL_POINTS)
+        t, order = (nodes + 1) / 2, dimension / 2 - 1
+        t, weights = t**2, weights * t  # crowded where the Hankel function is singular
+        r, sphere = self.radius * t, 2 * np.pi * (dimension - 1)
+        profile = (1 - t**2) ** self.power / self._volume(dimension)
+        shells = sphere * r ** (dimension - 1) * self.radius * weights * profile
+        # The part of the ball within r acts as a point, in proportion to the regular wave's mean.
+        s = np.outer(r, t)
+        inner = sphere * s ** (dimension - 1) * np.outer(r, weights)
+        inner *= (1 - (s / self.radius) ** 2) ** self.power / self._volume(dimension)
+        within = np.sum(inner * jv(order, k[:, None, None] * s) / s**order, axis=2)
+        outgoing = hankel1(order, k[:, None] * r) / r**order
+        scalar = 1j * np.pi / sphere * (within * outgoing) @ shells
+        if along_wire:
+            return scalar
+        return ((dimension - 1) * scalar - shells @ profile / k**2) / dimension
+
+
+@dataclass
+class Dipole(Source):
+    """A current moment of 1 A·m (planar: a line of 1 A). The observable is E along it, in V/m.
+
+    The current is spread over a ball in the host. By the mean value theorem that is exact, up to
+    a known factor, for the field outside the ball, the residues and the emitted power; and it
+    spares the mesh a point singularity. `amplitude` is the direction's part in this polarisation.
+    """
+
+    media: Media
+    host: int
+    ball: Ball
+    amplitude: np.ndarray
+    polarization: Polarization
+    quantity = "purcell"
+
+    @property
+    def _planar(self) -> bool:
+        return self.polarization.azimuthal_order is None
+
+    def columns(self, space: Space, cells: np.ndarray) -> np.ndarray | None:
+        mesh = space.mesh
+        distance = np.abs(mesh.points[mesh.triangles[cells, 0]] - self.ball.center)
+        near = (distance < self.ball.radius + mesh.sizes[cells]) & ~mesh.in_pml[cells]
+        if mesh.regions[cells[0]] != self.host or not near.any():
+            return None
+        frame, quantities, volume = space.at_quadrature(cells[near])
+        weight = self.ball.weight(frame, 2 if self._planar else 3) * volume
+        local = np.zeros((len(cells), space.offsets[-1], 1), complex)
+        local[near] = space.tested(
+            quantities["E"], np.multiply.outer(self.amplitude, weight[..., None])
+        )
+        return local
+
+    def _strength(self, omega: np.ndarray) -> np.ndarray:
+        return 1j * MU_0 / (1 if self._planar else self.media.metres) * omega
+
+    def coefficients(self, omega: np.ndarray) -> np.ndarray:
+        return self._strength(omega) * self.detection(omega)
+
+    def detection(self, omega: np.ndarray) -> np.ndarray:
+        k = self.media.wavenumber(self.host, omega)
+        return 1 / self.ball.mean_of_wave(k, 2 if self._planar else 3)[None]
+
+    def linear(self, omega: np.ndarray, observable: np.ndarray) -> np.ndarray:
+        """Im G over that of the unbounded host."""
+        if self._planar:
+            host = 1 / 4 if self.amplitude[2] else 1 / 8
+        else:
+            host = self.media.wavenumber(self.host, omega).real / (6 * np.pi)
+        return (observable / self._strength(omega)).imag / host
+
+    def direct(self, space: Space, omega: np.ndarray) -> np.ndarray:
+        """In an absorbing host the dipole's own term diverges, and 1 takes its place."""
+        k = self.media.wavenumber(self.host, omega)
+        if not k.imag.any():
+            return np.zeros(len(omega))
+        own = self.ball.own_field(
+            k, 2 if self._planar else 3, self._planar and bool(self.amplitude[2])
+        )
+        share = self.amplitude @ self.amplitude / (2 if self.polarization.azimuthal_order else 1)
+        return share * (
+            1 - self.linear(omega, own * self.coefficients(omega)[0] * self.detection(omega)[0])
+        )
+
+    def error_of(self, omega: np.ndarray, change: np.ndarray) -> np.ndarray:
+        return np.abs(self.linear(omega, change / self._strength(omega)))

@@ -1,0 +1,108 @@
+"""Refuses the Maxwell problems that the formulations do not cover."""
+
+import numpy as np
+
+from fem_resonance.base.units import nanometres
+from fem_resonance.geometry.mesh import CurvedMesh
+from fem_resonance.materials.model import Material
+from fem_resonance.physics.maxwell.media import Media
+from fem_resonance.physics.maxwell.singularities import neighbours
+from fem_resonance.spec.model import Study
+
+_OPAQUE = 0.5  # Im ε / Re ε at which light is absorbed within a third of its wavelength
+
+
+def check_media(study: Study, names: tuple[str, ...], media: Media) -> None:
+    table = study.table
+    for region in media.flowing:
+        if table.problem.type == "axisymmetric":
+            (study.where / "materials" / names[region] / "hydrodynamic").refuse(
+                None,
+                "hydrodynamic metal is not supported in axisymmetric problems. "
+                "Leave it out, or use a planar one",
+            )
+    if study.geometry.layers and table.source and table.source.type == "plane_wave":
+        (study.where / "source" / "type").refuse(
+            "plane_wave", "a plane wave on layers is not supported. Use a dipole, or no source"
+        )
+    for name, material in zip(names, media.materials, strict=True):
+        with np.errstate(all="ignore"):
+            epsilon = np.abs(material.epsilon(study.spectrum + 0j))
+        if table.source and not np.all(epsilon < 1e12):
+            (study.where / "materials" / name).refuse(
+                None,
+                "ε is infinite or undefined at a frequency of the spectrum. "
+                "Add damping, or move the spectrum",
+            )
+
+
+def check_mesh(study: Study, mesh: CurvedMesh, media: Media) -> None:
+    where, outer = study.where / "materials", np.unique(mesh.regions[mesh.in_pml]).tolist()
+    for region in set(outer) & set(media.flowing):
+        (where / mesh.names[region] / "hydrodynamic").refuse(
+            None, "an unbounded hydrodynamic metal is not supported. Leave this key out"
+        )
+    for a, b in neighbours(mesh):
+        if a in media.flowing and b in media.flowing:
+            (where / mesh.names[a]).refuse(
+                None,
+                f"it touches {mesh.names[b]!r}, and current between two hydrodynamic regions is "
+                "not "
+                "supported. Give both shapes the same region, or part them",
+            )
+    if not study.table.source or study.table.source.type != "plane_wave":
+        return
+    kind = study.where / "source" / "type"
+    if not outer:
+        kind.refuse(
+            "plane_wave", "a plane wave needs an open domain. Add a region named 'pml' to the mesh"
+        )
+    host = media.materials[outer[0]]
+    touching = np.isin(mesh.triangles, mesh.triangles[mesh.in_pml]).any(axis=1)
+    if any(media.materials[region] != host for region in np.unique(mesh.regions[touching])):
+        kind.refuse(
+            "plane_wave",
+            "a plane wave on layers, or on bodies that touch the PML, is not supported. "
+            "Use a dipole",
+        )
+    if all(media.materials[region] == host for region in np.unique(mesh.regions)):
+        where.refuse(
+            None, "every region has the background's material, so nothing scatters. Change one"
+        )
+    walls = mesh.edges[mesh.edge_cells[:, 1] < 0]
+    walls = walls[~mesh.on_mirror[walls].all(axis=1)]
+    off_axis = (mesh.points[walls].real.max(axis=1) > 0) | (study.table.problem.type == "planar")
+    if np.any(off_axis & np.all(mesh.depth[walls] == 0, axis=1)):
+        kind.refuse(
+            "plane_wave",
+            "a plane wave on conducting walls or holes is not supported. "
+            "Fill them, and close the PML",
+        )
+
+
+def host_notes(study: Study, name: str, material: Material) -> list[str]:
+    """Refuses a metallic host, and says when the loss of a dielectric one matters."""
+    assert study.table.source is not None
+    is_dipole = study.table.source.type == "dipole"
+    quantity = "the Purcell factor" if is_dipole else "a cross section"
+    omega, where = np.append(study.real_points, study.spectrum), study.where / "materials" / name
+    epsilon = material.epsilon(omega + 0j)
+    metallic = ~(np.abs(epsilon.imag) < _OPAQUE * epsilon.real)
+    if metallic.any() or material.hydrodynamic:
+        where.refuse(
+            None,
+            f"{quantity} is not defined in a metallic or opaque host, and this one has ε = "
+            f"{epsilon[metallic.argmax()]:.4g}. Give the host a dielectric, or move the source",
+        )
+    loss = np.abs(epsilon.imag) / epsilon.real
+    if loss.max() <= study.spectrum_tolerance:
+        return []
+    meaning = (
+        "The Purcell factor leaves out what the dipole's near field loses in it"
+        if is_dipole
+        else "Cross sections refer to the intensity at the origin, and do not add up exactly"
+    )
+    return [
+        f"{where}: the host absorbs, with Im ε / Re ε up to {loss.max():.2g} at "
+        f"{nanometres(omega[loss.argmax()]):.5g} nm. {meaning}."
+    ]

@@ -1,0 +1,1 @@
+"""The adaptive loop, the sorting of poles, spectra and results."""

@@ -1,0 +1,29 @@
+"""A study's matrices, for those who want to run their own algorithm on them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from fem_resonance.riesz.operators import Operator
+from fem_resonance.solve.adapt import first_problem
+from fem_resonance.spec.load import StudyLike, load_study
+
+
+@dataclass(frozen=True)
+class Discretization:
+    """T(ω)u = source(ω), observed as detector(ω) @ u. Both are None without a source.
+
+    `operator(ω)` is the sparse matrix, Σ operator.functions[j](ω) · operator.matrices[j].
+    """
+
+    operator: Operator
+    source: Callable[[complex], np.ndarray] | None
+    detector: Callable[[complex], np.ndarray] | None
+    azimuthal_order: int | None
+
+
+def discretize(study: StudyLike) -> list[Discretization]:
+    """The study on its first mesh, unrefined: one entry for each order or polarisation."""
+    channels = first_problem(load_study(study)).channels
+    return [Discretization(c.operator, c.source, c.detector, c.azimuthal_order) for c in channels]

@@ -1,0 +1,92 @@
+"""`method = "paper"`: the eigenvalues come from Algorithm 1 on the final matrices."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fem_resonance.riesz.algorithm import RieszResult, riesz_method
+from fem_resonance.riesz.operators import Operator, SplitVector
+from fem_resonance.solve.adapt import Round
+from fem_resonance.solve.results import Rejected
+from fem_resonance.spec.model import Study
+
+DEFAULT_POINTS = 128
+
+
+class _OfSquare(Operator):
+    """T(√z), for a contour in the ω² plane."""
+
+    def __init__(self, inner: Operator) -> None:
+        self._inner, self.size, self.symmetric = inner, inner.size, inner.symmetric
+        self.functions = inner.functions
+
+    @property
+    def matrices(self) -> Any:
+        return self._inner.matrices
+
+    def coefficients(self, z: Any) -> np.ndarray:
+        return self._inner.coefficients(np.sqrt(np.asarray(z, complex)))
+
+    def apply(self, factors: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+        return self._inner.apply(factors, vectors)
+
+    def factorize(self, z: complex) -> Any:
+        return self._inner.factorize(np.sqrt(z))
+
+
+def with_paper_eigenvalues(study: Study, current: Round, executor: Any) -> list[str]:
+    """Puts the algorithm's eigenvalues in place of the checked ones, which give their errors.
+
+    Returns what is wrong, if the algorithm missed a mode.
+    """
+    search, solver = study.search, study.table.solver
+    problems, kept = [], []
+    for part in current.solved:
+        channel = part.channel
+        options: dict[str, Any] = {}
+        if channel.source is not None and channel.detector is not None:
+            # As in the paper, the source is taken at the contour's centre.
+            center = current.problem.domain.to_argument(np.array(search.contour.center + 0j))
+            fixed: list[SplitVector] = [channel.source, channel.detector]
+            source, detector = (vector(center) for vector in fixed)
+            options = {"source": source, "observable": detector.dot}
+        result = riesz_method(
+            _OfSquare(channel.operator) if search.squared else channel.operator,
+            search.contour,
+            solver.points or DEFAULT_POINTS,
+            solver.poles,
+            tolerance=1e-11,
+            restart=solver.poles is None,
+            projection_points=0,
+            reuse_factorization=solver.reuse_factorization,
+            executor=executor,
+            **options,
+        )
+        assert isinstance(result, RieszResult)
+        part.search.factorizations += result.samples.factorizations
+        part.search.solves += result.samples.solves
+        found = list(current.problem.domain.to_argument(result.eigenvalues))
+        own = [pole for pole in current.modes if pole.channel is channel]
+        known = np.array([pole.value for pole in own])
+        for index, pole in enumerate(own):
+            near = [z for z in found if np.abs(known - z).argmin() == index]
+            best = min(near, key=lambda z: abs(z - pole.value), default=np.inf)  # noqa: B023
+            if abs(best - pole.value) > 0.05 * abs(pole.value):
+                reason = "missed by the paper's method: raise `points` or `poles`"
+                current.rejected.append(Rejected(pole.value, reason))
+                problems.append(f"The mode at {pole.value:.6g} {study.axis_unit} was {reason}.")
+                continue
+            found.remove(best)
+            miss = best - pole.value
+            errors = {
+                "other_error": pole.other_error + abs(miss),
+                "other_imag_error": pole.other_imag_error + abs(miss.imag),
+            }
+            kept.append((current.modes.index(pole), replace(pole, value=complex(best), **errors)))
+        current.rejected += [
+            Rejected(complex(z), "a solution of the paper's fit that is no listed mode")
+            for z in found
+        ]
+    current.modes = [pole for _, pole in sorted(kept, key=lambda pair: pair[0])]
+    return problems

@@ -1,0 +1,90 @@
+"""Follows modes from one point of a sweep to the next, by the shape of their fields."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fem_resonance.solve.results import Mode, Results
+
+_SAME = 0.85  # overlaps above this are sure, if there is no rival
+_DIFFERENT = 0.55
+
+
+@dataclass(frozen=True)
+class SweepPoint:
+    """`mode_ids[k]` names results.modes[k] across the sweep; `matches[k]` says how sure that is."""
+
+    parameters: dict[str, Any]
+    folder: Path
+    results: Results | None
+    failure: str | None
+    mode_ids: tuple[int, ...]
+    matches: tuple[str, ...]
+
+    @property
+    def status(self) -> str:
+        if self.results is None:
+            return "failed"
+        return "converged" if self.results.converged else "not converged"
+
+
+@dataclass(frozen=True)
+class Track:
+    """A mode where it was last seen. `shape` has orthonormal columns of field samples."""
+
+    mode: Mode
+    shape: np.ndarray
+    present: bool = True
+
+
+def _overlap(track: Track, mode: Mode, shape: np.ndarray) -> float:
+    if track.mode.azimuthal_order != mode.azimuthal_order or len(track.shape) != len(shape):
+        return 0.0
+    return float(np.linalg.norm(track.shape.conj().T @ shape, 2))
+
+
+def follow(
+    tracks: dict[int, Track],
+    modes: tuple[Mode, ...],
+    shapes: list[np.ndarray],
+    new_ids: Iterator[int],
+) -> tuple[dict[int, Track], list[int], list[str]]:
+    """The tracks after this point, each mode's id, and how it was matched."""
+    from scipy.optimize import linear_sum_assignment
+
+    known = list(tracks)
+    overlap = np.array(
+        [
+            [_overlap(tracks[k], mode, shape) for k in known]
+            for mode, shape in zip(modes, shapes, strict=True)
+        ]
+    ).reshape(len(modes), len(known))
+    old = np.array([tracks[k].mode.eigenvalue for k in known], complex)
+    new = np.array([mode.eigenvalue for mode in modes], complex)[:, None]
+    moved = np.abs(new - old) / (np.abs(new) + np.abs(old))
+    needed = np.array([_DIFFERENT if tracks[k].present else _SAME for k in known])
+    # The eigenvalue only breaks ties: at a crossing it says nothing.
+    gain = np.where(overlap > needed, overlap**2 - 0.2 * moved, 0)
+    partner = {i: j for i, j in zip(*linear_sum_assignment(-gain), strict=True) if gain[i, j] > 0}
+    after = {k: Track(track.mode, track.shape, present=False) for k, track in tracks.items()}
+    ids, matches = [], []
+    for i, (mode, shape) in enumerate(zip(modes, shapes, strict=True)):
+        if i in partner:
+            j = partner[i]
+            rival = max(
+                np.delete(overlap[i], j).max(initial=0), np.delete(overlap[:, j], i).max(initial=0)
+            )
+            sure = overlap[i, j] > _SAME and 1 - rival > 2 * (1 - overlap[i, j])
+            ids.append(known[j])
+            matches.append("followed" if sure else "uncertain")
+        else:
+            lost = [
+                j for j, k in enumerate(known) if tracks[k].present and j not in partner.values()
+            ]
+            ids.append(next(new_ids))
+            matches.append("uncertain" if overlap[i, lost].max(initial=0) > 0.35 else "new")
+        after[ids[-1]] = Track(mode, shape)
+    return after, ids, matches

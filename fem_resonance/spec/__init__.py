@@ -1,0 +1,1 @@
+"""The study as it is written and checked."""

@@ -1,0 +1,113 @@
+"""Refuses combinations of keys that are not supported."""
+
+import math
+
+from fem_resonance.base.validation import Where
+from fem_resonance.spec.schema import SourceTable, StudyTable
+
+_MAXWELL_ONLY = (
+    "cell_size",
+    "cells_per_circle",
+    "corner_levels",
+    "padding",
+    "pml_thickness",
+    "pml_stretch",
+)
+
+
+def check_combinations(table: StudyTable, where: Where) -> None:
+    problem, source, kind = table.problem, table.source, table.problem.type
+    for key, owner in (("polarization", "planar"), ("azimuthal_order", "axisymmetric")):
+        if getattr(problem, key) is not None and kind != owner:
+            (where / "problem" / key).refuse(
+                getattr(problem, key), f"this is for {owner} problems. Leave it out"
+            )
+    if kind == "planar" and problem.polarization is None:
+        (where / "problem" / "polarization").refuse(
+            None, 'this is missing. Give "Ez" or "Hz", the field along the wire'
+        )
+    if kind == "axisymmetric" and source is None and problem.azimuthal_order is None:
+        (where / "problem" / "azimuthal_order").refuse(
+            None, "this is required without a source. Add it"
+        )
+    for key in _MAXWELL_ONLY if kind == "schroedinger" else ("cells",):
+        if (value := getattr(table.accuracy, key)) is not None:
+            (where / "accuracy" / key).refuse(
+                value, f"this is not for {kind} problems. Leave it out"
+            )
+    solver = table.solver
+    for key in ("points", "poles", "reuse_factorization"):
+        if getattr(solver, key) and solver.method != "paper":
+            (where / "solver" / key).refuse(
+                getattr(solver, key), 'this needs method = "paper". Add that'
+            )
+    if solver.poles and 2 * solver.poles > (solver.points or 128):
+        (where / "solver" / "poles").refuse(
+            solver.poles, f"this needs points = {2 * solver.poles} or more"
+        )
+    if table.output.fields_at and source is None:
+        (where / "output" / "fields_at").refuse(
+            table.output.fields_at, "a driven field needs a [source]. Add one"
+        )
+    if source is not None:
+        _check_source(table, source, where)
+
+
+def unit_direction(source: SourceTable) -> tuple[float, float, float]:
+    x, y, z = [*(source.direction or [1.0]), 0.0, 0.0][:3]
+    length = math.hypot(x, y, z)
+    return x / length, y / length, z / length
+
+
+def azimuthal_orders(source: SourceTable) -> list[int]:
+    """The orders |m| that a source on the axis excites."""
+    x, y, z = unit_direction(source)
+    return [1] if source.type == "plane_wave" else [0] * bool(y) + [1] * bool(x or z)
+
+
+def _check_source(table: StudyTable, source: SourceTable, top: Where) -> None:
+    kind, where = table.problem.type, top / "source"
+    if source.direction is None and kind != "schroedinger":
+        (where / "direction").refuse(None, "this is missing. Add it, such as [1, 0, 0]")
+
+    def refuse_direction(reason: str) -> None:
+        (where / "direction").refuse(source.direction, reason)
+
+    if source.direction is not None and not any(source.direction):
+        refuse_direction("this has no length. Give a direction")
+    x, y, z = unit_direction(source)
+    if source.type == "plane_wave":
+        if source.position is not None:
+            (where / "position").refuse(
+                list(source.position), "a plane wave has none. Leave it out"
+            )
+        if kind == "schroedinger" and (y or z):
+            refuse_direction("the wave comes from the left, [1], or from the right, [-1]")
+        if kind == "planar" and z:
+            refuse_direction("incidence out of the x-y plane is not supported. Give [x, y]")
+        if kind == "axisymmetric" and (x or z):
+            refuse_direction(
+                "oblique plane waves are not supported. Use one along the axis: [0, 1] or [0, -1]"
+            )
+    elif kind == "schroedinger":
+        (where / "type").refuse(
+            source.type, 'a Schrödinger study has an incoming wave. Use "plane_wave"'
+        )
+    elif source.position is None:
+        (where / "position").refuse(None, "this is missing. Add the dipole's [x, y]")
+    elif kind == "axisymmetric" and source.position[0] != 0:
+        (where / "position").refuse(
+            list(source.position),
+            "an off-axis dipole excites every azimuthal order, which is not supported. "
+            "Put it on the axis, x = 0",
+        )
+    elif table.problem.polarization == "Ez" and (x or y):
+        refuse_direction('an in-plane dipole drives polarization = "Hz". Use that, or [0, 0, 1]')
+    elif table.problem.polarization == "Hz" and z:
+        refuse_direction('a dipole along the wire drives polarization = "Ez". Use that, or z = 0')
+    order = table.problem.azimuthal_order
+    if order is not None and [abs(order)] != azimuthal_orders(source):
+        (top / "problem" / "azimuthal_order").refuse(
+            order,
+            f"this source excites the orders |m| = {azimuthal_orders(source)}. Leave the key out",
+        )

@@ -1,0 +1,195 @@
+"""Reads and checks a study."""
+
+import re
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fem_resonance.base import units
+from fem_resonance.base.errors import suggest
+from fem_resonance.base.text import read_toml
+from fem_resonance.base.validation import Parameters, Where, validated
+from fem_resonance.geometry.groups import BACKGROUND, Groups
+from fem_resonance.materials.load import MaterialLoader
+from fem_resonance.spec import potentials
+from fem_resonance.spec.checks import check_combinations
+from fem_resonance.spec.geometry import GeometryInput, read_geometry
+from fem_resonance.spec.model import Search, Study
+from fem_resonance.spec.schema import StudyTable
+from fem_resonance.spec.search import Axis, read_search, read_spectrum
+
+StudyLike = Study | Mapping[str, Any] | str | PathLike[str]
+
+
+def load_study(study: StudyLike, overrides: Mapping[str, Any] | None = None) -> Study:
+    """A study from its file, or from a dict with the same keys. Raises InputError if it is bad.
+
+    `overrides` sets parameters ("radius") or any key by its path ("accuracy.tolerance"); None
+    removes one. Paths in a dict are relative to the working directory.
+    """
+    if isinstance(study, Study):
+        if not overrides:
+            return study
+        raw, name, where, folder = study.raw, study.name, study.where, study.folder
+    elif isinstance(study, Mapping):
+        raw, name, where, folder = dict(study), "study", Where("study"), Path.cwd()
+    else:
+        path = Path(study)
+        raw, name, where, folder = read_toml(path), path.stem, Where(str(path)), path.parent
+    return _resolve(_overridden(raw, overrides or {}, where), name, where, folder)
+
+
+def _overridden(raw: dict[str, Any], overrides: Mapping[str, Any], where: Where) -> dict[str, Any]:
+    raw = dict(raw)
+    for name, value in overrides.items():
+        is_key = (
+            "." in name
+            or name in StudyTable.model_fields
+            and not isinstance(value, int | float | str)
+        )
+        *tables, key = name.split(".") if is_key else ("parameters", name)
+        target = raw
+        for step in tables:
+            inner = target.get(step, {})
+            if not isinstance(inner, Mapping):
+                (where / name).refuse(value, f"{step} is not a table. Set it as a whole")
+            target[step] = target = dict(inner)
+        if tables == ["parameters"] and key not in target:
+            hint = suggest(key, target) if target else "Add it there."
+            (where / name).refuse(value, f"[parameters] has no such name. {hint}")
+        target[key] = value
+        if value is None:
+            del target[key]
+    return raw
+
+
+def _parameters(raw: dict[str, Any], where: Where) -> Parameters:
+    values = raw.get("parameters", {})
+    if not isinstance(values, Mapping):
+        where.refuse(values, "this should be a table of names and values")
+    values = {
+        name: value.item() if isinstance(value, np.generic) else value
+        for name, value in values.items()
+    }
+    for name, value in values.items():
+        if not re.fullmatch(r"[A-Za-z_]\w*", str(name), re.ASCII):
+            (where / str(name)).refuse(value, "a name has only letters, digits and _. Rename it")
+        if not isinstance(value, str):
+            (where / name).parse(lambda number: units.real(units.bare(number)), value)
+    return Parameters(values)
+
+
+def _resolve(raw: dict[str, Any], name: str, where: Where, folder: Path) -> Study:
+    parameters = _parameters(raw, where / "parameters")
+    filled = parameters.fill({k: v for k, v in raw.items() if k != "parameters"}, where)
+    table = validated(StudyTable, {**filled, "parameters": parameters.values}, where)
+    check_combinations(table, where)
+    drawn = read_geometry(table, where / "geometry", folder, parameters)
+    table = table.model_copy(update={"geometry": drawn.table})
+    quantum = table.problem.type == "schroedinger"
+    axis = Axis("rad/s" if not quantum else "1" if drawn.geometry.metres is None else "eV")
+    search = read_search(table.search, axis, where / "search")
+    spectrum = read_spectrum(table.spectrum, search, axis, where / "spectrum")
+    fields_at = axis.points(table.output.fields_at, where / "output" / "fields_at")
+    entries = _entries(table, drawn, where / "materials")
+    materials: dict[str, Any]
+    if quantum:
+        materials = {
+            region: potentials.read_potential(
+                entry, axis, where / "materials" / key, folder, parameters
+            )
+            for region, (key, entry) in entries.items()
+        }
+        written = {region: potentials.as_table(p, axis) for region, p in materials.items()}
+        warnings = []
+    else:
+        loader = _loader(search, np.concatenate([spectrum, fields_at]), parameters)
+        materials = {
+            region: loader.load(entry, where / "materials" / key, folder)
+            for region, (key, entry) in entries.items()
+        }
+        written = {region: material.as_table() for region, material in materials.items()}
+        warnings = [text for material in materials.values() for text in material.warnings]
+    warnings += [
+        f"{where / 'parameters' / unused} is used nowhere."
+        for unused in parameters.values
+        if unused not in parameters.used
+    ]
+    return Study(
+        name=name,
+        where=where,
+        table=table,
+        geometry=drawn.geometry,
+        materials=materials,
+        search=search,
+        spectrum=spectrum,
+        fields_at=fields_at,
+        warnings=tuple(dict.fromkeys(drawn.warnings + warnings)),
+        resolved=_with_defaults(table, drawn, written, spectrum, axis),
+        attachments=drawn.attachments,
+        raw=raw,
+        folder=folder,
+        used_parameters=frozenset(parameters.used),
+    )
+
+
+def _loader(search: Search, real_points: np.ndarray, parameters: Parameters) -> MaterialLoader:
+    outline = search.outline()
+    reach = np.concatenate([outline.real, real_points])
+    band = float(reach.min()), float(reach.max())
+    return MaterialLoader(band, max(0.0, -outline.imag.min()), parameters)
+
+
+def _entries(table: StudyTable, drawn: GeometryInput, where: Where) -> dict[str, tuple[str, Any]]:
+    """For each region, the key in `[materials]` that gives its material, and that key's value."""
+    given, keys = dict(table.materials), {region: region for region in drawn.regions}
+    if table.problem.type == "schroedinger":
+        keys |= {lead: lead if lead in given else BACKGROUND for lead in potentials.LEADS}
+    elif drawn.geometry.mesh is None:
+        given.setdefault(BACKGROUND, "vacuum")
+        keys[BACKGROUND] = drawn.host
+    known = [*dict.fromkeys([*keys.values(), *drawn.unused_names, BACKGROUND])]
+    for key, value in table.materials.items():
+        if key not in known:
+            (where / key).refuse(value, f"the geometry has no such region. {suggest(key, known)}")
+    for key in keys.values():
+        if key not in given:
+            (where / key).refuse(None, "this region has no material. Add one")
+    return {region: (key, given[key]) for region, key in keys.items()}
+
+
+def _with_defaults(
+    table: StudyTable,
+    drawn: GeometryInput,
+    materials: dict[str, Any],
+    spectrum: np.ndarray,
+    axis: Axis,
+) -> dict[str, Any]:
+    """The study as TOML data that needs no file beyond its attachments."""
+
+    def toml(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {
+                key: toml(item) for key, item in value.items() if item is not None and item != []
+            }
+        if isinstance(value, list | tuple):
+            return [toml(item) for item in value]
+        return units.written(value) if isinstance(value, complex) else value
+
+    data = toml(table.model_dump(exclude={"materials", "sweep"}))
+    data["materials"] = materials | dict.fromkeys(Groups.of(table.materials).absorbing, "pml")
+    data["geometry"].pop("file", None)
+    if drawn.attachments:
+        [data["geometry"]["file"]] = drawn.attachments
+    if table.search.band is None:
+        del data["search"]["min_q"]
+    if table.spectrum.at is not None:
+        del data["spectrum"]["points"]
+    elif table.spectrum.range is None:
+        data["spectrum"]["range"] = [axis.written(spectrum[0]), axis.written(spectrum[-1])]
+    if "resolved_geometry.geo" not in drawn.attachments:
+        del data["parameters"]
+    return data

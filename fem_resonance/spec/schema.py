@@ -1,0 +1,287 @@
+"""The keys of a study file. The manual's reference is generated from these classes."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from fem_resonance.base.validation import Table
+from fem_resonance.materials.schema import Number
+
+MAX_SHAPES = 1000
+MAX_CORNERS = 2000
+MAX_SPECTRUM_POINTS = 100_000
+MAX_UNKNOWNS = 3_000_000
+MAX_ORDER = 11
+
+Point = tuple[Number, Number]
+Size = Annotated[Number, Field(gt=1e-30)]
+Count = Annotated[int, Field(strict=True)]
+Edge = Annotated[float, Field(strict=True)]
+Region = Annotated[
+    str, Field(min_length=1, max_length=200, description="The name in `[materials]`.")
+]
+
+
+class ProblemTable(Table):
+    """What is solved."""
+
+    type: Literal["axisymmetric", "planar", "schroedinger"] = Field(description="The equation.")
+    polarization: Literal["Ez", "Hz"] | None = Field(
+        None, description="Planar: the field along the wire."
+    )
+    azimuthal_order: Count | None = Field(
+        None,
+        ge=-10_000,
+        le=10_000,
+        description=(
+            "Axisymmetric: m in exp(imφ). It follows from the source, and is required without one."
+        ),
+    )
+
+
+class RectangleTable(Table):
+    """A rectangle."""
+
+    type: Literal["rectangle"]
+    region: Region
+    x: Point = Field(description="Left and right edge.")
+    y: Point = Field(description="Bottom and top edge.")
+    corner_radius: Number = Field(
+        0.0,
+        ge=0,
+        description=(
+            "Rounds the corners; in an axisymmetric problem those of the whole body, so a side "
+            "on the axis makes none."
+        ),
+    )
+
+
+class CircleTable(Table):
+    """A circle."""
+
+    type: Literal["circle"]
+    region: Region
+    center: Point = Field((0.0, 0.0), description="x and y.")
+    radius: Size = Field(description="The radius.")
+
+
+class EllipseTable(Table):
+    """An ellipse."""
+
+    type: Literal["ellipse"]
+    region: Region
+    center: Point = Field((0.0, 0.0), description="x and y.")
+    radii: tuple[Size, Size] = Field(description="The half-axes along x and y.")
+
+
+class PolygonTable(Table):
+    """A polygon."""
+
+    type: Literal["polygon"]
+    region: Region
+    points: list[Point] = Field(
+        min_length=3, max_length=MAX_CORNERS, description="The corners, in order."
+    )
+    corner_radius: Number = Field(0.0, ge=0, description="As for a rectangle.")
+
+
+Shape = Annotated[
+    RectangleTable | CircleTable | EllipseTable | PolygonTable, Field(discriminator="type")
+]
+
+
+class LayerTable(Table):
+    """A film or substrate that runs on for ever in x. Shapes cover layers."""
+
+    region: Region
+    y: tuple[Edge, Edge] = Field(description="Bottom and top; `-inf` and `inf` are allowed.")
+
+
+class SegmentTable(Table):
+    """A stretch of a Schrödinger problem."""
+
+    region: Region
+    length: Size = Field(description="Its length.")
+
+
+class GeometryTable(Table):
+    """The cross-section. A geometry file has the same keys."""
+
+    unit: str | None = Field(
+        None,
+        description=(
+            'Of all lengths: `"nm"`, `"um"`, `"mm"`, `"m"`; '
+            '`"1"` for the scaled Schrödinger equation.'
+        ),
+    )
+    file: str | None = Field(
+        None,
+        description=(
+            "A geometry `.toml`, a Gmsh `.geo` that draws the bodies, or a finished `.msh`."
+        ),
+    )
+    shapes: list[Shape] = Field(
+        [],
+        max_length=MAX_SHAPES,
+        description="A later shape covers an earlier one; the rest is `background`.",
+    )
+    layers: list[LayerTable] = Field([], max_length=MAX_SHAPES, description="Substrates and films.")
+    segments: list[SegmentTable] = Field(
+        [], max_length=MAX_SHAPES, description="Schrödinger: from left to right."
+    )
+
+
+class SourceTable(Table):
+    """What drives the system. Without it, every mode in the contour is listed."""
+
+    type: Literal["dipole", "plane_wave"] = Field(
+        description="In a Schrödinger study, `plane_wave` is the incoming wave."
+    )
+    position: Point | None = Field(None, description="Of the dipole: x and y.")
+    direction: list[Number] | None = Field(
+        None,
+        min_length=1,
+        max_length=3,
+        description=(
+            "Of the dipole (x, y, z), or in which the wave travels (x, y). "
+            "Its length does not matter."
+        ),
+    )
+
+
+class SearchTable(Table):
+    """Where to look for modes: a band, or a circle."""
+
+    band: tuple[Any, Any] | None = Field(
+        None, description="Two frequencies (Schrödinger: energies, or λ)."
+    )
+    min_q: Number = Field(2.0, ge=0.2, le=1e15, description="The lowest Q that a band covers.")
+    center: Any = Field(None, description="Of the circle; it may be complex.")
+    radius: Any = Field(None, description="Of the circle.")
+    plane: Literal["omega", "omega^2"] = Field(
+        "omega", description="With `omega^2`, centre and radius are in `s^-2`."
+    )
+    min_coupling: Number = Field(
+        1e-3, ge=0, le=1, description="Weaker poles are left in the background."
+    )
+
+
+class SpectrumTable(Table):
+    """The real frequencies of the spectrum; by default those that the search covers."""
+
+    range: tuple[Any, Any] | None = Field(None, description="Its two ends.")
+    points: Count = Field(
+        401, ge=2, le=MAX_SPECTRUM_POINTS, description="Evenly spaced in frequency."
+    )
+    at: list[Any] | None = Field(
+        None,
+        min_length=1,
+        max_length=MAX_SPECTRUM_POINTS,
+        description="A list in place of the range.",
+    )
+
+
+class AccuracyTable(Table):
+    """The tolerance, and overrides of the program's choices. Lengths are in the geometry's unit."""
+
+    tolerance: Number = Field(
+        1e-5, ge=1e-15, le=0.1, description="On the relative error of each listed eigenvalue."
+    )
+    order: Count | None = Field(
+        None, ge=1, le=MAX_ORDER, description="Fixes the order of the elements."
+    )
+    cells: Count | None = Field(
+        None, ge=1, le=200_000, description="Schrödinger: fixes the number of cells."
+    )
+    cell_size: Size | dict[str, Size] | None = Field(
+        None, description="The first mesh's largest cell, everywhere or by region."
+    )
+    cells_per_circle: Count | None = Field(
+        None, ge=4, le=10_000, description="Edges to a full turn of a curved border."
+    )
+    corner_levels: Count | None = Field(
+        None,
+        ge=0,
+        le=9,
+        description="Fixes the rings at corners, each a fifth the size of the last.",
+    )
+    padding: Size | None = Field(None, description="The space between the bodies and the PML.")
+    pml_thickness: Size | None = Field(None, description="Fixes the thickness of the PML.")
+    pml_stretch: Any = Field(
+        None, description='Fixes the complex stretch of the PML, such as `"1+3j"`.'
+    )
+    symmetry: bool = Field(
+        True,
+        strict=True,
+        description="Planar: mesh only one half if the structure and the source share a mirror.",
+    )
+    refine: bool = Field(
+        True,
+        strict=True,
+        description="With `false`, errors are estimated on the first mesh and left at that.",
+    )
+    max_unknowns: Count = Field(
+        1_500_000,
+        ge=1,
+        le=MAX_UNKNOWNS,
+        description="Refinement stops here; a larger first mesh is refused.",
+    )
+
+
+class SolverTable(Table):
+    """The method."""
+
+    method: Literal["subspace", "paper"] = Field(
+        "subspace", description="`paper` is Algorithm 1 of the paper."
+    )
+    points: Count | None = Field(
+        None,
+        ge=4,
+        le=10_000,
+        description="`paper`: N, the points on the contour (128 if left out).",
+    )
+    poles: Count | None = Field(
+        None,
+        ge=1,
+        le=100,
+        description="`paper`: m. If left out it is estimated and raised as needed.",
+    )
+    reuse_factorization: bool = Field(
+        False, strict=True, description="`paper`: precondition neighbouring points with one LU."
+    )
+
+
+class OutputTable(Table):
+    """What the field files hold."""
+
+    fields_at: list[Any] = Field(
+        [],
+        max_length=100,
+        description="Real frequencies at which to write the driven field and its modal parts.",
+    )
+    include_pml: bool = Field(False, strict=True, description="Keep the PML in the VTU files.")
+
+
+class StudyTable(Table):
+    """A study file."""
+
+    problem: ProblemTable
+    geometry: GeometryTable
+    materials: dict[str, Any] = Field(
+        {},
+        description=(
+            "For each region a built-in name, a file, or a table with a material file's keys."
+        ),
+    )
+    source: SourceTable | None = None
+    search: SearchTable
+    spectrum: SpectrumTable = Field(default_factory=SpectrumTable)
+    accuracy: AccuracyTable = Field(default_factory=AccuracyTable)
+    solver: SolverTable = Field(default_factory=SolverTable)
+    output: OutputTable = Field(default_factory=OutputTable)
+    parameters: dict[str, Any] = Field(
+        {}, description='Named values, used as `"$name"` or `"$name nm"` and handed to a `.geo`.'
+    )
+    sweep: dict[str, Any] = Field(
+        {}, description="For each parameter a list, or `{ from = …, to = …, points = … }`."
+    )

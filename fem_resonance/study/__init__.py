@@ -1,1 +1,0 @@
-"""Study files, runs and sweeps."""
