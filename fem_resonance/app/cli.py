@@ -118,7 +118,7 @@ def run(
 def check(study: StudyFile, out: Out = None, settings: Settings = None) -> None:
     """Validate and mesh a study, and draw its geometry and contour. Nothing is solved."""
     loaded = _load(study, settings)
-    from fem_resonance.solve.adapt import first_problem
+    from fem_resonance.solve.study import first_problem
 
     problem = first_problem(loaded)
     from fem_resonance.output.folder import write_file

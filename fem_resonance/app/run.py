@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from fem_resonance.output.folder import require_writable, write_folder
-from fem_resonance.solve.adapt import Progress
+from fem_resonance.solve.effort import Progress
 from fem_resonance.solve.results import Results
 from fem_resonance.solve.study import solve_study
 from fem_resonance.spec.load import StudyLike, load_study

@@ -101,13 +101,11 @@ def hcurl_table(order: int, points: np.ndarray) -> np.ndarray:
 
 
 def _gauss(count: int, a: int) -> tuple[np.ndarray, np.ndarray]:
-    """The Gauss rule on [0, 1] for the weight (1 − x)ᵃ with a = 0 or 1, after Golub and Welsch."""
-    n = np.arange(count)
-    diagonal = -a / ((2 * n + 1) * (2 * n + 3))
-    c = 2 * n[1:] + a
-    beside = 2 * n[1:] * (n[1:] + a) / (c * np.sqrt(c * c - 1))
-    nodes, vectors = np.linalg.eigh(np.diag(diagonal) + np.diag(beside, -1))
-    return (nodes + 1) / 2, vectors[0] ** 2 / (a + 1)
+    """The Gauss rule on [0, 1] for the weight (1 − x)ᵃ."""
+    from scipy.special import roots_jacobi
+
+    nodes, weights = roots_jacobi(count, a, 0)
+    return (nodes + 1) / 2, weights / 2 ** (a + 1)
 
 
 @cache

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import combinations_with_replacement
+from itertools import combinations_with_replacement, product
 
 import numpy as np
 
@@ -11,11 +11,15 @@ from fem_resonance.fem.space import Component, Space, real_times
 
 @dataclass(frozen=True)
 class Term:
-    """factor · ∫ quantity(v) · quantity(u), times scalar function number `function`."""
+    """factor · ∫ test(v) · quantity(u), times scalar function number `function`.
+
+    `test` is the quantity itself unless it is given, and then the term is not symmetric.
+    """
 
     function: int
     quantity: str
     factor: float = 1.0
+    test: str | None = None
 
 
 @dataclass(frozen=True)
@@ -40,12 +44,29 @@ class CellMatrices:
 
 def cell_matrices(space: Space, cells: np.ndarray, terms: Sequence[Term]) -> list[CellMatrices]:
     _, quantities, volume = space.at_quadrature(cells)
-    return [
-        CellMatrices(
-            term.function, *_integrate(space, quantities[term.quantity], term.factor * volume)
-        )
-        for term in terms
-    ]
+    matrices = []
+    for term in terms:
+        trial, weights = quantities[term.quantity], term.factor * volume
+        if term.test is None:
+            matrices.append(CellMatrices(term.function, *_integrate(space, trial, weights)))
+        else:
+            values = _integrate_two(space, quantities[term.test], trial, weights)
+            width = space.width(cells)
+            matrices.append(CellMatrices(term.function, slice(0, width), values[:, :width, :width]))
+    return matrices
+
+
+def _integrate_two(
+    space: Space, test: list[Component], trial: list[Component], volume: np.ndarray
+) -> np.ndarray:
+    offsets = space.offsets.tolist()
+    values = np.zeros((len(volume), offsets[-1], offsets[-1]), volume.dtype)
+    for left, right in zip(test, trial, strict=True):
+        for (f, a), (g, b) in product(left, right):
+            weighted = (left[f, a] * right[g, b] * volume)[..., None] * space.tables[g][b]
+            rows, columns = (slice(offsets[k], offsets[k + 1]) for k in (f, g))
+            values[:, rows, columns] += space.tables[f][a].T @ weighted
+    return values
 
 
 def _integrate(
@@ -74,10 +95,10 @@ def _block(space: Space, f: int, g: int, pairs: dict[tuple[int, int], np.ndarray
     """Between fields f and g, from the coefficients of pairs of reference components."""
     left, right = space.tables[f], space.tables[g]
     products = np.empty((len(pairs), left.shape[1], left.shape[2], right.shape[2]))
-    for product, (a, b) in zip(products, pairs, strict=True):
-        np.multiply(left[a][:, :, None], right[b][:, None, :], out=product)
+    for table, (a, b) in zip(products, pairs, strict=True):
+        np.multiply(left[a][:, :, None], right[b][:, None, :], out=table)
         if f == g and a != b:
-            product += left[b][:, :, None] * right[a][:, None, :]
+            table += left[b][:, :, None] * right[a][:, None, :]
     coefficients = np.hstack(list(pairs.values()))
     table = products.reshape(coefficients.shape[1], -1)
     if np.iscomplexobj(coefficients):

@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from fem_resonance.fem.assembly import CellMatrices, Part, cell_matrices
-from fem_resonance.fem.pattern import CellPattern, upper_triangles
+from fem_resonance.fem.pattern import CellPattern, stored_entries
 from fem_resonance.fem.space import Space
 
 # Local loads (cells, functions, columns) for a space and a batch of cells; None where all vanish.
@@ -56,7 +56,7 @@ def cell_errors(
                 errors[cells[:, None], group] = np.sum(inside * solved[..., len(new) :], axis=1)
                 coupled = matrix[:, n:, :n] @ solved
                 condensed[..., group] -= coupled[..., len(new) :]
-                matrices.append(upper_triangles(matrix[:, n:, n:] - coupled[..., : len(new)]))
+                matrices.append(stored_entries(matrix[:, n:, n:] - coupled[..., : len(new)]))
             edge_dofs.append(finer.cell_dofs[cells][:, new])
             edge_cells.append(np.repeat(cells, len(new)))
             edge_loads.append(condensed.reshape(-1, vectors.shape[1]))

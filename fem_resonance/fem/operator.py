@@ -1,17 +1,18 @@
 """T(ω) kept as cell matrices, and solved by static condensation."""
 
 from collections.abc import Iterable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from fem_resonance.fem.assembly import CellMatrices, Part, cell_matrices, combined
-from fem_resonance.fem.pattern import CellPattern, upper_triangles
+from fem_resonance.fem.pattern import CellPattern, stored_entries
 from fem_resonance.fem.space import Space
 from fem_resonance.riesz.operators import Operator, ScalarFunction
 from fem_resonance.riesz.solvers import Solve
+from fem_resonance.riesz.subspace import column_norms
 
 
 class _Scatter:
@@ -50,9 +51,7 @@ class _Batch:
 
 
 class CellOperator(Operator):
-    """A complex symmetric finite element operator that is never assembled in full."""
-
-    symmetric = True
+    """A finite element operator that is never assembled in full."""
 
     def __init__(
         self, space: Space, parts: Sequence[Part], functions: Sequence[ScalarFunction]
@@ -61,7 +60,9 @@ class CellOperator(Operator):
         self._batches = [
             _Batch(space, cells, part) for part in parts for cells in space.chunks(part.cells)
         ]
-        self._pattern = CellPattern([batch.outer_dofs for batch in self._batches], self._skeleton)
+        self.symmetric = all(term.test is None for part in parts for term in part.terms)
+        outer = [batch.outer_dofs for batch in self._batches]
+        self._pattern = CellPattern(outer, self._skeleton, self.symmetric)
 
     def coefficients(self, z: Any) -> np.ndarray:
         """The functions are the program's own, and take arrays."""
@@ -108,18 +109,13 @@ class CellOperator(Operator):
             batch.summed(((t, factors[t.function] * t.times(local)) for t in batch.terms), total)
         return total[:-1]
 
-    def apply_each(self, vectors: np.ndarray) -> np.ndarray:
-        # The Krylov method passes zeros for a term whose function is constant.
-        padded = {
-            j: self._padded(vectors[:, j]) for j in range(vectors.shape[1]) if vectors[:, j].any()
-        }
+    def apply_each(self, terms: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+        padded = {int(j): self._padded(vectors[:, k]) for k, j in enumerate(terms)}
         total = np.zeros((self.size + 1, vectors.shape[2]), complex)
         for batch in self._batches:
-            terms = [term for term in batch.terms if term.function in padded]
-            local = {
-                j: padded[j].take(batch.dofs, axis=0) for j in {term.function for term in terms}
-            }
-            batch.summed(((t, t.times(local[t.function])) for t in terms), total)
+            own = [term for term in batch.terms if term.function in padded]
+            local = {j: padded[j].take(batch.dofs, axis=0) for j in {t.function for t in own}}
+            batch.summed(((t, t.times(local[t.function])) for t in own), total)
         return total[:-1]
 
     @cached_property
@@ -135,6 +131,14 @@ class CellOperator(Operator):
     def diagonals(self) -> np.ndarray:
         return self._diagonals
 
+    def rounding(
+        self, factors: np.ndarray, left: np.ndarray, right: np.ndarray, residuals: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The diagonal stands for the size of a row."""
+        diagonal = np.abs(self.diagonals()).T @ np.abs(factors) + 1e-300
+        backward = column_norms(residuals, 1 / diagonal) / column_norms(right, diagonal)
+        return 1e-16 * np.linalg.norm(diagonal * np.abs(left * right), axis=0), backward
+
     def factorize(self, z: complex) -> Solve:
         factors, eliminated, entries = self.coefficients(z), [], []
         for batch in self._batches:
@@ -142,26 +146,37 @@ class CellOperator(Operator):
             inner_rows = full.take(batch.inner, axis=1)
             coupling = inner_rows.take(batch.outer, axis=2)
             inverse = np.linalg.inv(inner_rows.take(batch.inner, axis=2))
-            response = inverse @ coupling
+            back, response = coupling.swapaxes(1, 2), inverse @ coupling
+            dual = response
+            if not self.symmetric:
+                back = full[:, batch.outer[:, None], batch.inner]
+                dual = (back @ inverse).swapaxes(1, 2)
             entries.append(
-                upper_triangles(full, batch.outer)
-                - upper_triangles(coupling.swapaxes(1, 2) @ response)
+                stored_entries(full, batch.outer, self.symmetric)
+                - stored_entries(back @ response, None, self.symmetric)
             )
-            eliminated.append((inverse, response))
-        solve_skeleton = self._pattern.factorize(entries)
+            eliminated.append((inverse, response, dual))
+        return partial(self._solve, eliminated, self._pattern.factorize(entries))
 
-        def solve(rhs: np.ndarray) -> np.ndarray:
-            result = np.array(rhs.reshape(self.size, -1), complex, order="C")
-            skeleton = np.zeros((self._skeleton + 1, result.shape[1]), complex)
-            for batch, (inverse, response) in zip(self._batches, eliminated, strict=True):
-                load = result.take(batch.inner_dofs, axis=0)
-                batch.to_skeleton.add(skeleton, response.swapaxes(1, 2) @ load)
-                result[batch.inner_dofs] = inverse @ load
-            skeleton[:-1] = solve_skeleton(result[: self._skeleton] - skeleton[:-1])
-            skeleton[-1] = 0
-            result[: self._skeleton] = skeleton[:-1]
-            for batch, (_, response) in zip(self._batches, eliminated, strict=True):
-                result[batch.inner_dofs] -= response @ skeleton.take(batch.outer_dofs, axis=0)
-            return result.reshape(rhs.shape)
-
-        return solve
+    def _solve(
+        self,
+        eliminated: list[tuple[np.ndarray, np.ndarray, np.ndarray]],
+        solve_skeleton: Solve,
+        rhs: np.ndarray,
+        transposed: bool = False,
+    ) -> np.ndarray:
+        """Each batch has its interiors' inverse, and their response in T and in Tᵀ."""
+        if transposed:
+            eliminated = [(inverse.swapaxes(1, 2), b, a) for inverse, a, b in eliminated]
+        result = np.array(rhs.reshape(self.size, -1), complex, order="C")
+        skeleton = np.zeros((self._skeleton + 1, result.shape[1]), complex)
+        for batch, (inverse, _, dual) in zip(self._batches, eliminated, strict=True):
+            load = result.take(batch.inner_dofs, axis=0)
+            batch.to_skeleton.add(skeleton, dual.swapaxes(1, 2) @ load)
+            result[batch.inner_dofs] = inverse @ load
+        skeleton[:-1] = solve_skeleton(result[: self._skeleton] - skeleton[:-1], transposed)
+        skeleton[-1] = 0
+        result[: self._skeleton] = skeleton[:-1]
+        for batch, (_, response, _) in zip(self._batches, eliminated, strict=True):
+            result[batch.inner_dofs] -= response @ skeleton.take(batch.outer_dofs, axis=0)
+        return result.reshape(rhs.shape)

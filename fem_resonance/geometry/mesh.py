@@ -210,14 +210,3 @@ def find_pairs(table: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     order = np.argsort(keys)
     rows = order[np.minimum(np.searchsorted(keys, sought, sorter=order), len(keys) - 1)]
     return np.where(keys[rows] == sought, rows, -1)
-
-
-def components(count: int, links: np.ndarray) -> np.ndarray:
-    """A label for each of `count` items, equal for those that the pairs (k, 2) connect."""
-    labels = np.arange(count)
-    while np.any(labels[links[:, 0]] != labels[links[:, 1]]):
-        ends = labels[links]
-        np.minimum.at(labels, ends.max(axis=1), ends.min(axis=1))
-        while np.any(labels[labels] != labels):
-            labels = labels[labels]
-    return labels

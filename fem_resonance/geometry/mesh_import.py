@@ -6,9 +6,10 @@ from typing import NoReturn
 import numpy as np
 
 from fem_resonance.base.errors import InputError
+from fem_resonance.base.graphs import components
 from fem_resonance.base.polynomials import lobatto
 from fem_resonance.geometry.groups import BACKGROUND, Groups
-from fem_resonance.geometry.mesh import CurvedMesh, components, cross
+from fem_resonance.geometry.mesh import CurvedMesh, cross
 from fem_resonance.geometry.mesh_doubts import doubts
 from fem_resonance.geometry.msh_format import ELEMENT_TYPES, MshError, MshFile, parse_msh
 

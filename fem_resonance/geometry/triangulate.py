@@ -5,10 +5,11 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from fem_resonance.base.errors import InputError
+from fem_resonance.base.graphs import components
 from fem_resonance.base.polynomials import lobatto
 from fem_resonance.geometry.arrangement import SNAP, Border
 from fem_resonance.geometry.gmsh_runner import GmshFailure, run_gmsh
-from fem_resonance.geometry.mesh import CurvedMesh, components, cross, find_pairs
+from fem_resonance.geometry.mesh import CurvedMesh, cross, find_pairs
 from fem_resonance.geometry.msh_format import parse_msh
 from fem_resonance.geometry.seeds import lattice_within
 from fem_resonance.geometry.sizing import GROWTH, Sizes, divide

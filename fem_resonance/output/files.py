@@ -7,7 +7,7 @@ import tomli_w
 from fem_resonance.base.units import nanometres
 from fem_resonance.output.report import report
 from fem_resonance.output.tables import modes_csv, q_text, spectrum_csv
-from fem_resonance.solve.adapt import Progress
+from fem_resonance.solve.effort import Progress
 from fem_resonance.solve.fields import Arrays, Fields
 from fem_resonance.solve.results import Results, to_json
 from fem_resonance.spec.model import Study
@@ -27,7 +27,9 @@ def output_files(
         from fem_resonance.output import plots
 
         progress("Drawing figures")
-        pictures["complex_plane"] = plots.complex_plane(study, results, problem.singularities)
+        pictures["complex_plane"] = plots.complex_plane(
+            study.search, results, problem.singularities
+        )
         if results.spectrum.quantities:
             pictures["spectrum"] = plots.spectrum(results)
         for number, (name, material) in enumerate(study.materials.items()):
@@ -50,9 +52,9 @@ def output_files(
 
 
 def _position(study: Study, value: complex) -> str:
-    if study.axis_unit == "rad/s":
+    if study.goals.unit == "rad/s":
         return f"{nanometres(value.real):.5g} nm"
-    return f"{value.real:.5g} eV" if study.axis_unit == "eV" else f"λ = {value.real:.5g}"
+    return f"{value.real:.5g} eV" if study.goals.unit == "eV" else f"λ = {value.real:.5g}"
 
 
 def _field_sets(
@@ -66,7 +68,7 @@ def _field_sets(
             name = f"mode_{index + 1}" + (f"_{member + 1}" if member else "")
             which = f" ({member + 1} of {mode.multiplicity})" if mode.multiplicity > 1 else ""
             yield name, title + which, fields.of_mode(index, member)
-    for number, omega in enumerate(study.fields_at, start=1):
+    for number, omega in enumerate(study.goals.fields_at, start=1):
         for ending, arrays in fields.driven(omega):
             part = ending.replace("_", " ") or " total"
             yield f"driven_{number}{ending}", f"Driven at {_position(study, omega)}:{part}", arrays

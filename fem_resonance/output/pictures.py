@@ -12,7 +12,6 @@ from fem_resonance.geometry.mirror import Mirror
 from fem_resonance.output.canvas import COLORS, png, shortened
 from fem_resonance.output.plots import draw_contour
 from fem_resonance.output.vtu import magnitude
-from fem_resonance.physics.maxwell.meshing import characteristic_points
 from fem_resonance.physics.maxwell.problem import MaxwellProblem
 from fem_resonance.physics.problem import Problem
 from fem_resonance.physics.schroedinger.problem import SchroedingerProblem
@@ -25,12 +24,12 @@ class _Section:
     """The bodies' outlines and a view around them, mirrored about an axis of symmetry."""
 
     def __init__(self, problem: MaxwellProblem, margin: float = 0.45) -> None:
-        study, mesh = problem.study, problem.mesh
-        self.problem, self.mirrored = problem, study.table.problem.type == "axisymmetric"
+        geometry, mesh = problem.geometry, problem.mesh
+        self.problem, self.mirrored = problem, geometry.axisymmetric
         self._mirror = Mirror(0, 1) if self.mirrored else mesh.mirror
         self.outlines = self._whole(mesh.edge_points(np.flatnonzero(mesh.interfaces), 9))
-        points = characteristic_points(study)
-        if study.geometry.mesh is not None:
+        points = geometry.points
+        if geometry.mesh is not None:
             margin = 0
         if problem.dipole is not None:
             points = np.append(points, problem.dipole.center * problem.scale)
@@ -64,7 +63,7 @@ class _Section:
         if dipole := self.problem.dipole:
             center = dipole.center * self.problem.scale
             axes.plot(center.real, center.imag, "o", ms=4, mfc="#56B4E9", mec="white", mew=0.6)
-        unit = self.problem.study.geometry.unit.replace("um", "µm")
+        unit = self.problem.geometry.unit.replace("um", "µm")
         axes.set(
             xlim=self.x, ylim=self.y, aspect="equal", xlabel=f"x ({unit})", ylabel=f"y ({unit})"
         )
@@ -139,10 +138,8 @@ def _draw_potential(axes: Axes, problem: SchroedingerProblem) -> None:
     left, right = (lead.potential.real for lead in problem.leads)
     values = [left, *problem.coefficients(middles)[0].real, right]
     axes.stairs(values, [-pad, *x, x[-1] + pad], baseline=None, color="0.45", lw=1)
-    scaled = problem.study.geometry.metres is None
-    axes.set(
-        xlim=(-pad, x[-1] + pad), xlabel="x" if scaled else f"x ({problem.study.geometry.unit})"
-    )
+    scaled = problem.leads[0].scaled
+    axes.set(xlim=(-pad, x[-1] + pad), xlabel="x" if scaled else f"x ({problem.unit})")
     axes.set_ylabel("Potential" + ("" if scaled else " (eV)"), color="0.35")
 
 
@@ -166,7 +163,7 @@ def check_picture(study: Study, problem: Problem) -> Figure:
     maxwell = isinstance(problem, MaxwellProblem)
     figure = Figure((13 if maxwell else 10, 4.6), layout="constrained")
     *panels, plane = figure.subplots(1, 3 if maxwell else 2)
-    draw_contour(plane, study, problem.singularities)
+    draw_contour(plane, study.search, study.goals.unit, problem.singularities)
     plane.legend()
     half = "; the other half follows by symmetry" if problem.summary().get("mirrored") else ""
     figure.suptitle(
@@ -189,7 +186,7 @@ def _draw_mesh(panels: list[Axes], problem: MaxwellProblem) -> None:
     cells = mesh.map(slice(None), rim)[0] * problem.scale
     palette = ["#FFFFFF", *(color + "70" for color in COLORS)]
     colors = [palette[(k - 1) % len(COLORS) + 1 if k else 0] for k in range(len(mesh.names))]
-    source = problem.study.table.source
+    source = problem.source
     for axes, whole in zip(panels, (True, False), strict=True):
         faces = [colors[region] for region in mesh.regions]
         axes.add_collection(

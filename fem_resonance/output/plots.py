@@ -5,23 +5,24 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patches import Rectangle
 
 from fem_resonance.base.units import nanometres
 from fem_resonance.materials.model import Material
 from fem_resonance.output.canvas import COLORS, add_wavelengths, png, shortened, spectral_scale
-from fem_resonance.physics.problem import Singularity
+from fem_resonance.physics.singularity import STACK, Singularity
 from fem_resonance.solve.results import Results
-from fem_resonance.spec.model import Study
+from fem_resonance.spec.model import Search
 
 _LABELS = {"purcell": "Purcell factor", "transmission": "Transmission"}
 _REJECTED_MARKERS = {"weak coupling": ".", "PML mode": "x", "mesh-bound mode": "+"}
 
 
-def draw_contour(axes: Axes, study: Study, singularities: Sequence[Singularity]) -> float:
+def draw_contour(
+    axes: Axes, search: Search, axis_unit: str, singularities: Sequence[Singularity]
+) -> float:
     """Returns the divisor of both axes."""
-    outline = study.search.outline(64)
-    scale, symbol, unit = spectral_scale(study.axis_unit, outline)
+    outline = search.outline(64)
+    scale, symbol, unit = spectral_scale(axis_unit, outline)
     closed = np.append(outline, outline[0]) / scale
     axes.fill(
         closed.real, closed.imag, facecolor="#0072B20F", edgecolor="0.25", lw=1, label="contour"
@@ -33,30 +34,36 @@ def draw_contour(axes: Axes, study: Study, singularities: Sequence[Singularity])
         xlabel=f"Re {symbol}{unit}",
         ylabel=f"Im {symbol}{unit}",
     )
-    for k, box in enumerate(singularities):
-        low, size = box.low / scale, (box.high - box.low) / scale
-        axes.add_patch(
-            Rectangle((low.real, low.imag), size.real, size.imag, color=COLORS[1], alpha=0.25)
-        )
-        center = box.center / scale
-        axes.plot(
-            center.real,
-            center.imag,
-            "D",
-            ms=4,
-            color=COLORS[1],
-            label=None if k else "singular point",
-        )
-    if study.axis_unit == "rad/s":
+    labels: set[str] = set()
+
+    def once(label: str) -> str | None:
+        return None if label in labels or labels.add(label) else label  # type: ignore[func-returns-value]
+
+    for one in singularities:
+        is_stack, rim = one.reason == STACK, one.shape.outline(1) / scale
+        color, center = COLORS[2 if is_stack else 1], one.center / scale
+        axes.fill(rim.real, rim.imag, color=color, alpha=0.2, lw=0)
+        for cut in one.cuts:
+            axes.plot(
+                cut.real / scale,
+                cut.imag / scale,
+                "--",
+                color=color,
+                lw=0.9,
+                label=once("branch cut"),
+            )
+        label = once("resonance of the stack" if is_stack else "singular point")
+        axes.plot(center.real, center.imag, "D", ms=4, color=color, label=label)
+    if axis_unit == "rad/s":
         add_wavelengths(axes, scale)
     return scale
 
 
 @png
-def complex_plane(study: Study, results: Results, singularities: Sequence[Singularity]) -> Figure:
+def complex_plane(search: Search, results: Results, singularities: Sequence[Singularity]) -> Figure:
     figure = Figure((6, 4.4))
     axes = figure.add_axes((0.135, 0.115, 0.835, 0.77))
-    scale = draw_contour(axes, study, singularities)
+    scale = draw_contour(axes, search, results.spectrum.unit, singularities)
     for reason, marker in _REJECTED_MARKERS.items():
         z = (
             np.array([pole.eigenvalue for pole in results.rejected if pole.reason == reason])

@@ -10,7 +10,7 @@ from fem_resonance.spec.model import Study
 def sweep_files(
     study: Study, points: list[SweepPoint], figures: bool
 ) -> Iterator[tuple[str, bytes]]:
-    units, rows = (study.axis_unit, volume_unit(study.table.problem.type)), []
+    units, rows = (study.goals.unit, volume_unit(study.table.problem.type)), []
     for point in points:
         modes = point.results.modes if point.results else ()
         found: list[tuple] = list(zip(point.mode_ids, point.matches, modes, strict=True))
@@ -31,4 +31,4 @@ def sweep_files(
     if figures:
         from fem_resonance.output.sweep_plot import sweep_plot
 
-        yield "sweep.png", sweep_plot(points, study.axis_unit)
+        yield "sweep.png", sweep_plot(points, study.goals.unit)

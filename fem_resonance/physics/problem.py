@@ -8,32 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from fem_resonance.riesz.fastpath import Domain
+from fem_resonance.physics.singularity import Singularity
+from fem_resonance.riesz.domain import Domain
 from fem_resonance.riesz.operators import Operator, SplitVector
-from fem_resonance.riesz.reduced import ReducedModel, Span
+from fem_resonance.riesz.subspace import Span, Subspace
 
-Basis = ReducedModel | Span
-
-
-@dataclass(frozen=True)
-class Singularity:
-    """A box in the complex plane that is left out of the search, and why."""
-
-    low: complex
-    high: complex
-    description: str
-    accumulates: bool = True
-    spoils_spectrum: bool = False  # whether no mesh can resolve the response above it
-
-    @property
-    def center(self) -> complex:
-        return (self.low + self.high) / 2
-
-
-def box_around(points: np.ndarray | complex, margin: float, description: str) -> Singularity:
-    z = np.atleast_1d(points)
-    low, high = complex(z.real.min(), z.imag.min()), complex(z.real.max(), z.imag.max())
-    return Singularity(low - margin * (1 + 1j), high + margin * (1 + 1j), description)
+Basis = Subspace | Span
 
 
 @dataclass(frozen=True)
@@ -70,14 +50,17 @@ class Channel(ABC):
     quantity = ""
     is_linear = False  # whether the quantity is linear in the field, so that modes have shares
     may_be_degenerate = False
-    least_error = (
-        1e-14  # relative; what rounding in geometry and assembly adds, unseen by any estimate
-    )
+    solves_cheaply = False  # whether the spectrum needs no reduced model
+    least_error = 1e-14  # relative; what rounding in geometry and assembly adds, unseen otherwise
 
     @property
     def loads(self) -> list[SplitVector]:
-        """The right-hand sides that the subspace must solve for."""
+        """The right-hand sides that excite the modes which are sought."""
         return [] if self.source is None else [self.source]
+
+    def exact_spectrum(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """`quantity` and its error from full solves. Only if `solves_cheaply`."""
+        raise NotImplementedError
 
     @abstractmethod
     def errors(
@@ -87,15 +70,24 @@ class Channel(ABC):
         `quantity` at real points (points, cells).
         """
 
-    @abstractmethod
     def spectrum(self, points: np.ndarray, basis: Basis, coordinates: np.ndarray) -> np.ndarray:
         """This channel's part of `quantity`, for the solutions basis.lift(coordinates)."""
+        raise NotImplementedError
+
+    def observed(self, points: np.ndarray, basis: Basis, coordinates: np.ndarray) -> np.ndarray:
+        assert self.detector is not None
+        overlaps = basis.project(self.detector.vectors)[: len(coordinates)].T @ coordinates
+        return np.sum(self.detector.coefficients(points + 0j) * overlaps, axis=0)
 
     def other_spectra(
         self, points: np.ndarray, basis: Basis, coordinates: np.ndarray
     ) -> dict[str, np.ndarray]:
         """The same for further quantities, which take longer."""
         return {}
+
+    def probe_count(self) -> int:
+        """Random loads to search with; one more than the members of the usual degenerate set."""
+        return 0 if self.source else 3
 
     def probe_sizes(self) -> np.ndarray | float:
         """How strongly a random load should drive each unknown."""
@@ -166,6 +158,11 @@ class Problem(ABC):
     @abstractmethod
     def landmarks(self) -> np.ndarray:
         """Points spread over the bodies, which move with them from one sweep point to the next."""
+
+    def doubtful_ranges(self) -> list[tuple[float, float, str]]:
+        """Real frequencies between which no refinement makes the spectrum right, and why."""
+        spoilt = (one for one in self.singularities if one.spoils_spectrum)
+        return [(one.box.low.real, one.box.high.real, one.description) for one in spoilt]
 
     def mode_volume(self, value: complex, residue: complex) -> complex | None:
         return None

@@ -1,18 +1,20 @@
 """Algorithm 1 of Binkowski, Zschiedrich and Burger, J. Comput. Phys. 419, 109678 (2020)."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from fem_resonance.riesz.api import MatrixFunction
 from fem_resonance.riesz.contours import Circle, Contour
-from fem_resonance.riesz.fit import PoleFit, Samples, fit_poles
-from fem_resonance.riesz.locate import clusters
+from fem_resonance.riesz.fit import ON_THE_CONTOUR, PoleFit, Samples, fit_poles
+from fem_resonance.riesz.groups import clusters
+from fem_resonance.riesz.matrices import MatrixFunction
 from fem_resonance.riesz.parallel import SharedMap
 from fem_resonance.riesz.sampling import Integrand, Projection, Source, integrate, project
+
+_FAINT = 1e-3  # of the integrand's size on a small circle
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,7 @@ class RieszResult:
     projections: tuple[Projection, ...]
     samples: Samples
     converged: bool
+    warnings: tuple[str, ...] = ()
 
     @property
     def eigenvalues(self) -> np.ndarray:
@@ -93,29 +96,58 @@ class _Plan:
         while True:
             last = sum(orders) >= min(self.most_unknowns, 40)
             if fit.misfit <= self.tolerance or last:
-                projections, confirmed = self._projections(integrand, spread, fit, contour)
+                kept, projections, confirmed = self._projections(integrand, spread, fit, contour)
                 checks_left -= 1
-                converged = confirmed and fit.misfit <= self.tolerance
-                if converged or last or not checks_left:
-                    return RieszResult(fit, projections, samples, converged)
+                if confirmed and fit.misfit <= self.tolerance or last or not checks_left:
+                    warnings = self._warnings(kept, confirmed)
+                    return RieszResult(kept, projections, samples, not warnings, warnings)
             orders.append(1)
             fit = self.fit(samples, orders=orders)
 
+    def _warnings(self, fit: PoleFit, confirmed: bool) -> tuple[str, ...]:
+        texts = [
+            f"A pole lies on the contour, at its node {value:.9g}: move the contour."
+            for value, reason in fit.set_aside
+            if reason == ON_THE_CONTOUR
+        ]
+        if fit.misfit > self.tolerance:
+            texts.append(
+                f"The fit misses by {fit.misfit:.1e}: raise `points`, `poles` or `tolerance`."
+            )
+        if not confirmed:
+            texts.append("A small circle does not hold the residue that the fit put there.")
+        return tuple(texts)
+
     def _projections(
         self, integrand: Integrand, spread: SharedMap, fit: PoleFit, contour: Contour
-    ) -> tuple[tuple[Projection, ...], bool]:
-        """Small circles, and whether each holds the residue that the fit put there."""
+    ) -> tuple[PoleFit, tuple[Projection, ...], bool]:
+        """The fit less what small circles refute; those circles; and whether they confirm it."""
         if not self.projection_points:
-            return (), True
-        projections, confirmed = [], True
+            return fit, (), True
+        projections, confirmed, real = [], True, np.ones(len(fit.poles), bool)
         for group in clusters(fit.poles, 1e-3 * contour.scale):
             center = complex(fit.poles[group].mean())
             others = np.abs(np.delete(fit.poles, group) - center).min(initial=contour.scale)
             radius = max(0.05 * others, 5 * np.abs(fit.poles[group] - center).max())
             samples, vector = integrate(spread, Circle(center, radius), self.projection_points)
-            mismatch = abs(samples.weights @ samples.values - fit.residues[group].sum())
+            residue, fitted = samples.weights @ samples.values, fit.residues[group].sum()
             size = np.abs(samples.weights) @ np.abs(samples.values)
-            confirmed &= bool(mismatch <= np.sqrt(self.tolerance) * size)
-            if integrand.T is not None:
-                projections.append(project(integrand.T, samples, vector))
-        return tuple(projections), confirmed
+            agrees = bool(abs(residue - fitted) <= np.sqrt(self.tolerance) * size)
+            # Noise gives poles so weak that the circle hardly notices, but it does not hold them.
+            if abs(residue - fitted) > 0.5 * abs(fitted) and abs(residue) < _FAINT * size:
+                real[group] = abs(fitted) < _FAINT * np.abs(fit.residues[group]).max()
+                real[group] |= fit.orders[group].max() > 1
+            if real[group].any():
+                confirmed &= agrees
+                if integrand.T is not None:
+                    projections.append(project(integrand.T, samples, vector))
+        refuted = [(complex(z), "not found on a small circle") for z in fit.poles[~real]]
+        kept = replace(
+            fit,
+            poles=fit.poles[real],
+            residues=fit.residues[real],
+            orders=fit.orders[real],
+            laurent=tuple(fit.laurent[k] for k in np.flatnonzero(real)),
+            set_aside=(*fit.set_aside, *refuted),
+        )
+        return kept, tuple(projections), confirmed

@@ -1,28 +1,40 @@
 """`eigensolve` and `find_poles`: everything inside a contour, with nothing to tune."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import TypeVar
 
 import numpy as np
-import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from fem_resonance.riesz.contours import Contour
-from fem_resonance.riesz.fastpath import Domain, SubspaceSearch
-from fem_resonance.riesz.locate import Sampler, clusters
-from fem_resonance.riesz.operators import Operator, SplitVector, random_block
-from fem_resonance.riesz.solvers import factorize
+from fem_resonance.riesz.counting import log_determinant, winding
+from fem_resonance.riesz.eigenvalues import Eigenvalue, Eigenvalues, from_samples, from_subspaces
+from fem_resonance.riesz.locate import Sampler, locate
+from fem_resonance.riesz.matrices import (
+    MatrixFunction,
+    Survey,
+    as_source,
+    matrix_at,
+    require_contour,
+    survey,
+)
+from fem_resonance.riesz.operators import Operator, random_block
+from fem_resonance.riesz.split_form import split_form
 from fem_resonance.riesz.zoom import Pole, verified_poles
 
-MatrixFunction = Callable[[complex], Any]
-_LARGE = 1000
-_PROBES = 12
+Value = TypeVar("Value", Pole, Eigenvalue)
+_LARGE = 25  # rows: from here on, hundreds of factorisations cost more than a Krylov search
+_COUNTABLE = 300  # rows: a determinant at each of some hundred points is still quick
+_COUNTING_WORK = 2e10  # rows³, summed over the points
+_SMALL_ERROR = 1e-5  # of the contour's size
+_SMALL_RESIDUAL = 1e-4
 
 
 @dataclass(frozen=True)
 class Poles:
-    """Poles by real part. laurent[i][k] multiplies (z − poles[i])^−(k+1)."""
+    """Poles by real part. laurent[i][k] multiplies (z − poles[i])^−(k+1). `errors` are absolute."""
 
     poles: np.ndarray
     residues: np.ndarray
@@ -30,11 +42,12 @@ class Poles:
     laurent: tuple[np.ndarray, ...]
     converged: bool
     warnings: tuple[str, ...]
+    errors: np.ndarray = field(default_factory=lambda: np.zeros(0))
 
 
 @dataclass(frozen=True)
 class Eigensolution:
-    """Distinct eigenvalues by real part, with their algebraic multiplicities.
+    """Distinct eigenvalues by real part, with their algebraic multiplicities and absolute errors.
 
     vectors[:, i] is a unit eigenvector, eigenspaces[i] holds all independent ones as columns, and
     residuals[i] is ‖T(λ)v‖ / ‖T‖_F, with the norm of T taken on the contour.
@@ -47,12 +60,20 @@ class Eigensolution:
     residuals: np.ndarray
     converged: bool
     warnings: tuple[str, ...]
+    errors: np.ndarray = field(default_factory=lambda: np.zeros(0))
 
 
 def find_poles(g: Callable[[complex], complex], contour: Contour) -> Poles:
     """Every pole of the scalar function g inside the contour, each verified on a small circle."""
     require_contour(contour)
-    poles, problems = verified_poles(Sampler(lambda z: np.asarray(g(z)), (1, 1)), contour)
+    result = verified_poles(Sampler(lambda z: np.asarray(g(z)), (1, 1)), contour)
+    poles, problems = _within(result.poles, contour)
+    problems += _not_finite([part.center for part in result.not_finite])
+    if result.unresolved:
+        problems.append(
+            f"Near {result.unresolved[-1].center:.6g} the function is not a sum of isolated poles. "
+            "A branch cut, noise or a point where poles accumulate may lie there: move the contour."
+        )
     return Poles(
         np.array([pole.value for pole in poles], complex),
         np.array([pole.laurent[0, 0, 0] for pole in poles], complex),
@@ -60,6 +81,7 @@ def find_poles(g: Callable[[complex], complex], contour: Contour) -> Poles:
         tuple(pole.laurent[:, 0, 0] for pole in poles),
         not problems,
         tuple(problems),
+        np.array([pole.error for pole in poles]),
     )
 
 
@@ -72,136 +94,129 @@ def eigensolve(
     source, a multiplicity is the order of the pole and a vector is the field that y excites.
     """
     require_contour(contour)
-    size, norm = _size_and_norm(T, contour)
-    load = None if source is None else as_source(source, size)[:, None]
-    found = None
-    if isinstance(T, Operator) and size >= _LARGE and T.symmetric:
-        found = _from_subspace(T, contour, load, norm)
-    values, ranks, spaces, problems = found or _from_samples(T, contour, load, size, norm)
-    vectors = np.array([space[:, 0] for space in spaces], complex).reshape(-1, size).T
-    residuals = np.array(
-        [_residual(T, z, v) / norm for z, v in zip(values, vectors.T, strict=True)]
-    )
+    scales = survey(T, contour)
+    load = None if source is None else as_source(source, scales.size)[:, None]
+    if scales.singular:
+        found: list[Eigenvalue] = []
+        problems = [
+            "T is singular to rounding at every point that was tried, so every λ is an eigenvalue. "
+            "Remove the rows and columns that depend on others."
+        ]
+    else:
+        found, problems = _eigenvalues(T, contour, load, scales)
+    vectors = np.array([one.space[:, 0] for one in found], complex).reshape(-1, scales.size).T
+    values = np.array([one.value for one in found], complex)
+    residuals = _residuals(T, values, vectors) / scales.norm
     problems += [
         f"{value:.9g} is a pole of T⁻¹ but leaves the residual {residual:.1e}: check T there."
         for value, residual in zip(values, residuals, strict=True)
-        if not residual < 1e-4
+        if not residual < _SMALL_RESIDUAL
     ]
     return Eigensolution(
-        np.array(values, complex),
-        np.array(ranks, int),
+        values,
+        np.array([one.multiplicity for one in found], int),
         vectors,
-        tuple(spaces),
+        tuple(one.space for one in found),
         residuals,
         not problems,
         tuple(problems),
+        np.array([one.error for one in found]),
     )
 
 
-def require_contour(contour: object) -> None:
-    if not isinstance(contour, Contour):
-        raise TypeError(f"contour = {contour!r} is not a Circle, Ellipse or Rectangle.")
+def _eigenvalues(
+    T: MatrixFunction, contour: Contour, load: np.ndarray | None, scales: Survey
+) -> tuple[list[Eigenvalue], list[str]]:
+    result, count = None, None
+    if scales.size >= _LARGE:
+        operator = T if isinstance(T, Operator) else split_form(T, contour, scales)
+        result = operator and from_subspaces(operator, T, contour, load, scales)
+    result = result or from_samples(T, contour, load, scales)
+    if load is None and scales.size <= _COUNTABLE and not result.not_finite:
+        count = zeros_of_determinant(T, contour, int(_COUNTING_WORK / (scales.size**3 + 1e6)))
+    found, problems = _within(result.found, contour)
+    if count is not None and (result.unresolved or count > _total(found)):
+        result = from_samples(T, contour, load, scales, scales.size)  # every column tells more
+        found, problems = _within(result.found, contour)
+    problems += _doubts(T, contour, scales, result, count, _total(found))
+    if count is None and load is None and scales.size < _LARGE and not problems:
+        problems.append("det T jumps or is lost in noise on the contour, so the count is not sure.")
+    return found, problems
 
 
-def as_source(source: ArrayLike, size: int) -> np.ndarray:
-    vector = np.asarray(source, complex).ravel()
-    if len(vector) != size or not np.isfinite(vector).all() or not vector.any():
-        raise ValueError(
-            f"The source has {len(vector)} entries: give {size} finite ones, not all zero."
+def _total(found: list[Eigenvalue]) -> int:
+    return sum(one.multiplicity for one in found)
+
+
+def zeros_of_determinant(T: MatrixFunction, contour: Contour, budget: int) -> int | None:
+    """Less its poles."""
+
+    def logarithm(points: np.ndarray) -> np.ndarray:
+        return np.array([log_determinant(matrix_at(T, complex(z))) for z in points])
+
+    try:
+        return winding(logarithm, contour, budget)
+    except (ZeroDivisionError, OverflowError):
+        return None
+
+
+def _within(found: Sequence[Value], contour: Contour) -> tuple[list[Value], list[str]]:
+    """Those in the contour, and the reasons to doubt their values."""
+    kept, problems = [], []
+    for one in sorted(found, key=lambda one: (one.value.real, one.value.imag)):
+        depth, doubt = contour.depth(one.value), max(10 * one.error, 1e-13 * contour.scale)
+        if abs(depth) <= doubt:
+            problems.append(f"The pole {one.value:.12g} lies on the contour: move the contour.")
+        if depth >= -doubt:
+            kept.append(one)
+    if rough := [one for one in kept if not one.error <= _SMALL_ERROR * contour.scale]:
+        worst = max(rough, key=lambda one: one.error)
+        problems.append(
+            f"{len(rough)} values are ill-conditioned or lost in noise: {worst.value:.6g} has an "
+            f"error of {worst.error:.1e}."
         )
-    return vector
+    return kept, problems
 
 
-def matrix_at(T: MatrixFunction, z: complex) -> Any:
-    matrix = T(z)
-    matrix = sp.csc_matrix(matrix) if sp.issparse(matrix) else np.atleast_2d(np.asarray(matrix))
-    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
-        raise ValueError(f"T({z:.6g}) has shape {matrix.shape}: it must be a square matrix.")
-    return matrix
+def _not_finite(places: list[complex]) -> list[str]:
+    text = "The function is NaN, infinite or singular near {:.6g}. Mend it or move the contour."
+    return [text.format(place) for place in places[:1]]
 
 
-def frobenius(matrix: Any) -> float:
-    return float(np.linalg.norm(matrix.data if sp.issparse(matrix) else matrix))
+def _doubts(
+    T: MatrixFunction,
+    contour: Contour,
+    scales: Survey,
+    result: Eigenvalues,
+    count: int | None,
+    total: int,
+) -> list[str]:
+    """Why the list may not be whole. T itself shows whether a cut or a pole is to blame."""
+    if result.not_finite or not result.unresolved and count in (None, total):
+        return _not_finite(result.not_finite)
+    left, right = random_block(np.random.default_rng(0), 2, scales.size)
+    entry = Sampler(lambda z: left @ (scales.balanced(matrix_at(T, z)) @ right), (1, 1))
+    own = locate(entry, contour, 3000)
+    if result.unresolved and own.unresolved:
+        return [
+            f"Near {result.unresolved[-1]:.6g}, T is not meromorphic. A branch cut may lie there: "
+            "move the contour."
+        ]
+    if result.unresolved:
+        return [
+            f"Near {result.unresolved[-1]:.6g} the eigenvalues are too crowded or too "
+            "ill-conditioned to be told apart, and some may be missing. Search a smaller contour."
+        ]
+    if count is not None and count < total and (own.inside or own.unresolved):
+        return []  # the determinant's poles cancel some of its zeros
+    return [f"The argument principle counts {count} eigenvalues, but {total} were found."]
 
 
-def _size_and_norm(T: MatrixFunction, contour: Contour) -> tuple[int, float]:
-    with np.errstate(all="ignore"):
-        matrices = [matrix_at(T, complex(z)) for z in contour.outline(7)[1::6]]
-        norms = [norm for norm in map(frobenius, matrices) if 0 < norm < np.inf]
-    return matrices[0].shape[0], float(np.median(norms)) if norms else 1.0
-
-
-def _residual(T: MatrixFunction, z: complex, vector: np.ndarray) -> float:
-    try:
-        return float(np.linalg.norm(matrix_at(T, z) @ vector))
-    except ZeroDivisionError:
-        return np.inf
-
-
-_Found = tuple[list[complex], list[int], list[np.ndarray], list[str]]
-
-
-def _from_subspace(
-    T: Operator, contour: Contour, load: np.ndarray | None, norm: float
-) -> _Found | None:
-    """The fast path. None where it cannot vouch for its answer, as near a defective eigenvalue."""
-    sources = [] if load is None else [SplitVector.constant(load)]
-    try:
-        search = SubspaceSearch(T, Domain([contour]), sources, not sources, accuracy=1e-10)
-        pairs = search.eigenpairs(accuracy=1e-9)
-    except np.linalg.LinAlgError:
-        return None
-    if load is not None and len(pairs.values):
-        overlap = np.abs(load[:, 0] @ pairs.vectors) / np.linalg.norm(pairs.vectors, axis=0)
-        pairs = pairs.subset(overlap > 1e-11 * np.linalg.norm(load))
-    values = pairs.values
-    groups = sorted(clusters(values, 1e-11 * contour.scale), key=lambda g: values[g[0]].real)
-    doubtful = (
-        search.problems
-        or len(groups) != len(clusters(values, 1e-4 * contour.scale))
-        or np.any(contour.depth(values) < 1e-8 * contour.scale)
-        or np.any(pairs.vector_errors > 1e-7)
-    )
-    if doubtful:
-        return None
-    blocks = [pairs.vectors[:, group] for group in groups]
-    if load is not None:
-        blocks = [block @ (block.T @ load) for block in blocks]
-    spaces = [np.linalg.qr(block)[0] for block in blocks]
-    return [values[g].mean() for g in groups], [s.shape[1] for s in spaces], spaces, []
-
-
-def _from_samples(
-    T: MatrixFunction, contour: Contour, load: np.ndarray | None, size: int, norm: float
-) -> _Found:
-    rng = np.random.default_rng(0)
-    width = size if size <= 2 * _PROBES else _PROBES
-    while True:
-        left = np.eye(size) if width == size else random_block(rng, width, size)
-        right = left.T if load is None else load / np.linalg.norm(load)
-
-        def probed(z: complex, left: np.ndarray = left, right: np.ndarray = right) -> np.ndarray:
-            return left @ factorize(matrix_at(T, z))(norm * right)
-
-        poles, problems = verified_poles(Sampler(probed, (width, right.shape[1])), contour)
-        if width == size or all(pole.rank < width for pole in poles):
-            break
-        width = min(size, 2 * width)
-    spaces = [_eigenspace(T, pole, right, contour.scale, norm) for pole in poles]
-    return [pole.value for pole in poles], [pole.rank for pole in poles], spaces, problems
-
-
-def _eigenspace(
-    T: MatrixFunction, pole: Pole, loads: np.ndarray, scale: float, norm: float
-) -> np.ndarray:
-    """One step of inverse iteration beside the eigenvalue, then the near null space of T."""
-    for offset in (1e-14, 1e-11, 1e-8, 1e-5):
-        try:
-            solve = factorize(matrix_at(T, pole.value + offset * (scale + abs(pole.value))))
-            basis = np.linalg.svd(solve(norm * loads), full_matrices=False)[0][:, : pole.rank]
-            _, singular, vh = np.linalg.svd(matrix_at(T, pole.value) @ basis, full_matrices=False)
-        except (np.linalg.LinAlgError, ZeroDivisionError):
-            continue
-        null = singular <= max(10 * singular[-1], 1e-9 * norm)
-        return (basis @ vh[null].conj().T)[:, ::-1]
-    return np.full((len(loads), 1), np.nan, complex)
+def _residuals(T: MatrixFunction, values: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    if isinstance(T, Operator) and len(values):
+        return np.linalg.norm(T.apply(T.coefficients(values), vectors), axis=0)
+    norms = np.full(len(values), np.inf)
+    for k, value in enumerate(values.tolist()):
+        with suppress(ZeroDivisionError):
+            norms[k] = np.linalg.norm(matrix_at(T, value) @ vectors[:, k])
+    return norms

@@ -56,6 +56,17 @@ class Contour(ABC):
             [s.at(np.linspace(s.start, s.stop, per_side, endpoint=False)) for s in self._sides()]
         )
 
+    def at(self, t: np.ndarray) -> np.ndarray:
+        """Points for t from 0 to 1, with an equal share for each side."""
+        sides = self._sides()
+        index, fraction = np.divmod(t % 1 * len(sides), 1)
+        points = np.zeros(len(t), complex)
+        for k, side in enumerate(sides):
+            points[index == k] = side.at(
+                side.start + (side.stop - side.start) * fraction[index == k]
+            )
+        return points
+
     def depth(self, z: ArrayLike) -> np.ndarray:
         """About the distance from the contour: positive inside, negative outside."""
         z = np.asarray(z, complex)
@@ -122,21 +133,6 @@ class Contour(ABC):
         along = (points / normal).real
         cut = normal * (along.min() + 0.4731 * np.ptp(along))
         parts = (self.clipped(cut, normal), self.clipped(cut, -normal))
-        return [part for part in parts if part is not None]
-
-    def without_box(self, low: complex, high: complex) -> list[Contour]:
-        """Convex parts that cover all but the box with corners `low` and `high`."""
-        strip = self.clipped(low, -1)
-        strip = strip and strip.clipped(high, 1)
-        hole = strip and strip.clipped(low, -1j)
-        if strip is None or hole is None or hole.clipped(high, 1j) is None:
-            return [self]
-        parts = (
-            self.clipped(low, 1),
-            self.clipped(high, -1),
-            strip.clipped(low, 1j),
-            strip.clipped(high, -1j),
-        )
         return [part for part in parts if part is not None]
 
 

@@ -8,10 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fem_resonance.riesz.contours import Contour
-from fem_resonance.riesz.moments import filter_value, hankel_pencil, moments
+from fem_resonance.riesz.locate import usable_nodes
+from fem_resonance.riesz.moments import exact_on_polynomials, filter_value, hankel_pencil, moments
 from fem_resonance.riesz.operators import ScalarFunction, evaluate
 
 Taylor = Callable[[np.ndarray, int], np.ndarray]
+ON_THE_CONTOUR = "on the contour"
+_FARTHEST = 30  # contour radii: a root beyond is noise, and its powers may overflow
 
 
 @dataclass(frozen=True)
@@ -61,11 +64,14 @@ def fit_poles(
     """
     center, scale = samples.contour.center, samples.contour.scale
     nodes, weights = (samples.points - center) / scale, samples.weights / scale
-    if not np.isfinite(samples.values).all():
+    if np.sum(~np.isfinite(samples.values)) > min(2, len(nodes) // 8):
         bad = samples.points[~np.isfinite(samples.values)][0]
         raise ValueError(f"The observable is not finite at {bad:.6g}: move the contour.")
-    size = float(np.abs(weights) @ np.abs(samples.values)) or 1.0
-    values = samples.values / size
+    usable = usable_nodes(np.abs(samples.values))
+    if not usable.all():
+        nodes, weights = nodes[usable], exact_on_polynomials(nodes[usable], weights[usable])
+    size = float(np.abs(weights) @ np.abs(samples.values[usable])) or 1.0
+    values = samples.values[usable] / size
     if poles is None and orders is None and guess is not None and not isinstance(guess, str):
         poles = np.size(guess)
     if orders is None:
@@ -100,10 +106,12 @@ def fit_poles(
     _, found, coefficients = best
     predicted = _design(found, orders, _monomials(2 * total + 2)) @ coefficients if total else 0
     misfit = float(np.abs(predicted - monomial).max())
-    kept, set_aside = [], []
+    kept, set_aside = [], [(complex(z), ON_THE_CONTOUR) for z in samples.points[~usable]]
     gains = filter_value(nodes, weights, found)
     for k, laurent in enumerate(np.split(coefficients, np.cumsum(orders))[:-1]):
         value = complex(center + scale * found[k])
+        if np.any(np.abs(samples.points[~usable] - value) < 1e-4 * scale):
+            continue
         if not samples.contour.contains(value):
             set_aside.append((value, "outside the contour"))
         elif np.abs(laurent).max() < tolerance:
@@ -180,8 +188,11 @@ def _initial(
             raise ValueError(
                 f"guess has {np.size(guess)} values: give one for each of {count} poles."
             )
+        if not np.isfinite(guess).all():
+            raise ValueError(f"guess = {guess!r}: give finite values, 'random' or None.")
         return (np.asarray(guess, complex).ravel() - contour.center) / contour.scale
     roots = list(np.linalg.eigvals(hankel_pencil(monomial[:, None, None], 1e-15).matrix))
+    roots = [root for root in roots if abs(root) < _FARTHEST]
     # A pole of order p shows as the tightest group of p roots.
     for j in np.argsort(orders)[::-1]:
         if len(roots) >= orders[j]:
@@ -211,7 +222,13 @@ def _least_squares(
         full = np.hstack([by_pole, _design(z[:count], orders, taylor)])
         return np.kron(full.real, np.eye(2)) + np.kron(full.imag, [[0, -1], [1, 0]])
 
-    design = _design(start, orders, taylor)
+    with np.errstate(all="ignore"):
+        design = _design(start, orders, taylor)
+    if not np.isfinite(design).all():
+        raise ValueError(
+            "A weight function or a power is not finite at a starting value: give a `guess` in the "
+            "contour, and weight functions that are finite there."
+        )
     lengths = np.linalg.norm(design, axis=0) + 1e-300
     first = np.concatenate([start, np.linalg.lstsq(design / lengths, mu)[0] / lengths])
     with np.errstate(all="ignore"):

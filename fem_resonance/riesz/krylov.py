@@ -1,115 +1,183 @@
-"""Generates the subspace that matches the derivatives of T(z)⁻¹y(z) at a few shifts.
+"""A rational Krylov method for T(z)⁻¹y(z), with T and y in split form.
 
-Arnoldi's method on T(σ)⁻¹T′(σ) matches them only for a linear T, and stalls on a dispersive one.
-Here the scalar functions get a small state-space form, f(t) = f(0) + t·C(I − tA)⁻¹b, and a rational
-Krylov method runs on the states, whose vectors are held as coordinates in the subspace. This only
-steers the subspace: the reduced model keeps the exact functions.
+The scalar functions get a state-space form, which turns T(z)u = y(z) into (I − tM)x = x₀ for a
+scaled variable t and states x = u ⊗ (I − tA)⁻¹b. Their vectors are held as coordinates in a
+subspace. Each step applies (I − σM)⁻¹M, so that M V K = V H with small matrices K and H.
+
+The least residual in that space follows from K and H alone, at any point and for almost nothing.
+At an eigenvalue with no Ritz value beside it, the residual is at least that mode's amplitude in x₀.
+So by the maximum principle, a small residual all round a region shows that no mode in it is missed.
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from fem_resonance.riesz.operators import SplitVector
-from fem_resonance.riesz.reduced import ReducedModel
+from fem_resonance.riesz.operators import Operator, SplitVector
+from fem_resonance.riesz.realization import realize
 from fem_resonance.riesz.solvers import Solve
+from fem_resonance.riesz.subspace import Subspace
 
-_MAX_SAMPLES = 160
+_NOTHING_NEW = 1e-13
 
 
-def realization(t: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """A, b and C with values[:, i] = C(I − tᵢA)⁻¹b, from the Loewner pencil of the samples."""
-    mu, lam, left, right = t[::2], t[1::2], values[:, ::2, None], values[:, None, 1::2]
-    gaps = mu[:, None] - lam
-    loewner = ((left - right) / gaps).reshape(-1, len(lam))
-    shifted = ((mu[:, None] * left - lam * right) / gaps).reshape(-1, len(lam))
-    u, singular, vh = np.linalg.svd(shifted, full_matrices=False)
-    rank = max(1, int(np.sum(singular > 2e-14 * singular[0])))
-    u, v, singular = u[:, :rank].conj().T, vh[:rank].conj().T, singular[:rank]
-    root = np.sqrt(singular)
-    return (u @ loewner @ v) / np.outer(root, root), u @ left.ravel() / root, right[:, 0] @ v / root
+@dataclass(frozen=True)
+class Ritz:
+    """Approximate eigenpairs: coordinates (subspace, pairs) of length 1, and relative residuals."""
+
+    values: np.ndarray
+    coordinates: np.ndarray
+    residuals: np.ndarray
+
+    def subset(self, index: np.ndarray) -> "Ritz":
+        return Ritz(self.values[index], self.coordinates[:, index], self.residuals[index])
 
 
 class KrylovSequence:
-    """Extends a reduced model, one block of as many vectors as there are sources at a time.
+    """Extends a subspace by a block at a time, and knows its residual at the `points`.
 
-    `samples` are points all round the domain. If `quadratic`, T is nearly linear in z².
+    `solve` is for T(anchor). If `quadratic`, T is nearly linear in z², and Re z > 0.
     """
 
     def __init__(
         self,
-        model: ReducedModel,
+        operator: Operator,
+        weights: np.ndarray,
         sources: Sequence[SplitVector],
-        samples: np.ndarray,
+        points: np.ndarray,
         anchor: complex,
         quadratic: bool,
         solve: Solve,
     ) -> None:
-        self._model, self._sources = model, sources
+        self.subspace, self._sources = Subspace(operator, weights), sources
         self._power, self._anchor = 2 if quadratic else 1, anchor
-        self._unit = np.abs(samples**self._power - anchor**self._power).max()
-        _, distinct = np.unique(np.round(self._variable(samples), 5), return_index=True)
-        z = samples[np.sort(distinct)][:: 1 + len(distinct) // _MAX_SAMPLES]
-        z = np.append(z[np.abs(self._variable(z)) > 1e-2], anchor)
-        # A factor on a whole source does not change the subspace.
-        loads = [
-            y.coefficients(z) if y.vectors.shape[1] > 1 else np.ones((1, len(z))) for y in sources
-        ]
-        terms = model.operator.coefficients(z)
-        sizes = [np.abs(terms).max(axis=1), *(np.full(len(c), np.abs(c).max()) for c in loads)]
-        size, values = np.concatenate(sizes)[:, None] + 1e-300, np.vstack([terms, *loads])
-        t = self._variable(z[:-1])
-        self._a, self._b, outputs = realization(t, (values[:, :-1] - values[:, -1:]) / (size * t))
-        self._outputs = np.split(outputs * size, np.cumsum([len(s) for s in sizes])[:-1])
-        first = solve(
-            np.array([y.vectors @ c[:, -1] for y, c in zip(sources, loads, strict=True)]).T
-        )
+        self._unit = np.abs(points**self._power - anchor**self._power).max()
+        self._t, count = self._variable(points), len(sources)
+        loads = self._realize(np.append(points[np.abs(self._t) > 1e-6], anchor))
+        first = solve(np.array([y.vectors @ c for y, c in zip(sources, loads, strict=True)]).T)
+        self._amplitudes = 1 / (self.subspace.norms(first) + 1e-300)
         # A state holds the amplitudes of the sources, then the field's coordinates.
-        start = np.vstack(
-            [
-                np.diag(1 / (model.norms(first) + 1e-300)),
-                model.append(first / (model.norms(first) + 1e-300)),
-            ]
-        )
-        self._amplitudes = np.diag(start).copy()
-        start[: len(sources)] = np.eye(len(sources))
-        self._states = np.zeros((0, len(start), len(self._b)), complex)
-        self._latest = self._orthonormal(start.T[..., None] * self._b)
+        start = np.vstack([np.eye(count), self.subspace.append(first * self._amplitudes)])
+        self._states = np.zeros((0, len(start), len(self._form.b)), complex)
+        self._orthonormalize(start.T[..., None] * self._form.b)
+        self._h, self._shifts = np.zeros((count, 0), complex), np.zeros(0, complex)
+        # For each point, an orthonormal basis of the rows r with r(K − tH) = 0.
+        self._null = np.tile(np.eye(count, dtype=complex), (len(points), 1, 1))
+        self._response = 1.0
 
     def _variable(self, z: np.ndarray | complex) -> np.ndarray:
         return np.asarray((z**self._power - self._anchor**self._power) / self._unit)
 
+    def _realize(self, z: np.ndarray) -> list[np.ndarray]:
+        """Returns the sources' coefficients at the anchor, which is the last point."""
+        # A factor on a whole source does not change the subspace.
+        loads = [
+            y.coefficients(z) if y.vectors.shape[1] > 1 else np.ones((1, len(z)))
+            for y in self._sources
+        ]
+        terms = self.subspace.operator.coefficients(z)
+        sizes = [np.abs(terms).max(axis=1), *(np.full(len(c), np.abs(c).max()) for c in loads)]
+        size, values = np.concatenate(sizes)[:, None] + 1e-300, np.vstack([terms, *loads])
+        if not np.isfinite(values).all():
+            raise np.linalg.LinAlgError("a function is not finite on the contour")
+        self._form = realize(self._variable(z[:-1]), (values[:, :-1] - values[:, -1:]) / size)
+        outputs = self._form.c * size * (values != values[:, -1:]).any(axis=1)[:, None]
+        self._outputs = np.split(outputs, np.cumsum([len(s) for s in sizes])[:-1])
+        return [c[:, -1] for c in loads]
+
+    @property
+    def size(self) -> int:
+        return len(self._states)
+
     @property
     def exhausted(self) -> bool:
-        return not len(self._latest)
+        return self.size == len(self._shifts)
+
+    @property
+    def function_error(self) -> float:
+        """How far the state-space form is from the true functions."""
+        return self._form.error
+
+    @property
+    def residuals(self) -> np.ndarray:
+        """At each point, relative to the part of the solution that changes with z."""
+        top = self._null[:, : len(self._sources)]
+        return np.linalg.norm(top, axis=2).max(axis=1) / self._response * (not self.exhausted)
 
     def step(self, shift: complex, solve: Solve) -> None:
         """Adds a block, with `solve` for T(shift)."""
-        count, model = len(self._sources), self._model
-        resolvent = np.linalg.inv(np.eye(len(self._b)) - self._variable(shift) * self._a)
-        shifted = self._latest @ resolvent.T
-        parts = (shifted[:, count:] @ self._outputs[0].T).transpose(1, 2, 0)
-        fields = model.lift(parts.reshape(len(parts), -1))
-        load = -model.operator.apply_each(fields.reshape(len(fields), *parts.shape[1:]))
+        count, subspace, sigma = len(self._sources), self.subspace, complex(self._variable(shift))
+        resolvent, known = self._form.resolvent(sigma), subspace.size
+        shifted = self._states[len(self._shifts) :] @ resolvent.T
+        active = np.flatnonzero(self._outputs[0].any(axis=1))
+        parts = (shifted[:, count:] @ self._outputs[0][active].T).transpose(1, 2, 0)
+        fields = subspace.lift(parts.reshape(len(parts), -1)).reshape(
+            subspace.operator.size, *parts.shape[1:]
+        )
+        load = -subspace.operator.apply_each(active, fields)
         for k, y in enumerate(self._sources):
             if y.vectors.shape[1] > 1:
                 load += y.vectors @ (self._amplitudes[k] * self._outputs[k + 1] @ shifted[:, k].T)
-        coordinates = np.pad(model.append(solve(load)), ((count, 0), (0, 0)))
-        following = coordinates.T[..., None] * (resolvent @ self._b)
-        following[:, : shifted.shape[1]] += shifted @ self._a.T
-        self._latest = self._orthonormal(following)
+        coordinates = subspace.append(solve(load))
+        if not np.isfinite(coordinates).all():
+            raise np.linalg.LinAlgError("a solution is not finite")
+        if not len(self._shifts):
+            # A small source's static field may dwarf the resonances.
+            self._response = float(
+                np.clip(np.linalg.norm(coordinates[known:], axis=0).min(), 1e-6, 1)
+            )
+        following = np.pad(coordinates, ((count, 0), (0, 0))).T[..., None] * (
+            resolvent @ self._form.b
+        )
+        following[:, : shifted.shape[1]] += shifted @ self._form.a.T
+        for column in self._orthonormalize(following):
+            self._record(column, sigma)
 
-    def _orthonormal(self, block: np.ndarray) -> np.ndarray:
-        start = len(self._states)
-        states = np.zeros((start + len(block), *block.shape[1:]), complex)
-        states[:start, : self._states.shape[1]] = self._states
-        flat, size = states.reshape(len(states), -1), start
+    def _orthonormalize(self, block: np.ndarray) -> list[np.ndarray]:
+        """Adds the new states, and returns each one's coefficients in all states up to itself."""
+        size = self.size
+        states = np.zeros((size + len(block), *block.shape[1:]), complex)
+        states[:size, : self._states.shape[1]] = self._states
+        flat, columns = states.reshape(len(states), -1), []
         for vector in block.reshape(len(block), -1):
-            before = np.linalg.norm(vector)
+            before, column = np.linalg.norm(vector), np.zeros(size, complex)
             for _ in range(2):
-                vector = vector - (flat[:size] @ vector.conj()).conj() @ flat[:size]
-            if (length := np.linalg.norm(vector)) > 1e-13 * before:
-                flat[size] = vector / length
+                overlap = (flat[:size] @ vector.conj()).conj()
+                vector, column = vector - overlap @ flat[:size], column + overlap
+            if (length := np.linalg.norm(vector)) > _NOTHING_NEW * before:
+                flat[size], column = vector / length, np.append(column, length)
                 size += 1
+            columns.append(column)
         self._states = states[:size]
-        return states[start:size]
+        return columns
+
+    def _record(self, column: np.ndarray, sigma: complex) -> None:
+        """A column of H. That of K is σ times it, plus 1 for the state that it came from."""
+        null, old, gap = self._null, self._null.shape[1], self._t - sigma
+        miss = null[:, len(self._shifts)] - gap[:, None] * (column[:old] @ null)
+        pivot = gap * (column[old] if len(column) > old else 0)
+        squared = np.sum(np.abs(miss) ** 2, axis=1) + 1e-300
+        length = np.sqrt(squared + np.abs(pivot) ** 2)
+        shrink = (1 - np.abs(pivot) / length) / squared
+        null = null - (null @ miss.conj()[..., None]) * (shrink[:, None] * miss)[:, None]
+        row = miss * (np.exp(-1j * np.angle(pivot)) / length)[:, None]
+        self._null = np.concatenate([null, row[:, None]], axis=1) if len(column) > old else null
+        self._h = np.column_stack([np.pad(self._h, ((0, len(column) - old), (0, 0))), column])
+        self._shifts = np.append(self._shifts, sigma)
+
+    def ritz(self, reach: float = 1.3) -> Ritz:
+        """Those with |t| up to `reach`, where the farthest point has 1."""
+        h, count = self._h, len(self._shifts)
+        k = h * self._shifts + np.eye(*h.shape)
+        inverses, vectors = np.linalg.eig(np.linalg.solve(k[:count], h[:count]))
+        near = np.abs(inverses) * reach > 1
+        t, vectors = 1 / inverses[near], vectors[:, near]
+        combinations = h @ vectors
+        tail = np.linalg.norm(k[count:] @ vectors - t * combinations[count:], axis=0)
+        residuals = tail / np.linalg.norm(k @ vectors, axis=0)
+        states = np.tensordot(combinations.T, self._states[:, len(self._sources) :], axes=1)
+        coordinates = (states @ self._form.states(t).conj()[..., None])[..., 0].T
+        values = self._anchor**self._power + self._unit * t
+        coordinates /= np.linalg.norm(coordinates, axis=0) + 1e-300
+        return Ritz(np.sqrt(values) if self._power == 2 else values, coordinates, residuals)

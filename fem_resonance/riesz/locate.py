@@ -1,5 +1,6 @@
 """Locates all poles of a matrix-valued function in a contour, adding points and splitting."""
 
+from collections import deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
@@ -14,7 +15,11 @@ from fem_resonance.riesz.moments import (
     moments,
 )
 
-_MAX_SPLITS = 9
+_PRECISION = 1e-14  # assumed of the samples, unless they show more noise
+_SMALLEST_PART = 1e-7
+_PER_POLE = 300  # evaluations
+_DROWNING = 1e4  # a sample this far above the others all but hits a pole
+_NEAR_THE_EDGE = 0.15  # of the size of a part: a few spacings of its nodes
 _MAX_BLOCKS = 10
 _MARGIN = 1e-3  # poles this far outside a part are kept: a cut may run right through one
 
@@ -56,15 +61,23 @@ class Candidate:
 
 @dataclass
 class Located:
+    whole: float  # the size of the contour
     inside: list[Candidate] = field(default_factory=list)
     nearby: list[complex] = field(default_factory=list)
-    problems: list[str] = field(default_factory=list)
+    unresolved: list[Contour] = field(default_factory=list)
+    not_finite: list[Contour] = field(default_factory=list)
 
 
 def sizes_of(values: np.ndarray) -> np.ndarray:
     """The Frobenius norm of each sample."""
     flat = np.ascontiguousarray(values).reshape(len(values), -1).view(float)
     return np.sqrt(np.einsum("ij,ij->i", flat, flat))
+
+
+def usable_nodes(sizes: np.ndarray) -> np.ndarray:
+    """Not those that all but hit a pole, and would drown the other poles."""
+    finite = np.isfinite(sizes)
+    return finite & (np.where(finite, sizes, 0) <= _DROWNING * np.quantile(sizes[finite], 0.9))
 
 
 def ring_noise(values: np.ndarray) -> float:
@@ -74,29 +87,24 @@ def ring_noise(values: np.ndarray) -> float:
     return float(sizes_of(middle).max())
 
 
-def locate(
-    sampler: Sampler, contour: Contour, precision: float = 1e-14, budget: int = 20_000
-) -> Located:
-    """Every pole in the contour. `precision` is the relative accuracy assumed of the samples.
+def locate(sampler: Sampler, contour: Contour, budget: int) -> Located:
+    """Every pole in the contour. Large parts go first, so that a hard spot spoils only itself.
 
-    It gives up once the sampler has made `budget` evaluations.
+    Splitting ends after `budget` evaluations, and more for each pole that is found.
     """
-    found = Located()
-    parts = [(contour, 0)]
-    while parts and not found.problems:
-        part, splits = parts.pop()
-        if _fit_part(sampler, part, precision, found):
-            continue
-        if splits == _MAX_SPLITS or sampler.evaluations > budget:
-            found.problems.append(
-                f"Near {part.center:.6g} the function is not a sum of isolated poles. "
-                "A branch cut or a point where poles accumulate may lie there: move the contour."
-            )
-        parts += [(half, splits + 1) for half in part.halves()]
+    found, start = Located(contour.scale), sampler.evaluations
+    parts = deque([contour])
+    while parts:
+        part = parts.popleft()
+        spent = sampler.evaluations - start > budget + _PER_POLE * len(found.inside)
+        if spent or part.scale < _SMALLEST_PART * contour.scale + 1e-13 * abs(part.center):
+            found.unresolved.append(part)
+        elif not _fit_part(sampler, part, found):
+            parts += part.halves()
     return found
 
 
-def _fit_part(sampler: Sampler, part: Contour, precision: float, found: Located) -> bool:
+def _fit_part(sampler: Sampler, part: Contour, found: Located) -> bool:
     """Adds the part's poles to `found`, or returns False if it needs splitting."""
     sampler.forget()
     width = min(sampler.shape)
@@ -111,19 +119,16 @@ def _fit_part(sampler: Sampler, part: Contour, precision: float, found: Located)
         sizes = sizes_of(values)
         finite = np.isfinite(sizes)
         if np.sum(~finite) > 2 or not np.isfinite(probes).all():
-            where = np.concatenate([points[~finite], inner])[0]
-            found.problems.append(
-                f"The function is NaN, infinite or singular at several points near {where:.6g}. "
-                "Mend it or move the contour."
-            )
+            if finite.any() and part.scale > found.whole / 5:
+                return False
+            found.not_finite.append(part)
             return True
-        # A node that all but hits a pole would drown the other poles.
-        usable = finite & (np.where(finite, sizes, 0) <= 1e4 * np.quantile(sizes[finite], 0.9))
+        usable = usable_nodes(sizes)
         if not usable.all():
             points, weights, values = points[usable], weights[usable], values[usable]
         nodes = (points - part.center) / part.scale
         weights = exact_on_polynomials(nodes, weights / part.scale)
-        rounding = precision + 2e-16 * abs(part.center) / part.scale
+        rounding = _PRECISION + 2e-16 * abs(part.center) / part.scale
         if n == 64:
             measured = _measured_noise(sampler, part, inner)
         noise = max(rounding * float(np.abs(weights) @ sizes[usable]), measured)
@@ -136,17 +141,25 @@ def _fit_part(sampler: Sampler, part: Contour, precision: float, found: Located)
             if not _obeys_cauchy(pencil, nodes, weights, values, scaled, probes, noise):
                 continue
             inside, nearby = _candidates(pencil, part, nodes, weights, noise)
-            # A weak pole may only mimic steep growth, so look right beside the weakest ones.
-            weak = [c.value for c in sorted(inside, key=lambda c: c.size) if c.size < 1e7 * c.noise]
-            beside = 0.97 * (np.array(weak[:3], complex) - part.center) / part.scale + 0.01j
-            checks = [
-                sampler(part.center + part.scale * beside[[k]])[0] for k in range(len(beside))
-            ]
+            beside = (_doubtful_places(part, inside, nearby) - part.center) / part.scale
+            checks = (sampler(np.array([part.center + part.scale * z]))[0] for z in beside)
             if _obeys_cauchy(pencil, nodes, weights, values, beside, checks, 30 * noise):
                 found.inside += inside
                 found.nearby += nearby
                 return True
     return False
+
+
+def _doubtful_places(part: Contour, inside: list[Candidate], nearby: list[complex]) -> np.ndarray:
+    """A weak pole may only mimic steep growth, and poles just outside may stand for one within."""
+    weak = [c.value for c in sorted(inside, key=lambda c: c.size) if c.size < 1e7 * c.noise][:3]
+    places = [part.center + 0.97 * (z - part.center) + 0.01j * part.scale for z in weak]
+    rim, outside = part.outline(500), np.array(nearby, complex)
+    for z in outside[np.argsort(-part.depth(outside))[:3]]:
+        foot = rim[np.abs(rim - z).argmin()]
+        if abs(foot - z) < _NEAR_THE_EDGE * part.scale:
+            places.append(foot + (part.center - foot) * (0.3 * abs(foot - z) / part.scale + 1e-4))
+    return np.array(places, complex)
 
 
 def _measured_noise(sampler: Sampler, part: Contour, centers: np.ndarray) -> float:
@@ -189,18 +202,3 @@ def _candidates(
         for k in np.flatnonzero(inside)
     ]
     return candidates, list(values[~inside])
-
-
-def clusters(values: np.ndarray, distance: float | np.ndarray) -> list[np.ndarray]:
-    """Indices of the groups that form when values within `distance` are linked."""
-    return linked_groups(np.abs(values[:, None] - values) <= distance)
-
-
-def linked_groups(linked: np.ndarray) -> list[np.ndarray]:
-    """Indices of the connected groups of a square table of links."""
-    if not len(linked):
-        return []
-    labels = np.arange(len(linked))
-    for i, j in zip(*np.nonzero(np.triu(linked | linked.T, 1)), strict=True):
-        labels[labels == labels[j]] = labels[i]
-    return [np.flatnonzero(labels == label) for label in np.unique(labels)]

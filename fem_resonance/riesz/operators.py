@@ -56,10 +56,11 @@ class Operator(ABC):
         z = np.asarray(z, complex)
         return np.array([evaluate(function, z) for function in self.functions])
 
-    def slopes(self, z: ArrayLike) -> np.ndarray:
-        """fⱼ′(z), with shape (terms, *z.shape)."""
+    def slopes(self, z: ArrayLike, scale: float | None = None) -> np.ndarray:
+        """fⱼ′(z), with shape (terms, *z.shape). `scale` is the size of the region of interest."""
         z = np.asarray(z, complex)
-        return derivative(self.coefficients, z, 1e-5 * np.where(z == 0, 1, np.abs(z)))
+        size = np.where(z == 0, 1, np.abs(z)) if scale is None else scale + 1e-2 * np.abs(z)
+        return derivative(self.coefficients, z, 1e-5 * size)
 
     def __call__(self, z: complex) -> Any:
         """The matrix T(z)."""
@@ -76,9 +77,10 @@ class Operator(ABC):
         """Aⱼ·vectors, with shape (terms, size, columns)."""
         return np.array([matrix @ vectors for matrix in self.matrices])
 
-    def apply_each(self, vectors: np.ndarray) -> np.ndarray:
-        """Σⱼ Aⱼ vectors[:, j] for vectors of shape (size, terms, columns)."""
-        return np.sum([matrix @ vectors[:, j] for j, matrix in enumerate(self.matrices)], axis=0)
+    def apply_each(self, terms: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+        """Σₖ A[terms[k]] · vectors[:, k] for vectors of shape (size, len(terms), columns)."""
+        zero = np.zeros((self.size, vectors.shape[2]), complex)
+        return sum((self.matrices[j] @ vectors[:, k] for k, j in enumerate(terms)), zero)
 
     def apply(self, factors: np.ndarray, vectors: np.ndarray) -> np.ndarray:
         """Σⱼ factors[j, k] Aⱼ vectors[:, k] for each column k."""
@@ -87,6 +89,23 @@ class Operator(ABC):
     def diagonals(self) -> np.ndarray:
         """The diagonals of the Aⱼ, with shape (terms, size)."""
         return np.array([matrix.diagonal() for matrix in self.matrices])
+
+    @cached_property
+    def transposed(self) -> "Operator":
+        """T(z)ᵀ, whose eigenvectors are the left ones."""
+        return (
+            self if self.symmetric else SplitOperator([a.T for a in self.matrices], self.functions)
+        )
+
+    def rounding(
+        self, factors: np.ndarray, left: np.ndarray, right: np.ndarray, residuals: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """How far rounding in T moves each wᵀTv, and the backward error of each v."""
+        sizes = sum(
+            abs(f) * (abs(a) @ abs(right)) for f, a in zip(factors, self.matrices, strict=True)
+        )
+        backward = np.linalg.norm(residuals, axis=0) / (np.linalg.norm(sizes, axis=0) + 1e-300)
+        return 1e-16 * np.linalg.norm(abs(left) * sizes, axis=0), backward
 
     def factorize(self, z: complex) -> Solve:
         """A solver for T(z), valid until this operator is factorised again in this thread."""

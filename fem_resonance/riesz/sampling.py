@@ -8,10 +8,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator, gmres
 
-from fem_resonance.riesz.api import MatrixFunction, as_source, frobenius, matrix_at, require_contour
+from fem_resonance.riesz.api import zeros_of_determinant
 from fem_resonance.riesz.contours import Contour
 from fem_resonance.riesz.fit import Samples, fit_poles
-from fem_resonance.riesz.operators import Operator, derivative, random_block
+from fem_resonance.riesz.locate import Sampler
+from fem_resonance.riesz.matrices import (
+    MatrixFunction,
+    as_source,
+    frobenius,
+    matrix_at,
+    require_contour,
+)
+from fem_resonance.riesz.operators import Operator, random_block
 from fem_resonance.riesz.parallel import SharedMap
 from fem_resonance.riesz.solvers import Solve, factorize
 
@@ -81,7 +89,7 @@ def _run_arc(
 ) -> tuple[list[complex], Any, int, int]:
     """The observable at neighbouring nodes, the weighted sum of the fields, and the cost."""
     if integrand.T is None:
-        return [integrand.observable(complex(z)) for z in arc[0]], 0, 0, 0
+        return list(Sampler(integrand.observable, (1, 1))(arc[0]).ravel()), 0, 0, 0
     values, total, factorizations, solves = [], 0, 0, 0
     solve = None
     for z, weight in zip(*arc, strict=True):
@@ -91,7 +99,11 @@ def _run_arc(
             field, iterations = _preconditioned(product, solve, load)
             solves += iterations
         if field is None:
-            solve = integrand.factorize(z)
+            try:
+                solve = integrand.factorize(z)
+            except np.linalg.LinAlgError:  # the node is an eigenvalue
+                values.append(complex("nan"))
+                continue
             field = solve(load)
             field += solve(load - product(field))
             factorizations, solves = factorizations + 1, solves + 2
@@ -127,7 +139,7 @@ def integrate(spread: SharedMap, contour: Contour, points: int) -> tuple[Samples
     )
     joined = np.concatenate(values).astype(complex)
     samples = Samples(contour, nodes, weights, joined, sum(factorizations), sum(solves))
-    return samples, np.sum(totals, axis=0)
+    return samples, np.asarray(sum(totals))
 
 
 def project(T: MatrixFunction, samples: Samples, vector: np.ndarray) -> Projection:
@@ -175,24 +187,10 @@ def riesz_projection(
 def count_eigenvalues(T: MatrixFunction, contour: Contour) -> int:
     """The argument principle: zeros minus poles of det T in the contour, for up to 2,000 rows."""
     require_contour(contour)
-
-    def dense(z: complex) -> np.ndarray:
-        matrix = matrix_at(T, z)
-        if matrix.shape[0] > 2000:
-            raise ValueError(f"T has {matrix.shape[0]} rows: use the numerical rank (poles=None).")
-        return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
-
-    traces: dict[complex, complex] = {}
-    previous = np.inf
-    for n in 2 ** np.arange(4, 13):
-        nodes, weights = contour.quadrature(int(n))
-        for z in set(nodes) - set(traces):
-            slope = derivative(dense, z, 1e-4 * contour.scale)
-            traces[z] = np.trace(np.linalg.solve(dense(z), slope))
-        count = weights @ [traces[z] for z in nodes]
-        if abs(count - previous) < 0.05 and abs(count - round(count.real)) < 0.02:
-            return round(count.real)
-        previous = count
-    raise ValueError(
-        "The count did not settle: an eigenvalue or a cut lies on the contour. Move it."
-    )
+    if (rows := matrix_at(T, complex(contour.outline()[1])).shape[0]) > 2000:
+        raise ValueError(f"T has {rows} rows: use the numerical rank (poles=None).")
+    if (count := zeros_of_determinant(T, contour, 40_000)) is None:
+        raise ValueError(
+            "The count did not settle: an eigenvalue or a cut lies on the contour. Move it."
+        )
+    return count

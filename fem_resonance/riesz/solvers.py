@@ -14,14 +14,16 @@ from scipy.sparse.linalg import splu
 
 from fem_resonance.base.errors import InputError
 
-Solve = Callable[[np.ndarray], np.ndarray]
+# solve(rhs), or solve(rhs, True) for the transposed matrix
+Solve = Callable[..., np.ndarray]
 SOLVER_VARIABLE = "FEM_RESONANCE_SOLVER"
+_TRANSPOSED = 11  # PARDISO's iparm that is 2 for a solve with the transposed matrix
 _PERTURBED_PIVOTS = 13  # PARDISO's iparm that counts the zero pivots which it replaced
 _OUT_OF_MEMORY = (-2, -8, -9)  # its error codes for memory, and for overflow of its indices
 
 
 def sparse_backend() -> str:
-    """'pardiso' or 'superlu', for complex symmetric matrices."""
+    """'pardiso' or 'superlu', for finite element matrices."""
     wanted = os.environ.get(SOLVER_VARIABLE, "").lower()
     if wanted not in ("", "pardiso", "superlu"):
         raise InputError(f"{SOLVER_VARIABLE} = {wanted!r} is no solver. Use pardiso or superlu.")
@@ -49,48 +51,63 @@ def factorize(matrix: Any, symmetric: bool = False) -> Solve:
             factors = scipy.linalg.lu_factor(np.asarray(matrix, complex), check_finite=False)
         if not factors[0].diagonal().all():
             raise np.linalg.LinAlgError("the matrix is singular")
-        return lambda rhs: scipy.linalg.lu_solve(factors, rhs, check_finite=False)
+        return lambda rhs, transposed=False: scipy.linalg.lu_solve(
+            factors, rhs, int(transposed), check_finite=False
+        )
+    matrix = sp.csc_matrix(matrix, dtype=complex)
     # SuperLU's defaults are some 40 times slower on finite element matrices.
     tuning = {
         "permc_spec": "MMD_AT_PLUS_A",
-        "diag_pivot_thresh": 0.01,
+        "diag_pivot_thresh": 0.01 if symmetric else 0.1,
         "options": {"SymmetricMode": True},
     }
     try:
-        lu = splu(sp.csc_matrix(matrix, dtype=complex), **(tuning if symmetric else {}))
+        lu = splu(matrix, **(tuning if symmetric or _like_a_mesh(matrix) else {}))
     except RuntimeError as error:
         if "MALLOC" in str(error).upper():
             raise MemoryError(str(error)) from None
         raise np.linalg.LinAlgError(str(error)) from None
-    return lambda rhs: lu.solve(np.asarray(rhs, complex))
+    return lambda rhs, transposed=False: lu.solve(
+        np.asarray(rhs, complex), "T" if transposed else "N"
+    )
 
 
-class SymmetricPattern:
-    """Factorises complex symmetric matrices that share one upper triangle (CSR, with diagonal).
+def _like_a_mesh(matrix: sp.csc_matrix) -> bool:
+    """Whether the diagonal is full, and the pattern nearly symmetric."""
+    pattern = matrix.astype(bool)
+    return bool(matrix.diagonal().all()) and (pattern + pattern.T).nnz < 1.3 * pattern.nnz
 
-    A factorisation is valid until the next one: PARDISO reuses its analysis and its memory.
+
+class Pattern:
+    """Factorises matrices that share one symmetric pattern (CSR, with the diagonal).
+
+    Of `symmetric` matrices it takes the upper triangle. A factorisation is valid until the next
+    one: PARDISO reuses its analysis and its memory.
     """
 
-    def __init__(self, indptr: np.ndarray, indices: np.ndarray) -> None:
-        self._indptr, self._indices = indptr, indices
+    def __init__(self, indptr: np.ndarray, indices: np.ndarray, symmetric: bool = True) -> None:
+        self._indptr, self._indices, self._symmetric = indptr, indices, symmetric
         self._size = len(indptr) - 1
         self._rows = np.repeat(np.arange(self._size, dtype=np.int32), np.diff(indptr))
+        self._diagonal = np.flatnonzero(self._rows == indices)
         self._pardiso: Any = None
 
     def factorize(self, values: np.ndarray) -> Solve:
         if not np.isfinite(values).all():
             raise np.linalg.LinAlgError("the matrix is not finite")
-        diagonal = np.abs(values[self._indptr[:-1]])
+        diagonal = np.abs(values[self._diagonal])
         scale = 1 / np.sqrt(np.where(diagonal > 0, diagonal, 1))
         values = values * (scale[self._rows] * scale[self._indices])
         solve = self._with_pardiso(values) if sparse_backend() == "pardiso" else None
         if solve is None:
-            upper = sp.csr_matrix((values, self._indices, self._indptr), shape=(self._size,) * 2)
-            solve = factorize(upper + sp.triu(upper, 1).T, symmetric=True)
+            matrix = sp.csr_matrix((values, self._indices, self._indptr), shape=(self._size,) * 2)
+            solve = factorize(
+                matrix + sp.triu(matrix, 1).T if self._symmetric else matrix, self._symmetric
+            )
 
-        def scaled_solve(rhs: np.ndarray) -> np.ndarray:
+        def scaled_solve(rhs: np.ndarray, transposed: bool = False) -> np.ndarray:
             factor = scale if rhs.ndim == 1 else scale[:, None]
-            return factor * solve(np.asfortranarray(factor * rhs, dtype=complex))
+            return factor * solve(np.asfortranarray(factor * rhs, dtype=complex), transposed)
 
         return scaled_solve
 
@@ -105,8 +122,10 @@ class SymmetricPattern:
         if solver.get_iparm_value(_PERTURBED_PIVOTS):
             return None
 
-        def solve(rhs: np.ndarray) -> np.ndarray:
+        def solve(rhs: np.ndarray, transposed: bool) -> np.ndarray:
             with _pardiso_errors():
+                if not self._symmetric:
+                    solver.set_iparm(_TRANSPOSED, 2 * transposed)
                 return solver.solve(rhs)
 
         return solve
@@ -114,9 +133,15 @@ class SymmetricPattern:
     def _new_pardiso(self, values: np.ndarray) -> Any:
         # The package's Python wrapper checks each row in a loop, which takes longer than a
         # factorisation. Hence the class beneath it, and the exact version in pyproject.toml.
-        from pymklpardiso._mkl_pardiso import MTYPE_COMPLEX_SYM, PardisoSolver
+        from pymklpardiso._mkl_pardiso import (
+            MTYPE_COMPLEX_STRUCT_SYM,
+            MTYPE_COMPLEX_SYM,
+            PardisoSolver,
+        )
 
-        solver = PardisoSolver(MTYPE_COMPLEX_SYM, 0)
+        solver = PardisoSolver(
+            MTYPE_COMPLEX_SYM if self._symmetric else MTYPE_COMPLEX_STRUCT_SYM, 0
+        )
         ordering = 0 if self._size < 30_000 else 2  # minimum degree, or nested dissection
         # Gradient fields on tiny cells give pivots of size (kh)², which must not be perturbed.
         for index, value in {0: 1, 1: ordering, 7: 0, 9: 20, 20: 1}.items():

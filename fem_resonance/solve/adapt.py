@@ -1,160 +1,148 @@
 """Solves, estimates and refines until every listed mode and the spectrum meet the tolerance."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 import numpy as np
 
-from fem_resonance.physics.problem import Problem, Shortfall, Singularity, box_around
+from fem_resonance.physics.problem import Problem, Shortfall
+from fem_resonance.riesz.window import Cost
 from fem_resonance.solve import spectra
-from fem_resonance.solve.poles import (
-    MESH_BOUND,
-    PoleSet,
-    Solved,
-    Suspect,
-    listed_modes,
-    solve_channel,
-)
-from fem_resonance.solve.results import Rejected
-from fem_resonance.spec.model import Study
+from fem_resonance.solve.effort import Effort
+from fem_resonance.solve.poles import PoleSet
+from fem_resonance.solve.rounds import Round, solve_round
+from fem_resonance.spec.model import Goals
+from fem_resonance.spec.schema import AccuracyTable
 
-Progress = Callable[[str], None]
 _MAX_ROUNDS = 8
 _Q_ACCURACY = 0.01
 _HIGHEST_Q = 1e11  # beyond it rounding errors hide the width
 _FINEST_GOAL = 1e-11
+_PRESSING = 0.6  # of what is allowed: such a goal is mended along with those that fail
+_PROGRESS = 0.7  # a refinement that leaves more of the error, or of the stray modes, is no help
+_GROWTH, _ALWAYS_ALLOWED = 6, 300_000  # unknowns over the first mesh's, and in all
+_TIGHTER_SEARCH = 100
+
+
+@dataclass(frozen=True)
+class _Goal:
+    """The parts of one error, in units of what is allowed."""
+
+    cells: np.ndarray
+    pml: float
+    total: float
+    model: float = 0.0
 
 
 @dataclass
-class Round:
-    """One discretisation, solved. `obstacle` says why no better one followed."""
+class _Policy:
+    """When to stop. It remembers how each round did."""
 
-    problem: Problem
-    solved: list[Solved]
-    modes: list[PoleSet]
-    rejected: list[Rejected]
-    probes: spectra.ProbeErrors | None
-    obstacle: str = ""
-    earlier_cost: np.ndarray = field(default_factory=lambda: np.zeros(2, int))
+    accuracy: AccuracyTable
+    limit: int
+    excesses: list[float] = field(default_factory=list)
+    strays: list[int] = field(default_factory=list)
 
     @property
-    def mesh_bound(self) -> np.ndarray:
-        return np.array([pole.eigenvalue for pole in self.rejected if pole.reason == MESH_BOUND])
+    def strays_are_thinning(self) -> bool:
+        """True modes may hide among mesh-bound ones, while finer cells thin those out."""
+        falling = all(after < _PROGRESS * before for before, after in pairwise(self.strays))
+        return bool(self.strays[-1]) and len(self.strays) <= 3 and falling
 
-    @property
-    def suspect(self) -> Suspect | None:
-        """A mesh-bound pole that outshines every listed mode."""
-        strongest = max((pole.peak for pole in self.modes), default=0)
-        suspects = [pole for part in self.solved for pole in part.suspects if pole.peak > strongest]
-        return max(suspects, key=lambda pole: pole.peak, default=None)
+    def obstacle(self, current: Round) -> str:
+        order, (*earlier, excess) = self.accuracy.order, self.excesses
+        if not self.accuracy.refine:
+            return "`refine` is off"
+        if order and current.problem.unknowns * excess ** (1 / order) > 30 * self.limit:
+            return f"order {order} would need far too many unknowns"
+        if current.problems:
+            return "the search did not finish"
+        stalled = len(earlier) >= 2 and excess > _PROGRESS * max(earlier[-2:])
+        if stalled or len(self.excesses) == _MAX_ROUNDS:
+            return f"{len(earlier)} refinements did not get there"
+        return ""
 
-    @property
-    def excluded(self) -> list[Singularity]:
-        """Where modes may be missing: at singular points, and among mesh-bound modes."""
-        boxes, strays = list(self.problem.singularities), self.mesh_bound
-        if len(strays):
-            boxes.append(box_around(strays, 0.01 * np.abs(strays).min(), "mesh-bound modes"))
-        return boxes
-
-    @property
-    def cost(self) -> np.ndarray:
-        """Factorisations and solves, those of earlier rounds included."""
-        return self.earlier_cost + sum(
-            np.array([s.search.factorizations, s.search.solves]) for s in self.solved
-        )
-
-
-def first_problem(study: Study) -> Problem:
-    if study.table.problem.type == "schroedinger":
-        from fem_resonance.physics.schroedinger.problem import SchroedingerProblem
-
-        return SchroedingerProblem.of(study)
-    from fem_resonance.physics.maxwell.problem import MaxwellProblem
-
-    return MaxwellProblem.of(study)
+    def finer(self, problem: Problem, shortfall: Shortfall) -> Problem | str:
+        finer = problem.refined(shortfall)
+        if not isinstance(finer, str) and finer.unknowns > self.limit:
+            return f"a finer mesh would have {finer.unknowns:,} unknowns; start from one with `cell_size`"
+        return finer
 
 
-def solve_adaptively(study: Study, progress: Progress) -> Round:
-    progress("Meshing")
-    problem, points = first_problem(study), spectra.probe_points(study)
-    limit, history, cost = max(300_000, 6 * problem.unknowns), [], np.zeros(2, int)
-    strays: list[int] = []
+def solve_adaptively(
+    problem: Problem, goals: Goals, accuracy: AccuracyTable, effort: Effort, cost: Cost
+) -> Round:
+    policy = _Policy(accuracy, max(_ALWAYS_ALLOWED, _GROWTH * problem.unknowns))
+    search_accuracy, current = problem.search_accuracy(), None
     while True:
-        progress(f"Solving: order {problem.order}, {problem.unknowns:,} unknowns")
-        solved = [solve_channel(study, problem, channel, points) for channel in problem.channels]
-        modes, rejected = listed_modes(study, problem, solved)
-        probes = spectra.probe_errors(study, solved, modes, points)
-        current = Round(problem, solved, modes, rejected, probes, earlier_cost=cost)
-        shortfall, excess = _shortfall(study, current)
-        history.append(excess)
-        strays.append(len(current.mesh_bound))
-        # True modes may hide among mesh-bound ones. Go on while finer cells thin those out.
-        if strays[-1] and len(strays) <= 3 and all(b < 0.7 * a for a, b in pairwise(strays)):
-            shortfall = replace(shortfall or Shortfall(np.zeros((0, 0)), 0), at_interfaces=True)
-        if shortfall is None:
+        effort.say(f"Solving: order {problem.order}, {problem.unknowns:,} unknowns")
+        # The last round's matrices would double the memory, so it is kept only as a fallback.
+        fallback = current if accuracy.max_seconds else None
+        known = (current.windows, current.left_out) if current else ((), ())
+        del current
+        current = solve_round(problem, goals, search_accuracy, effort, cost, *known)
+        if effort.expired:
+            return replace(fallback or current, obstacle="`max_seconds` ran out")
+        unmet = _goals(current, goals)
+        policy.excesses.append(max((goal.total for goal in unmet), default=0.0))
+        policy.strays.append(len(current.mesh_bound))
+        if policy.excesses[-1] <= 1 and not policy.strays_are_thinning:
             return current
-        finer: Problem | str
-        if not study.table.accuracy.refine:
-            finer = "`refine` is off"
-        elif (order := study.table.accuracy.order) and problem.unknowns * excess ** (
-            1 / order
-        ) > 30 * limit:
-            finer = f"order {order} would need far too many unknowns"
-        elif any(part.search.problems for part in solved):
-            finer = "the search did not finish"
-        elif len(history) == _MAX_ROUNDS or len(history) > 2 and excess > 0.7 * max(history[-3:-1]):
-            finer = f"{len(history) - 1} refinements did not get there"
-        else:
-            finer = problem.refined(shortfall)
-        if not isinstance(finer, str) and finer.unknowns > limit:
-            finer = (
-                f"a finer mesh would have {finer.unknowns:,} unknowns; "
-                "start from one with `cell_size`"
-            )
-        if isinstance(finer, str):
-            current.obstacle = finer
-            return current
-        problem, cost = finer, current.cost
-        del current, solved, modes  # their matrices would double the memory
+        if effort.is_slow:
+            effort.found(np.array([pole.value for pole in current.modes]))
+        pressing = [goal for goal in unmet if goal.total > _PRESSING and policy.excesses[-1] > 1]
+        shortfall = Shortfall(
+            np.array([goal.cells for goal in pressing]),
+            max((goal.pml for goal in pressing), default=0),
+            policy.strays_are_thinning,
+        )
+        obstacle = "`max_seconds` ran out" if effort.out_of_time() else policy.obstacle(current)
+        if not obstacle and any(goal.model > _PRESSING / 2 for goal in pressing):
+            search_accuracy /= _TIGHTER_SEARCH
+            if max(goal.total - goal.model for goal in pressing) < _PRESSING:
+                continue
+        if isinstance(finer := obstacle or policy.finer(problem, shortfall), str):
+            return replace(current, obstacle=finer)
+        problem = finer
 
 
-def _shortfall(study: Study, current: Round) -> tuple[Shortfall | None, float]:
-    """What to mend, if anything, and the largest error over what is allowed."""
-    tolerance = max(study.table.accuracy.tolerance, _FINEST_GOAL)
-    goals: list[tuple[np.ndarray, float, float]] = []
-    for pole in current.modes:
-        allowed = tolerance * abs(pole.value)
-        goals += [
-            (np.abs(row) / allowed, pole.pml_error / allowed, pole.error / allowed)
-            for row in pole.cell_errors
-        ]
-        width = abs(pole.value.imag)
-        if (
-            2 * _HIGHEST_Q * width > abs(pole.value)
-            and pole.other_imag_error < 0.5 * _Q_ACCURACY * width
-        ):
-            allowed = _Q_ACCURACY * width
-            goals.append(
-                (
-                    pole.imag_cell_errors / allowed,
-                    pole.pml_error / allowed,
-                    pole.imag_error / allowed,
-                )
-            )
+def _goals(current: Round, goals: Goals) -> list[_Goal]:
+    tolerance = max(goals.tolerance, _FINEST_GOAL)
+    found = [goal for pole in current.modes for goal in _goals_of_mode(pole, tolerance)]
     if suspect := current.suspect:
-        goals.append((2 * suspect.cell_errors, 0, 2 * suspect.cell_errors.sum()))
-    if probes := current.probes:
-        spoilt = [box for box in current.problem.singularities if box.spoils_spectrum]
-        for k, allowed in enumerate(probes.allowed):
-            if not any(box.low.real < probes.points[k] < box.high.real for box in spoilt):
-                goals.append(
-                    (probes.cells[k] / allowed, probes.pml[k] / allowed, probes.error[k] / allowed)
+        found.append(_Goal(2 * suspect.cell_errors, 0, 2 * suspect.cell_errors.sum()))
+    if errors := current.errors:
+        counts = ~in_ranges(goals.points, current.problem.doubtful_ranges())
+        for k, cells in zip(*spectra.cell_shares(current.estimates, errors, counts), strict=True):
+            allowed = errors.allowed[k]
+            found.append(
+                _Goal(
+                    cells / allowed,
+                    errors.pml[k] / allowed,
+                    errors.excess[k],
+                    errors.model[k] / allowed,
                 )
-    excess = max((total for _, _, total in goals), default=0.0)
-    if excess <= 1:
-        return None, excess
-    pressing = [goal for goal in goals if goal[2] > 0.6]
-    return Shortfall(
-        np.array([cells for cells, _, _ in pressing]), max(pml for _, pml, _ in pressing)
-    ), excess
+            )
+    return found
+
+
+def in_ranges(points: np.ndarray, ranges: list[tuple[float, float, str]]) -> np.ndarray:
+    inside = [(points >= low) & (points <= high) for low, high, _ in ranges]
+    return np.any([np.zeros(len(points), bool), *inside], axis=0)
+
+
+def _goals_of_mode(pole: PoleSet, tolerance: float) -> list[_Goal]:
+    """The eigenvalue of each member, and Q as far as rounding allows."""
+    allowed, width = tolerance * abs(pole.value), abs(pole.value.imag)
+    found = [
+        _Goal(np.abs(row) / allowed, pole.pml_error / allowed, pole.error / allowed)
+        for row in pole.cell_errors
+    ]
+    allowed = _Q_ACCURACY * width
+    if 2 * _HIGHEST_Q * width > abs(pole.value) and pole.other_imag_error < 0.5 * allowed:
+        found.append(
+            _Goal(
+                pole.imag_cell_errors / allowed, pole.pml_error / allowed, pole.imag_error / allowed
+            )
+        )
+    return found

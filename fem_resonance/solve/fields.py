@@ -5,16 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fem_resonance.solve.adapt import Round
 from fem_resonance.solve.poles import PoleSet
-from fem_resonance.spec.model import Study
+from fem_resonance.solve.rounds import Round
 
 Arrays = dict[str, np.ndarray]
 
 
 @dataclass(frozen=True)
 class Fields:
-    study: Study
     final: Round
 
     def members(self, index: int) -> int:
@@ -50,11 +48,9 @@ class Fields:
     def driven(self, omega: float) -> Iterator[tuple[str, Arrays]]:
         """The total field, each mode's part Res / (ω − ω̃), and the rest, with file name endings."""
         total: Arrays = {}
-        for part in self.final.solved:
-            coordinates = part.search.solutions(part.channel.loads[0], np.array([omega]))
-            fields = part.channel.fields(
-                omega, part.search.model.lift(coordinates)[:, 0], None, "total"
-            )
+        for response in self.final.responses:
+            vector = response.vectors(np.array([omega]))[:, 0]
+            fields = response.channel.fields(omega, vector, None, "total")
             total = {name: total.get(name, 0) + values for name, values in fields.items()}
         yield "", total
         for number, pole in enumerate(self.final.modes, start=1):

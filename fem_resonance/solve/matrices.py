@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fem_resonance.riesz.operators import Operator
-from fem_resonance.solve.adapt import first_problem
+from fem_resonance.solve.study import first_problem
 from fem_resonance.spec.load import StudyLike, load_study
 
 

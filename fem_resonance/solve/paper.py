@@ -7,9 +7,11 @@ import numpy as np
 
 from fem_resonance.riesz.algorithm import RieszResult, riesz_method
 from fem_resonance.riesz.operators import Operator, SplitVector
-from fem_resonance.solve.adapt import Round
+from fem_resonance.riesz.window import Cost
 from fem_resonance.solve.results import Rejected
-from fem_resonance.spec.model import Study
+from fem_resonance.solve.rounds import Round
+from fem_resonance.spec.model import Search
+from fem_resonance.spec.schema import SolverTable
 
 DEFAULT_POINTS = 128
 
@@ -35,15 +37,15 @@ class _OfSquare(Operator):
         return self._inner.factorize(np.sqrt(z))
 
 
-def with_paper_eigenvalues(study: Study, current: Round, executor: Any) -> list[str]:
+def with_paper_eigenvalues(
+    current: Round, search: Search, solver: SolverTable, unit: str, cost: Cost, executor: Any
+) -> list[str]:
     """Puts the algorithm's eigenvalues in place of the checked ones, which give their errors.
 
     Returns what is wrong, if the algorithm missed a mode.
     """
-    search, solver = study.search, study.table.solver
     problems, kept = [], []
-    for part in current.solved:
-        channel = part.channel
+    for channel in current.problem.channels:
         options: dict[str, Any] = {}
         if channel.source is not None and channel.detector is not None:
             # As in the paper, the source is taken at the contour's centre.
@@ -64,8 +66,8 @@ def with_paper_eigenvalues(study: Study, current: Round, executor: Any) -> list[
             **options,
         )
         assert isinstance(result, RieszResult)
-        part.search.factorizations += result.samples.factorizations
-        part.search.solves += result.samples.solves
+        cost.factorizations += result.samples.factorizations
+        cost.solves += result.samples.solves
         found = list(current.problem.domain.to_argument(result.eigenvalues))
         own = [pole for pole in current.modes if pole.channel is channel]
         known = np.array([pole.value for pole in own])
@@ -75,7 +77,7 @@ def with_paper_eigenvalues(study: Study, current: Round, executor: Any) -> list[
             if abs(best - pole.value) > 0.05 * abs(pole.value):
                 reason = "missed by the paper's method: raise `points` or `poles`"
                 current.rejected.append(Rejected(pole.value, reason))
-                problems.append(f"The mode at {pole.value:.6g} {study.axis_unit} was {reason}.")
+                problems.append(f"The mode at {pole.value:.6g} {unit} was {reason}.")
                 continue
             found.remove(best)
             miss = best - pole.value

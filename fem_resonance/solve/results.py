@@ -96,6 +96,7 @@ class Results:
     materials: dict[str, Any]
     discretization: dict[str, Any]
     format_version: int = FORMAT_VERSION
+    complete_to_q: float | None = None
     _field_of_mode: Callable[..., dict[str, np.ndarray]] | None = field(
         default=None, repr=False, compare=False
     )
@@ -171,6 +172,7 @@ def from_json(text: str, label: str) -> Results:
             tolerance=data["tolerance"],
             materials=data["materials"],
             discretization=data["discretization"],
+            complete_to_q=data.get("complete_to_q"),
         )
     except InputError:
         raise

@@ -1,73 +1,194 @@
-"""Spectra from the reduced models, split into modes and background, with error estimates."""
+"""Spectra with an error at every point, split into modes and background."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy.linalg
 
-from fem_resonance.riesz.reduced import Span
-from fem_resonance.solve.poles import PoleSet, Solved
+from fem_resonance.physics.problem import Channel
+from fem_resonance.riesz.subspace import Span
+from fem_resonance.solve.poles import PoleSet
+from fem_resonance.solve.response import Piece, Response
 from fem_resonance.solve.results import Quantity, Spectrum
-from fem_resonance.spec.model import Study
+from fem_resonance.spec.model import Goals
 
-
-def probe_points(study: Study) -> np.ndarray:
-    """Where the spectrum's error is estimated, whatever its number of points."""
-    if study.names_its_points:
-        return np.unique(study.spectrum)
-    low, high = study.spectrum.min(), study.spectrum.max()
-    if study.table.problem.type == "schroedinger":
-        return np.unique(low + (high - low) * np.linspace(0.003, 0.997, 9))
-    return np.unique([low, (low + high) / 2, high])
-
-
-def totals(solved: list[Solved], points: np.ndarray, others: bool = False) -> dict[str, np.ndarray]:
-    """The main quantity first, summed over the channels."""
-    result: dict[str, np.ndarray] = {}
-    for part in solved:
-        channel, model = part.channel, part.search.model
-        coordinates = part.search.solutions(channel.loads[0], points)
-        own = {channel.quantity: channel.spectrum(points, model, coordinates)}
-        own |= channel.other_spectra(points, model, coordinates) if others else {}
-        result = {name: result.get(name, 0) + values for name, values in own.items()}
-    return result
+_MOST_PROBES = 8  # in each reduced model
+_SPANNED = 0.1  # of what the solution changes by: a smaller remainder needs no further probe
+_DARK = {"purcell": 1e-3}  # below this an error counts as absolute
+_NAMED_STEEPNESS = 0.01  # a frequency that the user names gets a hundredth of a flank's allowance
 
 
 @dataclass(frozen=True)
-class ProbeErrors:
-    """At each probe: the first quantity's size, its allowed error, and the error's parts."""
+class Sampled:
+    """A channel's quantity at all points, and the probes at which its errors are estimated.
 
-    points: np.ndarray
+    An error at the points is `weights` (points, probes) times that at the probes. `own_error` is
+    that of the reduced model, or the whole error if the channel solves in full.
+    """
+
+    response: Response
+    pieces: tuple[Piece, ...]
+    values: np.ndarray
+    own_error: np.ndarray
+    probes: np.ndarray
+    weights: np.ndarray
+    solutions: np.ndarray
+
+
+def sample(response: Response, goals: Goals) -> Sampled:
+    channel, points = response.channel, goals.points
+    if channel.solves_cheaply:
+        values, error = channel.exact_spectrum(points)
+        worst = np.argsort(-error / (np.abs(values) + 1e-300))
+        probes = np.unique([*worst[:3], *np.linspace(0, len(points) - 1, 5).astype(int)])
+        solutions = np.hstack(
+            [response.solved(points[probes], k) for k in range(len(channel.loads))]
+        )
+        return Sampled(
+            response, (), values, error, probes, np.zeros((len(points), len(probes))), solutions
+        )
+    pieces = tuple(response.pieces(points))
+    values = _quantity(channel, points, pieces)
+    earlier = (
+        _quantity(channel, points, tuple(response.pieces(points, True)))
+        if response.models
+        else values
+    )
+    chosen = [_probes_of(piece.coordinates, goals.named) for piece in pieces]
+    weights = np.zeros((len(points), sum(len(own) for own, _ in chosen)))
+    weights[np.concatenate([p.index for p in pieces])] = scipy.linalg.block_diag(
+        *(w for _, w in chosen)
+    )
+    pairs = list(zip(pieces, (own for own, _ in chosen), strict=True))
+    probes = np.concatenate([piece.index[own] for piece, own in pairs])
+    solutions = np.hstack([piece.basis.lift(piece.coordinates[:, own]) for piece, own in pairs])
+    return Sampled(response, pieces, values, np.abs(values - earlier), probes, weights, solutions)
+
+
+def _quantity(channel: Channel, points: np.ndarray, pieces: tuple[Piece, ...]) -> np.ndarray:
+    values = np.zeros(len(points))
+    for piece in pieces:
+        values[piece.index] = channel.spectrum(points[piece.index], piece.basis, piece.coordinates)
+    return values
+
+
+def _probes_of(coordinates: np.ndarray, each: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Points whose solutions span the others, and the weights of their errors.
+
+    An error is quadratic in the solution, so a solution Σ cₖuₖ has about Σ cₖ² times theirs. With
+    real cₖ, a peak takes two probes, which see a shift of its pole in both directions.
+    """
+    count = coordinates.shape[1]
+    if each or count <= 3:
+        return np.arange(count), np.eye(count)
+    stacked = np.vstack([coordinates.real, coordinates.imag])
+    lengths = np.linalg.norm(stacked, axis=0) + 1e-300
+    triangle, order = scipy.linalg.qr(stacked / lengths, mode="r", pivoting=True)
+    gains = np.abs(triangle.diagonal())
+    kept = int(np.clip(np.sum(gains > _SPANNED * gains[1]) + 1, 3, _MOST_PROBES))
+    kept = min(kept, int(np.sum(gains > 1e-12)))
+    shares = np.linalg.solve(triangle[:kept, :kept], triangle[:kept]) ** 2
+    # Between like solutions the shares would sum to less than one, though the errors do not cancel.
+    shares /= np.minimum(shares.sum(axis=0) + 1e-300, 1)
+    weights = np.zeros((count, kept))
+    weights[order] = shares.T
+    return order[:kept], weights * (lengths[:, None] / lengths[order[:kept]]) ** 2
+
+
+@dataclass(frozen=True)
+class Estimated:
+    """A sampled channel with its errors at the probes: by cell (probes, cells), and of the PML."""
+
+    sampled: Sampled
+    cells: np.ndarray
+    pml: np.ndarray
+
+
+@dataclass(frozen=True)
+class SpectrumErrors:
+    """At every point: the quantity, the error that is allowed, and the parts of the estimate."""
+
+    total: np.ndarray
     size: np.ndarray
     allowed: np.ndarray
     cells: np.ndarray
     pml: np.ndarray
+    model: np.ndarray
 
     @property
     def error(self) -> np.ndarray:
-        return self.cells.sum(axis=1) + self.pml
+        return self.cells + self.pml + self.model
+
+    @property
+    def excess(self) -> np.ndarray:
+        return np.nan_to_num(self.error / self.allowed, nan=np.inf)
 
 
-def probe_errors(
-    study: Study, solved: list[Solved], modes: list[PoleSet], points: np.ndarray
-) -> ProbeErrors | None:
-    if not solved[0].channel.loads:
-        return None
-    step = 1e-6 * np.maximum(np.abs(points), np.ptp(points))
-    name, values = next(iter(totals(solved, np.concatenate([points, points + step])).items()))
-    here, beside = np.split(values, 2)
-    size = np.abs(here) + (1e-3 if name == "purcell" else 1e-300)
+def spectrum_errors(parts: list[Estimated], modes: list[PoleSet], goals: Goals) -> SpectrumErrors:
+    points, channel = goals.points, parts[0].sampled.response.channel
+    total = np.sum([part.sampled.values for part in parts], axis=0)
+    size = np.abs(total) + _DARK.get(channel.quantity, 1e-300)
     # On the flank of a peak, a shift within the tolerance changes the value by far more.
-    steepness = np.abs((beside - here) / step * points) / size
+    steepness = _slope(points, total) / size * (not goals.named)
     for pole in modes:
-        steepness = np.maximum(
-            steepness,
-            np.abs(pole.value / (points - pole.value + 1e-300)) * _weight(pole, points, size),
+        nearness = np.abs(pole.value / (points - pole.value + 1e-300))
+        steepness = np.maximum(steepness, nearness * _weight(pole, points, size))
+    steepness *= _NAMED_STEEPNESS if goals.named else 1
+    allowed = size * (goals.spectrum_tolerance + goals.tolerance * steepness)
+    own = np.sum([part.sampled.own_error for part in parts], axis=0)
+    cells = np.sum([part.sampled.weights @ part.cells.sum(axis=1) for part in parts], axis=0)
+    pml = np.sum([part.sampled.weights @ part.pml for part in parts], axis=0)
+    if channel.solves_cheaply:
+        return SpectrumErrors(total, size, allowed, own, pml, 0 * own)
+    return SpectrumErrors(total, size, allowed, cells, pml, own)
+
+
+def _slope(points: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """|ω · d/dω|."""
+    distinct, index, inverse = np.unique(points, return_index=True, return_inverse=True)
+    if len(distinct) < 3:
+        return np.zeros(len(points))
+    return np.abs(np.gradient(values[index], distinct)[inverse] * points)
+
+
+def cell_shares(
+    parts: list[Estimated], errors: SpectrumErrors, counts: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The worst point near each probe, among those that `counts` picks, and its cells' errors."""
+    excess, worst = np.where(counts, errors.excess, -1), []
+    for sampled in (part.sampled for part in parts):
+        if sampled.response.channel.solves_cheaply:
+            [part] = parts
+            shares = part.cells / (part.cells.sum(axis=1, keepdims=True) + 1e-300)
+            at = np.append(sampled.probes, excess.argmax())
+            return at, np.vstack([shares, shares.mean(axis=0)]) * errors.cells[at, None]
+        owner = sampled.weights.argmax(axis=1)
+        worst += [np.where(owner == k, excess, -1).argmax() for k in np.unique(owner)]
+    at = np.array([k for k in np.unique(worst) if counts[k]], int)
+    return at, np.sum([part.sampled.weights[at] @ part.cells for part in parts], axis=0)
+
+
+def checked_in_full(
+    parts: list[Estimated], errors: SpectrumErrors, points: np.ndarray
+) -> SpectrumErrors:
+    """Full solves where the reduced model's estimate is worst, and where the curvature is.
+
+    What they show beyond that estimate is added everywhere, in proportion to what is allowed.
+    """
+    if not any(part.sampled.response.models for part in parts):
+        return errors
+    order = np.argsort(points)
+    bend = np.abs(np.diff(errors.total[order], 2)) / errors.size[order[1:-1]]
+    at = np.unique([(errors.model / errors.allowed).argmax(), *order[1 + np.argsort(bend)[-1:]]])
+    full = np.zeros(len(at))
+    for response in (part.sampled.response for part in parts):
+        full += response.channel.spectrum(
+            points[at], Span(response.solved(points[at])), np.eye(len(at))
         )
-    steepness *= 0.01 if study.names_its_points else 1
-    allowed = size * (study.spectrum_tolerance + study.table.accuracy.tolerance * steepness)
-    cells = np.sum([part.probe_errors for part in solved], axis=0)
-    pml = np.sum([part.probe_pml_errors for part in solved], axis=0)
-    return ProbeErrors(points, size, allowed, cells, pml)
+    surprise = (
+        np.maximum(np.abs(full - errors.total[at]) - errors.model[at], 0) / errors.allowed[at]
+    )
+    return replace(errors, model=errors.model + surprise.max() * errors.allowed)
 
 
 def _share(pole: PoleSet, points: np.ndarray, turn: complex = 1) -> np.ndarray:
@@ -91,65 +212,37 @@ def _weight(pole: PoleSet, points: np.ndarray, size: np.ndarray) -> np.ndarray:
     return (in_phase + quadrature * np.minimum(1, 3 * width)) / size
 
 
-def full_solve_mismatch(study: Study, solved: list[Solved], modes: list[PoleSet]) -> float:
-    """The relative difference between the reduced and the full model, at a peak if there is one."""
-    low, high = study.spectrum.min(), study.spectrum.max()
-    peaks = [
-        m.value.real
-        for m in modes
-        if low < m.value.real < high and abs(m.value.imag) > 1e-4 * abs(m.value)
-    ]
-    at = np.array([peaks[0] if peaks else low + 0.618 * (high - low)])
-    name, reduced = next(iter(totals(solved, at).items()))
-    full = np.zeros(1)
-    for part in solved:
-        field = part.channel.operator.solve(at[0], part.channel.loads[0](at))
-        part.channel.operator.release()
-        part.search.factorizations += 1
-        part.search.solves += 2
-        full += part.channel.spectrum(at, Span(field), np.ones((1, 1)))
-    return float(
-        np.abs(full - reduced)[0] / (np.abs(full[0]) + (1e-3 if name == "purcell" else 1e-300))
-    )
-
-
 def spectrum_of(
-    study: Study,
-    solved: list[Solved],
+    parts: list[Estimated],
     modes: list[PoleSet],
-    probes: ProbeErrors | None,
-    mismatch: float,
+    errors: SpectrumErrors,
+    goals: Goals,
+    area_unit: str,
 ) -> Spectrum:
-    if probes is None:
-        return Spectrum(np.zeros(0), study.axis_unit, {})
-    points, values = study.spectrum, totals(solved, study.spectrum, others=True)
-    first = np.abs(next(iter(values.values()))) + 1e-300
-    relative = mismatch + 1e-12 + np.interp(points, probes.points, probes.error / probes.size)
+    points, channel = goals.points, parts[0].sampled.response.channel
+    size = np.abs(errors.total) + 1e-300
+    relative = 1e-12 + errors.error / size
     for pole in modes:
         distance = np.abs(points - pole.value) + 1e-300
-        relative += _weight(pole, points, first) * pole.error / distance
+        relative += _weight(pole, points, size) * pole.error / distance
         if pole.channel.is_linear:
-            relative += np.abs(_share(pole, points, 1j)) / first * pole.imag_error / distance
-    # Modes beyond the search have no estimate of their own: take them to be off by the tolerance.
-    distinct, index, inverse = np.unique(points, return_index=True, return_inverse=True)
-    if len(distinct) > 2 and not study.names_its_points:
-        slope = np.abs(np.gradient(first[index], distinct)[inverse] * points)
-        beyond = (points < study.search.real_range[0]) | (points > study.search.real_range[1])
-        relative += beyond * study.table.accuracy.tolerance * slope / first
-    cross_section = "m" if study.table.problem.type == "planar" else "m^2"
-    # The sum of scattering and absorption checks the extinction, and so each of the three.
-    imbalance = np.zeros(len(points))
-    if "extinction" in values:
-        imbalance = np.abs(values["extinction"] - values["scattering"] - values["absorption"])
-    quantities = {}
-    for name, total in values.items():
-        unit = "1" if name in ("purcell", "transmission") else cross_section
-        error = relative * np.abs(total)
-        if name == solved[0].channel.quantity and solved[0].channel.is_linear:
-            shares = np.reshape([_share(pole, points) for pole in modes], (len(modes), len(points)))
-            quantities[name] = Quantity(
-                unit, total, error + imbalance, shares, total - shares.sum(axis=0)
+            relative += np.abs(_share(pole, points, 1j)) / size * pole.imag_error / distance
+    others: dict[str, np.ndarray] = {}
+    for part in parts:
+        for piece in part.sampled.pieces:
+            own = part.sampled.response.channel.other_spectra(
+                points[piece.index], piece.basis, piece.coordinates
             )
-        else:
-            quantities[name] = Quantity(unit, total, 2 * error + imbalance)
-    return Spectrum(points, study.axis_unit, quantities)
+            for name, values in own.items():
+                others.setdefault(name, np.zeros(len(points)))[piece.index] += values
+    # The sum of scattering and absorption checks the extinction, and so each of the three.
+    imbalance = np.abs(errors.total - sum(others.values())) if others else 0
+    unit, error = area_unit if others else "1", relative * size + imbalance
+    main = Quantity(unit, errors.total, error)
+    if channel.is_linear:
+        shares = np.reshape([_share(pole, points) for pole in modes], (len(modes), len(points)))
+        main = Quantity(unit, errors.total, error, shares, errors.total - shares.sum(axis=0))
+    rest = {
+        name: Quantity(unit, v, 2 * relative * np.abs(v) + imbalance) for name, v in others.items()
+    }
+    return Spectrum(points, goals.unit, {channel.quantity: main, **rest})

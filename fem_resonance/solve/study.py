@@ -1,6 +1,5 @@
-"""Solves a study, and words what it has and has not reached."""
+"""Solves a study, and gathers its results."""
 
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -10,97 +9,144 @@ from threadpoolctl import threadpool_limits
 
 from fem_resonance.base.errors import InputError
 from fem_resonance.base.units import HBAR_EV, nanometres
+from fem_resonance.base.validation import Where
 from fem_resonance.materials.model import Material
-from fem_resonance.solve import spectra
-from fem_resonance.solve.adapt import Progress, Round, solve_adaptively
+from fem_resonance.physics.problem import Problem
+from fem_resonance.physics.singularity import Singularity
+from fem_resonance.riesz import window
+from fem_resonance.solve import spectra, verdict
+from fem_resonance.solve.adapt import solve_adaptively
+from fem_resonance.solve.effort import Effort, Progress
 from fem_resonance.solve.fields import Fields
 from fem_resonance.solve.poles import PoleSet
 from fem_resonance.solve.results import Cost, Mode, Results, Spectrum
-from fem_resonance.spec.model import Study
+from fem_resonance.solve.rounds import Round
+from fem_resonance.spec.model import Search, Study
+
+_RESOLVED_WIDTH = 0.1  # of Im ω: with a larger error, Q is only a bound
+
+
+def first_problem(study: Study) -> Problem:
+    if study.table.problem.type == "schroedinger":
+        from fem_resonance.physics.schroedinger.problem import SchroedingerProblem
+
+        return SchroedingerProblem.of(study)
+    from fem_resonance.physics.maxwell.setup import maxwell_problem
+
+    return maxwell_problem(study)
 
 
 @contextmanager
-def _guarded(study: Study) -> Iterator[None]:
+def _guarded(where: Where) -> Iterator[None]:
     """The dense algebra is on small matrices, where more BLAS threads only cost time."""
     try:
         with threadpool_limits(1):
             yield
     except np.linalg.LinAlgError as error:
         raise InputError(
-            f"{study.where}: the equations could not be solved ({error}). Check the materials and "
+            f"{where}: the equations could not be solved ({error}). Check the materials and "
             "the contour for extreme values, and for an undamped resonance within the spectrum."
         ) from None
 
 
 def solve_study(study: Study, progress: Progress, executor: Any = None) -> tuple[Results, Fields]:
-    start = time.perf_counter()
-    with _guarded(study):
-        final = solve_adaptively(study, progress)
-        failures = [problem for part in final.solved for problem in part.search.problems]
-        progress("Computing the spectrum")
-        mismatch = (
-            spectra.full_solve_mismatch(study, final.solved, final.modes) if final.probes else 0.0
-        )
-        if study.table.solver.method == "paper":
+    goals, table, cost = study.goals, study.table, window.Cost()
+    is_paper = table.solver.method == "paper"
+    effort = Effort(
+        progress,
+        goals.unit,
+        table.accuracy.max_seconds,
+        study.search.may_stop_short and not is_paper,
+    )
+    spectrum = Spectrum(np.zeros(0), goals.unit, {})
+    with _guarded(study.where):
+        effort.say("Meshing")
+        final = solve_adaptively(first_problem(study), goals, table.accuracy, effort, cost)
+        failures = list(final.problems)
+        if is_paper and not effort.out_of_time():
             from fem_resonance.solve.paper import with_paper_eigenvalues
 
-            progress("Solving on the contour")
-            failures += with_paper_eigenvalues(study, final, executor)
-        spectrum = spectra.spectrum_of(study, final.solved, final.modes, final.probes, mismatch)
-    fields = Fields(study, final)
+            effort.say("Solving on the contour")
+            failures += with_paper_eigenvalues(
+                final, study.search, table.solver, goals.unit, cost, executor
+            )
+        if final.errors:
+            effort.say("Computing the spectrum")
+            if not effort.expired:
+                final.errors = spectra.checked_in_full(final.estimates, final.errors, goals.points)
+            area_unit = "m" if table.problem.type == "planar" else "m^2"
+            spectrum = spectra.spectrum_of(
+                final.estimates, final.modes, final.errors, goals, area_unit
+            )
+    solver = "the fit of the paper's method" if is_paper else "rounding errors and the pole fit"
+    failures += verdict.unmet(final, goals, solver)
+    if effort.expired:
+        failures.append(
+            f"The run was ended by max_seconds = {effort.max_seconds:g}, with what it had."
+        )
+    depth = _complete_to_q(study.search, final)
+    remarks = verdict.remarks(final, goals, spectrum)
+    if final.left_out and depth is not None:
+        remarks.append(
+            f"The list of modes is complete down to Q = {depth:.3g}; lower Q are left in the "
+            "background. Set `min_q` to search deeper, at more cost."
+        )
+    fields = Fields(final)
     strongest = max((pole.peak for pole in final.modes), default=0)
-    modes = tuple(
-        _mode(study, final, pole, fields.members(k), strongest)
-        for k, pole in enumerate(final.modes)
-    )
-    failures += _unmet(study, final, mismatch)
-    excluded = [[[z.real, z.imag] for z in (box.low, box.high)] for box in final.excluded]
-    factorizations, solves = final.cost.tolist()
     results = Results(
         converged=not failures,
         warnings=tuple(
-            dict.fromkeys(
-                [
-                    *study.warnings,
-                    *final.problem.warnings,
-                    *_remarks(study, final, spectrum),
-                    *failures,
-                ]
-            )
+            dict.fromkeys([*study.warnings, *final.problem.warnings, *remarks, *failures])
         ),
-        modes=modes,
+        modes=tuple(
+            _mode(final.problem, pole, goals.unit, fields.members(k), strongest)
+            for k, pole in enumerate(final.modes)
+        ),
         rejected=tuple(final.rejected),
         spectrum=spectrum,
-        cost=Cost(final.problem.unknowns, factorizations, solves, time.perf_counter() - start),
-        tolerance=study.table.accuracy.tolerance,
-        materials={
-            name: _summary(material)
-            for name, material in study.materials.items()
-            if isinstance(material, Material)
-        },
-        discretization={**final.problem.summary(), "excluded": excluded},
+        cost=Cost(final.problem.unknowns, cost.factorizations, cost.solves, effort.seconds),
+        tolerance=goals.tolerance,
+        materials=material_summaries(study.materials),
+        discretization={**final.problem.summary(), "excluded": boxes_of(final.excluded)},
+        complete_to_q=depth,
         _field_of_mode=fields.of_mode,
     )
     return results, fields
 
 
-def _summary(material: Material) -> dict[str, Any]:
-    fit = material.fit
+def _complete_to_q(search: Search, final: Round) -> float | None:
+    """None if the search did not even finish along the real axis, or its contour says no Q."""
+    if any(part.high.imag >= 0 for part in final.left_out):
+        return None
+    if final.left_out:
+        return search.real_range[1] / (-2 * max(part.high.imag for part in final.left_out))
+    return search.lowest_q
+
+
+def boxes_of(singularities: list[Singularity]) -> list[list[list[float]]]:
+    return [[[z.real, z.imag] for z in (one.box.low, one.box.high)] for one in singularities]
+
+
+def material_summaries(materials: dict[str, Any]) -> dict[str, Any]:
     return {
-        "model": material.as_table(),
-        "misfit": fit and fit.misfit,
-        "loss_misfit": fit and fit.loss_misfit,
+        name: {
+            "model": material.as_table(),
+            "misfit": material.fit and material.fit.misfit,
+            "loss_misfit": material.fit and material.fit.loss_misfit,
+        }
+        for name, material in materials.items()
+        if isinstance(material, Material)
     }
 
 
-def _mode(study: Study, final: Round, pole: PoleSet, members: int, strongest: float) -> Mode:
-    value, unit = pole.value, study.axis_unit
-    width = abs(value.imag)
-    unresolved = pole.imag_error > 0.1 * width
+def _mode(problem: Problem, pole: PoleSet, unit: str, members: int, strongest: float) -> Mode:
+    value, width = pole.value, abs(pole.value.imag)
+    unresolved = pole.imag_error > _RESOLVED_WIDTH * width
     decay = width + pole.imag_error if unresolved else -value.imag
     rate = 2 * decay * {"rad/s": 1, "eV": 1 / HBAR_EV, "1": 2 * abs(value.real)}[unit]
     return Mode(
-        eigenvalue=value,
+        # A sign that the error does not resolve must not read as gain.
+        eigenvalue=complex(value.real, 0) if 0 < value.imag < 3 * pole.imag_error else value,
         error=pole.error / abs(value),
         multiplicity=members,
         coupling=None if pole.residue is None else pole.peak / strongest,
@@ -111,80 +157,5 @@ def _mode(study: Study, final: Round, pole: PoleSet, members: int, strongest: fl
         residual=pole.residual,
         azimuthal_order=pole.channel.azimuthal_order,
         residue=pole.residue,
-        mode_volume=None
-        if pole.residue is None
-        else final.problem.mode_volume(value, pole.residue),
+        mode_volume=None if pole.residue is None else problem.mode_volume(value, pole.residue),
     )
-
-
-def _unmet(study: Study, final: Round, mismatch: float) -> list[str]:
-    tolerance, texts = study.table.accuracy.tolerance, []
-    obstacle = f" Refinement stopped: {final.obstacle}." if final.obstacle else ""
-    solver = (
-        "the fit of the paper's method"
-        if study.table.solver.method == "paper"
-        else "rounding errors and the pole fit"
-    )
-    for number, pole in enumerate(final.modes, start=1):
-        if not pole.error <= tolerance * abs(pole.value):
-            cells = pole.error - pole.pml_error - pole.other_error
-            cause = max(
-                (cells, "the discretisation"),
-                (pole.pml_error, "the PML"),
-                (pole.other_error, solver),
-            )[1]
-            texts.append(
-                f"Mode {number} at {pole.value:.6g} {study.axis_unit} has an error of "
-                f"{pole.error / abs(pole.value):.1e}, "
-                f"over the tolerance of {tolerance:g}, mostly from {cause}.{obstacle}"
-            )
-    if suspect := final.suspect:
-        texts.append(
-            f"The strongest pole, at {suspect.value:.6g} {study.axis_unit}, changes too much with "
-            f"the mesh to be listed, and may be a true mode.{obstacle}"
-        )
-    if (probes := final.probes) and not np.all(probes.error <= probes.allowed):
-        worst = np.argmax(probes.error / probes.allowed)
-        texts.append(
-            f"The spectrum has a relative error of {(probes.error / probes.size)[worst]:.1e} at "
-            f"{probes.points[worst]:.6g} {study.axis_unit}, more than the tolerance "
-            f"allows.{obstacle}"
-        )
-    for box in final.problem.singularities if final.probes else ():
-        if box.spoils_spectrum and np.any(
-            (study.spectrum > box.low.real) & (study.spectrum < box.high.real)
-        ):
-            texts.append(
-                f"From {box.low.real:.5g} to {box.high.real:.5g} rad/s the spectrum depends on "
-                f"the mesh: this is {box.description}."
-            )
-    if not mismatch <= study.spectrum_tolerance:
-        texts.append(
-            f"The spectrum differs from a full solve by {mismatch:.1e}, more than the tolerance "
-            "allows."
-        )
-    return texts
-
-
-def _remarks(study: Study, final: Round, spectrum: Spectrum) -> list[str]:
-    texts = []
-    if len(final.mesh_bound):
-        box = final.excluded[-1]
-        texts.append(
-            f"From {box.low.real:.5g} to {box.high.real:.5g} rad/s, {len(final.mesh_bound)} "
-            "mesh-bound modes of a metal surface or corner were rejected. True modes may hide "
-            "among them; a tighter tolerance shows more."
-        )
-    elif not final.modes:
-        excited = " that the source excites" if study.table.source else ""
-        texts.append(f"The contour holds no mode{excited}. Widen it, or lower `min_q`.")
-    if "extinction" in spectrum:
-        extinction = spectrum["extinction"].total
-        imbalance = np.abs(
-            (spectrum["scattering"].total + spectrum["absorption"].total) / extinction - 1
-        ).max()
-        if imbalance > 10 * study.spectrum_tolerance:
-            texts.append(
-                f"Scattering plus absorption differs from the extinction by up to {imbalance:.1e}."
-            )
-    return texts

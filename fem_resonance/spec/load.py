@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -17,11 +18,12 @@ from fem_resonance.materials.load import MaterialLoader
 from fem_resonance.spec import potentials
 from fem_resonance.spec.checks import check_combinations
 from fem_resonance.spec.geometry import GeometryInput, read_geometry
-from fem_resonance.spec.model import Search, Study
+from fem_resonance.spec.model import Goals, Search, Study
 from fem_resonance.spec.schema import StudyTable
 from fem_resonance.spec.search import Axis, read_search, read_spectrum
 
 StudyLike = Study | Mapping[str, Any] | str | PathLike[str]
+_SHORT_LIST = 12  # points of a spectrum
 
 
 def load_study(study: StudyLike, overrides: Mapping[str, Any] | None = None) -> Study:
@@ -122,11 +124,18 @@ def _resolve(raw: dict[str, Any], name: str, where: Where, folder: Path) -> Stud
         name=name,
         where=where,
         table=table,
-        geometry=drawn.geometry,
+        geometry=replace(drawn.geometry, axisymmetric=table.problem.type == "axisymmetric"),
         materials=materials,
         search=search,
-        spectrum=spectrum,
-        fields_at=fields_at,
+        goals=Goals(
+            table.accuracy.tolerance,
+            table.search.min_coupling,
+            table.source is not None,
+            axis.unit,
+            spectrum,
+            table.spectrum.at is not None and len(spectrum) <= _SHORT_LIST,
+            fields_at,
+        ),
         warnings=tuple(dict.fromkeys(drawn.warnings + warnings)),
         resolved=_with_defaults(table, drawn, written, spectrum, axis),
         attachments=drawn.attachments,
@@ -184,7 +193,7 @@ def _with_defaults(
     data["geometry"].pop("file", None)
     if drawn.attachments:
         [data["geometry"]["file"]] = drawn.attachments
-    if table.search.band is None:
+    if "min_q" not in table.search.model_fields_set:  # written out, it would be a demand
         del data["search"]["min_q"]
     if table.spectrum.at is not None:
         del data["spectrum"]["points"]

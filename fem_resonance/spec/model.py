@@ -28,6 +28,15 @@ class Geometry:
     bodies: tuple[Body, ...] = ()
     layers: tuple[Layer, ...] = ()
     mesh: CurvedMesh | None = None
+    axisymmetric: bool = False
+
+    @property
+    def points(self) -> np.ndarray:
+        """Points of the bodies, or of the mesh outside its PML."""
+        if self.mesh is not None:
+            return self.mesh.points[self.mesh.depth == 0]
+        z = np.concatenate([np.zeros(0, complex), *(body.outline for body in self.bodies)])
+        return np.maximum(z.real, 0) + 1j * z.imag if self.axisymmetric else z
 
     @property
     def regions(self) -> list[str]:
@@ -45,16 +54,57 @@ class Potential:
 
 @dataclass(frozen=True)
 class Search:
-    """The contour, in the plane of the eigenvalue or of its square."""
+    """The contour, in the plane of the eigenvalue or of its square.
+
+    A band has a `min_q`. Unless the user wrote it, the search may stop short of that depth.
+    """
 
     contour: Contour
     squared: bool
-    automatic: bool
     real_range: tuple[float, float]
+    min_q: float | None = None
+    may_stop_short: bool = False
+
+    @property
+    def lowest_q(self) -> float | None:
+        """A band's `min_q`, or the Q of the deepest point of a circle."""
+        rim = self.outline()
+        deepest = rim[rim.imag.argmin()]
+        if self.min_q is None and deepest.imag < 0 < deepest.real:
+            return float(deepest.real / (-2 * deepest.imag))
+        return self.min_q
 
     def outline(self, per_side: int = 32) -> np.ndarray:
         points = self.contour.outline(per_side)
         return np.sqrt(points) if self.squared else points
+
+
+@dataclass(frozen=True)
+class Goals:
+    """What must be found, and how well. `points` are those of the spectrum, in `unit`.
+
+    If `named`, they are a short list, each value of which is to meet the tolerance by itself.
+    """
+
+    tolerance: float
+    min_coupling: float
+    driven: bool
+    unit: str
+    points: np.ndarray
+    named: bool
+    fields_at: np.ndarray
+
+    @property
+    def spectrum_tolerance(self) -> float:
+        """The relative error allowed in a spectrum, away from its peaks."""
+        return max(5 * self.tolerance, 1e-6)
+
+    def real_points(self, count: int = 12) -> np.ndarray:
+        """Real frequencies that stand for the spectrum, however many points it has."""
+        spread = (
+            self.points if self.named else np.linspace(self.points.min(), self.points.max(), count)
+        )
+        return np.unique(np.concatenate([spread, self.fields_at]))
 
 
 @dataclass(frozen=True)
@@ -67,35 +117,10 @@ class Study:
     geometry: Geometry
     materials: dict[str, Any]
     search: Search
-    spectrum: np.ndarray
-    fields_at: np.ndarray
+    goals: Goals
     warnings: tuple[str, ...]
     resolved: dict[str, Any]
     attachments: dict[str, bytes]
     raw: dict[str, Any]
     folder: Path
     used_parameters: frozenset[str]
-
-    @property
-    def axis_unit(self) -> str:
-        if self.table.problem.type != "schroedinger":
-            return "rad/s"
-        return "1" if self.geometry.metres is None else "eV"
-
-    @property
-    def spectrum_tolerance(self) -> float:
-        """The relative error allowed in a spectrum, away from its peaks."""
-        return max(5 * self.table.accuracy.tolerance, 1e-6)
-
-    @property
-    def names_its_points(self) -> bool:
-        """Whether the spectrum is a short list, each value of which is to be checked."""
-        return self.table.spectrum.at is not None and len(self.spectrum) <= 12
-
-    @property
-    def real_points(self) -> np.ndarray:
-        """Real frequencies that stand for the spectrum, however many points it has."""
-        if self.names_its_points:
-            return np.unique(np.concatenate([self.spectrum, self.fields_at]))
-        ends = self.spectrum.min(), self.spectrum.max()
-        return np.unique(np.concatenate([np.linspace(*ends, 12), self.fields_at]))

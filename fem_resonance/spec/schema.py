@@ -155,7 +155,12 @@ class SearchTable(Table):
     band: tuple[Any, Any] | None = Field(
         None, description="Two frequencies (Schrödinger: energies, or λ)."
     )
-    min_q: Number = Field(2.0, ge=0.2, le=1e15, description="The lowest Q that a band covers.")
+    min_q: Number = Field(
+        2.0,
+        ge=0.2,
+        le=1e15,
+        description="The lowest Q that a band covers. If left out, a large device may stop short of 2, and says so in `complete_to_q`.",
+    )
     center: Any = Field(None, description="Of the circle; it may be complex.")
     radius: Any = Field(None, description="Of the circle.")
     plane: Literal["omega", "omega^2"] = Field(
@@ -219,6 +224,9 @@ class AccuracyTable(Table):
         True,
         strict=True,
         description="With `false`, errors are estimated on the first mesh and left at that.",
+    )
+    max_seconds: Size | None = Field(
+        None, description="Ends the run with what it has, and exit status 3."
     )
     max_unknowns: Count = Field(
         1_500_000,

@@ -57,7 +57,10 @@ def read_search(table: SearchTable, axis: Axis, where: Where) -> Search:
         right = abs(high) if low * high > 0 else left
         top = 0.1j * min(high - low, 2 * max(min(left, right), 0.1 * (high - low)))
         corners = [low - 0.5j * left / table.min_q, high - 0.5j * right / table.min_q]
-        return Search(Polygon([*corners, high + top, low + top]), False, True, (low, high))
+        may_stop = axis.unit == "rad/s" and "min_q" not in table.model_fields_set
+        return Search(
+            Polygon([*corners, high + top, low + top]), False, (low, high), table.min_q, may_stop
+        )
     if table.center is None or table.radius is None:
         where.refuse(None, "give a `band`, or a circle's `center` and `radius`")
     if "min_q" in table.model_fields_set:
@@ -87,7 +90,7 @@ def read_search(table: SearchTable, axis: Axis, where: Where) -> Search:
     else:
         covered = circle.outline()
     covered = (np.sqrt(covered) if squared else covered).real
-    return Search(circle, squared, False, (float(covered.min()), float(covered.max())))
+    return Search(circle, squared, (float(covered.min()), float(covered.max())))
 
 
 def read_spectrum(table: SpectrumTable, search: Search, axis: Axis, where: Where) -> np.ndarray:

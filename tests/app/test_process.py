@@ -67,7 +67,7 @@ def test_a_function_written_for_one_frequency(lines):
 
 def factorized(matrix):
     upper = sp.triu(sp.csr_matrix(np.array(matrix, complex)), format="csr")
-    return solvers.SymmetricPattern(upper.indptr, upper.indices).factorize(upper.data)
+    return solvers.Pattern(upper.indptr, upper.indices).factorize(upper.data)
 
 
 def test_a_singular_matrix_is_an_error():
@@ -82,6 +82,6 @@ def test_pardiso_errors_become_ours(monkeypatch, code, error):
         raise RuntimeError(f"PARDISO factorization failed (error {code})")
 
     monkeypatch.setattr(solvers, "sparse_backend", lambda: "pardiso")
-    monkeypatch.setattr(solvers.SymmetricPattern, "_new_pardiso", fail)
+    monkeypatch.setattr(solvers.Pattern, "_new_pardiso", fail)
     with pytest.raises(error):
         factorized([[1, 1], [1, 2]])

@@ -7,7 +7,7 @@ from support import assert_same_set, band, eigenvalues, small_study
 from fem_resonance import InputError, load_study, run_study
 from fem_resonance.base.polynomials import quadrature
 from fem_resonance.geometry.mesh import cross
-from fem_resonance.solve.adapt import first_problem
+from fem_resonance.solve.study import first_problem
 
 
 def circle(region, x, y, radius):

@@ -200,7 +200,7 @@ def test_large_symmetric_problem_takes_few_factorisations(monkeypatch):
     T, shifts = loaded_string(3000), []
     factorize = T.factorize
     monkeypatch.setattr(T, "factorize", lambda z: shifts.append(z) or factorize(z))
-    monkeypatch.setattr("fem_resonance.riesz.api._from_samples", None)
+    monkeypatch.setattr("fem_resonance.riesz.api.from_samples", None)
 
     def continuous(k):
         return np.cos(k) + k / (k**2 - 1) * np.sin(k)

@@ -89,9 +89,8 @@ class MaxwellChannel(Channel):
         )
 
     def spectrum(self, points: np.ndarray, basis: Basis, coordinates: np.ndarray) -> np.ndarray:
-        assert self._drive is not None and self.detector is not None
-        overlaps = basis.project(self.detector.vectors).T @ coordinates
-        total = self.linear(points, np.sum(self.detector.coefficients(points) * overlaps, axis=0))
+        assert self._drive is not None
+        total = self.linear(points, self.observed(points, basis, coordinates))
         return total + self._drive.direct(self.space, points)
 
     def other_spectra(

@@ -3,6 +3,7 @@
 import numpy as np
 
 from fem_resonance.geometry.corners import Corner
+from fem_resonance.geometry.mesh import CurvedMesh
 from fem_resonance.geometry.refine import GRADING
 from fem_resonance.physics.maxwell.media import Media
 
@@ -39,3 +40,14 @@ def first_levels(alpha: np.ndarray, sizes: np.ndarray, order: int, tolerance: fl
     return levels_for(
         2 * strength * (np.minimum(sizes, 1) / order**2) ** (2 * alpha) / tolerance, alpha
     )
+
+
+def sizes_at(mesh: CurvedMesh, vertices: np.ndarray) -> np.ndarray:
+    longest = np.zeros(len(mesh.points))
+    np.maximum.at(longest, mesh.edges, mesh.edge_lengths[:, None])
+    return longest[vertices]
+
+
+def levels_left(mesh: CurvedMesh, vertices: np.ndarray) -> np.ndarray:
+    room = np.log(SMALLEST_CELL / sizes_at(mesh, vertices)) / np.log(GRADING)
+    return np.maximum(np.floor(room), 0).astype(int)

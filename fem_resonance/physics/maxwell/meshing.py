@@ -8,6 +8,7 @@ import numpy as np
 
 from fem_resonance.base import units
 from fem_resonance.base.errors import suggest
+from fem_resonance.base.validation import Where
 from fem_resonance.geometry import curves
 from fem_resonance.geometry.arrangement import arrange
 from fem_resonance.geometry.corners import find_corners
@@ -32,38 +33,26 @@ from fem_resonance.physics.maxwell.sources.placement import (
 )
 from fem_resonance.physics.maxwell.symmetry import find_mirror
 from fem_resonance.physics.resolution import first_order, phase_per_cell, pml_gap
-from fem_resonance.spec.model import Study
+from fem_resonance.spec.model import Geometry
+from fem_resonance.spec.schema import AccuracyTable, SourceTable
 
 _SMALLEST_BODY = 1e-6  # in wavelengths
 
 
-def characteristic_points(study: Study) -> np.ndarray:
-    """Points of the bodies, or of the mesh outside its PML, in the study's unit."""
-    mesh = study.geometry.mesh
-    if mesh is not None:
-        return mesh.points[mesh.depth == 0]
-    points = np.concatenate(
-        [np.zeros(0, complex), *(body.outline for body in study.geometry.bodies)]
-    )
-    if study.table.problem.type == "axisymmetric":
-        points = np.maximum(points.real, 0) + 1j * points.imag
-    return points
-
-
-def length_scale(study: Study) -> float:
+def length_scale(geometry: Geometry, highest: float, where: Where) -> float:
     """About the bodies' radius in the study's unit. Gmsh needs lengths near 1."""
-    assert study.geometry.metres is not None
-    wavelength = 2 * np.pi * units.LIGHT_SPEED / study.search.real_range[1] / study.geometry.metres
-    points = characteristic_points(study)
+    assert geometry.metres is not None
+    wavelength = 2 * np.pi * units.LIGHT_SPEED / highest / geometry.metres
+    points = geometry.points
     if not len(points):
         return wavelength / 4
     size = float(max(np.ptp(points.real), np.ptp(points.imag))) / 2
     if size <= _SMALLEST_BODY * wavelength or np.abs(points).max() > 1e5 * size:
-        (study.where / "geometry").refuse(
+        where.refuse(
             None,
-            f"the bodies are {2 * size:g} {study.geometry.unit} across, which is too small beside "
+            f"the bodies are {2 * size:g} {geometry.unit} across, which is too small beside "
             "the "
-            f"wavelength, {wavelength:.4g} {study.geometry.unit}, or their distance from the "
+            f"wavelength, {wavelength:.4g} {geometry.unit}, or their distance from the "
             "origin. Check the units",
         )
     return size
@@ -73,25 +62,28 @@ def length_scale(study: Study) -> float:
 class MeshPlan:
     """`omega` samples the contour and the spectrum. Lengths are in units of `scale`."""
 
-    study: Study
+    where: Where
+    geometry: Geometry
+    source: SourceTable | None
+    along_wire: bool
+    accuracy: AccuracyTable
     names: tuple[str, ...]
     media: Media
     scale: float
     omega: np.ndarray
 
     def __post_init__(self) -> None:
-        self.accuracy = accuracy = self.study.table.accuracy
-        self.axisymmetric = self.study.table.problem.type == "axisymmetric"
+        accuracy, self.axisymmetric = self.accuracy, self.geometry.axisymmetric
         self.tolerance = max(accuracy.tolerance, 1e-11)
         self.resonators = self._transparent_bodies()
         phase = max((k * min(x, y) for k, x, y in self.resonators), default=0)
         self.order = accuracy.order or first_order(self.tolerance, phase)
-        source = self.study.table.source
+        source = self.source
         self.dipole = complex(*source.position) / self.scale if source and source.position else None
         self.ball: Ball | None = None
         self.stretch: complex | None = None
         if accuracy.pml_stretch is not None:
-            where = self.study.where / "accuracy" / "pml_stretch"
+            where = self.where / "accuracy" / "pml_stretch"
             self.stretch = where.parse(units.bare, accuracy.pml_stretch)
             if min(self.stretch.real, self.stretch.imag) <= 0 or not 1e-3 < abs(self.stretch) < 1e4:
                 where.refuse(
@@ -104,7 +96,7 @@ class MeshPlan:
 
     def build(self) -> tuple[CurvedMesh, complex]:
         """The mesh and the stretch of its PML."""
-        given = self.study.geometry.mesh
+        given = self.geometry.mesh
         mesh, stretch = self._generated() if given is None else self._imported(given)
         self.skins = np.array([skin for _, skin in self._resolutions()])
         for a, b in neighbours(mesh):
@@ -124,12 +116,12 @@ class MeshPlan:
                 (first / second).real < 0,
                 np.abs(np.log(np.abs(first / second))) < np.log(within),
             )
-        return self.study.table.problem.polarization != "Ez" and bool(np.all(near, axis=0).any())
+        return not self.along_wire and bool(np.all(near, axis=0).any())
 
     def _transparent_bodies(self) -> list[tuple[float, float, float]]:
         """For each body in which waves travel, their largest wavenumber and its half-widths."""
         found = []
-        for body in self.study.geometry.bodies:
+        for body in self.geometry.bodies:
             k = self.media.wavenumber(self.names.index(body.region), self.omega)
             k = np.abs(k[np.abs(k.imag) < 0.3 * np.abs(k.real)])
             x, y = body.outline.real / self.scale, body.outline.imag / self.scale
@@ -151,7 +143,7 @@ class MeshPlan:
         override = self.accuracy.cell_size
         for name in override if isinstance(override, dict) else ():
             if name not in self.names:
-                (self.study.where / "accuracy" / "cell_size" / name).refuse(
+                (self.where / "accuracy" / "cell_size" / name).refuse(
                     None, f"no such region. {suggest(name, self.names)}"
                 )
         result = []
@@ -181,8 +173,8 @@ class MeshPlan:
             )
 
     def _refuse_size(self, need: str) -> NoReturn:
-        unit, wavelength = self.study.geometry.unit, units.nanometres(np.abs(self.omega).max())
-        (self.study.where / "geometry").refuse(
+        unit, wavelength = self.geometry.unit, units.nanometres(np.abs(self.omega).max())
+        (self.where / "geometry").refuse(
             None,
             f"a structure {2 * self.scale:g} {unit} across, at a wavelength of {wavelength:.4g} "
             "nm, would need "
@@ -190,10 +182,13 @@ class MeshPlan:
         )
 
     def _generated(self) -> tuple[CurvedMesh, complex]:
-        layers = self.study.geometry.layers
-        bodies = [body.in_frame(0, self.scale) for body in self.study.geometry.bodies]
-        points, dipole = characteristic_points(self.study) / self.scale, self.dipole
-        if mirror := find_mirror(self.study, bodies, dipole):
+        layers = self.geometry.layers
+        bodies = [body.in_frame(0, self.scale) for body in self.geometry.bodies]
+        points, dipole = self.geometry.points / self.scale, self.dipole
+        mirror = None
+        if self.source and self.accuracy.symmetry and not self.axisymmetric:
+            mirror = find_mirror(self.source, bodies, dipole, bool(layers), self.tolerance)
+        if mirror:
             # The mirror takes the place of the axis until the mesh is done.
             bodies = [body.in_frame(mirror.origin, mirror.normal) for body in bodies]
             points = (points - mirror.origin) / mirror.normal
@@ -246,15 +241,13 @@ class MeshPlan:
         if dipole is not None:
             interfaces = [b.curve.polyline for b in borders if None not in (b.left, b.right)]
             largest = min(self._largest_ball(), 0.4 * gap)
-            ball, body = ball_among(self.study, dipole, interfaces, largest)
+            ball, body = ball_among(dipole, interfaces, largest)
             self.ball = replace(ball, center=self.dipole or 0)
             vertices, borders = arrange([*drawn, body])
             names, sizes = (*names, BALL_REGION), {**sizes, BALL_REGION: np.inf}
         # Without a source, surface plasmons of high order are wanted too.
         pairs = combinations(range(len(self.names)), 2)
-        crowded = not self.study.table.source and any(
-            self._changes_sign(*pair, within=1.6) for pair in pairs
-        )
+        crowded = not self.source and any(self._changes_sign(*pair, within=1.6) for pair in pairs)
         per_circle = self.accuracy.cells_per_circle or (24 if crowded else 8)
         rules = Sizes(sizes, 2 * np.pi / per_circle, max(self.order + 2, 5), 0.02 * self.tolerance)
         try:
@@ -264,7 +257,7 @@ class MeshPlan:
         except Unmeshable as failure:
             where = mirror.origin + mirror.normal * failure.where if mirror else failure.where
             x, y = where.real * self.scale, where.imag * self.scale
-            (self.study.where / "geometry").refuse(
+            (self.where / "geometry").refuse(
                 None,
                 f"no valid mesh was found near ({x:.6g}, {y:.6g}). "
                 "Let shapes that touch there overlap, or part them",
@@ -293,7 +286,7 @@ class MeshPlan:
         )
         for key in ("padding", "pml_thickness", "cells_per_circle"):
             if value := getattr(self.accuracy, key):
-                (self.study.where / "accuracy" / key).refuse(
+                (self.where / "accuracy" / key).refuse(
                     value, "the .msh file fixes this. Leave it out"
                 )
 
@@ -334,5 +327,7 @@ class MeshPlan:
             mesh = bisect(mesh, np.flatnonzero(coarse))
             self._require_affordable(len(mesh.triangles))
         if self.dipole is not None:
-            self.ball, mesh = ball_in_mesh(self.study, mesh, self.dipole, self._largest_ball())
+            self.ball, mesh = ball_in_mesh(
+                mesh, self.dipole, self._largest_ball(), self.axisymmetric
+            )
         return mesh, stretch

@@ -11,10 +11,8 @@ from fem_resonance.geometry.corners import Corner
 from fem_resonance.geometry.mesh import CurvedMesh
 from fem_resonance.materials.model import Material
 from fem_resonance.physics.maxwell.media import Media
-from fem_resonance.physics.problem import Singularity, box_around
+from fem_resonance.physics.singularity import Singularity, box_around
 from fem_resonance.riesz.api import find_poles
-from fem_resonance.riesz.contours import Contour, Rectangle
-from fem_resonance.riesz.fastpath import Domain
 from fem_resonance.spec.model import Search
 
 _LARGEST_EPSILON = 40  # of one pole's term, at the edge of its box
@@ -75,8 +73,7 @@ def _function_poles(
 
 def _stays_positive(material: Material, search: Search) -> bool:
     """Whether Re ε > 0 in and around the contour. Without poles there, its least is on the rim."""
-    near = box_around(search.outline(), 0.05 * np.abs(search.outline()).min(), "")
-    rim = Rectangle(near.low, near.high)
+    rim = box_around(search.outline(), 0.05 * np.abs(search.outline()).min(), "").shape
     if material.function or material.drude and not material.hydrodynamic:
         return False
     clear = all(rim.depth(term.pole) < -0.02 * rim.scale for term in material.lorentz)
@@ -155,27 +152,3 @@ def _corner_mismatch(
 def neighbours(mesh: CurvedMesh) -> list[tuple[int, int]]:
     pairs = np.sort(mesh.regions[mesh.edge_cells[mesh.interfaces]], axis=1)
     return sorted(set(map(tuple, pairs.tolist())))
-
-
-def cut_out(domain: Domain, singularities: list[Singularity]) -> tuple[Domain, list[Singularity]]:
-    """The domain without the boxes, and those boxes that were in it."""
-    contours: list[Contour] = list(domain.contours)
-    met = []
-    for box in singularities:
-        plane = box
-        if domain.squared:
-            corners = np.array(
-                [
-                    box.low,
-                    box.high,
-                    box.low.real + 1j * box.high.imag,
-                    box.high.real + 1j * box.low.imag,
-                ]
-            )
-            plane = box_around(corners**2, 0, "")
-        if any(whole.without_box(plane.low, plane.high) != [whole] for whole in domain.contours):
-            met.append(box)
-            contours = [
-                part for whole in contours for part in whole.without_box(plane.low, plane.high)
-            ]
-    return replace(domain, contours=contours), met

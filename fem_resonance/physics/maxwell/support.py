@@ -3,56 +3,68 @@
 import numpy as np
 
 from fem_resonance.base.units import nanometres
+from fem_resonance.base.validation import Where
+from fem_resonance.geometry.groups import BACKGROUND
 from fem_resonance.geometry.mesh import CurvedMesh
 from fem_resonance.materials.model import Material
 from fem_resonance.physics.maxwell.media import Media
 from fem_resonance.physics.maxwell.singularities import neighbours
-from fem_resonance.spec.model import Study
+from fem_resonance.spec.model import Geometry, Goals
 
 _OPAQUE = 0.5  # Im ε / Re ε at which light is absorbed within a third of its wavelength
 
 
-def check_media(study: Study, names: tuple[str, ...], media: Media) -> None:
-    table = study.table
+def check_media(
+    where: Where, geometry: Geometry, names: tuple[str, ...], media: Media, spectrum: np.ndarray
+) -> None:
+    """`where` is the table of materials."""
+    unbounded = (
+        {BACKGROUND, *(layer.region for layer in geometry.layers)} if geometry.mesh is None else {}
+    )
     for region in media.flowing:
-        if table.problem.type == "axisymmetric":
-            (study.where / "materials" / names[region] / "hydrodynamic").refuse(
+        if geometry.axisymmetric:
+            (where / names[region] / "hydrodynamic").refuse(
                 None,
                 "hydrodynamic metal is not supported in axisymmetric problems. "
                 "Leave it out, or use a planar one",
             )
-    if study.geometry.layers and table.source and table.source.type == "plane_wave":
-        (study.where / "source" / "type").refuse(
-            "plane_wave", "a plane wave on layers is not supported. Use a dipole, or no source"
-        )
+        if names[region] in unbounded:
+            _refuse_unbounded(where / names[region])
     for name, material in zip(names, media.materials, strict=True):
         with np.errstate(all="ignore"):
-            epsilon = np.abs(material.epsilon(study.spectrum + 0j))
-        if table.source and not np.all(epsilon < 1e12):
-            (study.where / "materials" / name).refuse(
+            epsilon = np.abs(material.epsilon(spectrum + 0j))
+        if not np.all(epsilon < 1e12):
+            (where / name).refuse(
                 None,
                 "ε is infinite or undefined at a frequency of the spectrum. "
                 "Add damping, or move the spectrum",
             )
 
 
-def check_mesh(study: Study, mesh: CurvedMesh, media: Media) -> None:
-    where, outer = study.where / "materials", np.unique(mesh.regions[mesh.in_pml]).tolist()
-    for region in set(outer) & set(media.flowing):
-        (where / mesh.names[region] / "hydrodynamic").refuse(
-            None, "an unbounded hydrodynamic metal is not supported. Leave this key out"
-        )
+def _refuse_unbounded(where: Where) -> None:
+    (where / "hydrodynamic").refuse(
+        None, "an unbounded hydrodynamic metal is not supported. Leave this key out"
+    )
+
+
+def check_mesh(where: Where, mesh: CurvedMesh, media: Media) -> None:
+    for region in set(mesh.regions[mesh.in_pml].tolist()) & set(media.flowing):
+        _refuse_unbounded(where / mesh.names[region])
     for a, b in neighbours(mesh):
         if a in media.flowing and b in media.flowing:
             (where / mesh.names[a]).refuse(
                 None,
                 f"it touches {mesh.names[b]!r}, and current between two hydrodynamic regions is "
-                "not "
-                "supported. Give both shapes the same region, or part them",
+                "not supported. Give both shapes the same region, or part them",
             )
-    if not study.table.source or study.table.source.type != "plane_wave":
-        return
-    kind = study.where / "source" / "type"
+
+
+def check_plane_wave(top: Where, mesh: CurvedMesh, media: Media, axisymmetric: bool) -> None:
+    kind, where, outer = (
+        top / "source" / "type",
+        top / "materials",
+        mesh.regions[mesh.in_pml].tolist(),
+    )
     if not outer:
         kind.refuse(
             "plane_wave", "a plane wave needs an open domain. Add a region named 'pml' to the mesh"
@@ -71,7 +83,7 @@ def check_mesh(study: Study, mesh: CurvedMesh, media: Media) -> None:
         )
     walls = mesh.edges[mesh.edge_cells[:, 1] < 0]
     walls = walls[~mesh.on_mirror[walls].all(axis=1)]
-    off_axis = (mesh.points[walls].real.max(axis=1) > 0) | (study.table.problem.type == "planar")
+    off_axis = (mesh.points[walls].real.max(axis=1) > 0) | (not axisymmetric)
     if np.any(off_axis & np.all(mesh.depth[walls] == 0, axis=1)):
         kind.refuse(
             "plane_wave",
@@ -80,12 +92,10 @@ def check_mesh(study: Study, mesh: CurvedMesh, media: Media) -> None:
         )
 
 
-def host_notes(study: Study, name: str, material: Material) -> list[str]:
+def host_notes(where: Where, material: Material, is_dipole: bool, goals: Goals) -> list[str]:
     """Refuses a metallic host, and says when the loss of a dielectric one matters."""
-    assert study.table.source is not None
-    is_dipole = study.table.source.type == "dipole"
     quantity = "the Purcell factor" if is_dipole else "a cross section"
-    omega, where = np.append(study.real_points, study.spectrum), study.where / "materials" / name
+    omega = np.append(goals.fields_at, goals.points)
     epsilon = material.epsilon(omega + 0j)
     metallic = ~(np.abs(epsilon.imag) < _OPAQUE * epsilon.real)
     if metallic.any() or material.hydrodynamic:
@@ -95,7 +105,7 @@ def host_notes(study: Study, name: str, material: Material) -> list[str]:
             f"{epsilon[metallic.argmax()]:.4g}. Give the host a dielectric, or move the source",
         )
     loss = np.abs(epsilon.imag) / epsilon.real
-    if loss.max() <= study.spectrum_tolerance:
+    if loss.max() <= goals.spectrum_tolerance:
         return []
     meaning = (
         "The Purcell factor leaves out what the dipole's near field loses in it"

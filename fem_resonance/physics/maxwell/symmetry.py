@@ -8,39 +8,40 @@ import numpy as np
 from fem_resonance.geometry.curves import Body
 from fem_resonance.geometry.mirror import Mirror
 from fem_resonance.spec.checks import unit_direction
-from fem_resonance.spec.model import Study
+from fem_resonance.spec.schema import SourceTable
 
 _MAX_CURVES = 400  # beyond it the comparison would cost more than it saves
 
 
-def find_mirror(study: Study, bodies: Sequence[Body], dipole: complex | None) -> Mirror | None:
+def find_mirror(
+    source: SourceTable,
+    bodies: Sequence[Body],
+    dipole: complex | None,
+    layered: bool,
+    tolerance: float,
+) -> Mirror | None:
     """For bodies and a dipole in units of the bodies' size."""
-    table = study.table
-    if not (table.problem.type == "planar" and table.source and table.accuracy.symmetry):
-        return None
     if sum(len(body.curves) for body in bodies) > _MAX_CURVES:
         return None
     # Far too little to shift a mode, or to let the source see one of the other parity.
-    slack = np.clip(1e-4 * table.accuracy.tolerance, 1e-14, 1e-9)
-    mirrors = _of_the_source(study, bodies, dipole)
+    slack = np.clip(1e-4 * tolerance, 1e-14, 1e-9)
+    mirrors = _of_the_source(source, bodies, dipole, layered)
     return next((mirror for mirror in mirrors if _is_symmetric(bodies, mirror, slack)), None)
 
 
-def parity(study: Study, mirror: Mirror) -> int:
+def parity(source: SourceTable, along_wire: bool, mirror: Mirror) -> int:
     """+1 if the driven E is its own mirror image, and −1 if it is minus that."""
-    assert study.table.source is not None
-    if study.table.problem.polarization == "Ez":
+    if along_wire:
         return 1
-    x, y, _ = unit_direction(study.table.source)
-    field = complex(x, y) * (1j if study.table.source.type == "plane_wave" else 1)
+    x, y, _ = unit_direction(source)
+    field = complex(x, y) * (1j if source.type == "plane_wave" else 1)
     return -1 if abs((field / mirror.normal).real) > 0.5 else 1
 
 
 def _of_the_source(
-    study: Study, bodies: Sequence[Body], dipole: complex | None
+    source: SourceTable, bodies: Sequence[Body], dipole: complex | None, layered: bool
 ) -> Iterator[Mirror]:
-    assert study.table.source is not None
-    x, y, _ = unit_direction(study.table.source)
+    x, y, _ = unit_direction(source)
     heading = complex(x, y)
     ends = np.array([end for body in bodies for c in body.curves for end in c.polyline[[0, -1]]])
     if dipole is None:
@@ -50,7 +51,7 @@ def _of_the_source(
     else:
         offset = complex(ends.mean() - dipole) if len(ends) else 0
         normals, origin = [1, 1j, *([1j * offset / abs(offset)] if offset else [])], dipole
-    if not study.geometry.layers:
+    if not layered:
         yield from (Mirror(origin, normal) for normal in normals)
     elif any(not normal.imag for normal in normals):
         yield Mirror(origin.real, 1)

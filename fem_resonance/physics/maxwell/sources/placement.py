@@ -1,7 +1,6 @@
 """Makes room in the mesh for the ball over which a dipole's current is spread."""
 
 from dataclasses import replace
-from typing import NoReturn
 
 import numpy as np
 
@@ -9,30 +8,28 @@ from fem_resonance.geometry.curves import Body, ellipse, nearest_on_segments
 from fem_resonance.geometry.mesh import CurvedMesh
 from fem_resonance.geometry.refine import bisect
 from fem_resonance.physics.maxwell.sources.dipole import Ball
-from fem_resonance.spec.model import Study
 
 BALL_REGION = ""  # no user's region can have this name
 _TOUCHING = 1e-5
 
 
-def _refuse(study: Study, reason: str) -> NoReturn:
-    assert study.table.source is not None
-    (study.where / "source" / "position").refuse(list(study.table.source.position or ()), reason)
+class Misplaced(Exception):
+    """Says what is wrong with the dipole's position."""
 
 
-def _distance(study: Study, position: complex, lines: list[np.ndarray]) -> float:
+def _distance(position: complex, lines: list[np.ndarray]) -> float:
     at = np.array([position])
     distance = min((nearest_on_segments(at, z[:-1], z[1:])[0].min() for z in lines), default=np.inf)
     if distance < _TOUCHING:
-        _refuse(study, "the dipole lies on an interface or a wall, so it has no host. Move it off")
+        raise Misplaced("the dipole lies on an interface or a wall, so it has no host. Move it off")
     return float(distance)
 
 
 def ball_among(
-    study: Study, position: complex, interfaces: list[np.ndarray], largest: float
+    position: complex, interfaces: list[np.ndarray], largest: float
 ) -> tuple[Ball, Body]:
     """A uniform ball clear of the interfaces (polylines), and its outline to mesh."""
-    radius = min(0.5 * _distance(study, position, interfaces), largest)
+    radius = min(0.5 * _distance(position, interfaces), largest)
     return Ball(position, radius, 0), Body(BALL_REGION, ellipse(position, radius, radius))
 
 
@@ -47,20 +44,18 @@ def merged_with_host(mesh: CurvedMesh) -> CurvedMesh:
 
 
 def ball_in_mesh(
-    study: Study, mesh: CurvedMesh, position: complex, largest: float
+    mesh: CurvedMesh, position: complex, largest: float, axisymmetric: bool
 ) -> tuple[Ball, CurvedMesh]:
     """A user's mesh has no edges along the rim, so the weight fades out smoothly."""
     holders = mesh.locate(np.array([position]))[1]
     if not len(holders) or mesh.in_pml[holders].any():
-        _refuse(study, "the dipole lies outside the mesh or in its PML. Move it")
+        raise Misplaced("the dipole lies outside the mesh or in its PML. Move it")
     first, second = mesh.edge_cells.T
-    on_axis = (study.table.problem.type == "axisymmetric") & np.all(
-        mesh.points[mesh.edges].real <= 0, axis=1
-    )
+    on_axis = axisymmetric & np.all(mesh.points[mesh.edges].real <= 0, axis=1)
     limits = mesh.interfaces | np.where(
         second < 0, ~on_axis, mesh.in_pml[first] != mesh.in_pml[second]
     )
-    distance = _distance(study, position, list(mesh.edge_points(np.flatnonzero(limits), 17)))
+    distance = _distance(position, list(mesh.edge_points(np.flatnonzero(limits), 17)))
     ball = Ball(position, min(0.9 * distance, 2 * largest), 8)
     while True:
         gaps = np.abs(mesh.points[mesh.triangles].mean(axis=1) - position) - 0.6 * mesh.sizes

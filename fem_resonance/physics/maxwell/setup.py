@@ -1,0 +1,187 @@
+"""Turns a Maxwell study into its first problem."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fem_resonance.base.units import nanometres
+from fem_resonance.base.validation import Where
+from fem_resonance.geometry.corners import Corner, find_corners
+from fem_resonance.geometry.groups import BACKGROUND
+from fem_resonance.geometry.mesh import CurvedMesh
+from fem_resonance.geometry.refine import grade
+from fem_resonance.physics.maxwell import grading, support
+from fem_resonance.physics.maxwell.media import Media
+from fem_resonance.physics.maxwell.meshing import MeshPlan, length_scale
+from fem_resonance.physics.maxwell.problem import MaxwellProblem
+from fem_resonance.physics.maxwell.singularities import material_poles, plasmonic_points
+from fem_resonance.physics.maxwell.sources.placement import Misplaced
+from fem_resonance.physics.singularity import MATERIAL, Singularity, cut_out
+from fem_resonance.riesz.domain import Domain
+from fem_resonance.spec.model import Goals, Study
+
+_RANDOM_AMPLITUDE = 1e-5  # a random load gives every mode an amplitude near 1 / √unknowns
+_ROUGHEST_SEARCH = 3e-3
+
+
+def media_of(study: Study) -> tuple[tuple[str, ...], Media, float]:
+    """The regions, their media, and the mesh's unit of length in the study's."""
+    geometry, table = study.geometry, study.table
+    assert geometry.metres is not None
+    scale = length_scale(geometry, study.search.real_range[1], study.where / "geometry")
+    names = geometry.mesh.names if geometry.mesh else tuple(study.materials)
+    materials = [study.materials[name] for name in names]
+    if table.problem.polarization == "Ez":  # no divergence, so the electrons' pressure does not act
+        materials = [replace(material, hydrodynamic=None) for material in materials]
+    media = Media(tuple(materials), scale * geometry.metres)
+    spectrum = study.goals.points if table.source else np.zeros(0)
+    support.check_media(study.where / "materials", geometry, names, media, spectrum)
+    if geometry.layers and table.source and table.source.type == "plane_wave":
+        (study.where / "source" / "type").refuse(
+            "plane_wave", "a plane wave on layers is not supported. Use a dipole, or no source"
+        )
+    return names, media, scale
+
+
+def maxwell_problem(study: Study) -> MaxwellProblem:
+    where, table, geometry, goals = study.where, study.table, study.geometry, study.goals
+    (names, media, scale), along_wire = media_of(study), table.problem.polarization == "Ez"
+    whole = Domain(study.search.contour, study.search.squared, quadratic=True)
+    domain, met = cut_out(whole, material_poles(media, names, study.search, where / "materials"))
+    _require_some(where, domain)
+    omega = np.concatenate([domain.boundary(8), goals.real_points() if table.source else []])
+    plan = MeshPlan(
+        where, geometry, table.source, along_wire, table.accuracy, names, media, scale, omega
+    )
+    try:
+        mesh, stretch = plan.build()
+    except Misplaced as reason:
+        assert table.source and table.source.position
+        (where / "source" / "position").refuse(list(table.source.position), str(reason))
+    support.check_mesh(where / "materials", mesh, media)
+    if table.source and table.source.type == "plane_wave":
+        support.check_plane_wave(where, mesh, media, geometry.axisymmetric)
+    corners = find_corners(mesh, geometry.axisymmetric)
+    if not along_wire:
+        points = plasmonic_points(
+            media, mesh, corners, study.search, 1.0, not geometry.axisymmetric
+        )
+        domain, more = cut_out(domain, points)
+        _require_some(where, domain)
+        met += more
+    alpha = np.array([grading.exponent(corner, media, omega, along_wire) for corner in corners])
+    problem = MaxwellProblem(
+        domain,
+        plan.order,
+        met,
+        singularity_notes(met) + _mesh_notes(where, geometry.regions, mesh, plan.hides_modes),
+        geometry=geometry,
+        equation=table.problem,
+        source=table.source,
+        accuracy=table.accuracy,
+        include_pml=table.output.include_pml,
+        weakest_amplitude=_weakest_amplitude(goals, mesh, media, omega),
+        mesh=_graded(mesh, corners, alpha, plan),
+        stretch=stretch,
+        media=media,
+        scale=scale,
+        omega=omega,
+        dipole=plan.ball,
+        singular=np.array([corner.vertex for corner in corners], int),
+        alpha=alpha,
+    )
+    if table.source:
+        host, is_dipole = problem.host, table.source.type == "dipole"
+        problem.warnings += support.host_notes(
+            where / "materials" / names[host], media.materials[host], is_dipole, goals
+        )
+    if problem.unknowns > table.accuracy.max_unknowns:
+        (where / "accuracy" / "max_unknowns").refuse(
+            table.accuracy.max_unknowns,
+            f"the first mesh has about {problem.unknowns:,} unknowns. "
+            "Raise this, or loosen the tolerance",
+        )
+    return problem
+
+
+def _require_some(where: Where, domain: Domain) -> None:
+    if not len(domain.boundary()):
+        (where / "search").refuse(
+            None,
+            "the whole contour lies where a material's eigenvalues accumulate (a pole or zero of "
+            "ε, the surface plasmon limit, or a sharp metal corner's range). Widen or move it, or "
+            "round the corners",
+        )
+
+
+def _graded(
+    mesh: CurvedMesh, corners: list[Corner], alpha: np.ndarray, plan: MeshPlan
+) -> CurvedMesh:
+    vertices = np.array([corner.vertex for corner in corners], int)
+    sizes = grading.sizes_at(mesh, vertices)
+    # Boundary layers taper off at a corner, so its rings must reach their thickness.
+    skins = np.array([plan.skins[corner.regions].min() for corner in corners])
+    levels = np.maximum(
+        grading.first_levels(alpha, sizes, plan.order, plan.tolerance),
+        grading.levels_for(sizes / skins, np.array(0.5)),
+    )
+    if plan.accuracy.corner_levels is not None:
+        levels[:] = plan.accuracy.corner_levels
+    return grade(mesh, vertices, np.minimum(levels, grading.levels_left(mesh, vertices)))
+
+
+def _weakest_amplitude(goals: Goals, mesh: CurvedMesh, media: Media, omega: np.ndarray) -> float:
+    """Amplitudes go as √(coupling · width), and absorption keeps a mode from being narrow."""
+    if not goals.driven:
+        return _RANDOM_AMPLITUDE
+    inner = set(mesh.regions.tolist()) - set(mesh.regions[mesh.in_pml].tolist())
+    epsilon = np.array(
+        [media.materials[region].epsilon(goals.real_points() + 0j) for region in inner]
+    )
+    loss = np.min(epsilon.imag / (np.abs(epsilon) + 1), initial=1 if inner else 0)
+    narrowest = omega.real.min() * max(loss, 1e-8) / 20
+    widest = max(-omega.imag.min(), narrowest)
+    detection = 0.5 * np.sqrt(max(goals.min_coupling, 1e-10) * narrowest / widest)
+    return float(
+        min(detection, goals.spectrum_tolerance if len(goals.fields_at) else _ROUGHEST_SEARCH)
+    )
+
+
+def singularity_notes(met: list[Singularity]) -> list[str]:
+    """One line for all the points of the materials, and one for each range of a sharp corner."""
+
+    def place(one: Singularity) -> str:
+        return f"{nanometres(one.center.real):.4g} nm"
+
+    notes = [
+        f"The search leaves out {one.description}, near {place(one)}."
+        for one in met
+        if one.spoils_spectrum
+    ]
+    points = [one for one in met if one.reason == MATERIAL and not one.spoils_spectrum]
+    if len(points) == 1:
+        width = abs((points[0].box.high - points[0].box.low).real / 2 / points[0].center)
+        notes.append(
+            f"The contour holds {points[0].description}, near {place(points[0])}. Eigenvalues "
+            f"accumulate there, so modes within {width:.1e} of that frequency are left out."
+        )
+    elif points:
+        notes.append(
+            f"Eigenvalues accumulate at {len(points)} poles, zeros or plasmon limits of ε. Modes "
+            "beside them are left out: see `rejected`."
+        )
+    return notes
+
+
+def _mesh_notes(where: Where, drawn: list[str], mesh: CurvedMesh, hides_modes: bool) -> list[str]:
+    notes = [
+        f"{where / 'geometry'}: the region {name!r} has no cells, since later shapes cover it. "
+        "Draw it last, or cut it out of them."
+        for index, name in enumerate(mesh.names)
+        if name in set(drawn) - {BACKGROUND} and index not in mesh.regions
+    ]
+    if hides_modes:
+        notes.append(
+            "The contour reaches so far below the real axis that the PML hides modes there. Raise it."
+        )
+    return notes

@@ -1,0 +1,160 @@
+"""The wave function on one mesh: its operator, its errors and the transmission."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.linalg import solve_banded
+from skfem import BilinearForm, CellBasis, MeshLine
+
+from fem_resonance.fem.elements import ElementLineH1
+from fem_resonance.physics.problem import Channel
+from fem_resonance.physics.schroedinger.leads import Lead
+from fem_resonance.riesz.operators import Monomial, SplitOperator, SplitVector
+from fem_resonance.riesz.solvers import factorize
+
+Profile = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+_SAFETY = 1.5  # two more orders remove nearly all of the error
+_ROUNDING = 1e-15  # of the transmission, for each unknown
+
+
+class _Discretized:
+    """T = −A₀ + Σ lead·A₁ + E·A₂, with the paper's signs."""
+
+    def __init__(self, nodes: np.ndarray, order: int, profile: Profile, leads: list[Lead]) -> None:
+        self.basis = basis = CellBasis(
+            MeshLine(nodes), ElementLineH1(order), intorder=2 * order + 6
+        )
+        potential, mass = profile(basis.global_coordinates()[0])
+        stiffness = leads[0].kinetic / mass
+        hamiltonian = BilinearForm(
+            lambda u, v, _: stiffness * u.grad[0] * v.grad[0] + potential * u * v,
+            dtype=potential.dtype,
+        ).assemble(basis)
+        overlap = BilinearForm(lambda u, v, _: u * v).assemble(basis)
+        ends = [sp.csr_matrix(([1.0], ([k], [k])), overlap.shape) for k in (0, len(nodes) - 1)]
+        if leads[0] == leads[1]:
+            ends, leads = [ends[0] + ends[1]], leads[:1]
+        energy = Monomial(1, 2 if leads[0].scaled else 1)
+        self.operator = SplitOperator(
+            [hamiltonian, *ends, overlap], [Monomial(-1, 0), *leads, energy]
+        )
+        self._order = order
+
+    @cached_property
+    def _bands(self) -> np.ndarray:
+        """The terms with their unknowns in order from left to right, in LAPACK's band storage."""
+        dofs, order, size = self.basis.element_dofs, self._order, self.operator.size
+        place = np.empty(size, int)
+        place[dofs] = (
+            order * np.arange(dofs.shape[1]) + np.array([0, order, *range(1, order)])[:, None]
+        )
+        bands = np.zeros((len(self.operator.matrices), 2 * order + 1, size), complex)
+        for band, matrix in zip(bands, map(sp.coo_matrix, self.operator.matrices), strict=True):
+            band[order + place[matrix.row] - place[matrix.col], place[matrix.col]] = matrix.data
+        return bands
+
+    def across(self, points: np.ndarray) -> np.ndarray:
+        """ψ at one end for a unit load at the other. Elimination in order keeps it to all digits."""
+        load, width = np.eye(self.operator.size, 1)[:, 0], (self._order, self._order)
+        matrices = (np.tensordot(f, self._bands, 1) for f in self.operator.coefficients(points).T)
+        return np.array(
+            [solve_banded(width, m, load + 0j, True, True, False)[-1] for m in matrices]
+        )
+
+
+class Wave(Channel):
+    """The observable is ψ where the wave leaves. `heading` is 1, −1, or 0 without a source."""
+
+    quantity, solves_cheaply = "transmission", True
+
+    def __init__(
+        self,
+        nodes: np.ndarray,
+        order: int,
+        profile: Profile,
+        leads: list[Lead],
+        heading: int,
+        shown: np.ndarray,
+    ) -> None:
+        self._nodes, self._shown = nodes, shown
+        self._own, self._finer = (
+            _Discretized(nodes, p, profile, leads) for p in (order, order + 2)
+        )
+        self._basis, self.operator = self._own.basis, self._own.operator
+        self.weights = np.sqrt(self.operator.matrices[-1].diagonal())
+        self._leads, self._ends = leads[:: heading or 1], [0, len(nodes) - 1][:: heading or 1]
+        self._waves = [
+            SplitVector((np.arange(self.operator.size) == end)[:, None] + 0j, lead.incoming)
+            for lead, end in zip(self._leads, self._ends, strict=True)
+        ]
+        if heading:
+            self.source, self.detector = (
+                self._waves[0],
+                SplitVector.constant(self._waves[1].vectors),
+            )
+
+    @property
+    def loads(self) -> list[SplitVector]:
+        return self._waves
+
+    def probe_count(self) -> int:
+        return 1  # a state deep inside may all but ignore both ends
+
+    @cached_property
+    def _blocks(self) -> tuple[np.ndarray, list[Any], list[Any]]:
+        """Two more orders: their unknowns (cells, 2), and T's blocks new × old and new × new."""
+        dofs, old = self._finer.basis.element_dofs, np.empty(self.operator.size, int)
+        old[self._basis.element_dofs], new = dofs[:-2], dofs[-2:].T
+        rows = [matrix[new.ravel()] for matrix in self._finer.operator.matrices]
+        return new, [row[:, old] for row in rows], [row[:, new.ravel()] for row in rows]
+
+    def _errors(self, points: np.ndarray, vectors: np.ndarray, duals: np.ndarray) -> np.ndarray:
+        new, coupling, own = self._blocks
+        errors = []
+        for factors, u, w in zip(
+            self.operator.coefficients(points).T, vectors.T, duals.T, strict=True
+        ):
+            block, square = (
+                sum(f * m for f, m in zip(factors, ms, strict=True)) for ms in (coupling, own)
+            )
+            errors.append((block @ w * factorize(square)(block @ u)).reshape(new.shape).sum(axis=1))
+        return np.reshape(errors, (len(points), len(new)))
+
+    def _gain(self, points: np.ndarray) -> np.ndarray:
+        entering, leaving = (lead.flux(points) for lead in self._leads)
+        return np.divide(leaving, entering, out=np.zeros(len(points)), where=entering > 0)
+
+    def errors(
+        self, values: np.ndarray, modes: np.ndarray, points: np.ndarray, solutions: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """`solutions` holds the waves from both sides: the second is the adjoint of the first."""
+        forward, backward = np.split(solutions, 2, axis=1)
+        strength = np.abs(self._leads[1].incoming(points + 0j)[0]) + 1e-300
+        slope = 2 * self._gain(points) * np.abs(forward[self._ends[1]]) / strength
+        driven = slope[:, None] * np.abs(self._errors(points, forward, backward))
+        return _SAFETY * self._errors(values, modes, modes), _SAFETY * driven
+
+    def exact_spectrum(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        gain = np.sqrt(self._gain(points))
+        is_open, values = gain > 0, np.zeros((2, len(points)))
+        strength = (gain * self._leads[0].incoming(points + 0j)[0])[is_open]
+        for row, model in zip(values, (self._own, self._finer), strict=True):
+            row[is_open] = np.abs(strength * model.across(points[is_open])) ** 2
+        rounding = _ROUNDING * self.operator.size * values[0] + np.finfo(float).tiny * is_open
+        return values[0], _SAFETY * np.abs(values[1] - values[0]) + rounding
+
+    def fields(
+        self, z: complex, vector: np.ndarray, where: np.ndarray | None, kind: str
+    ) -> dict[str, np.ndarray]:
+        nodes = self._nodes
+        x = self._shown if where is None else np.ravel(where)
+        cell = np.clip(np.searchsorted(nodes, x) - 1, 0, len(nodes) - 2)
+        local = ((x - nodes[cell]) / np.diff(nodes)[cell])[None]
+        dofs = self._basis.element_dofs
+        psi = sum(
+            self._basis.elem.lbasis(local, k)[0] * vector[dofs[k, cell]] for k in range(len(dofs))
+        )
+        return {"psi": np.where((x >= 0) & (x <= nodes[-1] * (1 + 1e-12)), psi, np.nan)}

@@ -1,0 +1,153 @@
+"""Turns Ritz pairs into eigenpairs of the full operator, and measures their errors."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+import scipy.linalg
+
+from fem_resonance.riesz.groups import clusters
+from fem_resonance.riesz.krylov import Ritz
+from fem_resonance.riesz.operators import Operator
+from fem_resonance.riesz.solvers import Solve
+from fem_resonance.riesz.subspace import Subspace
+
+_SAME_VALUE = 1e-8  # of the window's size: rounding mixes the vectors of closer values
+_WIDEST_CLUSTER = 2e-3  # of the window's size: over this, T is linear to its square
+_RITZ_ERROR = 30  # a Ritz value's error over its residual, with room for ill conditioning
+_FAR_SHIFT = 10  # the shift is farther from a pole than its neighbours are
+
+
+@dataclass(frozen=True)
+class Eigenpairs:
+    """T(λ)v = 0 = wᵀT(λ) with wᵀT′v = 1, so that the residue of T⁻¹ is v wᵀ.
+
+    `left` holds the w, and is `vectors` if T is symmetric. `residuals` are backward errors.
+    """
+
+    values: np.ndarray
+    vectors: np.ndarray
+    left: np.ndarray
+    vector_errors: np.ndarray
+    value_errors: np.ndarray
+    residuals: np.ndarray
+
+    @classmethod
+    def none(cls, size: int) -> "Eigenpairs":
+        vectors = np.zeros((size, 0), complex)
+        return cls(np.zeros(0, complex), vectors, vectors, *np.zeros((3, 0)))
+
+    def subset(self, index: np.ndarray) -> "Eigenpairs":
+        return joined([self], index)
+
+
+def joined(parts: Sequence[Eigenpairs], index: np.ndarray | slice = slice(None)) -> Eigenpairs:
+    symmetric = all(part.left is part.vectors for part in parts)
+    names = [field.name for field in fields(Eigenpairs) if field.name != "left" or not symmetric]
+    arrays = {n: np.concatenate([getattr(p, n) for p in parts], axis=-1)[..., index] for n in names}
+    return Eigenpairs(**{"left": arrays["vectors"], **arrays})
+
+
+def eigenpairs(
+    subspace: Subspace, right: Ritz, left: tuple[Subspace, Ritz] | None, scale: float
+) -> Eigenpairs:
+    """A two-sided projection on each cluster of Ritz vectors squares the error of its values.
+
+    `left` is None for a symmetric T. Errors are guesses until the pairs are `checked`.
+    """
+    operator, count = subspace.operator, len(right.values)
+    if not count:
+        return Eigenpairs.none(operator.size)
+    vectors = subspace.lift(right.coordinates)
+    duals, other = (left[0].lift(left[1].coordinates), left[1]) if left else (vectors, right)
+    terms = np.concatenate(
+        [duals.T @ operator.apply_terms(vectors[:, k : k + 16]) for k in range(0, count, 16)],
+        axis=2,
+    )
+    doubt = scale * np.clip(_RITZ_ERROR * right.residuals, _SAME_VALUE, _WIDEST_CLUSTER)
+    values, errors = right.values.copy(), right.residuals.copy()
+    mix, dual_mix = np.zeros((count, count), complex), np.zeros((duals.shape[1], count), complex)
+    for group in clusters(
+        right.values, np.minimum.outer(doubt, doubt) + 0.1 * np.add.outer(doubt, doubt)
+    ):
+        distance = np.abs(other.values[:, None] - right.values[group]).min(axis=1)
+        partners = np.argsort(distance)[: len(group)] if left else group
+        if left:  # a source may excite fewer members than the random loads on the left do
+            partners = np.union1d(partners, np.flatnonzero(distance < _SAME_VALUE * scale))
+        if len(partners) < len(group):
+            errors[group] = np.inf
+            continue
+        block = terms[:, partners[:, None], group]
+        with np.errstate(all="ignore"):
+            values[group], x, y = _of_cluster(operator, block, right.values[group], not left, scale)
+        mix[np.ix_(group, group)], dual_mix[np.ix_(partners, group)] = x, y
+        errors[group] = np.linalg.norm(x.T * right.residuals[group], axis=1) / np.linalg.norm(
+            x, axis=0
+        )
+    # A Ritz pair that is none of T's own leaves its value at the first Newton step.
+    moved = np.abs(values[:, None] - right.values).min(axis=1)
+    sound = np.flatnonzero(np.isfinite(errors) & (moved < 10 * _WIDEST_CLUSTER * scale))
+    vectors = vectors @ mix[:, sound]
+    duals = duals @ dual_mix[:, sound] if left else vectors
+    errors = errors[sound]
+    return Eigenpairs(values[sound], vectors, duals, errors, scale * errors, errors.copy())
+
+
+def _of_cluster(
+    operator: Operator, terms: np.ndarray, guesses: np.ndarray, symmetric: bool, scale: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Values, and the right and left combinations, from the terms (terms, left, right)."""
+    center = guesses.mean()
+    slope = np.tensordot(operator.slopes(center, scale), terms, axes=1)
+    values, x = guesses, np.eye(len(guesses), dtype=complex)
+    if len(guesses) > 1:
+        value = np.tensordot(operator.coefficients(center), terms, axes=1)
+        steps, x = scipy.linalg.eig(-np.linalg.lstsq(slope, value)[0])
+        values = center + steps
+    if symmetric:
+        for group in clusters(values, _SAME_VALUE * scale) if len(values) > 1 else [np.arange(1)]:
+            x[:, group] = _orthonormal(x[:, group], slope)
+        y = x
+    else:
+        y = np.linalg.pinv(slope @ x).T
+    forms = np.sum(y * (terms @ x), axis=1)
+    for _ in range(3):  # Newton's method on wᵀT(z)v = 0
+        slopes = np.sum(operator.slopes(values, scale) * forms, axis=0)
+        values = values - np.sum(operator.coefficients(values) * forms, axis=0) / slopes
+    return values, x / np.sqrt(slopes), y / np.sqrt(slopes)
+
+
+def _orthonormal(vectors: np.ndarray, slope: np.ndarray) -> np.ndarray:
+    """A basis of a degenerate set with cᵢᵀT′cⱼ = δᵢⱼ."""
+    rest, basis = vectors, []
+    while rest.shape[1]:
+        gram = rest.T @ slope @ rest
+        partner, vector = np.argmax(np.abs(gram[0])), rest[:, 0]
+        # A travelling wave such as exp(imφ) has cᵀT′c = 0: mix in its counter-rotating twin.
+        if abs(gram[0, 0]) < 0.5 * abs(gram[0, partner]):
+            mixes = [vector + sign * rest[:, partner] for sign in (1, -1)]
+            vector = max(mixes, key=lambda mix: abs(mix @ slope @ mix))
+        basis.append(vector := vector / np.sqrt(vector @ slope @ vector))
+        rest = rest[:, 1:] - np.outer(vector, vector @ slope @ rest[:, 1:])
+        rest = rest / np.linalg.norm(rest, axis=0)
+    return np.transpose(basis)
+
+
+def checked(pairs: Eigenpairs, subspace: Subspace, solve: Solve) -> Eigenpairs:
+    """With errors from the residuals in the full model. `solve` is for T at a nearby shift."""
+    if not len(pairs.values):
+        return pairs
+    operator = subspace.operator
+    factors = operator.coefficients(pairs.values)
+    residuals = on_the_left = operator.apply(factors, pairs.vectors)
+    if pairs.left is not pairs.vectors:
+        on_the_left = operator.transposed.apply(factors, pairs.left)
+    corrections = solve(residuals)
+    second_order = _FAR_SHIFT * np.abs(np.einsum("nk,nk->k", on_the_left, corrections))
+    rounding, backward = operator.rounding(factors, pairs.left, pairs.vectors, residuals)
+    return replace(
+        pairs,
+        vector_errors=subspace.norms(corrections) / subspace.norms(pairs.vectors),
+        value_errors=second_order + rounding,
+        residuals=backward,
+    )

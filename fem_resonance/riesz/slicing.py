@@ -1,0 +1,101 @@
+"""The default method: a Krylov search in as many windows as the eigenvalues need.
+
+One subspace for k eigenvalues costs k² in orthogonalisation and k³ in dense algebra. Windows of a
+few dozen keep the cost linear in k.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fem_resonance.riesz.domain import Window
+from fem_resonance.riesz.groups import linked_groups
+from fem_resonance.riesz.pairs import Eigenpairs, joined
+from fem_resonance.riesz.subspace import Subspace
+from fem_resonance.riesz.window import Cost, Request, Stopped, WindowSearch
+
+_SMALLEST_WINDOW = 1e-5  # of the whole
+_MOST_FAILURES = 24  # windows in a row that had to be split
+_SEAM = 1e-9  # of the whole: the least distance within which two windows may share a value
+
+
+@dataclass(frozen=True)
+class Found:
+    """`models` solve for the sources at `also_at`. The search gave up on the `failed` windows, and
+    was told not to go on with the `skipped` ones.
+    """
+
+    pairs: Eigenpairs
+    models: tuple[tuple[Window, Subspace], ...]
+    searched: tuple[Window, ...]
+    failed: tuple[Window, ...]
+    skipped: tuple[Window, ...]
+    problems: tuple[str, ...]
+
+
+def whole_windows(request: Request) -> list[Window]:
+    """The fewest that cover the domain and `also_at`."""
+    points = np.concatenate([request.domain.boundary(200), request.also_at])
+    tight = Window.around(points)
+    margin = 1e-4 * tight.size * (1 + 1j)
+    return Window(tight.low - margin, tight.high + margin).cut(1, np.array(request.domain.seams))
+
+
+def search(
+    request: Request,
+    cost: Cost,
+    windows: Sequence[Window] | None = None,
+    proceed: Callable[[Window], bool] = lambda _: True,
+    report: Callable[[Window, Eigenpairs], None] = lambda *_: None,
+) -> Found:
+    """The windows are searched from the top down, while `proceed` agrees."""
+    pending = list(whole_windows(request) if windows is None else windows)
+    scale = Window.around(np.array([z for w in pending for z in (w.low, w.high)])).size
+    done: list[tuple[Window, Eigenpairs]] = []
+    problems: list[str] = []
+    models, failed, skipped, failures = [], [], [], 0
+    while pending:
+        window = pending.pop(min(range(len(pending)), key=lambda k: -pending[k].high.imag))
+        if len(request.points_in(window)) < 4:
+            continue
+        if done and not proceed(window):
+            skipped.append(window)
+            continue
+        try:
+            result = WindowSearch(request, window, cost, lambda: proceed(window)).run()  # noqa: B023
+        except Stopped as stop:
+            failures += 1
+            divisible = len(stop.parts) > 1 and window.size > _SMALLEST_WINDOW * scale
+            if divisible and failures <= _MOST_FAILURES:
+                pending += stop.parts
+            else:
+                failed.append(window)
+            continue
+        skipped += [window] * (not result.complete)
+        failures = max(failures - 1, 0)
+        problems += result.problems
+        done.append((window, result.pairs))
+        report(window, result.pairs)
+        if window.contains(request.also_at).any():
+            models.append((window, result.subspace))
+    request.operator.release()
+    pairs = _without_doubles(done, scale) if done else Eigenpairs.none(request.operator.size)
+    searched = tuple(window for window, _ in done if window not in skipped)
+    return Found(pairs, tuple(models), searched, tuple(failed), tuple(skipped), tuple(problems))
+
+
+def _without_doubles(done: list[tuple[Window, Eigenpairs]], scale: float) -> Eigenpairs:
+    """A cluster on a seam is taken whole from the window that found most of it."""
+    values = np.concatenate([pairs.values for _, pairs in done])
+    errors = np.concatenate([pairs.value_errors for _, pairs in done])
+    owners = np.repeat(np.arange(len(done)), [len(pairs.values) for _, pairs in done])
+    slack = np.clip(10 * errors, _SEAM * scale, 1e-4 * scale)
+    keep = np.zeros(len(values), bool)
+    for k, (window, _) in enumerate(done):
+        keep |= (owners == k) & window.contains(values, 2 * slack)
+    linked = (np.abs(values[:, None] - values) <= slack[:, None] + slack) & np.outer(keep, keep)
+    for group in linked_groups(linked & (owners[:, None] != owners)):
+        keep[group[owners[group] != np.bincount(owners[group]).argmax()]] = False
+    chosen = np.flatnonzero(keep)
+    return joined([pairs for _, pairs in done], chosen[np.argsort(values[chosen].real)])

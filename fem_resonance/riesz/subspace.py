@@ -1,0 +1,151 @@
+"""A growing basis of full vectors, and the Galerkin model of a symmetric operator on it."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+import scipy.sparse as sp
+
+from fem_resonance.riesz.operators import Operator, SplitVector
+
+_BATCH_ENTRIES = 500_000
+_SKETCH_ROWS = 2048  # norms in a subspace of 300 vectors are then right within a third
+_SKETCH_FROM = 3 * _SKETCH_ROWS
+_NOTHING_NEW = 1e-14
+
+
+def column_norms(vectors: np.ndarray, squared_weights: np.ndarray) -> np.ndarray:
+    squares = vectors.real**2 + vectors.imag**2
+    return np.sqrt(np.sum(squared_weights.reshape(len(vectors), -1) * squares, axis=0))
+
+
+@lru_cache(maxsize=2)
+def _sketch(size: int) -> sp.csc_matrix:
+    """Adds each entry to four random rows, which keeps inner products nearly as they are."""
+    rng, quarter = np.random.default_rng(0), _SKETCH_ROWS // 4
+    rows = rng.integers(quarter, size=(size, 4), dtype=np.int32) + quarter * np.arange(
+        4, dtype=np.int32
+    )
+    signs = rng.integers(2, size=4 * size) - 0.5
+    return sp.csc_matrix((signs, rows.ravel(), 4 * np.arange(size + 1)), (_SKETCH_ROWS, size))
+
+
+@dataclass(frozen=True)
+class Span:
+    """Full solutions that stand in for a subspace."""
+
+    vectors: np.ndarray
+
+    def lift(self, coordinates: np.ndarray) -> np.ndarray:
+        return self.vectors @ coordinates
+
+    def project(self, vectors: np.ndarray) -> np.ndarray:
+        return self.vectors.T @ vectors
+
+
+class Subspace:
+    """Q is orthonormal in the norm ‖weights · u‖, which should resemble the L² norm.
+
+    For long vectors that norm is taken of a sketch: one pass over Q then does the work of four.
+    """
+
+    def __init__(self, operator: Operator, weights: np.ndarray) -> None:
+        self.operator, self.weights, self.size = operator, weights, 0
+        self._sketch = _sketch(operator.size) if operator.size > _SKETCH_FROM else None
+        self._vectors = np.empty((0, operator.size), complex)
+        self._images = np.empty(
+            (0, _SKETCH_ROWS if self._sketch is not None else operator.size), complex
+        )
+        self._terms = np.zeros((len(operator.functions), 0, 0), complex)
+        self._projections: dict[int, tuple[np.ndarray, np.ndarray]] = {}
+
+    def lift(self, coordinates: np.ndarray) -> np.ndarray:
+        """Q · coordinates. Coordinates in an earlier, smaller subspace stay valid."""
+        return self._vectors[: len(coordinates)].T @ coordinates
+
+    def project(self, vectors: np.ndarray) -> np.ndarray:
+        """Qᵀ · vectors. It is remembered, so the array must not change afterwards."""
+        _, known = self._projections.get(id(vectors), (None, np.zeros((0, vectors.shape[1]))))
+        if len(known) < self.size:
+            known = np.vstack([known, self._vectors[len(known) : self.size] @ vectors])
+            self._projections[id(vectors)] = vectors, known
+        return known
+
+    def norms(self, vectors: np.ndarray) -> np.ndarray:
+        return column_norms(vectors, self.weights**2)
+
+    def _image(self, rows: np.ndarray) -> np.ndarray:
+        if self._sketch is None:
+            return rows * self.weights
+        columns = np.ascontiguousarray((rows * self.weights).T)
+        return (self._sketch @ columns.view(float)).view(complex).T
+
+    def _overlaps(self, images: np.ndarray, start: int) -> np.ndarray:
+        known = self._images[start : self.size]
+        first = (images.conj() @ known.T).conj()
+        return first + ((images - first @ known).conj() @ known.T).conj()
+
+    def append(self, vectors: np.ndarray) -> np.ndarray:
+        """Adds what is new in the columns, and returns their coordinates."""
+        start, block = self.size, np.array(vectors.T, complex, order="C")
+        if start + len(block) > len(self._vectors):
+            room = max(2 * (start + len(block)), 320)  # untouched pages cost nothing
+            self._vectors, self._images = (
+                _grown(a, start, room) for a in (self._vectors, self._images)
+            )
+        images = self._image(block)
+        coordinates = np.zeros((len(block), start + len(block)), complex)
+        coordinates[:, :start] = self._overlaps(images, 0)
+        block -= coordinates[:, :start] @ self._vectors[:start]
+        for row, known, whole in zip(
+            block, coordinates, np.linalg.norm(images, axis=1), strict=True
+        ):
+            image = self._image(row[None])[0]
+            # The block's own earlier vectors; then all, if rounding is much of what is left.
+            for first in (start, 0):
+                if first < self.size and (
+                    first or np.linalg.norm(image) < 1e-7 * whole or not start
+                ):
+                    overlap = self._overlaps(image, first)
+                    row -= overlap @ self._vectors[first : self.size]
+                    known[first : self.size] += overlap
+                    image = self._image(row[None])[0]
+            length = np.linalg.norm(image)
+            if length > _NOTHING_NEW * whole and self.size < self.operator.size:
+                self._vectors[self.size], self._images[self.size] = row / length, image / length
+                known[self.size] = length
+                self.size += 1
+        return coordinates[:, : self.size].T
+
+    @property
+    def terms(self) -> np.ndarray:
+        """QᵀAⱼQ. New vectors are projected in batches, which is several times faster."""
+        while (start := self._terms.shape[1]) < self.size:
+            stop = min(self.size, start + 16)
+            columns = self._vectors[:stop] @ self.operator.apply_terms(self._vectors[start:stop].T)
+            terms = np.empty((len(columns), stop, stop), complex)
+            terms[:, :start, :start] = self._terms
+            terms[:, start:] = columns.transpose(0, 2, 1)
+            terms[:, :, start:] = columns
+            self._terms = terms
+        return self._terms
+
+    def solutions(self, source: SplitVector, points: np.ndarray, size: int = 0) -> np.ndarray:
+        """Coordinates (size, points) of T(z)⁻¹y(z) in the model on the first `size` vectors."""
+        size = size or self.size
+        loads = (self.project(source.vectors)[:size] @ source.coefficients(points + 0j)).T[
+            ..., None
+        ]
+        factors, terms = self.operator.coefficients(points).T, self.terms[:, :size, :size].copy()
+        step = max(1, _BATCH_ENTRIES // size**2)
+        parts = [
+            np.linalg.solve(np.tensordot(factors[k : k + step], terms, 1), loads[k : k + step])
+            for k in range(0, max(len(points), 1), step)
+        ]
+        return np.pad(np.concatenate(parts)[..., 0].T, ((0, self.size - size), (0, 0)))
+
+
+def _grown(array: np.ndarray, used: int, rows: int) -> np.ndarray:
+    grown = np.empty((rows, array.shape[1]), complex)
+    grown[:used] = array[:used]
+    return grown

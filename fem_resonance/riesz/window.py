@@ -1,0 +1,300 @@
+"""The search in one window: where to put the shifts, when to stop, and when to give up."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+
+from fem_resonance.riesz.domain import Domain, Window
+from fem_resonance.riesz.groups import clusters
+from fem_resonance.riesz.krylov import KrylovSequence, Ritz
+from fem_resonance.riesz.operators import Operator, SplitVector, random_block
+from fem_resonance.riesz.pairs import Eigenpairs, checked, eigenpairs, joined
+from fem_resonance.riesz.subspace import Subspace
+
+TRUSTED = 1e-2  # a pair with a larger residual is an artefact of the projection
+_STEPS_PER_SHIFT = 28  # about what a factorisation costs, in back-substitutions
+_NEARLY_THERE = 300  # a residual this near its goal gets there sooner without a new shift
+_FIRST_LOOK = 72  # vectors, after which the density of the eigenvalues shows
+_CROWDED = 75  # eigenvalues: beyond, orthogonalising costs more than starting anew in parts
+_PER_PART = 45
+_MOST_VECTORS = 220
+_MOST_PROBES = 32
+_LEFT_ACCURACY = 1e-6  # left vectors only enter errors and values, at second order
+_BEST_RESIDUAL = 1e-12
+_OFF_CENTRE = 0.013 + 0.021j  # misses any axis of symmetry, and the real axis
+
+
+@dataclass(frozen=True)
+class Request:
+    """What is sought. `accuracy` is the weakest relative amplitude that must be found.
+
+    `probes` random loads excite every mode; `probe_sizes` scales their entries. `needed` gives the
+    residual that each pair must reach. The subspace must also solve for the sources at the points
+    `also_at`, and grows until `settled` agrees.
+    """
+
+    operator: Operator
+    domain: Domain
+    sources: Sequence[SplitVector]
+    probes: int
+    accuracy: float
+    needed: Callable[[Eigenpairs], np.ndarray]
+    weights: np.ndarray
+    probe_sizes: np.ndarray | float = 1.0
+    also_at: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    settled: Callable[[Subspace, Window], bool] | None = None
+
+    def points_in(self, window: Window) -> np.ndarray:
+        beyond = self.also_at[
+            window.contains(self.also_at) & ~self.domain.contains(self.also_at + 0j)
+        ]
+        # Off the real axis, where lossless problems have their eigenvalues.
+        return np.concatenate([self.domain.check_points(window), beyond + 1e-3j * window.size])
+
+
+@dataclass
+class Cost:
+    """`work` counts passes over a full vector, which is what time is proportional to."""
+
+    factorizations: int = 0
+    solves: int = 0
+    work: float = 0.0
+
+
+@dataclass(frozen=True)
+class Searched:
+    window: Window
+    subspace: Subspace
+    pairs: Eigenpairs
+    problems: tuple[str, ...]
+    complete: bool
+
+
+class Stopped(Exception):
+    """The window takes too much. `parts` might be searched in its place."""
+
+    def __init__(self, parts: list[Window]) -> None:
+        self.parts = parts
+
+
+class _Interrupted(Exception):
+    pass
+
+
+class WindowSearch:
+    """`proceed` is asked before each step. If it says no, the search ends with what it has."""
+
+    def __init__(
+        self, request: Request, window: Window, cost: Cost, proceed: Callable[[], bool]
+    ) -> None:
+        self._request, self._cost, self._proceed = request, cost, proceed
+        self._window, self._points = window, request.points_in(window)
+        self._extent = Window.around(self._points)
+        self._rng = np.random.default_rng(0)
+        self._problems: list[str] = []
+        self._known_ritz: Ritz | None = None
+
+    def run(self) -> Searched:
+        probes = self._request.probes
+        while True:
+            self._start(probes)
+            try:
+                self._converge()
+            except _Interrupted:
+                return self._result(self._checked(self._pairs()), complete=False)
+            # k random loads show at most k members of a degenerate set.
+            largest = self._largest_set() if probes else -1
+            if largest < probes or probes >= min(_MOST_PROBES, self._request.operator.size):
+                break
+            probes *= 2
+        if largest >= _MOST_PROBES:
+            self._problems.append(f"A degenerate set may have more than {largest} members.")
+        return self._result(self._sharpened(), complete=True)
+
+    def _result(self, pairs: Eigenpairs, complete: bool) -> Searched:
+        subspace = self._sequences[0].subspace
+        return Searched(self._window, subspace, pairs, tuple(self._problems), complete)
+
+    def _factor_at(self, shift: complex) -> None:
+        self._shift, self._steps = shift, 0
+        self._solver = self._request.operator.factorize(shift)
+        self._cost.factorizations += 1
+        self._cost.work += _STEPS_PER_SHIFT * self._request.operator.size
+
+    def _solve(self, loads: np.ndarray, transposed: bool = False) -> np.ndarray:
+        self._cost.solves += loads.shape[1]
+        self._cost.work += loads.size * (1 + self._size / _MOST_VECTORS)
+        return self._solver(loads, True) if transposed else self._solver(loads)
+
+    def _probes(self, operator: Operator, count: int) -> list[SplitVector]:
+        fields = random_block(self._rng, operator.size, count)
+        fields *= (self._request.probe_sizes / self._request.weights)[:, None]
+        slopes = operator.slopes(np.full(count, self._shift), self._extent.size)
+        return (
+            [SplitVector.constant(load) for load in operator.apply(slopes, fields).T]
+            if count
+            else []
+        )
+
+    def _start(self, probes: int) -> None:
+        request, operator, extent = self._request, self._request.operator, self._extent
+        self._factor_at(
+            self._outside_holes((extent.low + extent.high + _OFF_CENTRE * extent.size) / 2)
+        )
+        self._size, self._looked, self._known_ritz = 0, False, None
+        sides = [(operator, [*request.sources, *self._probes(operator, probes)], False)]
+        if not operator.symmetric:
+            sides.append(
+                (operator.transposed, self._probes(operator.transposed, max(probes, 2)), True)
+            )
+        self._most = _MOST_VECTORS + 20 * len(sides[0][1])
+        self._sequences = [
+            KrylovSequence(
+                side,
+                request.weights,
+                loads,
+                self._points,
+                self._shift,
+                request.domain.quadratic,
+                partial(self._solve, transposed=transposed),
+            )
+            for side, loads, transposed in sides
+        ]
+        if self._sequences[0].function_error > max(1e-3 * request.accuracy, 1e-11):
+            raise Stopped(self._halves(np.zeros(0)))
+
+    def _outside_holes(self, z: complex) -> complex:
+        if not self._request.domain.in_holes(np.array([z]))[0]:
+            return z
+        top = self._points[self._points.imag >= np.median(self._points.imag)]
+        return complex(top[np.abs(top - z).argmin()] + 0.3 * _OFF_CENTRE * self._extent.size)
+
+    def _advance(self, steps: int = 1, sides: Sequence[int] = (0,)) -> None:
+        for _ in range(steps):
+            for side in sides:
+                if not self._sequences[side].exhausted:
+                    self._sequences[side].step(
+                        self._shift, partial(self._solve, transposed=side > 0)
+                    )
+            self._steps += 1
+        self._size, self._known_ritz = self._sequences[0].size, None
+
+    def _converge(self) -> None:
+        request = self._request
+        goals = [request.accuracy, max(request.accuracy, _LEFT_ACCURACY)]
+        self._advance(2, range(len(self._sequences)))
+        while True:
+            excess = np.array(
+                [s.residuals / goal for s, goal in zip(self._sequences, goals, strict=False)]
+            )
+            if excess.max() <= 1:
+                break
+            if not self._proceed():
+                raise _Interrupted
+            self._split_if_crowded(excess[0].max())
+            if self._steps >= _STEPS_PER_SHIFT * (1 if excess.max() > _NEARLY_THERE else 2):
+                self._factor_at(self._next_shift(excess.max(axis=0)))
+            self._advance(1, np.flatnonzero(excess.max(axis=1) > 1).tolist())
+        first, limit = self._sequences[0], 2 * self._size + 20
+        while request.settled and not request.settled(first.subspace, self._window):
+            if first.exhausted or self._size > limit:
+                break  # the spectrum's error will say what is left
+            self._advance(max(3, self._size // 10))
+
+    def _next_shift(self, excess: np.ndarray) -> complex:
+        """Near the worst point, and towards the others that are nearly as bad."""
+        worst = self._points[excess.argmax()]
+        bad = self._points[
+            (excess > np.sqrt(excess.max()))
+            & (np.abs(self._points - worst) < 0.3 * self._extent.size)
+        ]
+        shift = (
+            (worst + bad.mean()) / 2
+            + 0.1 * _OFF_CENTRE * np.abs(bad - worst).max()
+            + 1e-9 * self._extent.size
+        )
+        return complex(
+            worst + 1e-9j * self._extent.size
+            if self._request.domain.in_holes(np.array([shift]))[0]
+            else shift
+        )
+
+    def _split_if_crowded(self, excess: float) -> None:
+        far_off = excess * self._request.accuracy > TRUSTED
+        if self._size > self._most * (1 if far_off else 1.8):
+            raise Stopped(self._halves(self._ritz().values))
+        if self._size >= _FIRST_LOOK and not self._looked:
+            self._looked, ritz, way = True, self._ritz(), self._extent.long_way
+            found = (ritz.values[ritz.residuals < TRUSTED] / way).real
+            start, stop = (self._extent.low / way).real, (self._extent.high / way).real
+            if far_off and len(found) > 8:
+                expected = len(found) * min((stop - start) / (np.ptp(found) + 1e-300), 12)
+                if expected > _CROWDED:
+                    parts = int(np.ceil(expected / _PER_PART))
+                    seams = (
+                        start + (stop - start) * (np.arange(1, parts) + _OFF_CENTRE.real) / parts
+                    )
+                    raise Stopped(self._window.cut(way, seams))
+
+    def _halves(self, values: np.ndarray) -> list[Window]:
+        way = self._extent.long_way
+        start, stop = (self._extent.low / way).real, (self._extent.high / way).real
+        share = (np.median((values / way).real) - start) / (stop - start) if len(values) else 0.5
+        seam = start + (stop - start) * (np.clip(share, 0.2, 0.8) + _OFF_CENTRE.real)
+        return self._window.cut(way, np.array([seam]))
+
+    def _ritz(self) -> Ritz:
+        if self._known_ritz is None:
+            self._known_ritz = self._nearby(self._sequences[0].ritz(), 1e-3)
+        return self._known_ritz
+
+    def _nearby(self, ritz: Ritz, margin: float) -> Ritz:
+        near = self._window.contains(ritz.values, margin * self._extent.size)
+        return ritz.subset(near & self._request.domain.contains(ritz.values, margin))
+
+    def _largest_set(self) -> int:
+        ritz = self._ritz()
+        ritz = ritz.subset(ritz.residuals < TRUSTED)
+        groups = clusters(ritz.values, self._extent.size * np.clip(ritz.residuals, 1e-7, 1e-5))
+        return max(map(len, groups), default=0)
+
+    def _pairs(self) -> Eigenpairs:
+        ritz, first, *others = self._ritz(), *self._sequences
+        left = None
+        for sequence in others:
+            left = sequence.subspace, self._nearby(sequence.ritz(), 0.05)
+        return eigenpairs(
+            first.subspace, ritz.subset(ritz.residuals < 5 * TRUSTED), left, self._extent.size
+        )
+
+    def _sharpened(self) -> Eigenpairs:
+        """Goes on until each pair has the residual that it needs, then checks it in full."""
+        first, limit = self._sequences[0], 1.5 * self._size + 60
+        while True:
+            pairs = self._pairs()
+            needed = np.maximum(self._request.needed(pairs), _BEST_RESIDUAL)
+            short = pairs.vector_errors > needed
+            if not short.any() or first.exhausted or self._size > limit:
+                break
+            self._sharpen(pairs.values[short], needed[short], limit)
+        return self._checked(pairs, np.isfinite(needed))
+
+    def _checked(self, pairs: Eigenpairs, wanted: np.ndarray | None = None) -> Eigenpairs:
+        wanted = pairs.vector_errors < TRUSTED if wanted is None else wanted
+        sure = checked(pairs.subset(wanted), self._sequences[0].subspace, self._solve)
+        pairs = joined([sure, pairs.subset(~wanted)])
+        return pairs.subset(pairs.vector_errors < TRUSTED)
+
+    def _sharpen(self, values: np.ndarray, needed: np.ndarray, limit: float) -> None:
+        excess = np.full(len(values), 1e3)
+        while excess.max() > 1 and self._size <= limit and not self._sequences[0].exhausted:
+            if self._steps >= 2 * _STEPS_PER_SHIFT and excess.max() > _NEARLY_THERE:
+                self._factor_at(values[excess.argmax()] + 0.3 * _OFF_CENTRE * self._extent.size)
+            self._advance(int(np.clip(1.5 * np.log10(excess.max()), 2, 4)) + self._size // 50)
+            if not len((ritz := self._ritz()).values):
+                return
+            distance = np.abs(values[:, None] - ritz.values)
+            near = distance <= distance.min(axis=1, keepdims=True) + 1e-6 * self._extent.size
+            excess = 2 * np.max(near * ritz.residuals, axis=1) / needed

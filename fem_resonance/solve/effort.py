@@ -1,0 +1,81 @@
+"""How much a run may spend, and what it says meanwhile."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from fem_resonance.base.units import nanometres
+from fem_resonance.riesz.domain import Window
+from fem_resonance.riesz.window import Cost
+
+Progress = Callable[[str], None]
+_SILENCE = 3.0  # seconds
+# Work is counted, not timed, so that a study lists the same modes on every machine.
+_DEEP_WORK = 3e7  # passes over an unknown, for all that lies below the real axis: some ten seconds
+_LARGE = 25_000  # unknowns, from which a band is searched in layers
+_FIRST_DEPTH = 0.06  # of the band's width; deep enough that the real axis costs hardly less
+_DEEPER = 3.5  # each layer over the last
+
+
+@dataclass
+class Effort:
+    """`may_stop_short` lets the search leave out deep windows that cost too much."""
+
+    progress: Progress
+    unit: str
+    max_seconds: float | None
+    may_stop_short: bool
+    start: float = field(default_factory=time.perf_counter)
+    expired: bool = False
+    _last_word: float = 0.0
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self.start
+
+    @property
+    def is_slow(self) -> bool:
+        return self.seconds > _SILENCE / 2
+
+    def out_of_time(self) -> bool:
+        self.expired |= self.max_seconds is not None and self.seconds > self.max_seconds
+        return self.expired
+
+    def say(self, text: str) -> None:
+        self._last_word = self.seconds
+        self.progress(text)
+
+    def found(self, values: np.ndarray) -> None:
+        def place(z: complex) -> str:
+            where = f"{nanometres(z.real):.6g} nm" if self.unit == "rad/s" else f"{z.real:.6g}"
+            return f"{where} (Q {abs(z.real / (2 * z.imag or 1e-300)):.3g})"
+
+        if len(values):
+            self.say(f"Provisional modes: {', '.join(map(place, values[:4].tolist()))}")
+
+    def first_windows(self, whole: list[Window], unknowns: int) -> list[Window]:
+        if not self.may_stop_short or unknowns < _LARGE:
+            return whole
+        layers = []
+        for window in whole:
+            depths = _FIRST_DEPTH * (window.high - window.low).real * _DEEPER ** np.arange(12)
+            layers += window.cut(1j, -depths[depths < -0.6 * window.low.imag])
+        return layers
+
+    def allowance(self, cost: Cost, unknowns: int) -> Callable[[Window], bool]:
+        """Whether the search of one channel may go on in a window."""
+        limit, first_solve = cost.work + _DEEP_WORK, cost.solves
+
+        def proceed(window: Window) -> bool:
+            if self.seconds > self._last_word + _SILENCE:
+                q = abs(window.high.real / (2 * min(window.low.imag, -1e-300)))
+                self.say(
+                    f"Searching down to Q = {q:.3g}: {unknowns:,} unknowns, "
+                    f"{cost.solves - first_solve} solves, {self.seconds:.0f} s"
+                )
+            optional = self.may_stop_short and window.high.imag < 0
+            return not self.out_of_time() and not (optional and cost.work > limit)
+
+        return proceed

@@ -1,0 +1,139 @@
+"""One discretisation, solved: its poles, its spectrum, and the errors of both."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fem_resonance.physics.problem import Problem
+from fem_resonance.physics.singularity import Singularity, box_around
+from fem_resonance.riesz.domain import Window
+from fem_resonance.riesz.slicing import Found
+from fem_resonance.riesz.window import Cost
+from fem_resonance.solve import poles, spectra
+from fem_resonance.solve.effort import Effort
+from fem_resonance.solve.response import Response
+from fem_resonance.solve.results import Rejected
+from fem_resonance.solve.searching import search_channel
+from fem_resonance.spec.model import Goals
+
+
+@dataclass
+class Round:
+    """Modes are complete above the windows that are `left_out`. `obstacle` says why no better
+    discretisation followed.
+    """
+
+    problem: Problem
+    responses: list[Response]
+    modes: list[poles.PoleSet]
+    rejected: list[Rejected]
+    suspects: list[poles.Suspect]
+    estimates: list[spectra.Estimated]
+    errors: spectra.SpectrumErrors | None
+    windows: list[tuple[Window, ...]]
+    left_out: list[Window]
+    problems: list[str]
+    obstacle: str = ""
+
+    @property
+    def mesh_bound(self) -> np.ndarray:
+        return np.array([p.eigenvalue for p in self.rejected if p.reason == poles.MESH_BOUND])
+
+    @property
+    def suspect(self) -> poles.Suspect | None:
+        """A mesh-bound pole that outshines every listed mode."""
+        strongest = max((pole.peak for pole in self.modes), default=0)
+        brighter = [pole for pole in self.suspects if pole.peak > strongest]
+        return max(brighter, key=lambda pole: pole.peak, default=None)
+
+    @property
+    def excluded(self) -> list[Singularity]:
+        """Where modes may be missing: at singular points, and among mesh-bound modes."""
+        boxes, strays = list(self.problem.singularities), self.mesh_bound
+        if len(strays):
+            boxes.append(box_around(strays, 0.01 * np.abs(strays).min(), "mesh-bound modes"))
+        return boxes
+
+
+def solve_round(
+    problem: Problem,
+    goals: Goals,
+    accuracy: float,
+    effort: Effort,
+    cost: Cost,
+    windows: Sequence[tuple[Window, ...]] = (),
+    left_out: Sequence[Window] = (),
+) -> Round:
+    """`windows`, for each channel, and `left_out` are those of the round before."""
+    searches = [
+        search_channel(
+            channel, problem.domain, accuracy, goals, effort, cost, windows[k] if windows else None
+        )
+        for k, channel in enumerate(problem.channels)
+    ]
+    left_out, problems = _unfinished(searches, left_out, effort)
+    floor = max((w.high.imag for w in left_out if w.high.imag < 0), default=-np.inf)
+    responses, estimates, result = [], [], poles.Sorted()
+    effort.say("Estimating errors") if effort.is_slow else None
+    for channel, found in zip(problem.channels, searches, strict=True):
+        responses.append(response := Response(channel, found.models, cost))
+        values = found.pairs.values
+        pairs = found.pairs.subset(problem.domain.contains(values) & (values.imag > floor))
+        pairs, pml_errors, rejected = poles.candidates(channel, pairs, goals)
+        result.rejected += rejected
+        sampled = spectra.sample(response, goals) if goals.driven else None
+        if sampled is None and not len(pairs.values):
+            continue
+        at = goals.points[sampled.probes] if sampled else np.zeros(0)
+        solutions = sampled.solutions if sampled else pairs.vectors[:, :0]
+        errors, probe_errors = channel.errors(pairs.values, pairs.vectors, at, solutions)
+        if sampled:
+            estimates.append(
+                spectra.Estimated(sampled, probe_errors, channel.driven_pml_errors(at, solutions))
+            )
+        own = poles.sort_poles(
+            response, pairs, errors, pml_errors, problem.singularities, goals.tolerance
+        )
+        result = poles.Sorted(
+            result.sets + own.sets, result.rejected + own.rejected, result.suspects + own.suspects
+        )
+    modes, weak = poles.listed_modes(result.sets, responses, goals)
+    return Round(
+        problem,
+        responses,
+        modes,
+        sorted(
+            result.rejected + weak + rejected_points(problem.singularities),
+            key=lambda pole: pole.eigenvalue.real,
+        ),
+        result.suspects,
+        estimates,
+        spectra.spectrum_errors(estimates, modes, goals) if estimates else None,
+        [tuple(w for w in found.searched if w.high.imag > floor) for found in searches],
+        left_out,
+        problems,
+    )
+
+
+def rejected_points(singularities: list[Singularity]) -> list[Rejected]:
+    return [
+        Rejected(one.center, f"{one.reason}: {one.description}")
+        for one in singularities
+        if one.reason
+    ]
+
+
+def _unfinished(
+    searches: list[Found], before: Sequence[Window], effort: Effort
+) -> tuple[list[Window], list[str]]:
+    """The windows in which modes may be missing, and what that breaks of the user's demands."""
+    failed = [window for found in searches for window in found.failed]
+    problems = [text for found in searches for text in found.problems]
+    if demanded := [w for w in failed if not effort.may_stop_short or w.high.imag >= 0]:
+        center = (demanded[0].low + demanded[0].high) / 2
+        problems.append(
+            f"The search gave up near {center:.6g} {effort.unit}, where the poles are too crowded, "
+            "so modes may be missing. Raise `min_q`, or search a smaller range."
+        )
+    return [*before, *failed, *(window for found in searches for window in found.skipped)], problems

@@ -1,0 +1,112 @@
+"""Runs the Krylov search for one channel: how accurately, and how deep."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fem_resonance.physics.problem import Channel
+from fem_resonance.riesz.domain import Domain, Window
+from fem_resonance.riesz.pairs import Eigenpairs
+from fem_resonance.riesz.slicing import Found, search, whole_windows
+from fem_resonance.riesz.subspace import Subspace
+from fem_resonance.riesz.window import Cost, Request
+from fem_resonance.solve.effort import Effort
+from fem_resonance.solve.poles import heights, may_couple, moves_with_pml
+from fem_resonance.solve.response import earlier_size
+from fem_resonance.spec.model import Goals
+
+_MODEL_SHARE = 0.1  # of a spectrum's tolerance, for the reduced model
+_WATCHED = 24  # points in each window
+_VECTOR_ERROR = 3  # tolerances; residues and the PML's error are of first order in it
+
+
+@dataclass
+class _Needs:
+    """The residual that each pair needs. Weak poles and those of the PML need none."""
+
+    channel: Channel
+    goals: Goals
+    strongest: float = 0.0
+
+    def __call__(self, pairs: Eigenpairs) -> np.ndarray:
+        # A narrow resonance needs a better vector before its width is right.
+        narrow = 0.01 * np.sqrt(np.abs(pairs.values.imag / pairs.values)) + 1e-9
+        needed = np.minimum(min(_VECTOR_ERROR * self.goals.tolerance, 3e-4), narrow)
+        short, peaks = pairs.vector_errors > needed, heights(self.channel, pairs)
+        physical = np.ones(len(peaks), bool)
+        strongest = self.strongest
+        if short.any() and self.channel.source is not None:
+            strongest = max(strongest, self._strongest(pairs, peaks))
+        wanted = may_couple(pairs.values, peaks, strongest, self.goals)
+        physical[wanted & short] = ~moves_with_pml(self.channel, pairs.subset(wanted & short))[0]
+        self.strongest = strongest
+        return np.where(wanted & physical, needed, np.inf)
+
+    def _strongest(self, pairs: Eigenpairs, peaks: np.ndarray) -> float:
+        """The highest peak that is sure, and not the PML's."""
+        order = np.argsort(-peaks)
+        order = order[(pairs.vector_errors[order] < 1e-3) & (peaks[order] > self.strongest)][:6]
+        moving = moves_with_pml(self.channel, pairs.subset(order))[0]
+        return float(peaks[order[~moving]].max(initial=0))
+
+
+@dataclass(frozen=True)
+class _Settled:
+    """Whether the last steps have left the observable as it was, in phase and in quadrature."""
+
+    channel: Channel
+    points: np.ndarray
+    tolerance: float
+
+    def __call__(self, subspace: Subspace, window: Window) -> bool:
+        points = self.points[window.contains(self.points)]
+        if not len(points):
+            return True
+        points = points[np.unique(np.linspace(0, len(points) - 1, _WATCHED).astype(int))]
+        channel = self.channel
+        solutions = [
+            subspace.solutions(channel.loads[0], points, n) for n in (0, earlier_size(subspace))
+        ]
+        now, before = (channel.observed(points, subspace, c) for c in solutions)
+        change = np.hypot(*(channel.linear(points, turn * (now - before)) for turn in (1, 1j)))
+        rounding = 1e-11 * np.abs(channel.linear(points, 1j * now))
+        size = np.abs(channel.spectrum(points, subspace, solutions[0]))
+        return bool(np.all(change <= self.tolerance * size + rounding))
+
+
+def search_channel(
+    channel: Channel,
+    domain: Domain,
+    accuracy: float,
+    goals: Goals,
+    effort: Effort,
+    cost: Cost,
+    windows: Sequence[Window] | None,
+) -> Found:
+    """`windows` are those that an earlier mesh needed."""
+    modelled = goals.driven and not channel.solves_cheaply
+    points = np.union1d(goals.points, goals.fields_at) if modelled else np.zeros(0)
+    request = Request(
+        channel.operator,
+        domain,
+        channel.loads,
+        channel.probe_count(),
+        accuracy,
+        _Needs(channel, goals),
+        channel.weights,
+        channel.probe_sizes(),
+        goals.real_points(100) if modelled else points,
+        _Settled(channel, points, _MODEL_SHARE * goals.spectrum_tolerance) if modelled else None,
+    )
+    windows = windows or effort.first_windows(whole_windows(request), channel.operator.size)
+    allowance = effort.allowance(cost, channel.operator.size)
+
+    def report(window: Window, pairs: Eigenpairs) -> None:
+        if effort.is_slow and len(pairs.values):
+            order = np.argsort(
+                -heights(channel, pairs) / np.abs(pairs.values.imag) ** (not goals.driven)
+            )[:4]
+            effort.found(pairs.values[order[~moves_with_pml(channel, pairs.subset(order))[0]]])
+
+    return search(request, cost, windows, allowance, report)

@@ -1,0 +1,80 @@
+"""Words what a run has not reached, and what else its user should know."""
+
+import numpy as np
+
+from fem_resonance.base.units import nanometres
+from fem_resonance.solve.adapt import in_ranges
+from fem_resonance.solve.results import Spectrum
+from fem_resonance.solve.rounds import Round
+from fem_resonance.spec.model import Goals
+
+
+def range_text(low: float, high: float, unit: str) -> str:
+    if unit != "rad/s":
+        return f"From {low:.6g} to {high:.6g} {unit}"
+    return (
+        f"From {low:.5g} to {high:.5g} rad/s ({nanometres(high):.5g} to {nanometres(low):.5g} nm)"
+    )
+
+
+def unmet(final: Round, goals: Goals, solver: str) -> list[str]:
+    """`solver` names what gave the eigenvalues."""
+    obstacle, texts = f" Refinement stopped: {final.obstacle}." if final.obstacle else "", []
+    for number, pole in enumerate(final.modes, start=1):
+        if not pole.error <= goals.tolerance * abs(pole.value):
+            cells = pole.error - pole.pml_error - pole.other_error
+            causes = (
+                (cells, "the discretisation"),
+                (pole.pml_error, "the PML"),
+                (pole.other_error, solver),
+            )
+            texts.append(
+                f"Mode {number} at {pole.value:.6g} {goals.unit} has an error of "
+                f"{pole.error / abs(pole.value):.1e}, over the tolerance of {goals.tolerance:g}, "
+                f"mostly from {max(causes)[1]}.{obstacle}"
+            )
+    if suspect := final.suspect:
+        texts.append(
+            f"The strongest pole, at {suspect.value:.6g} {goals.unit}, changes too much with the "
+            f"mesh to be listed, and may be a true mode.{obstacle}"
+        )
+    if errors := final.errors:
+        ranges = final.problem.doubtful_ranges()
+        for low, high, why in ranges:
+            if in_ranges(goals.points, [(low, high, why)]).any():
+                texts.append(
+                    f"{range_text(low, high, goals.unit)} the spectrum is not reliable: this is {why}."
+                )
+        if np.any(over := (errors.excess > 1) & ~in_ranges(goals.points, ranges)):
+            texts.append(missed_spectrum(goals, over, errors.error / errors.size) + obstacle)
+    return texts
+
+
+def missed_spectrum(goals: Goals, over: np.ndarray, relative: np.ndarray) -> str:
+    where = range_text(goals.points[over].min(), goals.points[over].max(), goals.unit)
+    return (
+        f"{where} the spectrum has a relative error of up to {relative[over].max():.1e}, more than "
+        "the tolerance allows."
+    )
+
+
+def remarks(final: Round, goals: Goals, spectrum: Spectrum) -> list[str]:
+    texts = []
+    if len(final.mesh_bound):
+        box = final.excluded[-1].box
+        texts.append(
+            f"From {box.low.real:.5g} to {box.high.real:.5g} rad/s, {len(final.mesh_bound)} "
+            "mesh-bound modes of a metal surface or corner were rejected. True modes may hide "
+            "among them; a tighter tolerance shows more."
+        )
+    elif not final.modes and not final.left_out:
+        excited = " that the source excites" if goals.driven else ""
+        texts.append(f"The contour holds no mode{excited}. Widen it, or lower `min_q`.")
+    if "extinction" in spectrum:
+        parts = spectrum["scattering"].total + spectrum["absorption"].total
+        imbalance = np.abs(parts / spectrum["extinction"].total - 1).max()
+        if imbalance > 10 * goals.spectrum_tolerance:
+            texts.append(
+                f"Scattering plus absorption differs from the extinction by up to {imbalance:.1e}."
+            )
+    return texts
