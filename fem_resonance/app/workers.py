@@ -47,11 +47,14 @@ def run_job(job: Job) -> Outcome:
     from fem_resonance.solve.study import solve_study
 
     try:
-        results, fields = solve_study(job.study, lambda _: None)
-        shapes = [[s.real.round(5).tolist(), s.imag.round(5).tolist()] for s in fields.shapes()]
+        results, found = solve_study(job.study, lambda _: None)
+        shapes = [
+            [s.real.round(5).tolist(), s.imag.round(5).tolist()]
+            for s in (found.fields.shapes() if found.fields else [])
+        ]
         record = json.dumps({"input": job.digest, "shapes": shapes}).encode()
         return job.index, [
-            *output_files(job.study, results, fields, job.figures, job.fields, lambda _: None),
+            *output_files(job.study, results, found, job.figures, job.fields, lambda _: None),
             (RECORD, record),
         ]
     except Exception as error:  # one point must not stop the others

@@ -86,8 +86,6 @@ def _triangles(
     for (kind, names), rows in cells.items():
         nodes = file.rows(np.array(rows))
         xyz = file.coordinates[nodes]
-        if np.any(np.diff(np.sort(nodes), axis=1) == 0):
-            raise MshError("a cell names one node twice. Export the mesh again")
         if not np.all(np.abs(xyz) < 1e30):
             raise MshError("a node's coordinates are not finite. Export the mesh again")
         if np.abs(xyz[..., 2] - xyz[0, 0, 2]).max() > 1e-9 * np.ptp(xyz[..., :2]):

@@ -222,6 +222,8 @@ def _elements_2(elements: _Reader, result: MshFile) -> None:
     while left > 0:
         first, second, labels = elements.ints(3)
         kind, count, numbered = (first, second, 1) if elements.binary else (second, 1, 0)
+        if labels < 0:
+            raise ValueError
         width = numbered + labels + _node_count(kind)
         for row in elements.array(count * width, "i4").reshape(count, width)[:, numbered:]:
             rows.setdefault((kind, int(row[0]) if labels else 0), []).append(row[labels:])

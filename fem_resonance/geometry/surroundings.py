@@ -22,6 +22,18 @@ class Surroundings:
     halved: bool
 
 
+@dataclass(frozen=True)
+class Margin:
+    """Rows of cells around a mesh: each one's outer `distance` from it, and `depth` in the PML."""
+
+    distances: np.ndarray
+    depths: np.ndarray
+
+    @classmethod
+    def of(cls, plain: np.ndarray, pml: np.ndarray) -> "Margin":
+        return cls(np.append(plain, plain.max(initial=0) + pml), np.append(0 * plain, pml))
+
+
 def surround(
     points: np.ndarray, gap: float, cell_size: float, halved: bool, layered: bool
 ) -> Surroundings:
@@ -43,12 +55,15 @@ def surround(
     return Surroundings(list(center - 1j * apothem / cosine * turns), center, apothem, halved)
 
 
-def with_pml(mesh: CurvedMesh, around: Surroundings, depths: np.ndarray) -> CurvedMesh:
-    """Extrudes the outer boundary to the given depths. Each region runs on into the PML."""
+def with_pml(mesh: CurvedMesh, around: Surroundings, sides: Margin, ends: Margin) -> CurvedMesh:
+    """Extrudes the outer boundary, by `sides` in x or radially and by `ends` in y.
+
+    Each region runs on into the new cells.
+    """
     outer = np.flatnonzero(mesh.edge_cells[:, 1] < 0)
     if around.halved:
         outer = outer[np.any(mesh.points[mesh.edges[outer]].real > SNAP, axis=1)]
-    steps = np.concatenate([[0], depths])
+    across, along = (np.pad([m.distances, m.depths], ((0, 0), (1, 0))).T for m in (sides, ends))
     middle = np.mean(around.corners)
     added: dict[tuple[int, int, int], int] = {}
     offsets, bases, quads, regions = [], [], [], []
@@ -61,11 +76,9 @@ def with_pml(mesh: CurvedMesh, around: Surroundings, depths: np.ndarray) -> Curv
             added[base, i, j] = len(mesh.points) + len(added)
             if around.center is None:
                 away = mesh.points[base] - middle
-                offsets.append(
-                    complex(np.sign(away.real) * steps[i], np.sign(away.imag) * steps[j])
-                )
+                offsets.append(np.sign(away.real) * across[i] + 1j * np.sign(away.imag) * along[j])
             else:
-                offsets.append((mesh.points[base] - around.center) * steps[i] / around.apothem)
+                offsets.append((mesh.points[base] - around.center) * across[i] / around.apothem)
             bases.append(base)
         return added[base, i, j]
 
@@ -74,24 +87,25 @@ def with_pml(mesh: CurvedMesh, around: Surroundings, depths: np.ndarray) -> Curv
         a, b = mesh.edges[edge].tolist()
         region = mesh.regions[mesh.edge_cells[edge, 0]]
         upwards = around.center is None and abs((mesh.points[a] - mesh.points[b]).imag) < SNAP
-        for k in range(len(depths)):
+        for k in range(len(along if upwards else across) - 1):
             inner, far = ((0, k), (0, k + 1)) if upwards else ((k, 0), (k + 1, 0))
             quads.append([vertex(a, *inner), vertex(b, *inner), vertex(b, *far), vertex(a, *far)])
             regions.append(region)
         for end in (a, b):
             directions.setdefault(end, set()).add(bool(upwards))
             if len(directions[end]) == 2:  # a corner of the box
-                for i, j in np.ndindex(len(depths), len(depths)):
+                for i, j in np.ndindex(len(across) - 1, len(along) - 1):
                     around_cell = ((i, j), (i + 1, j), (i + 1, j + 1), (i, j + 1))
                     quads.append([vertex(end, *step) for step in around_cell])
                     regions.append(region)
     triangles = np.sort(np.array(quads)[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3), axis=1)
+    shifts, depths = np.transpose(offsets)
     return replace(
         mesh,
-        points=np.concatenate([mesh.points, mesh.points[bases] + offsets]),
+        points=np.concatenate([mesh.points, mesh.points[bases] + shifts]),
         triangles=np.vstack([mesh.triangles, triangles]),
         bends=np.pad(mesh.bends, ((0, len(triangles)), (0, 0))),
         regions=np.concatenate([mesh.regions, np.repeat(regions, 2)]),
-        depth=np.concatenate([mesh.depth, offsets]),
+        depth=np.concatenate([mesh.depth, depths]),
         twins=np.pad(mesh.twins, (0, len(offsets)), constant_values=-1),
     )

@@ -10,11 +10,12 @@ from fem_resonance.output.tables import modes_csv, q_text, spectrum_csv
 from fem_resonance.solve.effort import Progress
 from fem_resonance.solve.fields import Arrays, Fields
 from fem_resonance.solve.results import Results, to_json
-from fem_resonance.spec.model import Study
+from fem_resonance.solve.solution import Solution
+from fem_resonance.spec.model import Goals, Study
 
 
 def output_files(
-    study: Study, results: Results, found: Fields, figures: bool, fields: bool, progress: Progress
+    study: Study, results: Results, found: Solution, figures: bool, fields: bool, progress: Progress
 ) -> Iterator[tuple[str, bytes]]:
     study_text = tomli_w.dumps(study.resolved)
     yield "results.json", to_json(results).encode()
@@ -22,14 +23,12 @@ def output_files(
     yield "spectrum.csv", spectrum_csv(results)
     yield "resolved_study.toml", study_text.encode(errors="replace")
     yield from study.attachments.items()
-    problem, pictures = found.final.problem, {}
+    pictures = {}
     if figures:
         from fem_resonance.output import plots
 
         progress("Drawing figures")
-        pictures["complex_plane"] = plots.complex_plane(
-            study.search, results, problem.singularities
-        )
+        pictures["complex_plane"] = plots.complex_plane(study.search, results, found.singularities)
         if results.spectrum.quantities:
             pictures["spectrum"] = plots.spectrum(results)
         for number, (name, material) in enumerate(study.materials.items()):
@@ -37,8 +36,11 @@ def output_files(
                 pictures[f"material_{number}"] = plots.material_fit(
                     name, material, (fit.omega[0], fit.omega[-1])
                 )
-    for name, title, arrays in _field_sets(study, results, found) if figures or fields else ():
+    wanted = found.fields if figures or fields else None
+    for name, title, arrays in _field_sets(study.goals, results, wanted) if wanted else ():
+        assert wanted is not None
         progress(f"Writing {name}")
+        problem = wanted.final.problem
         if fields:
             from fem_resonance.output.vtu import vtu_file
 
@@ -51,24 +53,24 @@ def output_files(
     yield "report.html", report(study, results, pictures, study_text)
 
 
-def _position(study: Study, value: complex) -> str:
-    if study.goals.unit == "rad/s":
+def _position(goals: Goals, value: complex) -> str:
+    if goals.unit == "rad/s":
         return f"{nanometres(value.real):.5g} nm"
-    return f"{value.real:.5g} eV" if study.goals.unit == "eV" else f"λ = {value.real:.5g}"
+    return f"{value.real:.5g} eV" if goals.unit == "eV" else f"λ = {value.real:.5g}"
 
 
 def _field_sets(
-    study: Study, results: Results, fields: Fields
+    goals: Goals, results: Results, fields: Fields
 ) -> Iterator[tuple[str, str, Arrays]]:
     for index, mode in enumerate(results.modes):
         q = q_text(mode) if mode.q_is_lower_bound else f"= {mode.q:.4g}"
-        title = f"Mode {index + 1}: {_position(study, mode.eigenvalue)}, Q {q}"
+        title = f"Mode {index + 1}: {_position(goals, mode.eigenvalue)}, Q {q}"
         title += "" if mode.azimuthal_order is None else f", m = {mode.azimuthal_order}"
         for member in range(mode.multiplicity):
             name = f"mode_{index + 1}" + (f"_{member + 1}" if member else "")
             which = f" ({member + 1} of {mode.multiplicity})" if mode.multiplicity > 1 else ""
             yield name, title + which, fields.of_mode(index, member)
-    for number, omega in enumerate(study.goals.fields_at, start=1):
+    for number, omega in enumerate(goals.fields_at, start=1):
         for ending, arrays in fields.driven(omega):
             part = ending.replace("_", " ") or " total"
-            yield f"driven_{number}{ending}", f"Driven at {_position(study, omega)}:{part}", arrays
+            yield f"driven_{number}{ending}", f"Driven at {_position(goals, omega)}:{part}", arrays

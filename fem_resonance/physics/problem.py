@@ -53,6 +53,8 @@ class Channel(ABC):
     solves_cheaply = False  # whether the spectrum needs no reduced model
     least_error = 1e-14  # relative; what rounding in geometry and assembly adds, unseen otherwise
 
+    branch_points: np.ndarray = np.zeros(0, complex)
+
     @property
     def loads(self) -> list[SplitVector]:
         """The right-hand sides that excite the modes which are sought."""
@@ -130,6 +132,7 @@ class Problem(ABC):
     order: int
     singularities: list[Singularity] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    unreliable: list[tuple[float, float, str]] = field(default_factory=list)  # for modes too
 
     @property
     @abstractmethod
@@ -162,7 +165,10 @@ class Problem(ABC):
     def doubtful_ranges(self) -> list[tuple[float, float, str]]:
         """Real frequencies between which no refinement makes the spectrum right, and why."""
         spoilt = (one for one in self.singularities if one.spoils_spectrum)
-        return [(one.box.low.real, one.box.high.real, one.description) for one in spoilt]
+        return [
+            *self.unreliable,
+            *((one.box.low.real, one.box.high.real, one.description) for one in spoilt),
+        ]
 
     def mode_volume(self, value: complex, residue: complex) -> complex | None:
         return None

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import TypeVar
 
 import numpy as np
+import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from fem_resonance.riesz.contours import Contour
@@ -20,12 +21,13 @@ from fem_resonance.riesz.matrices import (
     require_contour,
     survey,
 )
-from fem_resonance.riesz.operators import Operator, random_block
+from fem_resonance.riesz.operators import Operator, SplitOperator, random_block
 from fem_resonance.riesz.split_form import split_form
 from fem_resonance.riesz.zoom import Pole, verified_poles
 
 Value = TypeVar("Value", Pole, Eigenvalue)
 _LARGE = 25  # rows: from here on, hundreds of factorisations cost more than a Krylov search
+_DENSE = 100  # rows: up to here, handling a sparse matrix takes longer than its arithmetic
 _COUNTABLE = 300  # rows: a determinant at each of some hundred points is still quick
 _COUNTING_WORK = 2e10  # rows³, summed over the points
 _SMALL_ERROR = 1e-5  # of the contour's size
@@ -94,6 +96,8 @@ def eigensolve(
     source, a multiplicity is the order of the pole and a vector is the field that y excites.
     """
     require_contour(contour)
+    if isinstance(T, SplitOperator) and T.size <= _DENSE:
+        T = SplitOperator([sp.csr_matrix(a).toarray() for a in T.matrices], T.functions)
     scales = survey(T, contour)
     load = None if source is None else as_source(source, scales.size)[:, None]
     if scales.singular:

@@ -7,6 +7,7 @@ subspace. Each step applies (I − σM)⁻¹M, so that M V K = V H with small ma
 The least residual in that space follows from K and H alone, at any point and for almost nothing.
 At an eigenvalue with no Ritz value beside it, the residual is at least that mode's amplitude in x₀.
 So by the maximum principle, a small residual all round a region shows that no mode in it is missed.
+From afar a few rough Ritz values may stand for many eigenvalues, so those inside must settle too.
 """
 
 from collections.abc import Sequence
@@ -24,14 +25,18 @@ _NOTHING_NEW = 1e-13
 
 @dataclass(frozen=True)
 class Ritz:
-    """Approximate eigenpairs: coordinates (subspace, pairs) of length 1, and relative residuals."""
+    """Approximate eigenpairs: coordinates (subspace, pairs) of length 1, and relative residuals.
+
+    `amplitudes` are the sizes of their poles in the solution, on the scale of the residuals.
+    """
 
     values: np.ndarray
     coordinates: np.ndarray
     residuals: np.ndarray
+    amplitudes: np.ndarray
 
     def subset(self, index: np.ndarray) -> "Ritz":
-        return Ritz(self.values[index], self.coordinates[:, index], self.residuals[index])
+        return Ritz(*(array[..., index] for array in vars(self).values()))
 
 
 class KrylovSequence:
@@ -172,12 +177,19 @@ class KrylovSequence:
         k = h * self._shifts + np.eye(*h.shape)
         inverses, vectors = np.linalg.eig(np.linalg.solve(k[:count], h[:count]))
         near = np.abs(inverses) * reach > 1
+        shares = np.linalg.solve(k[:count] @ vectors, np.eye(count, len(self._sources)))[near]
         t, vectors = 1 / inverses[near], vectors[:, near]
         combinations = h @ vectors
         tail = np.linalg.norm(k[count:] @ vectors - t * combinations[count:], axis=0)
-        residuals = tail / np.linalg.norm(k @ vectors, axis=0)
+        lengths = np.linalg.norm(k @ vectors, axis=0)
+        residuals, amplitudes = tail / lengths, np.abs(shares).max(axis=1) * np.abs(t) * lengths
         states = np.tensordot(combinations.T, self._states[:, len(self._sources) :], axes=1)
         coordinates = (states @ self._form.states(t).conj()[..., None])[..., 0].T
         values = self._anchor**self._power + self._unit * t
         coordinates /= np.linalg.norm(coordinates, axis=0) + 1e-300
-        return Ritz(np.sqrt(values) if self._power == 2 else values, coordinates, residuals)
+        return Ritz(
+            np.sqrt(values) if self._power == 2 else values,
+            coordinates,
+            residuals,
+            amplitudes / self._response,
+        )

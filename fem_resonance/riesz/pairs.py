@@ -44,7 +44,10 @@ class Eigenpairs:
 def joined(parts: Sequence[Eigenpairs], index: np.ndarray | slice = slice(None)) -> Eigenpairs:
     symmetric = all(part.left is part.vectors for part in parts)
     names = [field.name for field in fields(Eigenpairs) if field.name != "left" or not symmetric]
-    arrays = {n: np.concatenate([getattr(p, n) for p in parts], axis=-1)[..., index] for n in names}
+    arrays = {}
+    for name in names:
+        pieces = [getattr(part, name) for part in parts]
+        arrays[name] = (np.concatenate(pieces, axis=-1) if pieces[1:] else pieces[0])[..., index]
     return Eigenpairs(**{"left": arrays["vectors"], **arrays})
 
 

@@ -9,8 +9,8 @@ import scipy.sparse as sp
 from fem_resonance.riesz.operators import Operator, SplitVector
 
 _BATCH_ENTRIES = 500_000
-_SKETCH_ROWS = 2048  # norms in a subspace of 300 vectors are then right within a third
-_SKETCH_FROM = 3 * _SKETCH_ROWS
+_SKETCH_ROWS = 1024  # norms in a subspace of 250 vectors are then right within a half
+_SKETCH_FROM = 2 * _SKETCH_ROWS
 _NOTHING_NEW = 1e-14
 
 
@@ -61,7 +61,7 @@ class Subspace:
 
     def lift(self, coordinates: np.ndarray) -> np.ndarray:
         """Q · coordinates. Coordinates in an earlier, smaller subspace stay valid."""
-        return self._vectors[: len(coordinates)].T @ coordinates
+        return (coordinates.T @ self._vectors[: len(coordinates)]).T
 
     def project(self, vectors: np.ndarray) -> np.ndarray:
         """Qᵀ · vectors. It is remembered, so the array must not change afterwards."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
+import scipy.linalg
 
 from fem_resonance.riesz.domain import Domain, Window
 from fem_resonance.riesz.groups import clusters
@@ -21,7 +22,8 @@ _CROWDED = 75  # eigenvalues: beyond, orthogonalising costs more than starting a
 _PER_PART = 45
 _MOST_VECTORS = 220
 _MOST_PROBES = 32
-_LEFT_ACCURACY = 1e-6  # left vectors only enter errors and values, at second order
+_LEFT_ACCURACY = 1e-5  # left vectors only enter errors and values, at second order
+_SETTLED = 0.3 * TRUSTED, 1e-4  # the residuals of right and left pairs that stand for one mode
 _BEST_RESIDUAL = 1e-12
 _OFF_CENTRE = 0.013 + 0.021j  # misses any axis of symmetry, and the real axis
 
@@ -189,58 +191,69 @@ class WindowSearch:
             excess = np.array(
                 [s.residuals / goal for s, goal in zip(self._sequences, goals, strict=False)]
             )
+            points, steps = self._points, 1
             if excess.max() <= 1:
+                (points, excess), steps = self._unsettled(goals), 3 + self._size // 25
+            if excess.max(initial=0) <= 1:
                 break
             if not self._proceed():
                 raise _Interrupted
-            self._split_if_crowded(excess[0].max())
+            self._split_if_crowded(far_off=steps > 1 or excess[0].max() * goals[0] > TRUSTED)
             if self._steps >= _STEPS_PER_SHIFT * (1 if excess.max() > _NEARLY_THERE else 2):
-                self._factor_at(self._next_shift(excess.max(axis=0)))
-            self._advance(1, np.flatnonzero(excess.max(axis=1) > 1).tolist())
+                self._factor_at(self._next_shift(points, excess.max(axis=0)))
+            self._advance(steps, np.flatnonzero(excess.max(axis=1) > 1).tolist())
         first, limit = self._sequences[0], 2 * self._size + 20
         while request.settled and not request.settled(first.subspace, self._window):
             if first.exhausted or self._size > limit:
                 break  # the spectrum's error will say what is left
             self._advance(max(3, self._size // 10))
 
-    def _next_shift(self, excess: np.ndarray) -> complex:
-        """Near the worst point, and towards the others that are nearly as bad."""
-        worst = self._points[excess.argmax()]
-        bad = self._points[
-            (excess > np.sqrt(excess.max()))
-            & (np.abs(self._points - worst) < 0.3 * self._extent.size)
+    def _unsettled(self, goals: list[float]) -> tuple[np.ndarray, np.ndarray]:
+        """The Ritz values that matter, and their residuals (sides, values) over what will do."""
+        sides = [self._ritz(), *(self._nearby(s.ritz(), 0) for s in self._sequences[1:])]
+        excess = [
+            ritz.residuals
+            / settled
+            * (ritz.amplitudes > goal)
+            * self._request.domain.contains(ritz.values)
+            for ritz, goal, settled in zip(sides, goals, _SETTLED, strict=False)
         ]
-        shift = (
-            (worst + bad.mean()) / 2
-            + 0.1 * _OFF_CENTRE * np.abs(bad - worst).max()
-            + 1e-9 * self._extent.size
-        )
-        return complex(
-            worst + 1e-9j * self._extent.size
-            if self._request.domain.in_holes(np.array([shift]))[0]
-            else shift
-        )
+        return np.concatenate([ritz.values for ritz in sides]), scipy.linalg.block_diag(*excess)
 
-    def _split_if_crowded(self, excess: float) -> None:
-        far_off = excess * self._request.accuracy > TRUSTED
+    def _next_shift(self, points: np.ndarray, excess: np.ndarray) -> complex:
+        """Near the worst point, and towards the others that are nearly as bad."""
+        worst, size = points[excess.argmax()], self._extent.size
+        bad = points[(excess > np.sqrt(excess.max())) & (np.abs(points - worst) < 0.3 * size)]
+        shift = (worst + bad.mean()) / 2 + _OFF_CENTRE * (
+            0.1 * np.abs(bad - worst).max() + 1e-4 * size
+        )
+        in_hole = self._request.domain.in_holes(np.array([shift]))[0]
+        return complex(worst + 1e-9j * size if in_hole else shift)
+
+    def _split_if_crowded(self, far_off: bool) -> None:
         if self._size > self._most * (1 if far_off else 1.8):
             raise Stopped(self._halves(self._ritz().values))
-        if self._size >= _FIRST_LOOK and not self._looked:
-            self._looked, ritz, way = True, self._ritz(), self._extent.long_way
-            found = (ritz.values[ritz.residuals < TRUSTED] / way).real
-            start, stop = (self._extent.low / way).real, (self._extent.high / way).real
-            if far_off and len(found) > 8:
-                expected = len(found) * min((stop - start) / (np.ptp(found) + 1e-300), 12)
-                if expected > _CROWDED:
-                    parts = int(np.ceil(expected / _PER_PART))
-                    seams = (
-                        start + (stop - start) * (np.arange(1, parts) + _OFF_CENTRE.real) / parts
-                    )
-                    raise Stopped(self._window.cut(way, seams))
+        if self._size < _FIRST_LOOK or self._looked:
+            return
+        self._looked, ritz = True, self._ritz()
+        found = ritz.values[ritz.residuals < TRUSTED]
+        if far_off and len(found) > 8:
+            way, start, stop = self._way_to_cut(found)
+            expected = len(found) * min((stop - start) / (np.ptp((found / way).real) + 1e-300), 12)
+            if expected > _CROWDED:
+                parts = int(np.ceil(expected / _PER_PART))
+                shares = (np.arange(1, parts) + _OFF_CENTRE.real) / parts
+                raise Stopped(self._window.cut(way, start + (stop - start) * shares))
+
+    def _way_to_cut(self, values: np.ndarray) -> tuple[complex, float, float]:
+        """1 or i, along a string of values or else along the window; and the window's ends."""
+        way, extent = self._extent.long_way, self._extent
+        if len(values) > 3 and np.std((values / way).imag) > 3 * np.std((values / way).real):
+            way = 1j if way == 1 else 1
+        return way, (extent.low / way).real, (extent.high / way).real
 
     def _halves(self, values: np.ndarray) -> list[Window]:
-        way = self._extent.long_way
-        start, stop = (self._extent.low / way).real, (self._extent.high / way).real
+        way, start, stop = self._way_to_cut(values)
         share = (np.median((values / way).real) - start) / (stop - start) if len(values) else 0.5
         seam = start + (stop - start) * (np.clip(share, 0.2, 0.8) + _OFF_CENTRE.real)
         return self._window.cut(way, np.array([seam]))

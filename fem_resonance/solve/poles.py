@@ -19,7 +19,7 @@ _MOVES_WITH_PML = 0.1  # |d ln ω / d ln s|: near 1 for a PML mode, near 0 for a
 _SHARED_RESIDUE = 0.3  # the members of a degenerate set share its residue
 _UNRESOLVED = 1e-2  # a relative error at which a pole may belong to the mesh alone
 _SHOWS = 0.1  # of the background: a peak that can be seen in the spectrum
-_WIDEST_SET = 30  # tolerances: poles whose errors are larger are unresolved, not degenerate
+_WIDEST_SET = 3  # tolerances
 
 
 @dataclass(eq=False)
@@ -112,7 +112,9 @@ def moves_with_pml(channel: Channel, pairs: Eigenpairs) -> tuple[np.ndarray, np.
     if not len(pairs.values):
         return np.zeros(0, bool), np.zeros(0)
     sensitivity, errors = channel.pml_errors(pairs.values, pairs.vectors)
-    return sensitivity > _MOVES_WITH_PML * np.abs(pairs.values), errors
+    # The PML's modes turn about the nearest branch point, of which ω = 0 is one.
+    arms = np.abs(pairs.values[:, None] - np.append(channel.branch_points, 0)).min(axis=1)
+    return sensitivity > _MOVES_WITH_PML * arms, errors
 
 
 def may_couple(values: np.ndarray, peaks: np.ndarray, strongest: float, goals: Goals) -> np.ndarray:
@@ -170,11 +172,14 @@ def _sets(
         return []
     common = pml + pairs.value_errors + channel.least_error * np.abs(values)
     total, imag = np.abs(errors).sum(axis=1) + common, np.abs(errors.imag).sum(axis=1) + common
-    total = np.minimum(total, _WIDEST_SET * max(tolerance, 1e-9) * np.abs(values))
     apart = values[:, None] - values
     linked = (np.abs(apart) <= total[:, None] + total) & (
         np.abs(apart.imag) <= 2 * (imag[:, None] + imag)
     )
+    # Symmetry makes pairs. A larger crowd that only coarse errors link is unresolved, not a set.
+    crowded = linked.sum(axis=1) > 2
+    close = np.abs(apart) <= _WIDEST_SET * max(tolerance, 1e-9) * np.abs(values)
+    linked &= close | ~(crowded[:, None] | crowded)
     overlaps = None if channel.source is None else _overlaps(channel, pairs)
     sets = []
     for group in linked_groups(linked & channel.may_be_degenerate):

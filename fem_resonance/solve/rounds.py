@@ -48,12 +48,10 @@ class Round:
         return max(brighter, key=lambda pole: pole.peak, default=None)
 
     @property
-    def excluded(self) -> list[Singularity]:
-        """Where modes may be missing: at singular points, and among mesh-bound modes."""
-        boxes, strays = list(self.problem.singularities), self.mesh_bound
-        if len(strays):
-            boxes.append(box_around(strays, 0.01 * np.abs(strays).min(), "mesh-bound modes"))
-        return boxes
+    def strays(self) -> list[Singularity]:
+        """A box around the mesh-bound modes, if there are any. True ones may hide in it."""
+        values = self.mesh_bound
+        return [box_around(values, 0.01 * np.abs(values).min(), "")] if len(values) else []
 
 
 def solve_round(
@@ -82,7 +80,7 @@ def solve_round(
         pairs = found.pairs.subset(problem.domain.contains(values) & (values.imag > floor))
         pairs, pml_errors, rejected = poles.candidates(channel, pairs, goals)
         result.rejected += rejected
-        sampled = spectra.sample(response, goals) if goals.driven else None
+        sampled = spectra.sample(response, goals) if channel.loads else None
         if sampled is None and not len(pairs.values):
             continue
         at = goals.points[sampled.probes] if sampled else np.zeros(0)
@@ -103,10 +101,7 @@ def solve_round(
         problem,
         responses,
         modes,
-        sorted(
-            result.rejected + weak + rejected_points(problem.singularities),
-            key=lambda pole: pole.eigenvalue.real,
-        ),
+        result.rejected + weak,
         result.suspects,
         estimates,
         spectra.spectrum_errors(estimates, modes, goals) if estimates else None,
@@ -114,14 +109,6 @@ def solve_round(
         left_out,
         problems,
     )
-
-
-def rejected_points(singularities: list[Singularity]) -> list[Rejected]:
-    return [
-        Rejected(one.center, f"{one.reason}: {one.description}")
-        for one in singularities
-        if one.reason
-    ]
 
 
 def _unfinished(

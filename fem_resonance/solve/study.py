@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,17 +13,19 @@ from fem_resonance.base.units import HBAR_EV, nanometres
 from fem_resonance.base.validation import Where
 from fem_resonance.materials.model import Material
 from fem_resonance.physics.problem import Problem
-from fem_resonance.physics.singularity import Singularity
 from fem_resonance.riesz import window
+from fem_resonance.riesz.contours import Rectangle
 from fem_resonance.solve import spectra, verdict
 from fem_resonance.solve.adapt import solve_adaptively
 from fem_resonance.solve.effort import Effort, Progress
 from fem_resonance.solve.fields import Fields
 from fem_resonance.solve.poles import PoleSet
-from fem_resonance.solve.results import Cost, Mode, Results, Spectrum
+from fem_resonance.solve.results import Cost, Mode, Rejected, Results, Spectrum
 from fem_resonance.solve.rounds import Round
+from fem_resonance.solve.solution import Solution
 from fem_resonance.spec.model import Search, Study
 
+_AROUND_FIELDS = 1e-3
 _RESOLVED_WIDTH = 0.1  # of Im ω: with a larger error, Q is only a bound
 
 
@@ -49,69 +52,105 @@ def _guarded(where: Where) -> Iterator[None]:
         ) from None
 
 
-def solve_study(study: Study, progress: Progress, executor: Any = None) -> tuple[Results, Fields]:
+def solve_study(study: Study, progress: Progress, executor: Any = None) -> tuple[Results, Solution]:
     goals, table, cost = study.goals, study.table, window.Cost()
-    is_paper = table.solver.method == "paper"
-    effort = Effort(
-        progress,
-        goals.unit,
-        table.accuracy.max_seconds,
-        study.search.may_stop_short and not is_paper,
-    )
-    spectrum = Spectrum(np.zeros(0), goals.unit, {})
+    may_stop_short = study.search.may_stop_short and table.solver.method != "paper"
+    effort = Effort(progress, goals.unit, table.accuracy.max_seconds, may_stop_short)
     with _guarded(study.where):
-        effort.say("Meshing")
-        final = solve_adaptively(first_problem(study), goals, table.accuracy, effort, cost)
-        failures = list(final.problems)
-        if is_paper and not effort.out_of_time():
-            from fem_resonance.solve.paper import with_paper_eigenvalues
-
-            effort.say("Solving on the contour")
-            failures += with_paper_eigenvalues(
-                final, study.search, table.solver, goals.unit, cost, executor
-            )
-        if final.errors:
-            effort.say("Computing the spectrum")
-            if not effort.expired:
-                final.errors = spectra.checked_in_full(final.estimates, final.errors, goals.points)
-            area_unit = "m" if table.problem.type == "planar" else "m^2"
-            spectrum = spectra.spectrum_of(
-                final.estimates, final.modes, final.errors, goals, area_unit
-            )
-    solver = "the fit of the paper's method" if is_paper else "rounding errors and the pole fit"
-    failures += verdict.unmet(final, goals, solver)
+        if study.geometry.layers and not study.geometry.bodies:
+            found = _without_bodies(study, effort, cost)
+        else:
+            found = _on_meshes(study, effort, cost, executor)
+    failures = found.failures
     if effort.expired:
-        failures.append(
-            f"The run was ended by max_seconds = {effort.max_seconds:g}, with what it had."
-        )
-    depth = _complete_to_q(study.search, final)
-    remarks = verdict.remarks(final, goals, spectrum)
-    if final.left_out and depth is not None:
-        remarks.append(
-            f"The list of modes is complete down to Q = {depth:.3g}; lower Q are left in the "
-            "background. Set `min_q` to search deeper, at more cost."
-        )
-    fields = Fields(final)
-    strongest = max((pole.peak for pole in final.modes), default=0)
+        failures = [
+            *failures,
+            f"max_seconds = {effort.max_seconds:g} ended the run with what it had.",
+        ]
+    points = [
+        Rejected(one.center, f"{one.reason}: {one.description}")
+        for one in found.singularities
+        if one.reason
+    ]
+    boxes = [one.box for one in (*found.singularities, *found.more_excluded)]
     results = Results(
         converged=not failures,
-        warnings=tuple(
-            dict.fromkeys([*study.warnings, *final.problem.warnings, *remarks, *failures])
-        ),
-        modes=tuple(
-            _mode(final.problem, pole, goals.unit, fields.members(k), strongest)
+        warnings=tuple(dict.fromkeys([*study.warnings, *found.remarks, *failures])),
+        modes=found.modes,
+        rejected=tuple(sorted(found.rejected + points, key=lambda pole: pole.eigenvalue.real)),
+        spectrum=found.spectrum,
+        cost=Cost(found.unknowns, cost.factorizations, cost.solves, effort.seconds),
+        tolerance=goals.tolerance,
+        materials=_material_summaries(study.materials),
+        discretization={
+            **found.summary,
+            "excluded": [[[z.real, z.imag] for z in (b.low, b.high)] for b in boxes],
+        },
+        complete_to_q=found.complete_to_q,
+        _field_of_mode=found.fields.of_mode if found.fields else None,
+    )
+    return results, found
+
+
+def _without_bodies(study: Study, effort: Effort, cost: window.Cost) -> Solution:
+    """A mesh is needed only for the driven fields, if any are asked for."""
+    from fem_resonance.solve.bare_stack import solve_bare_stack
+
+    effort.say("Integrating over the waves of the layers")
+    found, points = solve_bare_stack(study), study.goals.fields_at
+    if not len(points):
+        return found
+    low, high = points.min() * (1 - _AROUND_FIELDS), points.max() * (1 + _AROUND_FIELDS)
+    search = Search(Rectangle(low * (1 - 1e-6j), high * (1 + 1e-3j)), False, (low, high), 5e5)
+    goals = replace(study.goals, points=points, named=True)
+    meshed = _on_meshes(replace(study, search=search, goals=goals), effort, cost, None)
+    assert meshed.fields is not None
+    return replace(
+        found,
+        failures=found.failures + [f"For the driven fields: {text}" for text in meshed.failures],
+        summary=meshed.summary,
+        unknowns=meshed.unknowns,
+        fields=Fields(replace(meshed.fields.final, modes=[])),
+    )
+
+
+def _on_meshes(study: Study, effort: Effort, cost: window.Cost, executor: Any) -> Solution:
+    goals, table, is_paper = study.goals, study.table, study.table.solver.method == "paper"
+    effort.say("Meshing")
+    final = solve_adaptively(first_problem(study), goals, table.accuracy, effort, cost)
+    failures, spectrum = list(final.problems), Spectrum(np.zeros(0), goals.unit, {})
+    if is_paper and not effort.out_of_time():
+        from fem_resonance.solve.paper import with_paper_eigenvalues
+
+        effort.say("Solving on the contour")
+        failures += with_paper_eigenvalues(
+            final, study.search, table.solver, goals.unit, cost, executor
+        )
+    if final.errors:
+        effort.say("Computing the spectrum")
+        if not effort.expired:
+            final.errors = spectra.checked_in_full(final.estimates, final.errors, goals.points)
+        area_unit = "m" if table.problem.type == "planar" else "m^2"
+        spectrum = spectra.spectrum_of(final.estimates, final.modes, final.errors, goals, area_unit)
+    solver = "the fit of the paper's method" if is_paper else "rounding errors and the pole fit"
+    depth, fields, problem = _complete_to_q(study.search, final), Fields(final), final.problem
+    strongest = max((pole.peak for pole in final.modes), default=0)
+    return Solution(
+        spectrum,
+        problem.singularities,
+        problem.summary(),
+        problem.warnings + verdict.remarks(final, goals, spectrum, depth),
+        failures + verdict.unmet(final, goals, solver),
+        depth,
+        tuple(
+            _mode(problem, pole, goals.unit, fields.members(k), strongest)
             for k, pole in enumerate(final.modes)
         ),
-        rejected=tuple(final.rejected),
-        spectrum=spectrum,
-        cost=Cost(final.problem.unknowns, cost.factorizations, cost.solves, effort.seconds),
-        tolerance=goals.tolerance,
-        materials=material_summaries(study.materials),
-        discretization={**final.problem.summary(), "excluded": boxes_of(final.excluded)},
-        complete_to_q=depth,
-        _field_of_mode=fields.of_mode,
+        final.rejected,
+        final.strays,
+        problem.unknowns,
+        fields,
     )
-    return results, fields
 
 
 def _complete_to_q(search: Search, final: Round) -> float | None:
@@ -123,11 +162,7 @@ def _complete_to_q(search: Search, final: Round) -> float | None:
     return search.lowest_q
 
 
-def boxes_of(singularities: list[Singularity]) -> list[list[list[float]]]:
-    return [[[z.real, z.imag] for z in (one.box.low, one.box.high)] for one in singularities]
-
-
-def material_summaries(materials: dict[str, Any]) -> dict[str, Any]:
+def _material_summaries(materials: dict[str, Any]) -> dict[str, Any]:
     return {
         name: {
             "model": material.as_table(),

@@ -38,6 +38,8 @@ def unmet(final: Round, goals: Goals, solver: str) -> list[str]:
             f"The strongest pole, at {suspect.value:.6g} {goals.unit}, changes too much with the "
             f"mesh to be listed, and may be a true mode.{obstacle}"
         )
+    for low, high, why in () if final.errors else final.problem.unreliable:
+        texts.append(f"{range_text(low, high, goals.unit)} modes may be missing: this is {why}.")
     if errors := final.errors:
         ranges = final.problem.doubtful_ranges()
         for low, high, why in ranges:
@@ -58,10 +60,17 @@ def missed_spectrum(goals: Goals, over: np.ndarray, relative: np.ndarray) -> str
     )
 
 
-def remarks(final: Round, goals: Goals, spectrum: Spectrum) -> list[str]:
+def remarks(
+    final: Round, goals: Goals, spectrum: Spectrum, complete_to_q: float | None
+) -> list[str]:
     texts = []
+    if final.left_out and complete_to_q:
+        texts.append(
+            f"The list of modes is complete down to Q = {complete_to_q:.3g}; lower Q are left in "
+            "the background. Set `min_q` to search deeper, at more cost."
+        )
     if len(final.mesh_bound):
-        box = final.excluded[-1].box
+        box = final.strays[0].box
         texts.append(
             f"From {box.low.real:.5g} to {box.high.real:.5g} rad/s, {len(final.mesh_bound)} "
             "mesh-bound modes of a metal surface or corner were rejected. True modes may hide "

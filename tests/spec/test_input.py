@@ -7,7 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import ROOT, band, dipole, plane_wave, small_study, write_study
 
-from fem_resonance import InputError, load_study, run_study, units
+from fem_resonance import InputError, load_study, run_study
+from fem_resonance.base import units
 from fem_resonance.base.text import read_toml
 
 AXISYMMETRIC = {"type": "axisymmetric"}

@@ -43,8 +43,10 @@ class MaxwellChannel(Channel):
         safety: np.ndarray,
         sampling: Sampling,
         scale: float,
-        in_plane: tuple[float, float] = (1, 0),
+        in_plane: tuple[float, float],
+        branch_points: np.ndarray,
     ) -> None:
+        self.branch_points = branch_points
         self.space = Space(mesh, order, polarization.formulation, stretch)
         self._media, self._polarization, self._drive = media, polarization, drive
         self._safety, self._sampling, self._scale, self._in_plane = (
@@ -158,7 +160,8 @@ class MaxwellChannel(Channel):
             ],
             axis=0,
         )
-        return slope, np.maximum(1, 0.5 * k * abs(space.stretch) * np.abs(mesh.depth).max())
+        thickness = min(d for d in np.abs([mesh.depth.real, mesh.depth.imag]).max(axis=1) if d)
+        return slope, np.maximum(1, 0.5 * k * abs(space.stretch) * thickness)
 
     def pml_errors(self, values: np.ndarray, vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         slope, gain = self._stretch_slope(values, vectors)

@@ -19,8 +19,14 @@ from fem_resonance.geometry.mesh import CurvedMesh
 from fem_resonance.geometry.refine import bisect
 from fem_resonance.geometry.sizing import Sizes, TooManyEdges
 from fem_resonance.geometry.strips import with_strips
-from fem_resonance.geometry.surroundings import surround, with_pml
+from fem_resonance.geometry.surroundings import Margin, surround, with_pml
 from fem_resonance.geometry.triangulate import Unmeshable, triangulate
+from fem_resonance.physics.maxwell.backgrounds.closure import (
+    clear_of_backward_waves,
+    with_slow_waves,
+)
+from fem_resonance.physics.maxwell.backgrounds.cutoffs import Cutoff, cutoffs
+from fem_resonance.physics.maxwell.backgrounds.stack import Stack
 from fem_resonance.physics.maxwell.media import Media
 from fem_resonance.physics.maxwell.pml import Absorber
 from fem_resonance.physics.maxwell.singularities import neighbours
@@ -33,6 +39,7 @@ from fem_resonance.physics.maxwell.sources.placement import (
 )
 from fem_resonance.physics.maxwell.symmetry import find_mirror
 from fem_resonance.physics.resolution import first_order, phase_per_cell, pml_gap
+from fem_resonance.riesz.domain import Window
 from fem_resonance.spec.model import Geometry
 from fem_resonance.spec.schema import AccuracyTable, SourceTable
 
@@ -65,6 +72,7 @@ class MeshPlan:
     where: Where
     geometry: Geometry
     source: SourceTable | None
+    kinds: tuple[bool, ...]
     along_wire: bool
     accuracy: AccuracyTable
     names: tuple[str, ...]
@@ -81,6 +89,8 @@ class MeshPlan:
         source = self.source
         self.dipole = complex(*source.position) / self.scale if source and source.position else None
         self.ball: Ball | None = None
+        self.cutoffs: list[Cutoff] = []
+        self.unreliable: list[tuple[float, float, str]] = []
         self.stretch: complex | None = None
         if accuracy.pml_stretch is not None:
             where = self.where / "accuracy" / "pml_stretch"
@@ -264,18 +274,48 @@ class MeshPlan:
             )
         self._require_affordable(len(mesh.triangles))
         mesh = mesh if self.dipole is None else merged_with_host(mesh)
+        ends, stretch = self._pml_depths(absorber, gap, around.apothem)
+        sides = plain = Margin.of(np.zeros(0), ends)
+        if layers:
+            stack = Stack.of(layers, self.names, self.media, self.scale)
+            self.cutoffs = cutoffs(stack, Window.around(self.omega), absorber.direction, self.kinds)
+            if not self.accuracy.pml_thickness:
+                slow = with_slow_waves(absorber, self.cutoffs, self._met_frequencies())
+                sides = Margin.of(np.zeros(0), self._pml_depths(slow, gap, around.apothem)[0])
+            if True in self.kinds:
+                band = self.omega.real.min(), self.omega.real.max()
+                closed = clear_of_backward_waves(
+                    stack,
+                    band,
+                    sides.depths,
+                    stretch,
+                    gap,
+                    outer_size,
+                    self.phase,
+                    self.order,
+                    self.tolerance,
+                )
+                sides, self.unreliable = closed.margin, closed.unreliable
+        mesh = with_pml(mesh, around, sides, plain)
+        return mesh.placed_at(mirror) if mirror else mesh, stretch
+
+    def _met_frequencies(self) -> np.ndarray:
+        """Of those in the search and the spectrum, the nearest to each cutoff."""
+        box, values = Window.around(self.omega), np.array([c.value for c in self.cutoffs], complex)
+        return np.clip(values.real, box.low.real, box.high.real) + 1j * np.clip(
+            values.imag, box.low.imag, box.high.imag
+        )
+
+    def _pml_depths(
+        self, absorber: Absorber, gap: float, radius: float
+    ) -> tuple[np.ndarray, complex]:
         length = absorber.length(self.tolerance, gap)
         thickness = self.accuracy.pml_thickness and self.accuracy.pml_thickness / self.scale
         stretch = self.stretch or absorber.direction * (length / thickness if thickness else 1)
         depths = absorber.layers(
-            abs(stretch) * thickness if thickness else length,
-            around.apothem,
-            self.phase,
-            self.order,
+            abs(stretch) * thickness if thickness else length, radius, self.phase, self.order
         )
-        depths *= thickness / depths[-1] if thickness else 1 / abs(stretch)
-        mesh = with_pml(mesh, around, depths)
-        return mesh.placed_at(mirror) if mirror else mesh, stretch
+        return depths * (thickness / depths[-1] if thickness else 1 / abs(stretch)), stretch
 
     def _imported(self, given: CurvedMesh) -> tuple[CurvedMesh, complex]:
         mesh = replace(

@@ -39,6 +39,7 @@ class MaxwellProblem(Problem):
     accuracy: AccuracyTable
     include_pml: bool
     weakest_amplitude: float
+    branch_points: np.ndarray
     mesh: CurvedMesh
     stretch: complex
     media: Media
@@ -117,6 +118,7 @@ class MaxwellProblem(Problem):
                 self._sampling,
                 self.scale,
                 in_plane,
+                self.branch_points,
             )
             for p in self._polarizations
         ]

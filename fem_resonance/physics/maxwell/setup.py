@@ -18,10 +18,13 @@ from fem_resonance.physics.maxwell.singularities import material_poles, plasmoni
 from fem_resonance.physics.maxwell.sources.placement import Misplaced
 from fem_resonance.physics.singularity import MATERIAL, Singularity, cut_out
 from fem_resonance.riesz.domain import Domain
+from fem_resonance.spec.checks import azimuthal_orders
 from fem_resonance.spec.model import Goals, Study
+from fem_resonance.spec.schema import StudyTable
 
 _RANDOM_AMPLITUDE = 1e-5  # a random load gives every mode an amplitude near 1 / √unknowns
 _ROUGHEST_SEARCH = 3e-3
+_KINDS = "pole of ε", "zero of ε", "surface plasmon limit"
 
 
 def media_of(study: Study) -> tuple[tuple[str, ...], Media, float]:
@@ -43,6 +46,13 @@ def media_of(study: Study) -> tuple[tuple[str, ...], Media, float]:
     return names, media, scale
 
 
+def wave_kinds(table: StudyTable) -> tuple[bool, ...]:
+    """Which guided waves the problem has: False for TE, True for TM."""
+    if table.problem.polarization:
+        return (table.problem.polarization == "Hz",)
+    return (True,) if table.source and azimuthal_orders(table.source) == [0] else (False, True)
+
+
 def maxwell_problem(study: Study) -> MaxwellProblem:
     where, table, geometry, goals = study.where, study.table, study.geometry, study.goals
     (names, media, scale), along_wire = media_of(study), table.problem.polarization == "Ez"
@@ -51,7 +61,16 @@ def maxwell_problem(study: Study) -> MaxwellProblem:
     _require_some(where, domain)
     omega = np.concatenate([domain.boundary(8), goals.real_points() if table.source else []])
     plan = MeshPlan(
-        where, geometry, table.source, along_wire, table.accuracy, names, media, scale, omega
+        where,
+        geometry,
+        table.source,
+        wave_kinds(table),
+        along_wire,
+        table.accuracy,
+        names,
+        media,
+        scale,
+        omega,
     )
     try:
         mesh, stretch = plan.build()
@@ -69,12 +88,16 @@ def maxwell_problem(study: Study) -> MaxwellProblem:
         domain, more = cut_out(domain, points)
         _require_some(where, domain)
         met += more
+    domain, cuts = cut_out(domain, (cutoff.singularity() for cutoff in plan.cutoffs))
+    met += cuts
     alpha = np.array([grading.exponent(corner, media, omega, along_wire) for corner in corners])
     problem = MaxwellProblem(
         domain,
         plan.order,
         met,
         singularity_notes(met) + _mesh_notes(where, geometry.regions, mesh, plan.hides_modes),
+        plan.unreliable,
+        branch_points=np.array([cutoff.value for cutoff in plan.cutoffs], complex),
         geometry=geometry,
         equation=table.problem,
         source=table.source,
@@ -166,9 +189,10 @@ def singularity_notes(met: list[Singularity]) -> list[str]:
             f"accumulate there, so modes within {width:.1e} of that frequency are left out."
         )
     elif points:
+        kinds = [kind for kind in _KINDS if any(kind in one.description for one in points)]
         notes.append(
-            f"Eigenvalues accumulate at {len(points)} poles, zeros or plasmon limits of ε. Modes "
-            "beside them are left out: see `rejected`."
+            f"Eigenvalues accumulate at {len(points)} points of the materials "
+            f"({', '.join(kinds)}). Modes beside them are left out: see `rejected`."
         )
     return notes
 

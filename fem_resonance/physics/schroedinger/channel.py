@@ -100,9 +100,6 @@ class Wave(Channel):
     def loads(self) -> list[SplitVector]:
         return self._waves
 
-    def probe_count(self) -> int:
-        return 1  # a state deep inside may all but ignore both ends
-
     @cached_property
     def _blocks(self) -> tuple[np.ndarray, list[Any], list[Any]]:
         """Two more orders: their unknowns (cells, 2), and T's blocks new × old and new × new."""

@@ -10,7 +10,8 @@ from fem_resonance.geometry.refine import bisect
 from fem_resonance.physics.maxwell.sources.dipole import Ball
 
 BALL_REGION = ""  # no user's region can have this name
-_TOUCHING = 1e-5
+TOUCHING = 1e-5
+ON_AN_INTERFACE = "the dipole lies on an interface or a wall, so it has no host. Move it off"
 
 
 class Misplaced(Exception):
@@ -20,8 +21,8 @@ class Misplaced(Exception):
 def _distance(position: complex, lines: list[np.ndarray]) -> float:
     at = np.array([position])
     distance = min((nearest_on_segments(at, z[:-1], z[1:])[0].min() for z in lines), default=np.inf)
-    if distance < _TOUCHING:
-        raise Misplaced("the dipole lies on an interface or a wall, so it has no host. Move it off")
+    if distance < TOUCHING:
+        raise Misplaced(ON_AN_INTERFACE)
     return float(distance)
 
 

@@ -1,0 +1,104 @@
+"""A stack of layers as a 1D problem, for a wave that runs along it as exp(iβx).
+
+A transverse electric (TE) wave has E along z, a transverse magnetic (TM) one H. That field F and
+F′/p are continuous, with p = 1 for TE and p = ε for TM.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fem_resonance.geometry.groups import BACKGROUND
+from fem_resonance.geometry.layers import Layer, stacked
+from fem_resonance.physics.maxwell.media import Media
+
+
+@dataclass(frozen=True)
+class Stack:
+    """`regions` from the bottom up, with the `heights` between them in the mesh's unit."""
+
+    media: Media
+    regions: tuple[int, ...]
+    heights: tuple[float, ...]
+
+    @classmethod
+    def of(
+        cls, layers: Sequence[Layer], names: Sequence[str], media: Media, scale: float
+    ) -> "Stack":
+        parts = stacked(layers, BACKGROUND)
+        regions = tuple(names.index(part.region) for part in parts)
+        return cls(media, regions, tuple(part.top / scale for part in parts[:-1]))
+
+    @property
+    def thicknesses(self) -> np.ndarray:
+        """Of the inner layers, rounded so that those of a mirror's periods are alike."""
+        return np.array([float(f"{d:.13g}") for d in np.diff(self.heights)])
+
+    def epsilons(self, omega: np.ndarray) -> dict[int, np.ndarray]:
+        return {r: self.media.materials[r].epsilon(omega + 0j) for r in set(self.regions)}
+
+    def layer_at(self, y: float) -> int:
+        return int(np.searchsorted(self.heights, y))
+
+    def mismatch(
+        self, omega: np.ndarray, beta: np.ndarray | float, magnetic: bool, bound: bool = False
+    ) -> np.ndarray:
+        """The logarithm of a function that vanishes where the stack has a wave of its own.
+
+        In the half spaces that wave decays if `bound`. Otherwise it is continued from the one that
+        leaves at normal incidence.
+        """
+        epsilon, k0 = self.epsilons(omega), self.media.vacuum_wavenumber(omega)
+        weight = epsilon if magnetic else dict.fromkeys(epsilon, np.ones(1))
+
+        def admittance(region: int) -> np.ndarray:
+            k = self.media.wavenumber(region, omega)
+            rate = -np.sqrt(beta**2 - k**2) if bound else 1j * k * np.sqrt(1 - (beta / k) ** 2)
+            return rate / weight[region]
+
+        flux = -admittance(self.regions[0])
+        field, logarithm, known = np.ones_like(flux), np.zeros_like(flux), {}
+        for layer in zip(self.regions[1:-1], self.thicknesses, strict=True):
+            if layer not in known:
+                (region, thickness), p = layer, weight[layer[0]]
+                normal = np.sqrt(epsilon[region] * k0**2 - beta**2) + 1e-150
+                growth = np.abs(normal.imag) * thickness  # taken out, or a thick metal overflows
+                up, down = (np.exp(sign * 1j * normal * thickness - growth) for sign in (1, -1))
+                sine = (up - down) / 2j
+                known[layer] = (up + down) / 2, sine * p / normal, -sine * normal / p, growth
+            cosine, to_field, to_flux, growth = known[layer]
+            field, flux = cosine * field + to_field * flux, cosine * flux + to_flux * field
+            size = np.abs(field) + np.abs(flux)
+            field, flux, logarithm = field / size, flux / size, logarithm + growth + np.log(size)
+        return logarithm + np.log(flux - admittance(self.regions[-1]) * field)
+
+    def reflections(
+        self,
+        y: float,
+        epsilon: dict[int, np.ndarray],
+        normal: dict[int, np.ndarray],
+        magnetic: bool,
+    ) -> list[np.ndarray]:
+        """Of F, from all that is below and from all that is above, seen at the height y.
+
+        `normal` holds each region's wavenumber along y, with Im ≥ 0.
+        """
+        own, thicknesses, result = self.layer_at(y), [0, *self.thicknesses, 0], []
+        admittance = {r: normal[r] / epsilon[r] if magnetic else normal[r] for r in normal}
+        steps: dict[tuple[int, int], np.ndarray] = {}
+        delays: dict[tuple[int, float], np.ndarray] = {}
+        for way, last in ((-1, 0), (1, len(self.regions) - 1)):
+            echo = np.zeros_like(normal[self.regions[own]])
+            for k in range(last - way, own - way, -way):
+                near, far = pair = self.regions[k], self.regions[k + way]
+                if pair not in steps:
+                    steps[pair] = (admittance[near] - admittance[far]) / (
+                        admittance[near] + admittance[far]
+                    )
+                depth = abs(self.heights[own - (way < 0)] - y) if k == own else thicknesses[k]
+                if (near, depth) not in delays:
+                    delays[near, depth] = np.exp(2j * depth * normal[near])
+                echo = (steps[pair] + echo) / (1 + steps[pair] * echo) * delays[near, depth]
+            result.append(echo)
+        return result

@@ -1,0 +1,56 @@
+"""A dipole in a stack with no body, which has no mode and needs no mesh."""
+
+import numpy as np
+
+from fem_resonance.physics.maxwell.backgrounds.cutoffs import cutoffs
+from fem_resonance.physics.maxwell.backgrounds.sommerfeld import BareDipole
+from fem_resonance.physics.maxwell.backgrounds.stack import Stack
+from fem_resonance.physics.maxwell.pml import Absorber
+from fem_resonance.physics.maxwell.setup import media_of, wave_kinds
+from fem_resonance.physics.maxwell.sources.placement import ON_AN_INTERFACE, TOUCHING
+from fem_resonance.physics.maxwell.support import host_notes
+from fem_resonance.physics.singularity import cut_out
+from fem_resonance.riesz.domain import Domain, Window
+from fem_resonance.solve import verdict
+from fem_resonance.solve.results import Quantity, Spectrum
+from fem_resonance.solve.solution import Solution
+from fem_resonance.spec.checks import unit_direction
+from fem_resonance.spec.model import Study
+
+_QUADRATURE_SHARE = 0.01  # of the spectrum's tolerance
+
+
+def solve_bare_stack(study: Study) -> Solution:
+    (names, media, scale), source, goals = media_of(study), study.table.source, study.goals
+    assert source is not None and source.position is not None
+    stack = Stack.of(study.geometry.layers, names, media, scale)
+    dipole = BareDipole(
+        stack, source.position[1] / scale, unit_direction(source), study.geometry.axisymmetric
+    )
+    if dipole.clearance < TOUCHING:
+        (study.where / "source" / "position").refuse(list(source.position), ON_AN_INTERFACE)
+    notes = host_notes(
+        study.where / "materials" / names[dipole.host], media.materials[dipole.host], True, goals
+    )
+    total, error = dipole.purcell(goals.points, _QUADRATURE_SHARE * goals.spectrum_tolerance)
+    relative = error / (np.abs(total) + 1e-3)
+    over = ~(relative <= goals.spectrum_tolerance)
+    rim = study.search.outline()
+    direction = Absorber.design(media, list(stack.regions), rim, None).direction
+    found = cutoffs(stack, Window.around(rim), direction, wave_kinds(study.table))
+    whole = Domain(study.search.contour, study.search.squared)
+    purcell = Quantity("1", total, error + 1e-14, np.zeros((0, len(total))), total)
+    return Solution(
+        spectrum=Spectrum(goals.points, goals.unit, {"purcell": purcell}),
+        singularities=cut_out(whole, (cutoff.singularity() for cutoff in found))[1],
+        summary={
+            "order": 0,
+            "cells": 0,
+            "regions": list(names),
+            "mirrored": False,
+            "solver": "sommerfeld",
+        },
+        remarks=notes,
+        failures=[verdict.missed_spectrum(goals, over, relative)] if over.any() else [],
+        complete_to_q=study.search.lowest_q,
+    )

@@ -1,0 +1,25 @@
+"""What a method has found, before it becomes `Results`."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from fem_resonance.physics.singularity import Singularity
+from fem_resonance.solve.fields import Fields
+from fem_resonance.solve.results import Mode, Rejected, Spectrum
+
+
+@dataclass(frozen=True)
+class Solution:
+    """`failures` say why it has not converged. `more_excluded` adds to the singularities."""
+
+    spectrum: Spectrum
+    singularities: list[Singularity]
+    summary: dict[str, Any]
+    remarks: list[str]
+    failures: list[str]
+    complete_to_q: float | None
+    modes: tuple[Mode, ...] = ()
+    rejected: list[Rejected] = field(default_factory=list)
+    more_excluded: list[Singularity] = field(default_factory=list)
+    unknowns: int = 0
+    fields: Fields | None = None
