@@ -105,7 +105,7 @@ class _Zoom:
         return nodes, values, ring_noise(values) + 4e-16 * size * (1 + abs(center) / radius), size
 
     def _one_by_one(self, members: list[Candidate], scale: float) -> list[Pole] | None:
-        """A cheap proof for the usual case: a tiny circle holds the whole of each fitted residue."""
+        """A cheap proof for the usual case: a tiny circle holds all of each fitted residue."""
         poles, values = [], np.array([member.value for member in members])
         for k, member in enumerate(members):
             gap = np.abs(np.delete(values, k) - member.value).min(initial=np.inf)

@@ -65,7 +65,9 @@ class _Policy:
     def finer(self, problem: Problem, shortfall: Shortfall) -> Problem | str:
         finer = problem.refined(shortfall)
         if not isinstance(finer, str) and finer.unknowns > self.limit:
-            return f"a finer mesh would have {finer.unknowns:,} unknowns; start from one with `cell_size`"
+            return (
+                f"a finer mesh would have {finer.unknowns:,} unknowns; ask for it with `cell_size`"
+            )
         return finer
 
 

@@ -45,7 +45,8 @@ def unmet(final: Round, goals: Goals, solver: str) -> list[str]:
         for low, high, why in ranges:
             if in_ranges(goals.points, [(low, high, why)]).any():
                 texts.append(
-                    f"{range_text(low, high, goals.unit)} the spectrum is not reliable: this is {why}."
+                    f"{range_text(low, high, goals.unit)} the spectrum is not reliable: "
+                    f"this is {why}."
                 )
         if np.any(over := (errors.excess > 1) & ~in_ranges(goals.points, ranges)):
             texts.append(missed_spectrum(goals, over, errors.error / errors.size) + obstacle)

@@ -159,7 +159,10 @@ class SearchTable(Table):
         2.0,
         ge=0.2,
         le=1e15,
-        description="The lowest Q that a band covers. If left out, a large device may stop short of 2, and says so in `complete_to_q`.",
+        description=(
+            "The lowest Q that a band covers. If left out, a large device may stop short of 2, "
+            "and says so in `complete_to_q`."
+        ),
     )
     center: Any = Field(None, description="Of the circle; it may be complex.")
     radius: Any = Field(None, description="Of the circle.")

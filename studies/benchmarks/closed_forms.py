@@ -162,20 +162,26 @@ class Particle:
         (j, dj), (h, dh) = (self.radial(kind, n, k * radius) for kind in (jv, hankel1))
         return (dh - ratio * h) / (dj - ratio * j), *self.radial(jv, n, k * r), k * r
 
+    def reflected(
+        self, n: int, electric: bool, omega: np.ndarray, r: float, direction: str
+    ) -> np.ndarray:
+        """What one multipole takes from the Purcell factor, before the real part is taken."""
+        a, f, df, x = self._reflection(n, electric, omega, r)
+        if not self.sphere:
+            field = {"axial": f**2, "radial": 2 * (n * f / x) ** 2, "tangential": 2 * df**2}
+            return (2 if n else 1) * a * field[direction]
+        if direction == "radial":
+            return 1.5 * n * (n + 1) * (2 * n + 1) * a * f**2 / x**4
+        return 0.75 * (2 * n + 1) * a * (df if electric else f) ** 2 / x**2
+
     def purcell(self, omega: np.ndarray, r: float, direction: str, orders: int = 45) -> np.ndarray:
         """Of a "radial", "tangential" or (cylinder) "axial" dipole, outside or in a solid body."""
-        total = 0
-        for n in range(self.sphere, orders):
-            a, f, df, x = self._reflection(n, direction != "axial", omega, r)
-            if not self.sphere:
-                field = {"axial": f**2, "radial": 2 * (n * f / x) ** 2, "tangential": 2 * df**2}
-                total += (2 if n else 1) * a * field[direction]
-            elif direction == "radial":
-                total += 1.5 * n * (n + 1) * (2 * n + 1) * a * f**2 / x**4
-            else:
-                b = self._reflection(n, False, omega, r)[0]
-                total += 0.75 * (2 * n + 1) * (a * df**2 + b * f**2) / x**2
-        return 1 - np.real(total)
+        both = self.sphere and direction == "tangential"
+        return 1 - sum(
+            self.reflected(n, electric, omega, r, direction).real
+            for n in range(self.sphere, orders)
+            for electric in ((True, False) if both else (direction != "axial",))
+        )
 
 
 @dataclass(frozen=True)

@@ -48,7 +48,8 @@ def timed(function, *arguments):
 
 print(machine())
 print(
-    "| problem | rows | symmetric | eigenvalues | split form, s | plain function, s | Arnoldi, s | difference |"
+    "| problem | rows | symmetric | eigenvalues | split form, s | plain function, s | "
+    "Arnoldi, s | difference |"
 )
 print("|---" * 8 + "|")
 with threadpool_limits(1):

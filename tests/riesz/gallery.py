@@ -1,7 +1,7 @@
 """Problems from outside, written from their published formulas, each with an independent answer.
 
-Most are in NLEVP (Betcke, Higham, Mehrmann, Schröder and Tisseur, ACM TOMS 39, 7 (2013)). Polynomial
-ones are answered by the QZ algorithm on the companion form, the others in closed form.
+Most are in NLEVP (Betcke, Higham, Mehrmann, Schröder and Tisseur, ACM TOMS 39, 7 (2013)).
+Polynomial ones are answered by the QZ algorithm on the companion form, the others in closed form.
 """
 
 import numpy as np

@@ -1,4 +1,4 @@
-"""What to do about a shortfall: more rings at corners, a higher order, smaller cells or more PML."""
+"""The cure for a shortfall: more rings at corners, a higher order, smaller cells or more PML."""
 
 import numpy as np
 

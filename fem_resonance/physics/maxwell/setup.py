@@ -206,6 +206,7 @@ def _mesh_notes(where: Where, drawn: list[str], mesh: CurvedMesh, hides_modes: b
     ]
     if hides_modes:
         notes.append(
-            "The contour reaches so far below the real axis that the PML hides modes there. Raise it."
+            "The contour reaches so far below the real axis that the PML hides modes there. "
+            "Raise it."
         )
     return notes

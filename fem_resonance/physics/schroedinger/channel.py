@@ -57,7 +57,7 @@ class _Discretized:
         return bands
 
     def across(self, points: np.ndarray) -> np.ndarray:
-        """ψ at one end for a unit load at the other. Elimination in order keeps it to all digits."""
+        """ψ at one end for a unit load at the other. Elimination in order keeps all its digits."""
         load, width = np.eye(self.operator.size, 1)[:, 0], (self._order, self._order)
         matrices = (np.tensordot(f, self._bands, 1) for f in self.operator.coefficients(points).T)
         return np.array(

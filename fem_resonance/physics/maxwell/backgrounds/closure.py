@@ -46,13 +46,13 @@ def clear_of_backward_waves(
     order: int,
     tolerance: float,
 ) -> Sides:
-    """Adds plain columns before the PML's, whose depths are given, until those waves have decayed."""
+    """Adds plain columns before the PML, whose depths are given, until those waves decay."""
     omega = np.linspace(*band, _FREQUENCIES)
     beta = backward_waves(stack, omega, float(np.angle(stretch)))
     phases = np.nan_to_num(beta)[..., None] * stretch * np.diff(pml, prepend=0) + 1e-30
     # A cell amplifies as a Padé approximant of the exponential does: not at all if it is too long.
     gains = phases.imag * np.minimum(1, 2 * order * (order + 1) / np.abs(phases) ** 2)
-    decay = np.nan_to_num(-beta.imag, nan=np.inf)
+    decay = np.where(np.isnan(beta), np.inf, -beta.imag)
     lengths = (0.5 * np.log(5 / tolerance) + gains.sum(axis=2)) / decay - gap
     sizes = np.minimum(cell_size, phase / np.nan_to_num(np.abs(beta), nan=1e-30))
     columns = [0.0]

@@ -90,7 +90,7 @@ class Cutoff:
         scaled = (cloud - self.value) / abs(self.value)
         corners = cloud[ConvexHull(np.column_stack([scaled.real, scaled.imag])).vertices]
         q = abs(self.value.real / (2 * self.value.imag or 1e-300))
-        text = f"{nanometres(self.value.real):.6g} nm, Q {q:.3g}; a branch point, where a guided wave has its cutoff"
+        text = f"{nanometres(self.value.real):.6g} nm, Q {q:.3g}; a guided wave has its cutoff here"
         return Singularity(self.value, Polygon(list(corners)), text, STACK, cuts=self.cuts)
 
 

@@ -15,7 +15,8 @@ from fem_resonance.physics.maxwell.backgrounds.stack import Stack
 _STEEPEST = 0.5  # radians; evanescent waves have their poles near −π/2
 _LEAST_LOSS = 1e-8  # lent to a lossless metal, so that its backward waves leave the axis
 _DECAYED = 45  # the exponent at which an evanescent wave's way there and back ends the path
-_FIRST_BREAKS = np.array([0, 0.01, 0.06, 0.2, 0.45, 0.8, 1.3])  # in the largest wavenumber
+# In the largest wavenumber. At a cutoff of quality Q the integrand peaks within 1 / √Q of zero.
+_FIRST_BREAKS = np.array([0, 1e-7, 2e-6, 4e-5, 7e-4, 0.01, 0.06, 0.2, 0.45, 0.8, 1.3])
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 _MOST_HALVINGS = 45
 _MOST_PANELS = 4000  # for one frequency; more are only chasing rounding errors
