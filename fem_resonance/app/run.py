@@ -4,6 +4,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from fem_resonance.base.threads import on_all_cores
 from fem_resonance.output.folder import require_writable, write_folder
 from fem_resonance.solve.effort import Progress
 from fem_resonance.solve.results import Results
@@ -28,7 +29,8 @@ def run_study(
     loaded, tell = load_study(study), progress or (lambda _: None)
     if out is not None:
         require_writable(Path(out))
-    results, found = solve_study(loaded, tell, executor)
+    with on_all_cores():
+        results, found = solve_study(loaded, tell, executor)
     if out is not None:
         from fem_resonance.output.files import output_files
 

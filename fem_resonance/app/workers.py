@@ -80,8 +80,8 @@ def _run_packed(packed: bytes) -> Outcome:
 def in_processes(jobs: Iterable[Job], workers: int, retry: bool = True) -> Iterator[Outcome]:
     """If a process dies, the running jobs are tried again alone, to find the one to blame.
 
-    Jobs are packed here and unpacked as part of the task. In the pool's own threads, one that
-    cannot travel would break the pool, and can leave its shutdown waiting for ever.
+    Jobs are packed here and unpacked as part of the task, so that one which cannot travel fails
+    alone. In the pool's own threads it would break the pool.
     """
     import cloudpickle
     from loky import BrokenProcessPool, ProcessPoolExecutor

@@ -42,6 +42,10 @@ class CellMatrices:
         return real_times(self.values, local[:, self.span])
 
 
+def chunks_of(space: Space, parts: Sequence[Part]) -> list[tuple[np.ndarray, Part]]:
+    return [(cells, part) for part in parts for cells in space.chunks(part.cells)]
+
+
 def cell_matrices(space: Space, cells: np.ndarray, terms: Sequence[Term]) -> list[CellMatrices]:
     _, quantities, volume = space.at_quadrature(cells)
     matrices = []

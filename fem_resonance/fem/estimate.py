@@ -9,7 +9,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from fem_resonance.fem.assembly import CellMatrices, Part, cell_matrices
+from fem_resonance.base.threads import mapped
+from fem_resonance.fem.assembly import CellMatrices, Part, cell_matrices, chunks_of
 from fem_resonance.fem.pattern import CellPattern, stored_entries
 from fem_resonance.fem.space import Space
 
@@ -32,34 +33,40 @@ def cell_errors(
     finer = Space(space.mesh, space.order + 1, space.formulation, space.stretch)
     known = finer.levels <= space.order
     errors = np.zeros((len(space.mesh.triangles), vectors.shape[1]), complex)
-    edge_dofs, edge_cells, edge_loads = [], [], []
-    edge_matrices: list[list[np.ndarray]] = [[] for _ in groups]
-    for part in parts:
-        for cells in finer.chunks(part.cells):
-            terms, width = cell_matrices(finer, cells, part.terms), finer.width(cells)
-            local = np.zeros((len(cells), len(known), vectors.shape[1]), complex)
-            local[:, known] = space.local(vectors, cells)
-            load = loads(finer, cells) if loads else None
-            residual = np.zeros_like(local) if load is None else load
-            for term in terms:
-                residual[:, term.span] -= factors[term.function] * term.times(local)
-            inner = np.flatnonzero(finer.is_interior[:width])
-            new = np.flatnonzero(~(finer.is_interior | known)[:width])
-            chosen, n = np.concatenate([inner, new]), len(inner)
-            blocks, functions = _restricted(terms, chosen)
-            condensed = residual[:, new]
-            for group, matrices in zip(groups, edge_matrices, strict=True):
-                matrix = np.tensordot(factors[functions, group[0]], blocks, axes=1)
-                inside = residual[:, inner[:, None], group]
-                right = np.concatenate([matrix[:, :n, n:], inside], axis=2)
-                solved = np.linalg.solve(matrix[:, :n, :n], right)
-                errors[cells[:, None], group] = np.sum(inside * solved[..., len(new) :], axis=1)
-                coupled = matrix[:, n:, :n] @ solved
-                condensed[..., group] -= coupled[..., len(new) :]
-                matrices.append(stored_entries(matrix[:, n:, n:] - coupled[..., : len(new)]))
-            edge_dofs.append(finer.cell_dofs[cells][:, new])
-            edge_cells.append(np.repeat(cells, len(new)))
-            edge_loads.append(condensed.reshape(-1, vectors.shape[1]))
+
+    def condensed(
+        chunk: tuple[np.ndarray, Part],
+    ) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:
+        """Fills in the interiors' errors. Gives the new edge unknowns, their loads and matrices."""
+        cells, part = chunk
+        terms, width = cell_matrices(finer, cells, part.terms), finer.width(cells)
+        local = np.zeros((len(cells), len(known), vectors.shape[1]), complex)
+        local[:, known] = space.local(vectors, cells)
+        load = loads(finer, cells) if loads else None
+        residual = np.zeros_like(local) if load is None else load
+        for term in terms:
+            residual[:, term.span] -= factors[term.function] * term.times(local)
+        inner = np.flatnonzero(finer.is_interior[:width])
+        new = np.flatnonzero(~(finer.is_interior | known)[:width])
+        (blocks, functions), n = _restricted(terms, np.concatenate([inner, new])), len(inner)
+        remaining, matrices = residual[:, new], []
+        for group in groups:
+            matrix = np.tensordot(factors[functions, group[0]], blocks, axes=1)
+            inside = residual[:, inner[:, None], group]
+            right = np.concatenate([matrix[:, :n, n:], inside], axis=2)
+            solved = np.linalg.solve(matrix[:, :n, :n], right)
+            errors[cells[:, None], group] = np.sum(inside * solved[..., len(new) :], axis=1)
+            coupled = matrix[:, n:, :n] @ solved
+            remaining[..., group] -= coupled[..., len(new) :]
+            matrices.append(stored_entries(matrix[:, n:, n:] - coupled[..., : len(new)]))
+        return finer.cell_dofs[cells][:, new], remaining.reshape(-1, vectors.shape[1]), matrices
+
+    chunks = chunks_of(finer, parts)
+    edge_dofs, edge_loads, by_chunk = zip(*mapped(condensed, chunks), strict=True)
+    edge_matrices = zip(*by_chunk, strict=True)
+    edge_cells = [
+        np.repeat(c, dofs.shape[1]) for (c, _), dofs in zip(chunks, edge_dofs, strict=True)
+    ]
     # Neighbouring edges of a thin cell are strongly coupled, so all edges are solved together.
     flat = np.concatenate([dofs.ravel() for dofs in edge_dofs])
     unique, numbers = np.unique(np.append(flat, finer.size), return_inverse=True)

@@ -1,31 +1,35 @@
 """T(ω) kept as cell matrices, and solved by static condensation."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from fem_resonance.fem.assembly import CellMatrices, Part, cell_matrices, combined
+from fem_resonance.base.threads import mapped
+from fem_resonance.fem.assembly import CellMatrices, Part, cell_matrices, chunks_of, combined
 from fem_resonance.fem.pattern import CellPattern, stored_entries
 from fem_resonance.fem.space import Space
 from fem_resonance.riesz.operators import Operator, ScalarFunction
 from fem_resonance.riesz.solvers import Solve
 from fem_resonance.riesz.subspace import column_norms
 
+_Products = Iterable[tuple[CellMatrices, np.ndarray]]
+# For a batch: the inverse of its interiors, and their response to the skeleton in T and in Tᵀ.
+_Eliminated = tuple[np.ndarray, np.ndarray, np.ndarray]
+
 
 class _Scatter:
-    """Adds rows of local values to the global rows that they belong to."""
+    """Sums rows of local values into the global `rows` that they belong to."""
 
     def __init__(self, dofs: np.ndarray) -> None:
-        self._rows, inverse = np.unique(dofs, return_inverse=True)
+        self.rows, inverse = np.unique(dofs, return_inverse=True)
         count = dofs.size
         self._sum = sp.csc_matrix((np.ones(count), inverse.ravel(), np.arange(count + 1)))
 
-    def add(self, total: np.ndarray, local: np.ndarray) -> None:
-        flat = local.reshape(-1, local.shape[2]).view(float)
-        total[self._rows] += (self._sum @ flat).view(complex)
+    def __call__(self, local: np.ndarray) -> np.ndarray:
+        return (self._sum @ local.reshape(-1, local.shape[2]).view(float)).view(complex)
 
 
 class _Batch:
@@ -40,14 +44,26 @@ class _Batch:
         self.to_skeleton = _Scatter(self.outer_dofs)
         self.scatter = _Scatter(self.dofs)
 
-    def summed(
-        self, products: Iterable[tuple[CellMatrices, np.ndarray]], total: np.ndarray
-    ) -> None:
-        """Adds the terms' local products to a global block."""
-        local = np.zeros((*self.dofs.shape, total.shape[1]), complex)
+    def summed(self, products: _Products, columns: int) -> np.ndarray:
+        """The terms' local products, in the rows of `scatter`."""
+        local = np.zeros((*self.dofs.shape, columns), complex)
         for term, product in products:
             local[:, term.span] += product
-        self.scatter.add(total, local)
+        return self.scatter(local)
+
+    def condensed(self, factors: np.ndarray, symmetric: bool) -> tuple[_Eliminated, np.ndarray]:
+        """Also the stored entries of what remains on the skeleton."""
+        full = combined(self.terms, factors, self.width)
+        inner_rows = full.take(self.inner, axis=1)
+        coupling = inner_rows.take(self.outer, axis=2)
+        inverse = np.linalg.inv(inner_rows.take(self.inner, axis=2))
+        back, response = coupling.swapaxes(1, 2), inverse @ coupling
+        dual = response
+        if not symmetric:
+            back = full[:, self.outer[:, None], self.inner]
+            dual = (back @ inverse).swapaxes(1, 2)
+        entries = stored_entries(full, self.outer, symmetric)
+        return (inverse, response, dual), entries - stored_entries(back @ response, None, symmetric)
 
 
 class CellOperator(Operator):
@@ -57,9 +73,7 @@ class CellOperator(Operator):
         self, space: Space, parts: Sequence[Part], functions: Sequence[ScalarFunction]
     ) -> None:
         self.functions, self.size, self._skeleton = functions, space.size, space.skeleton_size
-        self._batches = [
-            _Batch(space, cells, part) for part in parts for cells in space.chunks(part.cells)
-        ]
+        self._batches = list(mapped(lambda chunk: _Batch(space, *chunk), chunks_of(space, parts)))
         self.symmetric = all(term.test is None for part in parts for term in part.terms)
         outer = [batch.outer_dofs for batch in self._batches]
         self._pattern = CellPattern(outer, self._skeleton, self.symmetric)
@@ -90,43 +104,47 @@ class CellOperator(Operator):
         padded[:-1] = vectors
         return padded
 
+    def _summed(self, products: Callable[[_Batch], _Products], columns: int) -> np.ndarray:
+        total = np.zeros((self.size + 1, columns), complex)
+        batches = self._batches if columns else []
+        sums = mapped(lambda batch: batch.summed(products(batch), columns), batches)
+        for batch, rows in zip(batches, sums, strict=True):
+            total[batch.scatter.rows] += rows
+        return total[:-1]
+
     def apply_terms(self, vectors: np.ndarray) -> np.ndarray:
-        padded = self._padded(vectors)
-        images = np.zeros((len(self.functions), *padded.shape), complex)
-        for batch in self._batches:
-            local = padded.take(batch.dofs, axis=0)
-            for j in {term.function for term in batch.terms}:
-                batch.summed(
-                    ((t, t.times(local)) for t in batch.terms if t.function == j), images[j]
-                )
-        return images[:, :-1]
+        terms = np.arange(len(self.functions))
+        return np.array([self.apply_each(terms[[j]], vectors[:, None]) for j in terms])
 
     def apply(self, factors: np.ndarray, vectors: np.ndarray) -> np.ndarray:
         padded = self._padded(vectors)
-        total = np.zeros_like(padded)
-        for batch in self._batches if vectors.size else ():
+
+        def products(batch: _Batch) -> _Products:
             local = padded.take(batch.dofs, axis=0)
-            batch.summed(((t, factors[t.function] * t.times(local)) for t in batch.terms), total)
-        return total[:-1]
+            return ((term, factors[term.function] * term.times(local)) for term in batch.terms)
+
+        return self._summed(products, vectors.shape[1])
 
     def apply_each(self, terms: np.ndarray, vectors: np.ndarray) -> np.ndarray:
         padded = {int(j): self._padded(vectors[:, k]) for k, j in enumerate(terms)}
-        total = np.zeros((self.size + 1, vectors.shape[2]), complex)
-        for batch in self._batches:
+
+        def products(batch: _Batch) -> _Products:
             own = [term for term in batch.terms if term.function in padded]
             local = {j: padded[j].take(batch.dofs, axis=0) for j in {t.function for t in own}}
-            batch.summed(((t, t.times(local[t.function])) for t in own), total)
-        return total[:-1]
+            return ((term, term.times(local[term.function])) for term in own)
+
+        return self._summed(products, vectors.shape[2])
 
     @cached_property
     def _diagonals(self) -> np.ndarray:
-        total = np.zeros((len(self.functions), self.size + 1, 1), complex)
-        for batch in self._batches:
-            for term in batch.terms:
-                batch.summed(
-                    [(term, term.values.diagonal(0, 1, 2)[..., None])], total[term.function]
-                )
-        return total[:, :-1, 0]
+        picks = np.eye(len(self.functions))
+
+        def products(batch: _Batch) -> _Products:
+            return (
+                (t, t.values.diagonal(0, 1, 2)[..., None] * picks[t.function]) for t in batch.terms
+            )
+
+        return self._summed(products, len(picks)).T
 
     def diagonals(self) -> np.ndarray:
         return self._diagonals
@@ -140,43 +158,38 @@ class CellOperator(Operator):
         return 1e-16 * np.linalg.norm(diagonal * np.abs(left * right), axis=0), backward
 
     def factorize(self, z: complex) -> Solve:
-        factors, eliminated, entries = self.coefficients(z), [], []
-        for batch in self._batches:
-            full = combined(batch.terms, factors, batch.width)
-            inner_rows = full.take(batch.inner, axis=1)
-            coupling = inner_rows.take(batch.outer, axis=2)
-            inverse = np.linalg.inv(inner_rows.take(batch.inner, axis=2))
-            back, response = coupling.swapaxes(1, 2), inverse @ coupling
-            dual = response
-            if not self.symmetric:
-                back = full[:, batch.outer[:, None], batch.inner]
-                dual = (back @ inverse).swapaxes(1, 2)
-            entries.append(
-                stored_entries(full, batch.outer, self.symmetric)
-                - stored_entries(back @ response, None, self.symmetric)
-            )
-            eliminated.append((inverse, response, dual))
+        factors = self.coefficients(z)
+        condensed = mapped(lambda batch: batch.condensed(factors, self.symmetric), self._batches)
+        eliminated, entries = zip(*condensed, strict=True)
         return partial(self._solve, eliminated, self._pattern.factorize(entries))
 
     def _solve(
         self,
-        eliminated: list[tuple[np.ndarray, np.ndarray, np.ndarray]],
+        eliminated: Sequence[_Eliminated],
         solve_skeleton: Solve,
         rhs: np.ndarray,
         transposed: bool = False,
     ) -> np.ndarray:
-        """Each batch has its interiors' inverse, and their response in T and in Tᵀ."""
         if transposed:
             eliminated = [(inverse.swapaxes(1, 2), b, a) for inverse, a, b in eliminated]
         result = np.array(rhs.reshape(self.size, -1), complex, order="C")
         skeleton = np.zeros((self._skeleton + 1, result.shape[1]), complex)
-        for batch, (inverse, _, dual) in zip(self._batches, eliminated, strict=True):
+        pairs = list(zip(self._batches, eliminated, strict=True))
+
+        def forward(pair: tuple[_Batch, _Eliminated]) -> np.ndarray:
+            batch, (inverse, _, dual) = pair
             load = result.take(batch.inner_dofs, axis=0)
-            batch.to_skeleton.add(skeleton, dual.swapaxes(1, 2) @ load)
             result[batch.inner_dofs] = inverse @ load
+            return batch.to_skeleton(dual.swapaxes(1, 2) @ load)
+
+        def backward(pair: tuple[_Batch, _Eliminated]) -> None:
+            batch, (_, response, _) = pair
+            result[batch.inner_dofs] -= response @ skeleton.take(batch.outer_dofs, axis=0)
+
+        for batch, rows in zip(self._batches, mapped(forward, pairs), strict=True):
+            skeleton[batch.to_skeleton.rows] += rows
         skeleton[:-1] = solve_skeleton(result[: self._skeleton] - skeleton[:-1], transposed)
         skeleton[-1] = 0
         result[: self._skeleton] = skeleton[:-1]
-        for batch, (_, response, _) in zip(self._batches, eliminated, strict=True):
-            result[batch.inner_dofs] -= response @ skeleton.take(batch.outer_dofs, axis=0)
+        list(mapped(backward, pairs))
         return result.reshape(rhs.shape)

@@ -7,6 +7,7 @@ import numpy as np
 
 from fem_resonance.geometry.curves import Body, Curve
 from fem_resonance.geometry.mesh import cross
+from fem_resonance.geometry.nearby import bounds_of, first_within, meeting, meeting_pairs
 
 SNAP = 1e-8  # points nearer than this, in units of the bodies' size, are one point
 _OFF_CENTRE = 0.4631  # a ray from here meets no vertex of a symmetric drawing
@@ -24,13 +25,15 @@ class Border:
 
 def arrange(bodies: Sequence[Body]) -> tuple[np.ndarray, list[Border]]:
     """Vertices and borders. The first body is the domain, and later bodies cover earlier ones."""
+    domain = bounds_of(bodies[0].outline, 10 * SNAP)
+    bodies = [b for b in bodies if meeting(np.array([_extent(b)]), domain)[0]]
     curves = [curve for body in bodies for curve in body.curves]
     owners = np.repeat(np.arange(len(bodies)), [len(body.curves) for body in bodies])
     ends = np.array([curve.polyline[[0, -1]] for curve in curves]).ravel()
     vertices = _distinct(ends)
     boxes = np.array([_bounds(curve) for curve in curves])
-    apart = np.any(boxes[:, None, :2] > boxes[None, :, 2:], axis=2)
-    pairs = np.argwhere(~(apart | apart.T) & (owners[:, None] < owners))
+    pairs = meeting_pairs(boxes)
+    pairs = pairs[owners[pairs[:, 0]] != owners[pairs[:, 1]]]
     meetings = [z for i, j in pairs for z in _meetings(curves[i], curves[j], vertices)]
     vertices = _distinct(np.concatenate([vertices, meetings]))
     regions = _Regions(bodies, curves, owners)
@@ -50,21 +53,23 @@ def arrange(bodies: Sequence[Body]) -> tuple[np.ndarray, list[Border]]:
 
 
 def _bounds(curve: Curve) -> list[float]:
-    z, pad = curve.polyline, 10 * SNAP + (0 if curve.straight else 2e-3 * curve.length)
-    return [z.real.min() - pad, z.imag.min() - pad, z.real.max() + pad, z.imag.max() + pad]
+    return bounds_of(curve.polyline, 10 * SNAP + (0 if curve.straight else 2e-3 * curve.length))
+
+
+def _extent(body: Body) -> list[float]:
+    return bounds_of(body.outline, 10 * SNAP + 2e-3 * max(curve.length for curve in body.curves))
 
 
 def _distinct(points: np.ndarray) -> np.ndarray:
     points = np.where(np.abs(points.real) < SNAP, 1j * points.imag, points)
-    first = [k for k, z in enumerate(points) if not np.any(np.abs(points[:k] - z) < SNAP)]
-    return points[first]
+    return points[np.unique(first_within(points, SNAP))]
 
 
 def _vertices_on(
     curve: Curve, bounds: np.ndarray, vertices: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    xy = np.column_stack([vertices.real, vertices.imag])
-    near = np.flatnonzero(np.all((xy >= bounds[:2]) & (xy <= bounds[2:]), axis=1))
+    near = np.flatnonzero((vertices.real >= bounds[0]) & (vertices.real <= bounds[2]))
+    near = near[(vertices.imag[near] >= bounds[1]) & (vertices.imag[near] <= bounds[3])]
     t, distance = curve.project(vertices[near])
     on = np.flatnonzero(distance < 2 * SNAP)
     on = on[np.argsort(t[on])]
@@ -135,22 +140,27 @@ class _Regions:
         counts = [len(curve.polyline) - 1 for curve in curves]
         self._curve_of = np.repeat(np.arange(len(curves)), counts)
         self._position = np.concatenate([np.arange(count) for count in counts])
+        self._extents = np.array([_extent(body) for body in bodies])
+        firsts = np.searchsorted(owners[self._curve_of], np.arange(1, len(bodies)))
+        self._segments = np.split(np.arange(len(self._starts)), firsts)
 
     def beside(self, piece: Curve) -> tuple[str | None, str | None]:
         origin, heading = piece.at(_OFF_CENTRE), piece.velocity(_OFF_CENTRE)
         normal = 1j * heading / abs(heading)
-        starts, stops = (self._starts - origin) / normal, (self._stops - origin) / normal
+        around = np.flatnonzero(meeting(self._extents, bounds_of(np.atleast_1d(origin))))
+        own = np.concatenate([self._segments[k] for k in around])
+        starts, stops = (self._starts[own] - origin) / normal, (self._stops[own] - origin) / normal
         hit = np.flatnonzero((starts.imag > 0) != (stops.imag > 0))
         fraction = starts[hit].imag / (starts[hit].imag - stops[hit].imag)
         along = (starts[hit] + fraction * (stops[hit] - starts[hit])).real
         for k in np.flatnonzero(np.abs(along) < np.abs(stops[hit] - starts[hit])):
-            curve = self._curves[self._curve_of[hit[k]]]
+            curve = self._curves[self._curve_of[own[hit[k]]]]
             if not curve.straight:
-                t = (self._position[hit[k]] + fraction[k]) / (len(curve.polyline) - 1)
+                t = (self._position[own[hit[k]]] + fraction[k]) / (len(curve.polyline) - 1)
                 for _ in range(4):
                     t -= ((curve.at(t) - origin) / normal).imag / (curve.velocity(t) / normal).imag
                 along[k] = ((curve.at(t) - origin) / normal).real
-        owners = self._owners[self._curve_of[hit]]
+        owners = self._owners[self._curve_of[own[hit]]]
         return self._top(owners[along > 5 * SNAP]), self._top(owners[along < -5 * SNAP])
 
     def _top(self, crossed: np.ndarray) -> str | None:

@@ -48,7 +48,7 @@ def find_corners(mesh: CurvedMesh, axisymmetric: bool) -> list[Corner]:
     inside = mesh.map_each(cells, 0.97 * CORNERS[local] + 0.01)[0]
     around: dict[int, list[tuple[int, float]]] = {}
     bearings = np.angle(
-        (inside - mesh.points[vertices]) / (mesh.mirror.normal if mesh.mirror else 1)
+        (inside - mesh.points[vertices]) / (mesh.mirrors[0].normal if mesh.mirrors else 1)
     )
     for k in np.lexsort((bearings, vertices)):
         sectors, region = around.setdefault(int(vertices[k]), []), int(mesh.regions[cells[k]])
@@ -62,7 +62,7 @@ def find_corners(mesh: CurvedMesh, axisymmetric: bool) -> list[Corner]:
         smooth = [[np.pi], [np.pi / 2], [np.pi / 2] * 2] if on_boundary[vertex] else [[np.pi] * 2]
         found = [angle for _, angle in sectors]
         if not any(len(s) == len(found) and np.allclose(s, found, 0, _FLAT) for s in smooth):
-            halved = on_axis or bool(mesh.on_mirror[vertex])
+            halved = on_axis or bool(mesh.on_mirrors[:, vertex].any())
             on_wall = bool(on_boundary[vertex]) and not halved
             corners.append(Corner(vertex, sectors, on_wall, on_axis, halved))
     return corners

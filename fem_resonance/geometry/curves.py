@@ -58,6 +58,10 @@ class Curve:
     def straight(self) -> bool:
         return isinstance(self.function, _Line)
 
+    @property
+    def is_spline(self) -> bool:
+        return not isinstance(self.function, _Line | _Ellipse)
+
     def at(self, t: ArrayLike) -> np.ndarray:
         u = self.start + (self.stop - self.start) * np.asarray(t)
         return (self.function(u) - self.origin) / self.unit
@@ -85,6 +89,8 @@ class Curve:
 
     def project(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The parameter of the nearest point of the curve, and the distance to it."""
+        if not len(points):
+            return np.zeros(0), np.zeros(0)
         z = self.polyline
         distance, fraction = nearest_on_segments(points, z[:-1], z[1:])
         segment = distance.argmin(axis=1)
@@ -100,7 +106,7 @@ class Curve:
     @cached_property
     def polyline(self) -> np.ndarray:
         """Points at evenly spaced t."""
-        count = 2 if self.straight else 49 if isinstance(self.function, _Ellipse) else 257
+        count = 2 if self.straight else 257 if self.is_spline else 49
         return self.at(np.linspace(0, 1, count))
 
     @cached_property

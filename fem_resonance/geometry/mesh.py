@@ -9,7 +9,7 @@ import numpy as np
 from skfem import MeshTri
 
 from fem_resonance.base.polynomials import EDGES, edge_functions, h1_table, lobatto, quadrature
-from fem_resonance.geometry.mirror import Mirror
+from fem_resonance.geometry.mirror import Mirror, Symmetry
 
 
 def cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -26,7 +26,7 @@ class CurvedMesh:
     regions    (cells,) indices into `names`
     depth      (vertices,) the way into the PML from its inner boundary, 0 elsewhere
     twins      (vertices,) the mirror image across an interface that refinement respects, or −1
-    mirror     set if the mesh covers one half of a symmetric planar domain
+    mirrors    each of which halves what the mesh covers of a symmetric domain
     """
 
     points: np.ndarray
@@ -37,7 +37,7 @@ class CurvedMesh:
     names: tuple[str, ...]
     depth: np.ndarray
     twins: np.ndarray
-    mirror: Mirror | None = None
+    mirrors: tuple[Mirror, ...] = ()
 
     @classmethod
     def from_edges(
@@ -66,20 +66,27 @@ class CurvedMesh:
         depth, twins = np.zeros(len(points), complex), np.full(len(points), -1)
         return cls(points, triangles, bends, order, regions, names, depth, twins)
 
-    def placed_at(self, mirror: Mirror) -> CurvedMesh:
-        """Moves a mesh of the half plane x ≥ 0 to the mirror's kept half."""
-        turn = mirror.normal
-        points = mirror.origin + turn * self.points
+    def placed_in(self, symmetry: Symmetry) -> CurvedMesh:
+        """Moves a mesh out of the symmetry's frame."""
+        turn = symmetry.turn
         return replace(
-            self, points=points, depth=turn * self.depth, bends=turn * self.bends, mirror=mirror
+            self,
+            points=symmetry.origin + turn * self.points,
+            depth=turn * self.depth,
+            bends=turn * self.bends,
+            mirrors=symmetry.mirrors,
         )
 
     @cached_property
-    def on_mirror(self) -> np.ndarray:
-        """Whether each vertex lies on the mirror."""
-        if self.mirror is None:
-            return np.zeros(len(self.points), bool)
-        return self.mirror.height(self.points) < 1e-10 + 1e-14 * np.abs(self.points)
+    def on_mirrors(self) -> np.ndarray:
+        """(mirrors, vertices) whether the vertex lies on the mirror."""
+        heights = [mirror.height(self.points) for mirror in self.mirrors]
+        return np.reshape(heights, (-1, len(self.points))) < 1e-10 + 1e-14 * np.abs(self.points)
+
+    @cached_property
+    def seams(self) -> np.ndarray:
+        """(mirrors, edges) whether the edge lies along the mirror."""
+        return self.on_mirrors[:, self.edges].all(axis=2) & (self.edge_cells[:, 1] < 0)
 
     @cached_property
     def topology(self) -> MeshTri:

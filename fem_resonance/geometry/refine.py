@@ -83,7 +83,7 @@ def split_edges(mesh: CurvedMesh, fractions: np.ndarray) -> CurvedMesh:
         mesh.names,
         depth,
         np.concatenate([mesh.twins, new_twins]),
-        mesh.mirror,
+        mesh.mirrors,
     )
 
 

@@ -6,8 +6,8 @@ _BLOCK = 2_000_000
 _MARGIN = 0.6  # of the spacing: nearer to the outline, a point would make thin cells
 
 
-def lattice_within(edges: np.ndarray, spacing: float) -> np.ndarray:
-    """A triangular lattice inside the closed outlines that the edges (n, 2) form."""
+def lattice_within(edges: np.ndarray, spacing: float, start_x: float) -> np.ndarray:
+    """A triangular lattice inside the outlines that the edges (n, 2) form, from `start_x`."""
     if not len(edges) or not np.isfinite(spacing):
         return np.zeros(0, complex)
     (start, stop), rise = edges.T, spacing * np.sqrt(3) / 2
@@ -19,7 +19,7 @@ def lattice_within(edges: np.ndarray, spacing: float) -> np.ndarray:
         cut = (start.imag > y) != (stop.imag > y)
         slope = (stop - start)[cut].real / (stop - start)[cut].imag
         crossings = np.sort(start[cut].real + (y - start[cut].imag) * slope)
-        for left, right in crossings.reshape(-1, 2):
+        for left, right in np.maximum(crossings, start_x - spacing / 2).reshape(-1, 2):
             count = int((right - left) / spacing + 0.3)
             count -= (count + row) % 2
             steps = np.arange(count) - (count - 1) / 2

@@ -1,17 +1,20 @@
 """Divides borders into mesh edges, from wavelength, curvature and nearby features."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from fem_resonance.base.polynomials import lobatto
 from fem_resonance.geometry.arrangement import Border
 from fem_resonance.geometry.curves import Curve, nearest_on_segments
+from fem_resonance.geometry.nearby import bounds_of, meeting
 
 GROWTH = 0.9  # size gained per distance from a small feature
 _BLOCK = 2_000_000
-MAX_EDGES = 20_000
+MAX_EDGES = 50_000
+_LEAST_ACROSS = 2.5  # the length of a cell in a gap, over the width of the gap
 
 
 class TooManyEdges(Exception):
@@ -20,37 +23,50 @@ class TooManyEdges(Exception):
 
 @dataclass(frozen=True)
 class Sizes:
-    """The largest edge in each region, the largest turn of an edge, and the outline's accuracy."""
+    """The largest edge in each region, the largest turn of an edge, and the outline's accuracy.
+
+    Towards x = 0 from `dark`, cells may grow. In x they may be longer by the factor `stretch`.
+    """
 
     by_region: Mapping[str, float]
     angle: float
     order: int
     deviation: float
+    dark: float = -np.inf
+    stretch: float = 1.0
+
+    def squeezed(self, z: np.ndarray) -> np.ndarray:
+        """To where cells are even."""
+        return z.real / self.stretch + 1j * z.imag
+
+    def stretched(self, z: np.ndarray) -> np.ndarray:
+        return z.real * self.stretch + 1j * z.imag
+
+    def cap(self, border: Border, points: np.ndarray) -> np.ndarray:
+        """The largest edge there, squeezed."""
+        least = min(self.by_region[r] for r in (border.left, border.right) if r is not None)
+        return least + GROWTH * np.maximum(self.dark - points.real, 0)
 
 
 def divide(
     borders: Sequence[Border], sizes: Sizes, spots: np.ndarray, spot_sizes: np.ndarray
 ) -> list[np.ndarray]:
     """The parameters of the mesh vertices along each border. Spots ask for small cells."""
-    caps = [min(sizes.by_region[r] for r in (b.left, b.right) if r is not None) for b in borders]
-    if sum(b.curve.length / cap for b, cap in zip(borders, caps, strict=True)) > MAX_EDGES:
+    if (
+        sum(b.curve.length / sizes.cap(b, b.curve.polyline).max() for b in borders)
+        > MAX_EDGES * sizes.stretch
+    ):
         raise TooManyEdges
     samples = [np.linspace(0, 1, 3 if b.curve.straight else 9) for b in borders]
     gaps = _Gaps(borders)
     for _ in range(12):
         points = [b.curve.at(t) for b, t in zip(borders, samples, strict=True)]
-        own = []
-        for k, (border, t) in enumerate(zip(borders, samples, strict=True)):
-            radius, gap = border.curve.radius(t), gaps.from_border(k, points[k])
-            # Cells in a narrow gap may be long, while they bulge far less than its width.
-            across = np.clip(
-                0.7 * np.sqrt(gap) * np.sqrt(radius),
-                2.5 * gap,
-                (20 if border.curve.straight else 6) * gap,
-            )
-            limit = min(caps[k], 1.5 * border.curve.length)
-            own.append(np.minimum(np.minimum(sizes.angle * radius, across), limit))
-        everywhere = np.concatenate([*points, spots])
+        own = [
+            _wanted(border, samples[k], points[k], sizes, partial(gaps.from_border, k))
+            for k, border in enumerate(borders)
+        ]
+        points = [sizes.squeezed(z) for z in points]
+        everywhere = np.concatenate([*points, sizes.squeezed(spots)])
         graded = _graded(everywhere, np.concatenate([*own, spot_sizes]))
         local = np.split(graded, np.cumsum([len(t) for t in samples]))[:-1]
         steps = [
@@ -74,6 +90,26 @@ def divide(
     return divisions
 
 
+def _wanted(
+    border: Border,
+    t: np.ndarray,
+    points: np.ndarray,
+    sizes: Sizes,
+    gap_at: Callable[[np.ndarray, float], np.ndarray],
+) -> np.ndarray:
+    """The squeezed length of edges at these parameters, before small neighbours have their say."""
+    curve, radius, along = border.curve, border.curve.radius(t), np.ones(1)
+    if sizes.stretch != 1:
+        along = np.abs(curve.velocity(t) / sizes.squeezed(curve.velocity(t)))
+    limit = np.minimum(along * sizes.cap(border, points), 1.5 * curve.length)
+    limit = np.minimum(limit, sizes.angle * radius)
+    gap = gap_at(points, limit.max() / _LEAST_ACROSS)
+    # Cells in a narrow gap may be long, while they bulge far less than its width.
+    longest = (20 * along if curve.straight else 6) * gap
+    across = np.clip(0.7 * np.sqrt(gap) * np.sqrt(radius), _LEAST_ACROSS * gap, longest)
+    return np.minimum(across, limit) / along
+
+
 def _subdivided(t: np.ndarray, steps: np.ndarray) -> np.ndarray:
     parts = np.where(steps > 1, np.minimum(np.ceil(1.3 * steps), 8), 1)
     return np.interp(np.arange(parts.sum() + 1), np.cumsum([0, *parts]), t)
@@ -81,30 +117,42 @@ def _subdivided(t: np.ndarray, steps: np.ndarray) -> np.ndarray:
 
 def _graded(points: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     """The largest sizes below the given ones that grow no faster than GROWTH."""
-    graded = sizes.copy()
+    order = np.argsort(points.real)
+    points, sizes = points[order], sizes[order]
+    graded, reach = sizes.copy(), (sizes.max() - sizes) / GROWTH
+    low, high = np.searchsorted(points.real, [points.real - reach, points.real + reach])
     for k in np.argsort(sizes):
         if graded[k] == sizes[k]:  # otherwise a smaller neighbour already reaches further
-            np.minimum(graded, sizes[k] + GROWTH * np.abs(points - points[k]), out=graded)
-    return graded
+            near = slice(low[k], high[k])
+            cone = sizes[k] + GROWTH * np.abs(points[near] - points[k])
+            np.minimum(graded[near], cone, out=graded[near])
+    return graded[np.argsort(order)]
 
 
 class _Gaps:
     """Distances to the borders that a border does not touch."""
 
     def __init__(self, borders: Sequence[Border]) -> None:
-        lines = [border.curve.polyline for border in borders]
-        self._starts = np.concatenate([z[:-1] for z in lines])
-        self._stops = np.concatenate([z[1:] for z in lines])
+        self._lines = [border.curve.polyline for border in borders]
+        self._boxes = np.array([bounds_of(z) for z in self._lines])
         self._ends = np.array([border.ends for border in borders])
-        self._owner = np.repeat(np.arange(len(borders)), [len(z) - 1 for z in lines])
 
-    def from_border(self, index: int, points: np.ndarray) -> np.ndarray:
+    def from_border(self, index: int, points: np.ndarray, reach: float) -> np.ndarray:
+        """Those beyond `reach` may be given as huge."""
+        near = np.flatnonzero(
+            meeting(self._boxes, self._boxes[index] + reach * np.array([-1, -1, 1, 1]))
+        )
         a, b = self._ends[index]
-        others = ~np.any((self._ends == a) | (self._ends == b), axis=1)[self._owner]
-        starts, stops = self._starts[others], self._stops[others]
+        lines = [self._lines[k] for k in near if a not in self._ends[k] and b not in self._ends[k]]
+        if not lines:
+            return np.full(len(points), 1e30)
+        starts, stops = (
+            np.concatenate([z[:-1] for z in lines]),
+            np.concatenate([z[1:] for z in lines]),
+        )
         blocks = np.array_split(points, 1 + len(points) * len(starts) // _BLOCK)
         return np.concatenate(
-            [nearest_on_segments(z, starts, stops)[0].min(axis=1, initial=1e30) for z in blocks]
+            [nearest_on_segments(z, starts, stops)[0].min(axis=1) for z in blocks]
         )
 
 

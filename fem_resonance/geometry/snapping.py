@@ -7,6 +7,7 @@ import numpy as np
 
 from fem_resonance.geometry.curves import ROUNDING, THINNEST, Body, Curve
 from fem_resonance.geometry.layers import Layer, heights
+from fem_resonance.geometry.nearby import first_within
 
 _EXACT = 1e-13  # relative distances below this need no mending
 
@@ -24,7 +25,7 @@ def snapped(
     )
     if not reach:
         return tuple(bodies), tuple(layers), 0.0
-    level_of = dict(zip(levels, _merged(levels, reach), strict=True))
+    level_of = dict(zip(levels, levels[first_within(levels, reach)], strict=True))
     moved = [abs(old - new) for old, new in level_of.items()]
     layers = [
         Layer(p.region, level_of.get(p.bottom, p.bottom), level_of.get(p.top, p.top))
@@ -37,7 +38,7 @@ def snapped(
         targets.imag[np.abs(targets.imag - level) < reach] = level
     if axisymmetric:
         targets.real[np.abs(targets.real) < reach] = 0
-    targets = _merged(targets, reach)
+    targets = targets[first_within(targets, reach)]
     vertices, pairs = np.unique(targets), iter(targets.reshape(-1, 2))
     result, known = [], {}  # type: ignore[var-annotated]
     for body in bodies:
@@ -48,14 +49,6 @@ def snapped(
             moved.append(distance)
         result.append(replace(body, curves=tuple(pieces)))
     return tuple(result), tuple(layers), float(max(moved, default=0))
-
-
-def _merged(points: np.ndarray, reach: float) -> np.ndarray:
-    """Each point, or the first one within reach of it."""
-    merged = points.copy()
-    for k, point in enumerate(points):
-        merged[k] = merged[np.argmax(np.abs(merged[: k + 1] - point) < reach)]
-    return merged
 
 
 def _through(

@@ -7,19 +7,20 @@ import numpy as np
 from fem_resonance.geometry.arrangement import SNAP
 from fem_resonance.geometry.curves import box
 from fem_resonance.geometry.mesh import CurvedMesh
+from fem_resonance.geometry.mirror import Mirror, Symmetry, with_images
 
 
 @dataclass(frozen=True)
 class Surroundings:
     """A convex polygon. The PML runs away from `center`, or along the axes if that is None.
 
-    If `halved`, it ends at x = 0, which is an axis or a mirror.
+    It ends at x = 0 and at y = 0 where the `symmetry` does.
     """
 
     corners: list[complex]
     center: complex | None
     apothem: float
-    halved: bool
+    symmetry: Symmetry
 
 
 @dataclass(frozen=True)
@@ -35,24 +36,28 @@ class Margin:
 
 
 def surround(
-    points: np.ndarray, gap: float, cell_size: float, halved: bool, layered: bool
+    points: np.ndarray, gap: float, cell_size: float, symmetry: Symmetry, layered: bool
 ) -> Surroundings:
     """A polygon that clears the points by `gap`: round, or a box for layers and long shapes."""
-    if halved:
-        points = np.concatenate([points, -points.conj()])
+    halved, level = symmetry.halved, symmetry.level
+    points = with_images(points, [Mirror(0, 1)] * halved + [Mirror(0, 1j)] * level)
     low = complex(points.real.min() - gap, points.imag.min() - gap)
     high = complex(points.real.max() + gap, points.imag.max() + gap)
     width, height = (high - low).real, (high - low).imag
     if layered or max(width, height) > 2.5 * min(width, height):
-        low = complex(0, low.imag) if halved else low
-        return Surroundings(box(low, high), None, min(width, height) / 2, halved)
+        low = complex(0 if halved else low.real, 0 if level else low.imag)
+        return Surroundings(box(low, high), None, min(width, height) / 2, symmetry)
     center = (low + high) / 2
     reach = float(np.abs(points - center).max())
     half = min(max(5, int(np.ceil(np.pi * (reach + gap) / cell_size))), 5000)
+    half += level and half % 2
     cosine = np.cos(np.pi / (2 * half))
     apothem = max((reach + gap) * cosine, reach + 0.7 * gap)
     turns = np.exp(1j * np.pi * np.arange(half + 1 if halved else 2 * half) / half)
-    return Surroundings(list(center - 1j * apothem / cosine * turns), center, apothem, halved)
+    corners = list(center - 1j * apothem / cosine * turns)
+    if level:
+        corners = [0j, complex(corners[half // 2].real), *corners[half // 2 + 1 :]]
+    return Surroundings(corners, center, apothem, symmetry)
 
 
 def with_pml(mesh: CurvedMesh, around: Surroundings, sides: Margin, ends: Margin) -> CurvedMesh:
@@ -61,8 +66,10 @@ def with_pml(mesh: CurvedMesh, around: Surroundings, sides: Margin, ends: Margin
     Each region runs on into the new cells.
     """
     outer = np.flatnonzero(mesh.edge_cells[:, 1] < 0)
-    if around.halved:
+    if around.symmetry.halved:
         outer = outer[np.any(mesh.points[mesh.edges[outer]].real > SNAP, axis=1)]
+    if around.symmetry.level:
+        outer = outer[np.any(mesh.points[mesh.edges[outer]].imag > SNAP, axis=1)]
     across, along = (np.pad([m.distances, m.depths], ((0, 0), (1, 0))).T for m in (sides, ends))
     middle = np.mean(around.corners)
     added: dict[tuple[int, int, int], int] = {}

@@ -65,19 +65,31 @@ def _attempt(
         bent += [not border.curve.straight] * (len(t) - 1)
         curves.append(border.curve.at(t[:-1, None] + np.diff(t)[:, None] * lobatto(sizes.order)))
     edges, regions_beside = np.array(pairs), np.array(sides)
-    outline = np.array(points)
+    outline, dark = sizes.squeezed(np.array(points)), sizes.dark / sizes.stretch
+    spacings = [sizes.by_region[name] for name in names]
     seeds = [
-        lattice_within(outline[edges[np.any(regions_beside == k, axis=1)]], sizes.by_region[name])
-        for k, name in enumerate(names)
+        lattice_within(outline[edges[np.any(regions_beside == k, axis=1)]], spacing, dark)
+        for k, spacing in enumerate(spacings)
     ]
-    nodes, triangles = _run(outline, edges, regions_beside, np.concatenate(seeds))
+    inner, spacing = np.concatenate(seeds), np.repeat(spacings, [len(z) for z in seeds])
+    # Cells grow into the dark from the last of the seeds.
+    last = np.where(inner.real < dark + spacing, spacing, np.inf)
+    try:
+        nodes, triangles = _run(outline, edges, regions_beside, inner, last)
+    except Unmeshable as failure:
+        raise Unmeshable(complex(sizes.stretched(np.array(failure.where)))) from None
+    nodes = sizes.stretched(nodes)
     names_by_cell = _regions(nodes, triangles, edges, regions_beside)
     samples = np.concatenate(curves)[bent]
     return CurvedMesh.from_edges(nodes, triangles, names_by_cell, names, edges[bent], samples)
 
 
 def _run(
-    points: np.ndarray, edges: np.ndarray, sides: np.ndarray, seeds: np.ndarray
+    points: np.ndarray,
+    edges: np.ndarray,
+    sides: np.ndarray,
+    seeds: np.ndarray,
+    seed_sizes: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Gmsh sees only numbers: one polygon, with the other edges and the seeds embedded in it."""
     points = np.where(np.abs(points.real) < SNAP, 1j * points.imag, points)
@@ -98,7 +110,9 @@ def _run(
         lines.append(f"Curve{_listed(np.flatnonzero(~outer))} In Surface{{1}};")
     if len(seeds):
         lines.append(f"Point{{{len(points) + 1}:{len(points) + len(seeds)}}} In Surface{{1}};")
-    lines += _size_fields(points, edges)
+    shortest = np.full(len(points), np.inf)
+    np.minimum.at(shortest, edges, np.abs(np.diff(points[edges])))
+    lines += _size_fields(np.append(shortest, seed_sizes), np.abs(points - points[0]).max())
     lines.append(f"Transfinite Curve{{1:{len(edges)}}} = 2; Mesh.MeshSizeMax = 1e22; Mesh 2;")
     try:
         file = parse_msh(run_gmsh("\n".join(lines)))
@@ -115,12 +129,10 @@ def _run(
     return nodes, file.rows(np.concatenate(cells))
 
 
-def _size_fields(points: np.ndarray, edges: np.ndarray) -> list[str]:
-    """Limits how fast cells grow away from short edges, with one field for each octave of size."""
-    sizes = np.full(len(points), np.inf)
-    np.minimum.at(sizes, edges, np.abs(np.diff(points[edges])))
-    octaves, reach, lines = np.floor(np.log2(sizes)), np.abs(points - points[0]).max(), []
-    for k, octave in enumerate(np.unique(octaves)):
+def _size_fields(sizes: np.ndarray, reach: float) -> list[str]:
+    """Limits how fast cells grow away from the points, with one field for each octave of size."""
+    octaves, lines = np.floor(np.log2(sizes)), []
+    for k, octave in enumerate(np.unique(octaves[octaves < np.inf])):
         members, size = np.flatnonzero(octaves == octave), 1.5 * sizes[octaves == octave].mean()
         near, field = 2 * k + 2, 2 * k + 3
         lines.append(

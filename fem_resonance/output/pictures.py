@@ -8,7 +8,7 @@ from matplotlib.patches import Patch
 from matplotlib.tri import Triangulation
 
 from fem_resonance.geometry.curves import box
-from fem_resonance.geometry.mirror import Mirror
+from fem_resonance.geometry.mirror import Mirror, folded, with_images
 from fem_resonance.output.canvas import COLORS, png, shortened
 from fem_resonance.output.plots import draw_contour
 from fem_resonance.output.vtu import magnitude
@@ -26,7 +26,7 @@ class _Section:
     def __init__(self, problem: MaxwellProblem, margin: float = 0.45) -> None:
         geometry, mesh = problem.geometry, problem.mesh
         self.problem, self.mirrored = problem, geometry.axisymmetric
-        self._mirror = Mirror(0, 1) if self.mirrored else mesh.mirror
+        self._mirrors = [Mirror(0, 1)] * self.mirrored + list(mesh.mirrors)
         self.outlines = self._whole(mesh.edge_points(np.flatnonzero(mesh.interfaces), 9))
         points = geometry.points
         if geometry.mesh is not None:
@@ -41,8 +41,7 @@ class _Section:
         )
         for _ in range(10):  # the corners of the view must not reach into the PML
             corners = np.array(box(low - reach * (1 + 1j), high + reach * (1 + 1j))) / problem.scale
-            corners = self._mirror.folded(corners) if self._mirror else corners
-            which, cells, _ = mesh.locate(corners)
+            which, cells, _ = mesh.locate(folded(corners, self._mirrors))
             if len(set(which[~mesh.in_pml[cells]])) == 4:
                 break
             reach *= 0.85
@@ -51,9 +50,7 @@ class _Section:
 
     def _whole(self, z: np.ndarray) -> np.ndarray:
         """Points of the mesh and their mirror images, in the study's unit."""
-        return self.problem.scale * (
-            np.concatenate([z, self._mirror.image(z)]) if self._mirror else z
-        )
+        return self.problem.scale * with_images(z, self._mirrors)
 
     def both_sides(self, z: np.ndarray) -> np.ndarray:
         return np.concatenate([z, -z.conj()]) if self.mirrored else z
@@ -165,7 +162,7 @@ def check_picture(study: Study, problem: Problem) -> Figure:
     *panels, plane = figure.subplots(1, 3 if maxwell else 2)
     draw_contour(plane, study.search, study.goals.unit, problem.singularities)
     plane.legend()
-    half = "; the other half follows by symmetry" if problem.summary().get("mirrored") else ""
+    half = "; the rest follows by symmetry" if problem.summary().get("mirrored") else ""
     figure.suptitle(
         f"{shortened(study.name)}: order {problem.order}, {problem.unknowns:,} unknowns{half}",
         size=10,

@@ -110,6 +110,12 @@ class Channel(ABC):
     def driven_pml_errors(self, points: np.ndarray, vectors: np.ndarray) -> np.ndarray:
         return np.zeros(len(points))
 
+    def of_the_continuum(
+        self, values: np.ndarray, vectors: np.ndarray, errors: np.ndarray
+    ) -> np.ndarray:
+        """Which poles, with these absolute errors, the background alone accounts for."""
+        return np.zeros(len(values), bool)
+
     def is_mesh_bound(self, value: complex, errors: np.ndarray) -> bool:
         """Whether an unresolved mode with these cell errors may belong to the mesh alone."""
         return False

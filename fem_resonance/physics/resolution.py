@@ -4,6 +4,8 @@ from math import factorial, log10
 
 import numpy as np
 
+_AIRY_WIDTHS = 2.5  # over which the field falls by e⁻⁴; cells only begin to grow there
+
 
 def first_order(tolerance: float, phase: float) -> int:
     """`phase` is the largest k·R of a body. Over many waves a higher order saves unknowns."""
@@ -31,3 +33,14 @@ def phase_per_cell(order: int, error: float) -> float:
     constant = (factorial(order) / factorial(2 * order)) ** 2 / (4 * order + 2)
     # Low orders at tight tolerances would ask for millions of cells before any estimate is known.
     return min(max((error / constant) ** (0.5 / order), 0.15 + 0.15 * order), 5.5)
+
+
+def dark_radius(m: int, wavenumbers: np.ndarray) -> float:
+    """The distance from the axis within which no wave of the azimuthal order m is of any size.
+
+    It travels only beyond m / k, and falls as an Airy function of width m^⅓ / k inside. A surface
+    plasmon may have any k, so metal leaves nothing dark.
+    """
+    if np.any(np.abs(wavenumbers.imag) > np.abs(wavenumbers.real)):
+        return 0.0
+    return float(max(abs(m) - _AIRY_WIDTHS * np.cbrt(abs(m)), 0) / np.abs(wavenumbers).max())

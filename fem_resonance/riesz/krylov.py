@@ -21,6 +21,7 @@ from fem_resonance.riesz.solvers import Solve
 from fem_resonance.riesz.subspace import Subspace
 
 _NOTHING_NEW = 1e-13
+_AT_A_POLE = 1e-9  # relative
 
 
 @dataclass(frozen=True)
@@ -177,6 +178,9 @@ class KrylovSequence:
         k = h * self._shifts + np.eye(*h.shape)
         inverses, vectors = np.linalg.eig(np.linalg.solve(k[:count], h[:count]))
         near = np.abs(inverses) * reach > 1
+        # A pole of T is an eigenvalue of M, once for each row that its term leaves alone.
+        poles = np.linalg.eigvals(self._form.a)
+        near &= np.all(np.abs(inverses[:, None] - poles) > _AT_A_POLE * np.abs(poles), axis=1)
         shares = np.linalg.solve(k[:count] @ vectors, np.eye(count, len(self._sources)))[near]
         t, vectors = 1 / inverses[near], vectors[:, near]
         combinations = h @ vectors

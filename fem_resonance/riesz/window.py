@@ -25,6 +25,9 @@ _MOST_PROBES = 32
 _LEFT_ACCURACY = 1e-5  # left vectors only enter errors and values, at second order
 _SETTLED = 0.3 * TRUSTED, 1e-4  # the residuals of right and left pairs that stand for one mode
 _BEST_RESIDUAL = 1e-12
+_CERTAIN = 1e-7  # a pair with this residual in the subspace is no artefact of the projection
+_NOISY, _SHARP = 0.5, 1e-4  # the errors of such a vector, and of its value over the window's size
+_BESIDE_A_HOLE = 0.01  # of the window's size
 _OFF_CENTRE = 0.013 + 0.021j  # misses any axis of symmetry, and the real axis
 
 
@@ -297,8 +300,22 @@ class WindowSearch:
     def _checked(self, pairs: Eigenpairs, wanted: np.ndarray | None = None) -> Eigenpairs:
         wanted = pairs.vector_errors < TRUSTED if wanted is None else wanted
         sure = checked(pairs.subset(wanted), self._sequences[0].subspace, self._solve)
-        pairs = joined([sure, pairs.subset(~wanted)])
-        return pairs.subset(pairs.vector_errors < TRUSTED)
+        # On very thin cells, rounding errors make a vector look far worse than its value is.
+        noisy = (sure.vector_errors < _NOISY) & (sure.value_errors < _SHARP * self._extent.size)
+        certain = pairs.vector_errors[wanted] < _CERTAIN
+        kept = noisy & certain | (sure.vector_errors < TRUSTED)
+        self._report_lost(sure.values[certain & ~kept])
+        rest = pairs.subset(~wanted & (pairs.vector_errors < TRUSTED))
+        return joined([sure.subset(kept), rest])
+
+    def _report_lost(self, values: np.ndarray) -> None:
+        """Beside a hole, eigenvalues accumulate and are ill-conditioned by nature."""
+        for hole in self._request.domain.holes:
+            values = values[hole.depth(values) < -_BESIDE_A_HOLE * self._extent.size]
+        if len(values):
+            self._problems.append(
+                f"A pole near {values[0]:.6g} is lost in rounding errors, so a mode may be missing."
+            )
 
     def _sharpen(self, values: np.ndarray, needed: np.ndarray, limit: float) -> None:
         excess = np.full(len(values), 1e3)

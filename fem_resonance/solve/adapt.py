@@ -10,7 +10,7 @@ from fem_resonance.riesz.window import Cost
 from fem_resonance.solve import spectra
 from fem_resonance.solve.effort import Effort
 from fem_resonance.solve.poles import PoleSet
-from fem_resonance.solve.rounds import Round, solve_round
+from fem_resonance.solve.rounds import Earlier, Round, solve_round
 from fem_resonance.spec.model import Goals
 from fem_resonance.spec.schema import AccuracyTable
 
@@ -80,9 +80,9 @@ def solve_adaptively(
         effort.say(f"Solving: order {problem.order}, {problem.unknowns:,} unknowns")
         # The last round's matrices would double the memory, so it is kept only as a fallback.
         fallback = current if accuracy.max_seconds else None
-        known = (current.windows, current.left_out) if current else ((), ())
+        earlier = current.handed_on(effort.spares(problem.unknowns)) if current else Earlier()
         del current
-        current = solve_round(problem, goals, search_accuracy, effort, cost, *known)
+        current = solve_round(problem, goals, search_accuracy, effort, cost, earlier)
         if effort.expired:
             return replace(fallback or current, obstacle="`max_seconds` ran out")
         unmet = _goals(current, goals)

@@ -55,8 +55,11 @@ class Effort:
         if len(values):
             self.say(f"Provisional modes: {', '.join(map(place, values[:4].tolist()))}")
 
+    def spares(self, unknowns: int) -> bool:
+        return self.may_stop_short and unknowns >= _LARGE
+
     def first_windows(self, whole: list[Window], unknowns: int) -> list[Window]:
-        if not self.may_stop_short or unknowns < _LARGE:
+        if not self.spares(unknowns):
             return whole
         layers = []
         for window in whole:
@@ -64,9 +67,9 @@ class Effort:
             layers += window.cut(1j, -depths[depths < -0.6 * window.low.imag])
         return layers
 
-    def allowance(self, cost: Cost, unknowns: int) -> Callable[[Window], bool]:
-        """Whether the search of one channel may go on in a window."""
-        limit, first_solve = cost.work + _DEEP_WORK, cost.solves
+    def allowance(self, cost: Cost, unknowns: int, again: bool) -> Callable[[Window], bool]:
+        """Whether the search of one channel may go on in a window. A depth once reached is kept."""
+        limit, first_solve = np.inf if again else cost.work + _DEEP_WORK, cost.solves
 
         def proceed(window: Window) -> bool:
             if self.seconds > self._last_word + _SILENCE:

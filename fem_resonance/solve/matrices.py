@@ -25,5 +25,6 @@ class Discretization:
 
 def discretize(study: StudyLike) -> list[Discretization]:
     """The study on its first mesh, unrefined: one entry for each order or polarisation."""
-    channels = first_problem(load_study(study)).channels
+    # With a second mirror, the operator would lack modes that callers count on.
+    channels = first_problem(load_study(study), most_mirrors=1).channels
     return [Discretization(c.operator, c.source, c.detector, c.azimuthal_order) for c in channels]

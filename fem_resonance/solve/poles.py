@@ -150,16 +150,17 @@ def sort_poles(
     centers = np.array([one.center for one in singularities])
     rooms = np.abs(pairs.values[:, None] - centers).min(axis=1, initial=np.inf)
     relative = np.abs(errors) / np.minimum(_UNRESOLVED * np.abs(pairs.values), 0.2 * rooms)[:, None]
-    bound = relative.sum(axis=1) >= 1
+    unheld = channel.of_the_continuum(pairs.values, pairs.vectors, np.abs(errors).sum(axis=1))
+    bound = (relative.sum(axis=1) >= 1) & ~unheld
     bound[bound] = list(map(channel.is_mesh_bound, pairs.values[bound], errors[bound]))
     if channel.source is not None and bound.any():
         values, peaks = pairs.values[bound], heights(channel, pairs.subset(bound))
         shows = peaks > _SHOWS * _background(response, values)
         result.suspects = list(map(Suspect, values[shows], peaks[shows], relative[bound][shows]))
     result.rejected = [Rejected(complex(z), MESH_BOUND) for z in pairs.values[bound]]
-    result.sets = _sets(
-        channel, pairs.subset(~bound), errors[~bound], pml_errors[~bound], tolerance
-    )
+    result.rejected += [Rejected(complex(z), PML_MODE) for z in pairs.values[unheld]]
+    kept = ~bound & ~unheld
+    result.sets = _sets(channel, pairs.subset(kept), errors[kept], pml_errors[kept], tolerance)
     return result
 
 

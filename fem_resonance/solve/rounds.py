@@ -17,6 +17,17 @@ from fem_resonance.solve.results import Rejected
 from fem_resonance.solve.searching import search_channel
 from fem_resonance.spec.model import Goals
 
+_NEAR_A_WINDOW = 0.02  # of its size: a mode this close may move in on a finer mesh
+
+
+@dataclass(frozen=True)
+class Earlier:
+    """What a round hands on: each channel's windows to search again, and what the others held."""
+
+    windows: Sequence[tuple[Window, ...]] = ()
+    left_out: Sequence[Window] = ()
+    rejected: Sequence[Rejected] = ()
+
 
 @dataclass
 class Round:
@@ -35,6 +46,23 @@ class Round:
     left_out: list[Window]
     problems: list[str]
     obstacle: str = ""
+
+    def handed_on(self, sparing: bool) -> Earlier:
+        """If `sparing`, deep windows that held no mode are not searched again."""
+        values = np.append([pole.value for pole in self.modes], self.mesh_bound)
+
+        def matters(window: Window) -> bool:
+            held = window.contains(values, _NEAR_A_WINDOW * window.size).any()
+            return not sparing or window.high.imag >= 0 or bool(held)
+
+        windows = [tuple(filter(matters, own)) for own in self.windows]
+        again = [window for own in windows for window in own]
+        settled = [
+            pole
+            for pole in self.rejected
+            if sparing and not any(w.contains(np.array(pole.eigenvalue)) for w in again)
+        ]
+        return Earlier(windows, self.left_out, settled)
 
     @property
     def mesh_bound(self) -> np.ndarray:
@@ -60,17 +88,16 @@ def solve_round(
     accuracy: float,
     effort: Effort,
     cost: Cost,
-    windows: Sequence[tuple[Window, ...]] = (),
-    left_out: Sequence[Window] = (),
+    earlier: Earlier,
 ) -> Round:
-    """`windows`, for each channel, and `left_out` are those of the round before."""
+    windows = earlier.windows
     searches = [
         search_channel(
             channel, problem.domain, accuracy, goals, effort, cost, windows[k] if windows else None
         )
         for k, channel in enumerate(problem.channels)
     ]
-    left_out, problems = _unfinished(searches, left_out, effort)
+    left_out, problems = _unfinished(searches, earlier.left_out, effort)
     floor = max((w.high.imag for w in left_out if w.high.imag < 0), default=-np.inf)
     responses, estimates, result = [], [], poles.Sorted()
     effort.say("Estimating errors") if effort.is_slow else None
@@ -101,7 +128,7 @@ def solve_round(
         problem,
         responses,
         modes,
-        result.rejected + weak,
+        [*earlier.rejected, *result.rejected, *weak],
         result.suspects,
         estimates,
         spectra.spectrum_errors(estimates, modes, goals) if estimates else None,

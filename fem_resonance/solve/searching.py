@@ -99,8 +99,8 @@ def search_channel(
         goals.real_points(100) if modelled else points,
         _Settled(channel, points, _MODEL_SHARE * goals.spectrum_tolerance) if modelled else None,
     )
+    allowance = effort.allowance(cost, channel.operator.size, again=bool(windows))
     windows = windows or effort.first_windows(whole_windows(request), channel.operator.size)
-    allowance = effort.allowance(cost, channel.operator.size)
 
     def report(window: Window, pairs: Eigenpairs) -> None:
         if effort.is_slow and len(pairs.values):

@@ -29,14 +29,14 @@ _AROUND_FIELDS = 1e-3
 _RESOLVED_WIDTH = 0.1  # of Im ω: with a larger error, Q is only a bound
 
 
-def first_problem(study: Study) -> Problem:
+def first_problem(study: Study, most_mirrors: int = 2) -> Problem:
     if study.table.problem.type == "schroedinger":
         from fem_resonance.physics.schroedinger.problem import SchroedingerProblem
 
         return SchroedingerProblem.of(study)
     from fem_resonance.physics.maxwell.setup import maxwell_problem
 
-    return maxwell_problem(study)
+    return maxwell_problem(study, most_mirrors)
 
 
 @contextmanager

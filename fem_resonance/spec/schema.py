@@ -221,7 +221,7 @@ class AccuracyTable(Table):
     symmetry: bool = Field(
         True,
         strict=True,
-        description="Planar: mesh only one half if the structure and the source share a mirror.",
+        description="Mesh only a half or a quarter if the structure and the source share mirrors.",
     )
     refine: bool = Field(
         True,

@@ -231,6 +231,6 @@ def test_damaged_studies_are_read_or_refused(data, value):
         target = target[key]
     target[last] = value
     try:
-        assert np.isfinite(load_study(study).spectrum).all()
+        assert np.isfinite(load_study(study).goals.points).all()
     except InputError as error:
         assert str(error).startswith("study: ")

@@ -10,6 +10,8 @@ from fem_resonance.fem.estimate import cell_errors, similar_columns
 from fem_resonance.fem.operator import CellOperator
 from fem_resonance.fem.space import Frame, Quantities, Space
 from fem_resonance.geometry.mesh import CurvedMesh
+from fem_resonance.geometry.mirror import folded
+from fem_resonance.physics.maxwell.backgrounds.stack import Stack
 from fem_resonance.physics.maxwell.formulations import Polarization
 from fem_resonance.physics.maxwell.media import Media
 from fem_resonance.physics.maxwell.singularities import neighbours
@@ -45,8 +47,9 @@ class MaxwellChannel(Channel):
         scale: float,
         in_plane: tuple[float, float],
         branch_points: np.ndarray,
+        stack: Stack | None,
     ) -> None:
-        self.branch_points = branch_points
+        self.branch_points, self._stack = branch_points, stack
         self.space = Space(mesh, order, polarization.formulation, stretch)
         self._media, self._polarization, self._drive = media, polarization, drive
         self._safety, self._sampling, self._scale, self._in_plane = (
@@ -72,6 +75,10 @@ class MaxwellChannel(Channel):
             t.function for part in self._parts for t in part.terms if t.quantity in ("E", "F")
         }
         return np.sqrt(np.abs(self.operator.diagonals()[sorted(masses)]).sum(axis=0))
+
+    def probe_count(self) -> int:
+        """Within one azimuthal order, symmetry makes no pairs."""
+        return min(super().probe_count(), 3 if self.azimuthal_order is None else 2)
 
     def probe_sizes(self) -> np.ndarray:
         # The tiny cells at a corner hold no mode of their own, only rounding errors.
@@ -172,6 +179,30 @@ class MaxwellChannel(Channel):
         slope, gain = self._stretch_slope(points, vectors)
         return np.hypot(*(self._drive.error_of(points, turn * slope / gain) for turn in (1, 1j)))
 
+    def of_the_continuum(
+        self, values: np.ndarray, vectors: np.ndarray, errors: np.ndarray
+    ) -> np.ndarray:
+        """Slow plasmons of the layers die out before the PML, and stand between the cells instead.
+
+        A bare stack has no mode, so a pole is one only if the bodies move it more than its error.
+        """
+        stack, space, materials = self._stack, self.space, self._media.materials
+        if stack is None or not len(values):
+            return np.zeros(len(values), bool)
+        mesh, epsilon = space.mesh, np.array([one.epsilon(values) for one in materials])
+        metallic = np.any(epsilon[list(stack.regions)].real < 0, axis=0)
+        heights = mesh.points[mesh.triangles].imag.mean(axis=1)
+        bare = np.array(stack.regions)[np.searchsorted(stack.heights, heights)]
+        shifts = np.zeros(len(values))
+        for cells in space.chunks(np.flatnonzero((mesh.regions != bare) & metallic.any())):
+            _, quantities, volume = space.at_quadrature(cells)
+            field = space.values(quantities["E"], space.local(vectors, cells))
+            energy = np.einsum("kcpn,cp->cn", np.abs(field) ** 2, np.abs(volume))
+            shifts += np.sum(
+                np.abs(epsilon[mesh.regions[cells]] - epsilon[bare[cells]]) * energy, 0
+            )
+        return metallic & (shifts * np.abs(self._media.vacuum_wavenumber(values)) ** 2 < errors)
+
     def is_mesh_bound(self, value: complex, errors: np.ndarray) -> bool:
         """An interface across which ε changes sign carries modes at the scale of its cells."""
         mesh, materials = self.space.mesh, self._media.materials
@@ -192,12 +223,11 @@ class MaxwellChannel(Channel):
                 self._fields_at(z, vector, cells, self._sampling.reference, kind)
                 for cells in space.chunks(self._sampling.cells)
             ]
-            if space.mesh.mirror:
-                pieces += [{name: self._image(name, v) for name, v in p.items()} for p in pieces]
+            for k in range(len(space.mesh.mirrors)):
+                pieces += [{name: self._image(k, name, v) for name, v in p.items()} for p in pieces]
             return {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
         points = np.reshape(where, (-1, 2)) @ [1, 1j] / self._scale
-        mirror = space.mesh.mirror
-        which, cells, reference = space.mesh.locate(mirror.folded(points) if mirror else points)
+        which, cells, reference = space.mesh.locate(folded(points, space.mesh.mirrors))
         shapes = self._fields_at(z, vector, np.zeros(1, int), np.full((1, 2), 0.3), kind)
         result = {
             name: np.full((len(points), *v.shape[1:]), np.nan, complex)
@@ -213,17 +243,18 @@ class MaxwellChannel(Channel):
                 z, vector, cells[batch], reference[batch], kind
             ).items():
                 result[name][which[batch]] = values[own]
-        if mirror:
+        for k, mirror in enumerate(space.mesh.mirrors):
             beyond = mirror.height(points) < 0
             for name, values in result.items():
-                values[beyond] = self._image(name, values[beyond])
+                values[beyond] = self._image(k, name, values[beyond])
         return result
 
-    def _image(self, name: str, values: np.ndarray) -> np.ndarray:
+    def _image(self, mirror: int, name: str, values: np.ndarray) -> np.ndarray:
         """A field at the mirror images of its points. H is an axial vector."""
-        assert self.space.mesh.mirror is not None
-        sign = self._polarization.parity * (-1 if name == "H" else 1)
-        return sign * (values @ self.space.mesh.mirror.matrix if values.ndim == 2 else values)
+        sign = self._polarization.parities[mirror] * (-1 if name == "H" else 1)
+        return sign * (
+            values @ self.space.mesh.mirrors[mirror].matrix if values.ndim == 2 else values
+        )
 
     def _fields_at(
         self, z: complex, vector: np.ndarray, cells: np.ndarray, reference: np.ndarray, kind: str

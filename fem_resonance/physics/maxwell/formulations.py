@@ -4,6 +4,7 @@ Vectors have the right-handed components (x, y, z). In axisymmetric problems the
 axial and azimuthal ones. The quantities are real combinations; `phases` makes them physical.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -18,7 +19,7 @@ from fem_resonance.geometry.mesh import CurvedMesh
 class Polarization:
     formulation: Formulation
     azimuthal_order: int | None = None
-    parity: int = 0  # of E under the mirror of a halved mesh
+    parities: tuple[int, ...] = ()  # of E under each mirror of the mesh
 
     @property
     def phases(self) -> dict[str, np.ndarray]:
@@ -93,14 +94,13 @@ def _fields(
     kinds: tuple[type, ...],
     axisymmetric: bool,
     flowing: tuple[int, ...],
-    parity: int,
+    parities: tuple[int, ...],
     mesh: CurvedMesh,
 ) -> list[Field]:
     """The outer boundary is a perfect conductor, and so is a mirror under which E is odd."""
     boundary = mesh.edge_cells[:, 1] < 0
-    inner = mesh.points.real <= 0 if axisymmetric else mesh.on_mirror
-    seam = boundary & inner[mesh.edges].all(axis=1)
-    odd = seam & (parity < 0)
+    seam = mesh.seams.any(axis=0) | axisymmetric & np.all(mesh.points.real[mesh.edges] <= 0, axis=1)
+    odd = mesh.seams[np.less(parities, 0)].any(axis=0)
     everywhere = np.ones(len(mesh.triangles), bool)
     fields = [Field(kind, everywhere, np.flatnonzero(boundary & ~seam | odd)) for kind in kinds]
     if flowing:
@@ -108,32 +108,32 @@ def _fields(
     return fields
 
 
-def planar(polarization: str, flowing: tuple[int, ...] = (), parity: int = 0) -> Polarization:
-    """`flowing` lists the hydrodynamic regions, for "Hz". A halved mesh counts twice."""
+def planar(
+    polarization: str, flowing: tuple[int, ...] = (), parities: tuple[int, ...] = ()
+) -> Polarization:
+    """`flowing` lists the hydrodynamic regions, for "Hz". Each mirror doubles the integrals."""
     kind = ElementTriH1 if polarization == "Ez" else ElementTriHcurl
     quantities = _along_wire if polarization == "Ez" else _hydrodynamic if flowing else _in_plane
     fields, measure = (
-        partial(_fields, (kind,), False, flowing, parity),
-        partial(_copies, 1 + abs(parity)),
+        partial(_fields, (kind,), False, flowing, parities),
+        partial(_copies, 2 ** len(parities)),
     )
-    return Polarization(Formulation(fields, quantities, measure), parity=parity)
+    return Polarization(Formulation(fields, quantities, measure), parities=parities)
 
 
-def axisymmetric(m: int) -> list[Polarization]:
+def axisymmetric(m: int, parities: tuple[int, ...] = ()) -> list[Polarization]:
     """For m ≠ 0 the integrals are over the standing wave, cos mφ. Order 0 splits in two."""
+    measure = partial(_measure, (1 if m else 2) * np.pi * 2 ** len(parities))
+    parts: list[tuple[tuple[type, ...], Callable[[Frame], Quantities]]]
     if m:
-        fields = partial(_fields, (ElementTriHcurl, ElementTriH1), True, (), 0)
-        return [
-            Polarization(
-                Formulation(fields, partial(_rotating, abs(m)), partial(_measure, np.pi)), m
-            )
-        ]
+        parts = [((ElementTriHcurl, ElementTriH1), partial(_rotating, abs(m)))]
+    else:
+        parts = [((ElementTriHcurl,), _in_plane), ((ElementTriH1,), _azimuthal)]
     return [
         Polarization(
-            Formulation(
-                partial(_fields, (kind,), True, (), 0), quantities, partial(_measure, 2 * np.pi)
-            ),
-            0,
+            Formulation(partial(_fields, kinds, True, (), parities), quantities, measure),
+            m,
+            parities,
         )
-        for kind, quantities in ((ElementTriHcurl, _in_plane), (ElementTriH1, _azimuthal))
+        for kinds, quantities in parts
     ]

@@ -12,7 +12,9 @@ from fem_resonance.base.polynomials import lattice
 from fem_resonance.base.units import EPSILON_0
 from fem_resonance.fem.space import Space
 from fem_resonance.geometry.mesh import CurvedMesh
+from fem_resonance.geometry.mirror import with_images
 from fem_resonance.physics.maxwell import formulations, refinement
+from fem_resonance.physics.maxwell.backgrounds.stack import Stack
 from fem_resonance.physics.maxwell.channel import MaxwellChannel, Sampling
 from fem_resonance.physics.maxwell.media import Media
 from fem_resonance.physics.maxwell.sources.dipole import Ball, Dipole
@@ -24,6 +26,9 @@ from fem_resonance.riesz.solvers import sparse_backend
 from fem_resonance.spec.checks import azimuthal_orders, unit_direction
 from fem_resonance.spec.model import Geometry
 from fem_resonance.spec.schema import AccuracyTable, ProblemTable, SourceTable
+
+# The estimate leaves out how new functions act on old ones. Two coupled fields lose more by that.
+_SAFETY, _FLOWING_SAFETY = 1.5, 3.0
 
 
 @dataclass(kw_only=True)
@@ -40,6 +45,7 @@ class MaxwellProblem(Problem):
     include_pml: bool
     weakest_amplitude: float
     branch_points: np.ndarray
+    stack: Stack | None
     mesh: CurvedMesh
     stretch: complex
     media: Media
@@ -52,16 +58,18 @@ class MaxwellProblem(Problem):
     @cached_property
     def _polarizations(self) -> list[formulations.Polarization]:
         problem, source = self.equation, self.source
+        mirrors = self.mesh.mirrors
         if problem.polarization:
-            sign = (
-                parity(source, problem.polarization == "Ez", self.mesh.mirror)
-                if source and self.mesh.mirror
-                else 0
-            )
-            return [formulations.planar(problem.polarization, self.media.flowing, sign)]
+            along_wire = problem.polarization == "Ez"
+            signs = tuple(parity(source, along_wire, one) for one in mirrors) if source else ()
+            return [formulations.planar(problem.polarization, self.media.flowing, signs)]
         if source is None:
             return formulations.axisymmetric(problem.azimuthal_order or 0)
-        return [formulations.axisymmetric(m)[0] for m in azimuthal_orders(source)]
+        # A mirror can only lie across the axis. It keeps a dipole of order 1, and turns one of 0.
+        return [
+            formulations.axisymmetric(m, (1 if m else -1,) * len(mirrors))[0]
+            for m in azimuthal_orders(source)
+        ]
 
     @cached_property
     def unknowns(self) -> int:  # type: ignore[override]
@@ -87,7 +95,7 @@ class MaxwellProblem(Problem):
         turned = np.where(self.mesh.orientation[cells, None, None] > 0, small, small[:, ::-1])
         triangles = (len(reference) * np.arange(len(cells))[:, None, None] + turned).reshape(-1, 3)
         regions = np.repeat(self.mesh.regions[cells], len(small))
-        if mirror := self.mesh.mirror:
+        for mirror in self.mesh.mirrors:
             triangles, regions = (
                 np.vstack([triangles, len(z) + triangles[:, ::-1]]),
                 np.tile(regions, 2),
@@ -102,7 +110,8 @@ class MaxwellProblem(Problem):
         # One more order removes only a part of the error at a singularity: 1 − (p / (p + 1))^4α.
         at_vertex = np.ones(len(self.mesh.points))
         at_vertex[self.singular] = 1 / (1 - (self.order / (self.order + 1)) ** (4 * self.alpha))
-        safety = 1.5 * at_vertex[self.mesh.triangles].max(axis=1)
+        flowing = np.isin(self.mesh.regions, self.media.flowing)
+        safety = np.where(flowing, _FLOWING_SAFETY, _SAFETY) * at_vertex[self.mesh.triangles].max(1)
         source = self.source
         x, _, z = unit_direction(source) if source and source.type == "dipole" else (1.0, 0.0, 0.0)
         in_plane = (x / np.hypot(x, z), z / np.hypot(x, z)) if x or z else (1.0, 0.0)
@@ -119,6 +128,7 @@ class MaxwellProblem(Problem):
                 self.scale,
                 in_plane,
                 self.branch_points,
+                self.stack,
             )
             for p in self._polarizations
         ]
@@ -147,15 +157,13 @@ class MaxwellProblem(Problem):
             [material != self.media.materials[self.host] for material in self.media.materials]
         )
         points = self.mesh.map(np.flatnonzero(scatters[self.mesh.regions]), lattice(3)[0])[0]
-        if mirror := self.mesh.mirror:
-            points = np.concatenate([points, mirror.image(points)])
         return PlaneWave(
             self.media,
             self.host,
             complex(x, y),
             np.array(amplitude, float),
             polarization,
-            points.ravel(),
+            with_images(points.ravel(), self.mesh.mirrors),
             self.omega,
         )
 
@@ -172,7 +180,7 @@ class MaxwellProblem(Problem):
             "order": self.order,
             "cells": len(self.mesh.triangles),
             "regions": list(self.mesh.names),
-            "mirrored": self.mesh.mirror is not None,
+            "mirrored": bool(self.mesh.mirrors),
             "solver": sparse_backend(),
         }
         if self.mesh.in_pml.any():

@@ -6,13 +6,14 @@ import numpy as np
 
 from fem_resonance.base.units import nanometres
 from fem_resonance.base.validation import Where
-from fem_resonance.geometry.corners import Corner, find_corners
+from fem_resonance.geometry.corners import find_corners
 from fem_resonance.geometry.groups import BACKGROUND
 from fem_resonance.geometry.mesh import CurvedMesh
-from fem_resonance.geometry.refine import grade
 from fem_resonance.physics.maxwell import grading, support
+from fem_resonance.physics.maxwell.backgrounds.stack import Stack
 from fem_resonance.physics.maxwell.media import Media
-from fem_resonance.physics.maxwell.meshing import MeshPlan, length_scale
+from fem_resonance.physics.maxwell.meshing.first import first_mesh, graded
+from fem_resonance.physics.maxwell.meshing.plan import MeshPlan, length_scale
 from fem_resonance.physics.maxwell.problem import MaxwellProblem
 from fem_resonance.physics.maxwell.singularities import material_poles, plasmonic_points
 from fem_resonance.physics.maxwell.sources.placement import Misplaced
@@ -53,7 +54,7 @@ def wave_kinds(table: StudyTable) -> tuple[bool, ...]:
     return (True,) if table.source and azimuthal_orders(table.source) == [0] else (False, True)
 
 
-def maxwell_problem(study: Study) -> MaxwellProblem:
+def maxwell_problem(study: Study, most_mirrors: int) -> MaxwellProblem:
     where, table, geometry, goals = study.where, study.table, study.geometry, study.goals
     (names, media, scale), along_wire = media_of(study), table.problem.polarization == "Ez"
     whole = Domain(study.search.contour, study.search.squared, quadratic=True)
@@ -66,6 +67,8 @@ def maxwell_problem(study: Study) -> MaxwellProblem:
         table.source,
         wave_kinds(table),
         along_wire,
+        table.problem.azimuthal_order or 0,
+        most_mirrors,
         table.accuracy,
         names,
         media,
@@ -73,10 +76,11 @@ def maxwell_problem(study: Study) -> MaxwellProblem:
         omega,
     )
     try:
-        mesh, stretch = plan.build()
+        first = first_mesh(plan)
     except Misplaced as reason:
         assert table.source and table.source.position
         (where / "source" / "position").refuse(list(table.source.position), str(reason))
+    mesh = first.mesh
     support.check_mesh(where / "materials", mesh, media)
     if table.source and table.source.type == "plane_wave":
         support.check_plane_wave(where, mesh, media, geometry.axisymmetric)
@@ -88,28 +92,29 @@ def maxwell_problem(study: Study) -> MaxwellProblem:
         domain, more = cut_out(domain, points)
         _require_some(where, domain)
         met += more
-    domain, cuts = cut_out(domain, (cutoff.singularity() for cutoff in plan.cutoffs))
+    domain, cuts = cut_out(domain, (cutoff.singularity() for cutoff in first.cutoffs))
     met += cuts
     alpha = np.array([grading.exponent(corner, media, omega, along_wire) for corner in corners])
     problem = MaxwellProblem(
         domain,
-        plan.order,
+        first.order,
         met,
-        singularity_notes(met) + _mesh_notes(where, geometry.regions, mesh, plan.hides_modes),
-        plan.unreliable,
-        branch_points=np.array([cutoff.value for cutoff in plan.cutoffs], complex),
+        singularity_notes(met) + _mesh_notes(where, geometry.regions, mesh, first.hides_modes),
+        first.unreliable,
+        branch_points=np.array([cutoff.value for cutoff in first.cutoffs], complex),
+        stack=Stack.of(geometry.layers, names, media, scale) if geometry.layers else None,
         geometry=geometry,
         equation=table.problem,
         source=table.source,
         accuracy=table.accuracy,
         include_pml=table.output.include_pml,
         weakest_amplitude=_weakest_amplitude(goals, mesh, media, omega),
-        mesh=_graded(mesh, corners, alpha, plan),
-        stretch=stretch,
+        mesh=graded(plan, first, corners, alpha),
+        stretch=first.stretch,
         media=media,
         scale=scale,
         omega=omega,
-        dipole=plan.ball,
+        dipole=first.ball,
         singular=np.array([corner.vertex for corner in corners], int),
         alpha=alpha,
     )
@@ -135,22 +140,6 @@ def _require_some(where: Where, domain: Domain) -> None:
             "ε, the surface plasmon limit, or a sharp metal corner's range). Widen or move it, or "
             "round the corners",
         )
-
-
-def _graded(
-    mesh: CurvedMesh, corners: list[Corner], alpha: np.ndarray, plan: MeshPlan
-) -> CurvedMesh:
-    vertices = np.array([corner.vertex for corner in corners], int)
-    sizes = grading.sizes_at(mesh, vertices)
-    # Boundary layers taper off at a corner, so its rings must reach their thickness.
-    skins = np.array([plan.skins[corner.regions].min() for corner in corners])
-    levels = np.maximum(
-        grading.first_levels(alpha, sizes, plan.order, plan.tolerance),
-        grading.levels_for(sizes / skins, np.array(0.5)),
-    )
-    if plan.accuracy.corner_levels is not None:
-        levels[:] = plan.accuracy.corner_levels
-    return grade(mesh, vertices, np.minimum(levels, grading.levels_left(mesh, vertices)))
 
 
 def _weakest_amplitude(goals: Goals, mesh: CurvedMesh, media: Media, omega: np.ndarray) -> float:

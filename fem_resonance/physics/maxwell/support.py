@@ -81,8 +81,7 @@ def check_plane_wave(top: Where, mesh: CurvedMesh, media: Media, axisymmetric: b
         where.refuse(
             None, "every region has the background's material, so nothing scatters. Change one"
         )
-    walls = mesh.edges[mesh.edge_cells[:, 1] < 0]
-    walls = walls[~mesh.on_mirror[walls].all(axis=1)]
+    walls = mesh.edges[(mesh.edge_cells[:, 1] < 0) & ~mesh.seams.any(axis=0)]
     off_axis = (mesh.points[walls].real.max(axis=1) > 0) | (not axisymmetric)
     if np.any(off_axis & np.all(mesh.depth[walls] == 0, axis=1)):
         kind.refuse(

@@ -1,32 +1,43 @@
-"""Finds a mirror that a planar structure shares with its source, so that half a mesh will do."""
+"""Finds the mirrors that a structure shares with its source. Each halves the mesh."""
 
 from collections.abc import Iterator, Sequence
-from itertools import combinations
+from dataclasses import replace
 
 import numpy as np
 
 from fem_resonance.geometry.curves import Body
-from fem_resonance.geometry.mirror import Mirror
+from fem_resonance.geometry.mirror import Mirror, Symmetry
+from fem_resonance.geometry.nearby import bounds_of, meeting_pairs
 from fem_resonance.spec.checks import unit_direction
+from fem_resonance.spec.model import Geometry
 from fem_resonance.spec.schema import SourceTable
 
-_MAX_CURVES = 400  # beyond it the comparison would cost more than it saves
+_CHECKED = [0.0, 0.2113, 0.5, 0.8571, 1.0]  # along a line or an arc; a spline needs all its points
 
 
-def find_mirror(
+def find_symmetry(
     source: SourceTable,
     bodies: Sequence[Body],
     dipole: complex | None,
-    layered: bool,
+    geometry: Geometry,
     tolerance: float,
-) -> Mirror | None:
-    """For bodies and a dipole in units of the bodies' size."""
-    if sum(len(body.curves) for body in bodies) > _MAX_CURVES:
-        return None
+    most: int,
+) -> Symmetry:
+    """For bodies and a dipole in units of the bodies' size. An axis counts as one of the `most`."""
     # Far too little to shift a mode, or to let the source see one of the other parity.
-    slack = np.clip(1e-4 * tolerance, 1e-14, 1e-9)
-    mirrors = _of_the_source(source, bodies, dipole, layered)
-    return next((mirror for mirror in mirrors if _is_symmetric(bodies, mirror, slack)), None)
+    slack, layered = np.clip(1e-4 * tolerance, 1e-14, 1e-9), bool(geometry.layers)
+    frame = Symmetry(axis=geometry.axisymmetric)
+    if not frame.axis:
+        candidates = _of_the_source(source, bodies, dipole, layered)
+        first = next((one for one in candidates if _is_symmetric(bodies, one, slack)), None)
+        if first is None:
+            return frame
+        frame = Symmetry(first.origin, first.normal, across=True)
+    if dipole is None or layered or most < 2:
+        return frame
+    if _is_symmetric(bodies, Mirror(dipole, 1j * frame.turn), slack):
+        return replace(frame, origin=dipole, level=True)
+    return frame
 
 
 def parity(source: SourceTable, along_wire: bool, mirror: Mirror) -> int:
@@ -61,10 +72,12 @@ def _is_symmetric(bodies: Sequence[Body], mirror: Mirror, slack: float) -> bool:
     outlines = [body.outline for body in bodies]
     middles = np.array([_middle(outline) for outline in outlines])
     partners = []
-    for index, (body, outline) in enumerate(zip(bodies, outlines, strict=True)):
-        between = np.concatenate([curve.at([0.2113, 0.5, 0.8571]) for curve in body.curves])
-        image = mirror.image(np.concatenate([outline, between]))
-        near = np.abs(middles - _middle(image)) < 0.01 * np.abs(outline - middles[index]).max()
+    for body, outline, middle in zip(bodies, outlines, middles, strict=True):
+        points = [c.polyline if c.is_spline else c.at(_CHECKED) for c in body.curves]
+        image = mirror.image(np.concatenate(points))
+        near = (
+            np.abs(middles - _middle(mirror.image(outline))) < 0.01 * np.abs(outline - middle).max()
+        )
         matches = (
             k
             for k in np.flatnonzero(near).tolist()
@@ -74,11 +87,10 @@ def _is_symmetric(bodies: Sequence[Body], mirror: Mirror, slack: float) -> bool:
             return False
         partners.append(partner)
     # A later body covers an earlier one, so the images of two that overlap must keep their order.
+    boxes = np.reshape([_core(body, slack) for body in bodies], (-1, 4))
     return not any(
-        partners[i] >= partners[j]
-        and bodies[i].region != bodies[j].region
-        and _may_overlap(outlines[i], outlines[j])
-        for i, j in combinations(range(len(bodies)), 2)
+        partners[i] >= partners[j] and bodies[i].region != bodies[j].region
+        for i, j in meeting_pairs(boxes)
     )
 
 
@@ -86,9 +98,9 @@ def _middle(z: np.ndarray) -> complex:
     return complex(z.real.min() + z.real.max(), z.imag.min() + z.imag.max()) / 2
 
 
-def _may_overlap(a: np.ndarray, b: np.ndarray) -> bool:
-    return all(
-        part(a).max() + 0.01 * np.ptp(part(a)) > part(b).min()
-        and part(b).max() + 0.01 * np.ptp(part(b)) > part(a).min()
-        for part in (np.real, np.imag)
-    )
+def _core(body: Body, slack: float) -> list[float]:
+    """A box around it. Those of polygons that only touch do not meet."""
+    z = body.outline
+    if all(curve.straight for curve in body.curves):
+        return bounds_of(z, -slack)
+    return bounds_of(z, 0.01 * np.abs(z - z[0]).max())

@@ -12,12 +12,18 @@ from fem_resonance.physics.maxwell.pml import Absorber
 
 _MOST_COLUMNS = 60  # of plain cells in which backward waves may die out
 _FREQUENCIES = 41
+# An echo shifts a mode by that share of its distance from the cutoff, which is tiny for slow waves.
+_ECHO_AT_A_CUTOFF = 0.01
 BACKWARD = "a range in which the layers guide a backward wave, which no PML absorbs"
 
 
-def with_slow_waves(absorber: Absorber, cutoffs: list[Cutoff], omega: np.ndarray) -> Absorber:
+def with_slow_waves(
+    absorber: Absorber, cutoffs: list[Cutoff], omega: np.ndarray, tolerance: float, driven: bool
+) -> Absorber:
     """Near a cutoff β is small, and needs a far thicker PML. Its cells may grow as they go."""
     slowest = min((cutoff.slowest_waves(omega).min() for cutoff in cutoffs), default=np.inf)
+    if not driven:
+        slowest *= max(np.log(5 / tolerance) / -np.log(_ECHO_AT_A_CUTOFF), 1)
     k = np.abs(absorber.wavenumbers).min()
     if slowest >= k:
         return absorber

@@ -197,11 +197,12 @@ class PlaneWave(Source):
         self, radiator: Radiator, space: Space, frame: Frame, weighted: np.ndarray
     ) -> np.ndarray:
         sources = radiator.gather(frame.x, frame.y, weighted)
-        if not (mirror := space.mesh.mirror):
+        if not space.mesh.mirrors:
             return sources
+        [mirror], [parity] = space.mesh.mirrors, self.polarization.parities
         z = mirror.image(frame.x + 1j * frame.y)
         images = np.tensordot(mirror.matrix, radiator.gather(z.real, z.imag, weighted), axes=1)
-        return (sources + self.polarization.parity * images) / 2
+        return (sources + parity * images) / 2
 
 
 def _squared_norms(values: np.ndarray, volume: np.ndarray, coordinates: np.ndarray) -> np.ndarray:

@@ -1,0 +1,48 @@
+"""The first mesh, with thin cells along metal surfaces and rings of cells at corners."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fem_resonance.geometry.corners import Corner, find_corners
+from fem_resonance.geometry.mesh import CurvedMesh
+from fem_resonance.geometry.refine import grade
+from fem_resonance.geometry.strips import with_strips
+from fem_resonance.physics.maxwell import grading
+from fem_resonance.physics.maxwell.meshing.generated import generated
+from fem_resonance.physics.maxwell.meshing.imported import imported
+from fem_resonance.physics.maxwell.meshing.plan import FirstMesh, MeshPlan
+from fem_resonance.physics.maxwell.singularities import neighbours
+
+_PLASMONIC = 12  # the contrast −ε₁/ε₂ up to which an uneven mesh has false surface modes
+
+
+def first_mesh(plan: MeshPlan) -> FirstMesh:
+    """Before its corners are graded."""
+    given = plan.geometry.mesh
+    first = generated(plan) if given is None else imported(plan, given)
+    mesh, (_, skins) = first.mesh, plan.resolutions(first.order)
+    for a, b in neighbours(mesh):
+        mirrored = plan.changes_sign(a, b, _PLASMONIC)
+        for pair in [(a, b)] if mirrored else [(a, b), (b, a)]:
+            thickness = skins[list(pair[: 1 + mirrored])].min()
+            if mirrored or thickness < np.inf:
+                corners = [one.vertex for one in find_corners(mesh, plan.geometry.axisymmetric)]
+                mesh = with_strips(mesh, pair, np.array(corners, int), thickness, mirrored)
+    return replace(first, mesh=mesh)
+
+
+def graded(
+    plan: MeshPlan, first: FirstMesh, corners: list[Corner], alpha: np.ndarray
+) -> CurvedMesh:
+    mesh, vertices = first.mesh, np.array([corner.vertex for corner in corners], int)
+    sizes, (_, skins) = grading.sizes_at(mesh, vertices), plan.resolutions(first.order)
+    # Boundary layers taper off at a corner, so its rings must reach their thickness.
+    thinnest = np.array([skins[corner.regions].min() for corner in corners])
+    levels = np.maximum(
+        grading.first_levels(alpha, sizes, first.order, plan.tolerance),
+        grading.levels_for(sizes / thinnest, np.array(0.5)),
+    )
+    if plan.accuracy.corner_levels is not None:
+        levels[:] = plan.accuracy.corner_levels
+    return grade(mesh, vertices, np.minimum(levels, grading.levels_left(mesh, vertices)))

@@ -1,0 +1,175 @@
+"""Meshes bodies and layers, with the space and the PML around them."""
+
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+
+from fem_resonance.geometry import curves
+from fem_resonance.geometry.arrangement import Border, arrange
+from fem_resonance.geometry.curves import Body
+from fem_resonance.geometry.groups import BACKGROUND
+from fem_resonance.geometry.layers import heights, stacked
+from fem_resonance.geometry.mesh import CurvedMesh
+from fem_resonance.geometry.mirror import Symmetry
+from fem_resonance.geometry.sizing import Sizes, TooManyEdges
+from fem_resonance.geometry.surroundings import Surroundings, surround, with_pml
+from fem_resonance.geometry.triangulate import Unmeshable, triangulate
+from fem_resonance.physics.maxwell.meshing.margins import margins
+from fem_resonance.physics.maxwell.meshing.plan import FirstMesh, MeshPlan
+from fem_resonance.physics.maxwell.pml import Absorber
+from fem_resonance.physics.maxwell.sources.dipole import Ball
+from fem_resonance.physics.maxwell.sources.placement import (
+    BALL_REGION,
+    ball_among,
+    merged_with_host,
+)
+from fem_resonance.physics.maxwell.symmetry import find_symmetry
+from fem_resonance.physics.resolution import dark_radius, pml_gap
+
+_CELLS_PER_EDGE = 2.5  # on both sides of a border, with those that fill the gaps
+_CELL_AREA = 0.45  # over the square of its size
+_PER_CIRCLE, _PER_PLASMONIC_CIRCLE = 8, 24  # without a source, plasmons of high order count too
+_CROWDED = 1.6  # the contrast −ε₁/ε₂ below which those plasmons lie
+
+_PARAXIAL_STRETCH = 3.0  # of cells along the layers: enough for waves within 20° of their normal
+_OUTLINE_SHARE = 0.02  # of the tolerance
+
+
+def generated(plan: MeshPlan) -> FirstMesh:
+    """The work is done in the frame of the symmetry, where mirrors lie along the axes."""
+    geometry, bodies = plan.geometry, [b.in_frame(0, plan.scale) for b in plan.geometry.bodies]
+    symmetry = Symmetry(axis=geometry.axisymmetric)
+    if plan.source and plan.accuracy.symmetry:
+        symmetry = find_symmetry(
+            plan.source, bodies, plan.dipole, geometry, plan.tolerance, plan.most_mirrors
+        )
+    bodies = [body.in_frame(symmetry.origin, symmetry.turn) for body in bodies]
+    dipole = None if plan.dipole is None else symmetry.onto_mirrors(plan.dipole)
+    points = np.append(
+        symmetry.local(geometry.points / plan.scale), [dipole] * (dipole is not None)
+    )
+    levels = np.array(heights(geometry.layers)) / plan.scale
+    points = np.append(points, points.real.mean() + 1j * levels)
+    outer = [plan.names.index(name) for name in (BACKGROUND, *(p.region for p in geometry.layers))]
+    absorber = Absorber.design(plan.media, outer, plan.omega, plan.stretch)
+    gap, dark = _gap(plan, absorber), dark_radius(plan.azimuthal_order, plan.wavenumbers)
+    area = _area(plan, bodies, points, gap, dark) / 2 ** len(symmetry.mirrors)
+    order = min(plan.orders, key=lambda order: order**2 * _cells(plan, order, bodies, area))
+    sizes = plan.resolutions(order)[0]
+    plan.require_affordable(np.sum(area / (_CELL_AREA * sizes**2)), order)
+    # Where the rim is dark, its corners need only stay near the circle.
+    side = max(sizes[outer].min(), np.sqrt(2 * dark * gap))
+    around = surround(points, gap, side, symmetry, bool(geometry.layers))
+    drawn = [Body(BACKGROUND, curves.polygon(around.corners)), *_slabs(plan, around), *bodies]
+    vertices, borders, ball = _arranged(drawn, dipole, min(plan.largest_ball, 0.4 * gap))
+    mesh = _triangulated(plan, order, vertices, borders, dark, symmetry)
+    plan.require_affordable(len(mesh.triangles), order)
+    rim = margins(plan, order, absorber, gap, around.apothem, sizes[outer].min())
+    return FirstMesh(
+        with_pml(mesh, around, rim.sides, rim.ends).placed_in(symmetry),
+        order,
+        rim.stretch,
+        ball and replace(ball, center=plan.dipole or 0),
+        absorber.hides_modes,
+        rim.cutoffs,
+        rim.unreliable,
+    )
+
+
+def _gap(plan: MeshPlan, absorber: Absorber) -> float:
+    """Between the bodies and the PML."""
+    if plan.accuracy.padding:
+        return plan.accuracy.padding / plan.scale
+    radii = [(k, x if plan.geometry.axisymmetric else min(x, y)) for k, x, y in plan.resonators]
+    # Waves that graze the layers need a third of a wavelength to turn into the PML.
+    grazing = 2 * np.pi / np.abs(absorber.wavenumbers).min() / 3 if plan.geometry.layers else 0
+    return max(pml_gap(absorber.wavenumbers, radii), grazing)
+
+
+def _area(
+    plan: MeshPlan, bodies: list[Body], points: np.ndarray, gap: float, dark: float
+) -> np.ndarray:
+    """Roughly, for each region, the area in which waves must be resolved."""
+
+    def lit(z: np.ndarray, margin: float) -> float:
+        x = np.maximum(z.real, dark) if plan.geometry.axisymmetric else z.real
+        return float((np.ptp(x) + 2 * margin) * (np.ptp(z.imag) + 2 * margin))
+
+    area = np.zeros(len(plan.names))
+    for body in bodies:
+        area[plan.names.index(body.region)] += lit(body.outline, 0) / 4
+    area[plan.names.index(BACKGROUND)] = lit(points, gap)
+    return area
+
+
+def _cells(plan: MeshPlan, order: int, bodies: list[Body], area: np.ndarray) -> float:
+    """Roughly. Where many small shapes fix the number of cells, a high order is wasted."""
+    sizes = plan.resolutions(order)[0]
+    edges = sum(
+        max(1 if curve.straight else _PER_CIRCLE / 4, curve.length / size)
+        for body in bodies
+        for size in [sizes[plan.names.index(body.region)]]
+        for curve in body.curves
+    )
+    return _CELLS_PER_EDGE * edges + float(np.sum(area / (_CELL_AREA * sizes**2)))
+
+
+def _slabs(plan: MeshPlan, around: Surroundings) -> list[Body]:
+    x, y = np.real(around.corners), np.imag(around.corners)
+    return [
+        replace(layer, bottom=layer.bottom / plan.scale, top=layer.top / plan.scale).within(
+            complex(x.min(), y.min()), complex(x.max(), y.max())
+        )
+        for layer in stacked(plan.geometry.layers, BACKGROUND)
+        if layer.region != BACKGROUND
+    ]
+
+
+def _arranged(
+    drawn: list[Body], dipole: complex | None, largest: float
+) -> tuple[np.ndarray, list[Border], Ball | None]:
+    """Vertices and borders, with those of the dipole's ball."""
+    vertices, borders = arrange(drawn)
+    if dipole is None:
+        return vertices, borders, None
+    interfaces = [b.curve.polyline for b in borders if None not in (b.left, b.right)]
+    ball, body = ball_among(dipole, interfaces, largest)
+    return *arrange([*drawn, body]), ball
+
+
+def _triangulated(
+    plan: MeshPlan,
+    order: int,
+    vertices: np.ndarray,
+    borders: list[Border],
+    dark: float,
+    symmetry: Symmetry,
+) -> CurvedMesh:
+    sizes = dict(zip(plan.names, plan.resolutions(order)[0].tolist(), strict=True))
+    sizes |= {} if plan.dipole is None else {BALL_REGION: np.inf}
+    pairs = combinations(range(len(plan.names)), 2)
+    crowded = not plan.source and any(plan.changes_sign(*pair, _CROWDED) for pair in pairs)
+    per_circle = plan.accuracy.cells_per_circle or (
+        _PER_PLASMONIC_CIRCLE if crowded else _PER_CIRCLE
+    )
+    rules = Sizes(
+        sizes,
+        2 * np.pi / per_circle,
+        max(order + 2, 5),
+        _OUTLINE_SHARE * plan.tolerance,
+        dark or -np.inf,
+        _PARAXIAL_STRETCH if plan.is_paraxial else 1.0,
+    )
+    try:
+        mesh = triangulate(vertices, borders, tuple(sizes), rules)
+    except TooManyEdges:
+        plan.refuse_size("too many cells along its borders, as a very thin gap or layer does")
+    except Unmeshable as failure:
+        where = (symmetry.origin + symmetry.turn * failure.where) * plan.scale
+        (plan.where / "geometry").refuse(
+            None,
+            f"no valid mesh was found near ({where.real:.6g}, {where.imag:.6g}). "
+            "Let shapes that touch there overlap, or part them",
+        )
+    return mesh if plan.dipole is None else merged_with_host(mesh)

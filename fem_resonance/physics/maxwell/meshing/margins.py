@@ -1,0 +1,73 @@
+"""The rows of cells around the meshed domain: the PML, and what a stack's guided waves need."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from fem_resonance.geometry.surroundings import Margin
+from fem_resonance.physics.maxwell.backgrounds.closure import (
+    clear_of_backward_waves,
+    with_slow_waves,
+)
+from fem_resonance.physics.maxwell.backgrounds.cutoffs import Cutoff, cutoffs
+from fem_resonance.physics.maxwell.backgrounds.stack import Stack
+from fem_resonance.physics.maxwell.meshing.plan import MeshPlan
+from fem_resonance.physics.maxwell.pml import Absorber
+from fem_resonance.riesz.domain import Window
+
+
+@dataclass(frozen=True)
+class Margins:
+    """`sides` run in x or radially, `ends` in y."""
+
+    sides: Margin
+    ends: Margin
+    stretch: complex
+    cutoffs: list[Cutoff] = field(default_factory=list)
+    unreliable: list[tuple[float, float, str]] = field(default_factory=list)
+
+
+def margins(
+    plan: MeshPlan, order: int, absorber: Absorber, gap: float, radius: float, cell_size: float
+) -> Margins:
+    """For a domain of that radius, which clears the bodies by `gap`."""
+
+    def pml(absorber: Absorber) -> tuple[Margin, complex]:
+        length = absorber.length(plan.tolerance, gap)
+        thickness = plan.accuracy.pml_thickness and plan.accuracy.pml_thickness / plan.scale
+        stretch = plan.stretch or absorber.direction * (length / thickness if thickness else 1)
+        depths = absorber.layers(
+            abs(stretch) * thickness if thickness else length, radius, plan.phase(order), order
+        )
+        depths *= thickness / depths[-1] if thickness else 1 / abs(stretch)
+        return Margin.of(np.zeros(0), depths), stretch
+
+    ends, stretch = pml(absorber)
+    if not plan.geometry.layers:
+        return Margins(ends, ends, stretch)
+    stack = Stack.of(plan.geometry.layers, plan.names, plan.media, plan.scale)
+    box = Window.around(plan.omega)
+    found, sides = cutoffs(stack, box, absorber.direction, plan.kinds), ends
+    if not plan.accuracy.pml_thickness:
+        nearest, driven = _nearest_within(box, found), plan.source is not None
+        sides = pml(with_slow_waves(absorber, found, nearest, plan.tolerance, driven))[0]
+    if True not in plan.kinds:
+        return Margins(sides, ends, stretch, found)
+    closed = clear_of_backward_waves(
+        stack,
+        (box.low.real, box.high.real),
+        sides.depths,
+        stretch,
+        gap,
+        cell_size,
+        plan.phase(order),
+        order,
+        plan.tolerance,
+    )
+    return Margins(closed.margin, ends, stretch, found, closed.unreliable)
+
+
+def _nearest_within(box: Window, found: list[Cutoff]) -> np.ndarray:
+    values = np.array([cutoff.value for cutoff in found], complex)
+    real = np.clip(values.real, box.low.real, box.high.real)
+    return real + 1j * np.clip(values.imag, box.low.imag, box.high.imag)

@@ -1,0 +1,190 @@
+"""What a first mesh must resolve, and the rules that every kind of mesh shares."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NoReturn
+
+import numpy as np
+
+from fem_resonance.base import units
+from fem_resonance.base.errors import suggest
+from fem_resonance.base.validation import Where
+from fem_resonance.geometry.layers import heights
+from fem_resonance.geometry.mesh import CurvedMesh
+from fem_resonance.physics.maxwell.backgrounds.cutoffs import Cutoff
+from fem_resonance.physics.maxwell.media import Media
+from fem_resonance.physics.maxwell.sources.dipole import Ball
+from fem_resonance.physics.resolution import first_order, phase_per_cell
+from fem_resonance.spec.model import Geometry
+from fem_resonance.spec.schema import AccuracyTable, SourceTable
+
+_SMALLEST_BODY = 1e-6  # in wavelengths
+_FINEST_TOLERANCE = 1e-11  # rounding errors take over below it
+_DISPERSION_SHARE = 1 / 6  # of the tolerance; corners, curves and the PML need the rest
+_BRAGG_STACK = 12  # layers of less than half a wave
+_TRAVELS = 0.7  # Re k over Im k. What decays faster than it oscillates lives at the surface only
+
+
+@dataclass(frozen=True)
+class FirstMesh:
+    """`stretch` is the PML's. `unreliable` are real frequencies for which the sides reflect."""
+
+    mesh: CurvedMesh
+    order: int
+    stretch: complex
+    ball: Ball | None
+    hides_modes: bool
+    cutoffs: list[Cutoff] = field(default_factory=list)
+    unreliable: list[tuple[float, float, str]] = field(default_factory=list)
+
+
+def length_scale(geometry: Geometry, highest: float, where: Where) -> float:
+    """About the bodies' radius in the study's unit. Gmsh needs lengths near 1."""
+    assert geometry.metres is not None
+    wavelength = 2 * np.pi * units.LIGHT_SPEED / highest / geometry.metres
+    points = geometry.points
+    if not len(points):
+        return wavelength / 4
+    size = float(max(np.ptp(points.real), np.ptp(points.imag))) / 2
+    if size <= _SMALLEST_BODY * wavelength or np.abs(points).max() > 1e5 * size:
+        where.refuse(
+            None,
+            f"the bodies are {2 * size:g} {geometry.unit} across, which is too small beside the "
+            f"wavelength, {wavelength:.4g} {geometry.unit}, or their distance from the origin. "
+            "Check the units",
+        )
+    return size
+
+
+@dataclass(frozen=True)
+class MeshPlan:
+    """`omega` samples the contour and the spectrum. Lengths are in units of `scale`.
+
+    `kinds` holds False if TE waves occur, and True if TM ones do.
+    """
+
+    where: Where
+    geometry: Geometry
+    source: SourceTable | None
+    kinds: tuple[bool, ...]
+    along_wire: bool
+    azimuthal_order: int
+    most_mirrors: int
+    accuracy: AccuracyTable
+    names: tuple[str, ...]
+    media: Media
+    scale: float
+    omega: np.ndarray
+
+    @property
+    def tolerance(self) -> float:
+        return max(self.accuracy.tolerance, _FINEST_TOLERANCE)
+
+    @property
+    def dipole(self) -> complex | None:
+        source = self.source
+        return complex(*source.position) / self.scale if source and source.position else None
+
+    @cached_property
+    def stretch(self) -> complex | None:
+        """The user's."""
+        if (given := self.accuracy.pml_stretch) is None:
+            return None
+        where = self.where / "accuracy" / "pml_stretch"
+        stretch = where.parse(units.bare, given)
+        if min(stretch.real, stretch.imag) <= 0 or not 1e-3 < abs(stretch) < 1e4:
+            where.refuse(given, 'both parts must be positive, and near 1. Try "1+3j"')
+        return stretch
+
+    @cached_property
+    def is_paraxial(self) -> bool:
+        """Whether the fields cross the layers nearly at right angles.
+
+        In a Bragg stack, what runs sideways leaves, so modes lie near a cutoff. A dipole sends
+        light every way.
+        """
+        thicknesses = np.diff(heights(self.geometry.layers)) / self.scale
+        thin = thicknesses * np.abs(self.wavenumbers).max() < np.pi
+        return self.source is None and bool(thin.sum() >= _BRAGG_STACK)
+
+    @property
+    def orders(self) -> range:
+        """Those worth a thought: from what the tolerance asks to what the largest body would."""
+        if order := self.accuracy.order:
+            return range(order, order + 1)
+        least = first_order(self.tolerance, 0)
+        phase = max((k * min(x, y) for k, x, y in self.resonators), default=0)
+        return range(least, first_order(self.tolerance, phase) + 1)
+
+    def phase(self, order: int) -> float:
+        return phase_per_cell(order, _DISPERSION_SHARE * self.tolerance)
+
+    @cached_property
+    def wavenumbers(self) -> np.ndarray:
+        """(regions, frequencies)"""
+        return np.array([self.media.wavenumber(k, self.omega) for k in range(len(self.names))])
+
+    @cached_property
+    def resonators(self) -> list[tuple[float, float, float]]:
+        """For each body in which waves travel, their largest wavenumber and its half-widths."""
+        found = []
+        for body in self.geometry.bodies:
+            k, z = self.wavenumbers[self.names.index(body.region)], body.outline / self.scale
+            k = np.abs(k[np.abs(k.imag) < 0.3 * np.abs(k.real)])
+            width = z.real.max() if self.geometry.axisymmetric else np.ptp(z.real) / 2
+            if len(k):
+                found.append((k.max(), width, np.ptp(z.imag) / 2))
+        return found
+
+    @property
+    def largest_ball(self) -> float:
+        """A radius at which no wave's mean over the ball comes near zero."""
+        k = self.wavenumbers
+        return 1.5 / np.abs(k[np.abs(k.real) > np.abs(k.imag)]).max(initial=np.abs(k).min())
+
+    def changes_sign(self, a: int, b: int, within: float) -> bool:
+        """Whether ε(a) / ε(b) comes between −within and −1 / within, for a field that feels it."""
+        first, second = (self.media.materials[k].epsilon(self.omega) for k in (a, b))
+        with np.errstate(all="ignore"):
+            ratio = first / second
+            near = (ratio.real < 0) & (np.abs(np.log(np.abs(ratio))) < np.log(within))
+        return not self.along_wire and bool(near.any())
+
+    def resolutions(self, order: int) -> tuple[np.ndarray, np.ndarray]:
+        """For each region the largest cell, and the thickness of a layer at its surface."""
+        vacuum, phase = np.abs(self.media.vacuum_wavenumber(self.omega)).max(), self.phase(order)
+        override = self.accuracy.cell_size
+        for name in override if isinstance(override, dict) else ():
+            if name not in self.names:
+                (self.where / "accuracy" / "cell_size" / name).refuse(
+                    None, f"no such region. {suggest(name, self.names)}"
+                )
+        sizes, skins = [], []
+        for name, material, k in zip(
+            self.names, self.media.materials, self.wavenumbers, strict=True
+        ):
+            if material.hydrodynamic:
+                k = np.append(k, material.longitudinal_wavenumber(self.omega) * self.media.metres)
+            travels = np.abs(k.real) > _TRAVELS * np.abs(k.imag)
+            size = phase / np.abs(k[travels]).max(initial=vacuum)
+            skin = phase / np.abs(k[~travels]).max() if not travels.all() else np.inf
+            chosen = override.get(name) if isinstance(override, dict) else override
+            sizes.append(chosen / self.scale if chosen else size)
+            skins.append(max(skin, 1e-6) if skin < size else np.inf)
+        return np.array(sizes), np.array(skins)
+
+    def require_affordable(self, cells: float, order: int) -> None:
+        unknowns = cells * order**2 * (1.5 if self.geometry.axisymmetric else 1)
+        if not unknowns <= self.accuracy.max_unknowns:
+            self.refuse_size(
+                f"about {unknowns:.2g} unknowns, over the limit of {self.accuracy.max_unknowns:,}"
+            )
+
+    def refuse_size(self, need: str) -> NoReturn:
+        unit, wavelength = self.geometry.unit, units.nanometres(np.abs(self.omega).max())
+        (self.where / "geometry").refuse(
+            None,
+            f"a structure {2 * self.scale:g} {unit} across, at a wavelength of {wavelength:.4g} "
+            f"nm, would need {need}. Check the units and the dipole's position, or loosen the "
+            "tolerance",
+        )
