@@ -26,6 +26,10 @@ them. Unknown keys are refused.
 A value with a unit is a string: `"454 nm"`, `"660 THz"`, `"2.7 eV"`, `"4.1e15-0.1e15j rad/s"`.
 `i` may stand for `j`, and `µ` for `u`. A range may be given in either order. A width (a radius in
 the complex plane, a damping) cannot be a wavelength. Hz counts cycles; `1/s` means rad/s.
+
+Wherever a number stands, a formula in quotes may: `"$wavelength / 4 / 2.95"`, or
+`"$centre + 25 nm"` with one unit for the whole. It may use `+ - * / ** ( )`, `sqrt`, `sin`, `cos`,
+`tan` (in radians), `pi`, and the `[parameters]`, which may be formulas too.
 """
 UNITS = {
     "frequency or width": units.RATES,
@@ -42,7 +46,10 @@ STUDY: dict[str, type[BaseModel]] = {
     "`shapes`: circle": study.CircleTable,
     "`shapes`: ellipse": study.EllipseTable,
     "`shapes`: polygon": study.PolygonTable,
+    "`shapes`: spline": study.SplineTable,
+    "`shapes`: `repeat`": study.RepeatTable,
     "`layers`": study.LayerTable,
+    "`layers`: `repeat`": study.LayerRepeatTable,
     "`segments`": study.SegmentTable,
     "`[source]`": study.SourceTable,
     "`[search]`": study.SearchTable,

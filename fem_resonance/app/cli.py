@@ -97,14 +97,20 @@ def run(
     """Find the modes of a study and write the output folder."""
     loaded, folder = _load(study, settings), out or Path("results") / study.stem
     defer_imports()
+    if loaded.geometry.bodies:
+        from fem_resonance.geometry.gmsh_runner import start_gmsh
+
+        start_gmsh()
     with _progress(quiet) as progress:
         from fem_resonance.app.run import run_study
+        from fem_resonance.output.own_units import OwnUnit
         from fem_resonance.output.tables import aligned, readable_modes, rejected_text
 
         results = run_study(
             loaded, folder, figures=not no_figures, fields=not no_fields, progress=progress
         )
-    _say(aligned(readable_modes(results, loaded.table.problem.type)) or "No modes.")
+    rows = readable_modes(results, loaded.table.problem.type, OwnUnit.of(loaded))
+    _say(aligned(rows) or "No modes.")
     if not quiet:
         for name, material in results.materials.items():
             if (source := material["model"].get("source", "")).startswith("Fitted"):

@@ -6,6 +6,8 @@ import re
 import unicodedata
 from collections.abc import Mapping
 
+from fem_resonance.base.arithmetic import evaluate
+
 LIGHT_SPEED = 299_792_458.0
 MU_0 = 1.25663706127e-6
 EPSILON_0 = 1 / (MU_0 * LIGHT_SPEED**2)
@@ -29,6 +31,8 @@ DIFFUSIVITIES = {"m^2/s": 1.0, "cm^2/s": 1e-4}
 _REAL = r"(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 _NUMBER = rf"[+-]?{_REAL}(?:\s*[+-]\s*{_REAL}[ij]|[ij])?"
 _QUANTITY = re.compile(rf"\(?\s*({_NUMBER})\s*\)?\s*(.*)", re.ASCII)
+_OPERATOR = re.compile(r"[-+*/^(]|^pi\b")
+_KNOWN = {*LENGTHS, *RATES, *SQUARED_RATES, *SPEEDS, *DIFFUSIVITIES}
 _LARGEST = 1e60
 
 
@@ -39,14 +43,36 @@ def plain(text: str) -> str:
     return text.replace("μ", "u").replace("−", "-").replace("Å", "angstrom").strip()
 
 
+def _as_quantity(text: str) -> re.Match[str] | None:
+    match = _QUANTITY.fullmatch(plain(text)) if len(text) < 200 else None
+    if not match or match[2] not in _KNOWN and re.match(r",\d|[-+*/^()]", match[2]):
+        return None
+    return match
+
+
+def is_plain(text: str) -> bool:
+    """Whether it is one number, with or without a unit."""
+    return _as_quantity(text) is not None
+
+
+def computed(text: str) -> tuple[complex, str]:
+    """The value of a formula, and the unit that follows it."""
+    text = plain(text)
+    ends = (u for u in _KNOWN if re.search(rf"(\s|\)|\d(?!1)){re.escape(u)}$", text[-20:]))
+    unit = max(ends, key=len, default="")
+    return evaluate(text.removesuffix(unit)), unit
+
+
 def split(value: object) -> tuple[complex, str]:
     """The number and the unit, which is empty for a bare number."""
     unit = ""
     if isinstance(value, str):
-        match = _QUANTITY.fullmatch(plain(value)) if len(value) < 200 else None
-        if not match or re.match(r",\d", match[2]):
+        if match := _as_quantity(value):
+            number, unit = complex("".join(match[1].replace("i", "j").split())), match[2]
+        elif _OPERATOR.search(plain(value)):
+            number, unit = computed(value)
+        else:
             raise ValueError('this is not a number. Write it like "1.5e3" or "1.5-0.2j"')
-        number, unit = complex("".join(match[1].replace("i", "j").split())), match[2]
     elif isinstance(value, bool) or not hasattr(value, "imag") or getattr(value, "shape", None):
         raise ValueError("this is not a number. Give one number, in quotes if it has a unit")
     else:

@@ -2,18 +2,16 @@
 
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, NoReturn, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
+from fem_resonance.base import units
 from fem_resonance.base.errors import InputError, shown, suggest
-from fem_resonance.base.units import written
 
 T = TypeVar("T")
 M = TypeVar("M", bound=BaseModel)
-_REFERENCE = re.compile(r"\$([A-Za-z_]\w*)")
-_FREE_TEXT = {"region", "file", "source", "title"}
 
 
 @dataclass(frozen=True)
@@ -39,6 +37,19 @@ class Where:
             return parser(value)
         except ValueError as error:
             self.refuse(value, str(error))
+
+
+def from_formula(value: Any) -> Any:
+    """Lets a formula stand for a number."""
+    return units.real(units.bare(value)) if isinstance(value, str) else value
+
+
+def whole_from_formula(value: Any) -> Any:
+    """The same for a count, which a formula or a sweep gives as a float."""
+    number = from_formula(value)
+    if isinstance(number, float) and abs(number) < 1e15 and abs(number - round(number)) < 1e-9:
+        return round(number)
+    return number
 
 
 class _UnknownKey(ValueError):
@@ -86,45 +97,3 @@ def validated(model: type[M], data: object, where: Where) -> M:
     message = str(cause) if cause else error["msg"].replace("Input should be", "this should be")
     message = re.sub(r"a valid dictionary.*", "a table", message).replace("valid tuple", "list")
     where.refuse(error["input"], message if cause else f"{message}. Correct it")
-
-
-@dataclass
-class Parameters:
-    """Fills in "$name", and remembers which names were used."""
-
-    values: Mapping[str, Any]
-    used: set[str] = field(default_factory=set)
-
-    def fill(self, data: Any, where: Where, level: int = 0) -> Any:
-        if level > 20:
-            where.refuse(None, "this is nested too deeply. Flatten it")
-        if isinstance(data, Mapping):
-            return {
-                key: value
-                if key in _FREE_TEXT and isinstance(value, str)
-                else self.fill(value, where / str(key), level + 1)
-                for key, value in data.items()
-            }
-        if isinstance(data, list | tuple):
-            return [self.fill(value, where / k, level + 1) for k, value in enumerate(data)]
-        if hasattr(data, "tolist"):  # NumPy values in a study built in Python
-            return data.tolist()
-        if not isinstance(data, str) or not (names := _REFERENCE.findall(data)):
-            return data
-        for name in names:
-            if name not in self.values:
-                hint = suggest(name, self.values) if self.values else ""
-                where.refuse(
-                    data, f"there is no parameter {name!r}. Add it to [parameters]. {hint}".strip()
-                )
-        self.used.update(names)
-        value = self.values[names[0]]
-        if data == f"${names[0]}":
-            return value
-        if data == f"-${names[0]}" and not isinstance(value, str):
-            return -value
-        return _REFERENCE.sub(lambda match: _as_text(self.values[match[1]]), data)
-
-
-def _as_text(value: Any) -> str:
-    return value if isinstance(value, str) else written(value)

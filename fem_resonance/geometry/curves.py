@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 ROUNDING = 2e-6  # of the size: what single precision or seven printed digits can leave
+_QUINTIC_FROM = 8  # points; high orders need its smoothness, but between fewer it swings wide
 THINNEST = 0.01  # of a body's width: no distance above this is put down to rounding
 
 
@@ -30,6 +31,16 @@ class _Ellipse:
 
     def __call__(self, t: np.ndarray) -> np.ndarray:
         return self.center + self.a * np.cos(t) + 1j * self.b * np.sin(t)
+
+
+@dataclass(frozen=True)
+class _Planar:
+    """A function that gives pairs of x and y."""
+
+    pairs: Callable[[np.ndarray], np.ndarray]
+
+    def __call__(self, t: np.ndarray) -> np.ndarray:
+        return self.pairs(t) @ np.array([1, 1j])
 
 
 @dataclass(frozen=True)
@@ -157,17 +168,8 @@ def box(low: complex, high: complex) -> list[complex]:
 
 def polygon(corners: Sequence[complex], corner_radius: float = 0.0) -> tuple[Curve, ...]:
     """A polygon with rounded corners. Raises ValueError, with a remedy, if there is none."""
-    points = np.array(corners, complex)
-    size = np.abs(points - points[0]).max()
-    reach = min(ROUNDING * size, THINNEST * min(np.ptp(points.real), np.ptp(points.imag)))
-    points = points[np.abs(np.diff(points, prepend=np.inf)) > reach]
-    if len(points) > 1 and abs(points[-1] - points[0]) <= reach:
-        points = points[:-1]
-    sides = np.roll(points, -1) - points
-    if len(points) < 3 or _crosses_itself(points, sides):
-        raise ValueError(
-            "the outline crosses itself or encloses nothing. List the corners in order around it"
-        )
+    points = _ring(corners)
+    size, sides = np.abs(points - points[0]).max(), np.roll(points, -1) - points
     heading = sides / np.abs(sides)
     turn = np.angle(heading / np.roll(heading, 1))
     setback = np.tan(np.abs(turn) / 2) * (np.abs(turn) > 1e-9)
@@ -190,7 +192,41 @@ def polygon(corners: Sequence[complex], corner_radius: float = 0.0) -> tuple[Cur
     return tuple(curves)
 
 
-def _crosses_itself(points: np.ndarray, sides: np.ndarray) -> bool:
+def closed_spline(knots: Sequence[complex]) -> tuple[Curve, ...]:
+    """Periodic, by chord length. Raises ValueError, with a remedy, if it crosses itself."""
+    from scipy.interpolate import make_interp_spline
+
+    points = _ring(knots)
+    closed = np.append(points, points[0])
+    lengths = np.cumsum(np.abs(np.diff(closed, prepend=closed[0])))
+    degree = 5 if len(points) >= _QUINTIC_FROM else 3
+    xy = np.column_stack([closed.real, closed.imag])
+    whole = Curve(
+        _Planar(make_interp_spline(lengths / lengths[-1], xy, degree, bc_type="periodic"))
+    )
+    fine = whole.at(np.linspace(0, 1, np.clip(8 * len(points), 200, 2000), endpoint=False))
+    if _crosses_itself(fine):
+        raise ValueError("the spline loops across itself. Add points there, or use a polygon")
+    return tuple(_in_quarter_turns(whole, np.append(fine, fine[0])))
+
+
+def _ring(corners: Sequence[complex]) -> np.ndarray:
+    """Without points that repeat the one before."""
+    points = np.array(corners, complex)
+    size = np.abs(points - points[0]).max()
+    reach = min(ROUNDING * size, THINNEST * min(np.ptp(points.real), np.ptp(points.imag)))
+    points = points[np.abs(np.diff(points, prepend=np.inf)) > reach]
+    if len(points) > 1 and abs(points[-1] - points[0]) <= reach:
+        points = points[:-1]
+    if len(points) < 3 or _crosses_itself(points):
+        raise ValueError(
+            "the outline crosses itself or encloses nothing. List the corners in order around it"
+        )
+    return points
+
+
+def _crosses_itself(points: np.ndarray) -> bool:
+    sides = np.roll(points, -1) - points
     # left[i, j]: on which side of side i corner j lies
     left = (sides.conj()[:, None] * (points - points[:, None])).imag
     left[np.abs(left) <= 1e-12 * np.abs(sides).max() ** 2] = 0
@@ -211,9 +247,13 @@ def through(parameters: np.ndarray, points: np.ndarray) -> list[Curve]:
         ends = ends + ((points[[0, -1]] - inner(ends)) / inner(ends, 1)).real
     parameters = np.concatenate([ends[:1], parameters, ends[1:]])
     whole = Curve(make_interp_spline(parameters, points, k=5), parameters[0], parameters[-1])
-    pieces = max(
-        1, round(np.abs(np.angle(np.diff(points)[1:] / np.diff(points)[:-1])).sum() / 1.571)
-    )
+    return _in_quarter_turns(whole, points)
+
+
+def _in_quarter_turns(whole: Curve, points: np.ndarray) -> list[Curve]:
+    """As many even pieces as the curve, which passes through the points, makes quarter turns."""
+    turn = np.abs(np.angle(np.diff(points)[1:] / np.diff(points)[:-1])).sum()
+    pieces = max(1, round(turn / (np.pi / 2)))
     return [whole.part(k / pieces, (k + 1) / pieces) for k in range(pieces)]
 
 

@@ -12,8 +12,9 @@ import numpy as np
 
 from fem_resonance.base import units
 from fem_resonance.base.errors import InputError, suggest
+from fem_resonance.base.parameters import Parameters
 from fem_resonance.base.text import read_toml
-from fem_resonance.base.validation import Parameters, Where, validated
+from fem_resonance.base.validation import Where, validated
 from fem_resonance.materials.catalogue import ALIASES, built_in, canonical, measured_rows
 from fem_resonance.materials.data import OpticalData
 from fem_resonance.materials.model import Drude, Fit, Hydrodynamic, Lorentz, Material, band_text

@@ -2,11 +2,13 @@
 
 from typing import Annotated, Any
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
-from fem_resonance.base.validation import Table
+from fem_resonance.base.validation import Table, from_formula
 
-Number = Annotated[float, Field(strict=True, allow_inf_nan=False, gt=-1e30, lt=1e30)]
+Number = Annotated[
+    float, Field(strict=True, allow_inf_nan=False, gt=-1e30, lt=1e30), BeforeValidator(from_formula)
+]
 
 
 class DrudeTable(Table):

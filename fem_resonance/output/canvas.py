@@ -13,8 +13,8 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from fem_resonance.base.units import nanometres
 from fem_resonance.output.folder import SIGNATURE
+from fem_resonance.output.own_units import OwnUnit
 
 P = ParamSpec("P")
 COLORS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#7F3C8D", "#8C6D31"]
@@ -59,19 +59,20 @@ def spectral_scale(unit: str, values: np.ndarray) -> tuple[float, str, str]:
     return 10.0**power, "ω", f" (10{raised} rad/s)"
 
 
-def add_wavelengths(axes: Axes, scale: float) -> None:
-    """A second axis on top, with round wavelengths at even distances."""
+def add_own_axis(axes: Axes, scale: float, own: OwnUnit) -> None:
+    """A second axis on top, with round values at even distances."""
+    if own.name == own.axis:
+        return
     low, high = axes.get_xlim()
-    wavelengths = np.array(
-        [nanometres(x * scale) for x in np.linspace(max(low, high / 50), high, 13)[1::2]]
-    )
-    gaps = 0.7 * np.abs(np.gradient(wavelengths))
+    low = max(low, high / 50) if own.axis == "rad/s" else low
+    values = np.array([own(x * scale) for x in np.linspace(low, high, 13)[1::2]])
+    gaps = 0.7 * np.abs(np.gradient(values))
     decades = 10 ** np.floor(np.log10(gaps))
     steps = decades * np.where(gaps >= 5 * decades, 5, np.where(gaps >= 2 * decades, 2, 1))
-    ticks = np.round(wavelengths / steps) * steps
+    ticks = np.round(values / steps) * steps
     top = axes.secondary_xaxis("top")
-    top.set_xticks([nanometres(tick) / scale for tick in ticks], [f"{tick:.8g}" for tick in ticks])
-    top.set_xlabel("Wavelength (nm)")
+    top.set_xticks(own.on_axis(ticks) / scale, [f"{tick:.8g}" for tick in ticks])
+    top.set_xlabel(own.label)
 
 
 def shortened(text: str, limit: int = 28) -> str:

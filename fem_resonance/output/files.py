@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import tomli_w
 
-from fem_resonance.base.units import nanometres
+from fem_resonance.output.own_units import OwnUnit
 from fem_resonance.output.report import report
 from fem_resonance.output.tables import modes_csv, q_text, spectrum_csv
 from fem_resonance.solve.effort import Progress
@@ -17,10 +17,10 @@ from fem_resonance.spec.model import Goals, Study
 def output_files(
     study: Study, results: Results, found: Solution, figures: bool, fields: bool, progress: Progress
 ) -> Iterator[tuple[str, bytes]]:
-    study_text = tomli_w.dumps(study.resolved)
+    study_text, own = tomli_w.dumps(study.resolved), OwnUnit.of(study)
     yield "results.json", to_json(results).encode()
-    yield "modes.csv", modes_csv(results, study.table.problem.type)
-    yield "spectrum.csv", spectrum_csv(results)
+    yield "modes.csv", modes_csv(results, study.table.problem.type, own)
+    yield "spectrum.csv", spectrum_csv(results, own)
     yield "resolved_study.toml", study_text.encode(errors="replace")
     yield from study.attachments.items()
     pictures = {}
@@ -28,16 +28,18 @@ def output_files(
         from fem_resonance.output import plots
 
         progress("Drawing figures")
-        pictures["complex_plane"] = plots.complex_plane(study.search, results, found.singularities)
+        pictures["complex_plane"] = plots.complex_plane(
+            study.search, own, results, found.singularities
+        )
         if results.spectrum.quantities:
-            pictures["spectrum"] = plots.spectrum(results)
+            pictures["spectrum"] = plots.spectrum(results, own, study.geometry.unit)
         for number, (name, material) in enumerate(study.materials.items()):
             if fit := getattr(material, "fit", None):
                 pictures[f"material_{number}"] = plots.material_fit(
                     name, material, (fit.omega[0], fit.omega[-1])
                 )
     wanted = found.fields if figures or fields else None
-    for name, title, arrays in _field_sets(study.goals, results, wanted) if wanted else ():
+    for name, title, arrays in _field_sets(study.goals, own, results, wanted) if wanted else ():
         assert wanted is not None
         progress(f"Writing {name}")
         problem = wanted.final.problem
@@ -53,18 +55,16 @@ def output_files(
     yield "report.html", report(study, results, pictures, study_text)
 
 
-def _position(goals: Goals, value: complex) -> str:
-    if goals.unit == "rad/s":
-        return f"{nanometres(value.real):.5g} nm"
-    return f"{value.real:.5g} eV" if goals.unit == "eV" else f"λ = {value.real:.5g}"
+def _position(own: OwnUnit, value: complex) -> str:
+    return f"λ = {value.real:.5g}" if own.axis == "1" else f"{own(value):.5g} {own.symbol}"
 
 
 def _field_sets(
-    goals: Goals, results: Results, fields: Fields
+    goals: Goals, own: OwnUnit, results: Results, fields: Fields
 ) -> Iterator[tuple[str, str, Arrays]]:
     for index, mode in enumerate(results.modes):
         q = q_text(mode) if mode.q_is_lower_bound else f"= {mode.q:.4g}"
-        title = f"Mode {index + 1}: {_position(goals, mode.eigenvalue)}, Q {q}"
+        title = f"Mode {index + 1}: {_position(own, mode.eigenvalue)}, Q {q}"
         title += "" if mode.azimuthal_order is None else f", m = {mode.azimuthal_order}"
         for member in range(mode.multiplicity):
             name = f"mode_{index + 1}" + (f"_{member + 1}" if member else "")
@@ -73,4 +73,4 @@ def _field_sets(
     for number, omega in enumerate(goals.fields_at, start=1):
         for ending, arrays in fields.driven(omega):
             part = ending.replace("_", " ") or " total"
-            yield f"driven_{number}{ending}", f"Driven at {_position(goals, omega)}:{part}", arrays
+            yield f"driven_{number}{ending}", f"Driven at {_position(own, omega)}:{part}", arrays

@@ -10,6 +10,7 @@ from matplotlib.tri import Triangulation
 from fem_resonance.geometry.curves import box
 from fem_resonance.geometry.mirror import Mirror, folded, with_images
 from fem_resonance.output.canvas import COLORS, png, shortened
+from fem_resonance.output.own_units import OwnUnit, symbol_of
 from fem_resonance.output.plots import draw_contour
 from fem_resonance.output.vtu import magnitude
 from fem_resonance.physics.maxwell.problem import MaxwellProblem
@@ -60,7 +61,7 @@ class _Section:
         if dipole := self.problem.dipole:
             center = dipole.center * self.problem.scale
             axes.plot(center.real, center.imag, "o", ms=4, mfc="#56B4E9", mec="white", mew=0.6)
-        unit = self.problem.geometry.unit.replace("um", "µm")
+        unit = symbol_of(self.problem.geometry.unit)
         axes.set(
             xlim=self.x, ylim=self.y, aspect="equal", xlabel=f"x ({unit})", ylabel=f"y ({unit})"
         )
@@ -160,7 +161,7 @@ def check_picture(study: Study, problem: Problem) -> Figure:
     maxwell = isinstance(problem, MaxwellProblem)
     figure = Figure((13 if maxwell else 10, 4.6), layout="constrained")
     *panels, plane = figure.subplots(1, 3 if maxwell else 2)
-    draw_contour(plane, study.search, study.goals.unit, problem.singularities)
+    draw_contour(plane, study.search, OwnUnit.of(study), problem.singularities)
     plane.legend()
     half = "; the rest follows by symmetry" if problem.summary().get("mirrored") else ""
     figure.suptitle(

@@ -6,9 +6,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fem_resonance.base.units import nanometres
+from fem_resonance.base.units import LENGTHS, nanometres
 from fem_resonance.materials.model import Material
-from fem_resonance.output.canvas import COLORS, add_wavelengths, png, shortened, spectral_scale
+from fem_resonance.output.canvas import COLORS, add_own_axis, png, shortened, spectral_scale
+from fem_resonance.output.own_units import OwnUnit, symbol_of
 from fem_resonance.physics.singularity import STACK, Singularity
 from fem_resonance.solve.results import Results
 from fem_resonance.spec.model import Search
@@ -18,11 +19,11 @@ _REJECTED_MARKERS = {"weak coupling": ".", "PML mode": "x", "mesh-bound mode": "
 
 
 def draw_contour(
-    axes: Axes, search: Search, axis_unit: str, singularities: Sequence[Singularity]
+    axes: Axes, search: Search, own: OwnUnit, singularities: Sequence[Singularity]
 ) -> float:
     """Returns the divisor of both axes."""
     outline = search.outline(64)
-    scale, symbol, unit = spectral_scale(axis_unit, outline)
+    scale, symbol, unit = spectral_scale(own.axis, outline)
     closed = np.append(outline, outline[0]) / scale
     axes.fill(
         closed.real, closed.imag, facecolor="#0072B20F", edgecolor="0.25", lw=1, label="contour"
@@ -54,16 +55,17 @@ def draw_contour(
             )
         label = once("resonance of the stack" if is_stack else "singular point")
         axes.plot(center.real, center.imag, "D", ms=4, color=color, label=label)
-    if axis_unit == "rad/s":
-        add_wavelengths(axes, scale)
+    add_own_axis(axes, scale, own)
     return scale
 
 
 @png
-def complex_plane(search: Search, results: Results, singularities: Sequence[Singularity]) -> Figure:
+def complex_plane(
+    search: Search, own: OwnUnit, results: Results, singularities: Sequence[Singularity]
+) -> Figure:
     figure = Figure((6, 4.4))
     axes = figure.add_axes((0.135, 0.115, 0.835, 0.77))
-    scale = draw_contour(axes, search, results.spectrum.unit, singularities)
+    scale = draw_contour(axes, search, own, singularities)
     for reason, marker in _REJECTED_MARKERS.items():
         z = (
             np.array([pole.eigenvalue for pole in results.rejected if pole.reason == reason])
@@ -95,13 +97,14 @@ def complex_plane(search: Search, results: Results, singularities: Sequence[Sing
 
 
 @png
-def spectrum(results: Results) -> Figure:
+def spectrum(results: Results, own: OwnUnit, length: str) -> Figure:
     data = results.spectrum
     name, quantity = next(iter(data.quantities.items()))
     scale, symbol, unit = spectral_scale(data.unit, data.axis)
     order = np.argsort(data.axis)
     x, marker = data.axis[order] / scale, "o" if len(order) < 30 else ""
-    size, size_unit = {"m": (1e-9, " (nm)"), "m^2": (1e-18, " (nm²)")}.get(quantity.unit, (1, ""))
+    power = {"m": 1, "m^2": 2}.get(quantity.unit, 0)
+    size, size_unit = LENGTHS.get(length, 1) ** power, f" ({symbol_of(length)}{'²' * (power - 1)})"
     figure = Figure((7, 4.2))
     several = quantity.modes is not None
     axes = figure.add_axes((0.115, 0.125, 0.68 if several else 0.85, 0.755))
@@ -137,8 +140,7 @@ def spectrum(results: Results) -> Figure:
         axes.yaxis.set_minor_formatter("")
     axes.margins(x=0.03 if marker else 0)
     axes.set(xlabel=symbol + unit, ylabel=_LABELS.get(name, f"Extinction cross section{size_unit}"))
-    if data.unit == "rad/s":
-        add_wavelengths(axes, scale)
+    add_own_axis(axes, scale, own)
     if several:
         axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1))
     return figure

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from html import escape
 
 from fem_resonance.base.version import __version__
+from fem_resonance.output.own_units import OwnUnit
 from fem_resonance.output.tables import readable_modes
 from fem_resonance.solve.results import Results
 from fem_resonance.spec.model import Study
@@ -66,7 +67,8 @@ def report(study: Study, results: Results, figures: dict[str, bytes], study_text
     sections = {
         "Warnings": results.warnings
         and "<ul>" + "".join(f"<li>{escape(text)}</li>" for text in results.warnings) + "</ul>",
-        "Modes": _table(readable_modes(results, study.table.problem.type)) or "<p>None.</p>",
+        "Modes": _table(readable_modes(results, study.table.problem.type, OwnUnit.of(study)))
+        or "<p>None.</p>",
         "Spectrum": _images(figures, ["spectrum"]) + "".join(errors),
         "Complex plane": _images(figures, ["complex_plane"]),
         "Poles that are not listed": rejected

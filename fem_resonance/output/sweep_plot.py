@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 
 from fem_resonance.base import units
 from fem_resonance.output.canvas import COLORS, png, shortened
+from fem_resonance.output.own_units import OwnUnit
 from fem_resonance.solve.tracking import SweepPoint
 
 
@@ -21,7 +22,7 @@ def _abscissae(values: list[Any]) -> tuple[list[Any], str]:
 
 
 @png
-def sweep_plot(points: list[SweepPoint], unit: str) -> Figure:
+def sweep_plot(points: list[SweepPoint], own: OwnUnit) -> Figure:
     """Against the last parameter, with a line for each mode and each value of the others."""
     name = list(points[0].parameters)[-1]
     x, x_unit = _abscissae([point.parameters[name] for point in points])
@@ -32,12 +33,12 @@ def sweep_plot(points: list[SweepPoint], unit: str) -> Figure:
             row = (
                 position,
                 match,
-                mode.wavelength_nm or mode.eigenvalue.real,
+                own(mode.eigenvalue),
                 mode.q,
                 mode.coupling,
             )
             lines.setdefault((number, *list(point.parameters.values())[:-1]), []).append(row)
-    labels = [{"rad/s": "Wavelength (nm)", "eV": "Energy (eV)", "1": "Re λ"}[unit], "Q", "Coupling"]
+    labels = [own.label, "Q", "Coupling"]
     count = 2 + any(rows[0][4] is not None for rows in lines.values())
     figure = Figure((6.8, 2.3 * count), layout="constrained")
     panels, handles = figure.subplots(count, sharex=True), {}

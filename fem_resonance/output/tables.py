@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from fem_resonance.base.units import nanometres
+from fem_resonance.output.own_units import OwnUnit
 from fem_resonance.solve.results import Mode, Results
 
 
@@ -56,13 +57,20 @@ def volume_unit(problem_type: str) -> str:
     return "m^2" if problem_type == "planar" else "m^3"
 
 
-def modes_csv(results: Results, problem_type: str) -> bytes:
-    units = results.spectrum.unit, volume_unit(problem_type)
-    rows = [[k, *mode_columns(mode, *units).values()] for k, mode in enumerate(results.modes, 1)]
-    return as_csv(["mode", *mode_columns(None, *units)], rows)
+def own_column(mode: Mode | None, own: OwnUnit) -> dict[str, Any]:
+    """It comes last, so that every study has the other columns in the same places."""
+    return {} if own.is_usual else {own.header: mode and own(mode.eigenvalue)}
 
 
-def spectrum_csv(results: Results) -> bytes:
+def modes_csv(results: Results, problem_type: str, own: OwnUnit) -> bytes:
+    def columns(mode: Mode | None) -> dict[str, Any]:
+        return mode_columns(mode, own.axis, volume_unit(problem_type)) | own_column(mode, own)
+
+    rows = [[k, *columns(mode).values()] for k, mode in enumerate(results.modes, 1)]
+    return as_csv(["mode", *columns(None)], rows)
+
+
+def spectrum_csv(results: Results, own: OwnUnit) -> bytes:
     spectrum = results.spectrum
     columns = {f"{axis_name(spectrum.unit)} [{spectrum.unit}]": spectrum.axis.tolist()}
     if spectrum.unit == "rad/s":
@@ -75,6 +83,8 @@ def spectrum_csv(results: Results) -> bytes:
         columns |= {
             f"{name}_{key} [{quantity.unit}]": values.tolist() for key, values in parts.items()
         }
+    if not own.is_usual:
+        columns[own.header] = list(map(own, spectrum.axis.tolist()))
     return as_csv(list(columns), zip(*columns.values(), strict=True))
 
 
@@ -82,7 +92,7 @@ def q_text(mode: Mode) -> str:
     return f"> {mode.q:.2g}" if mode.q_is_lower_bound else f"{mode.q:.5g}"
 
 
-def readable_modes(results: Results, problem_type: str) -> list[list[str]]:
+def readable_modes(results: Results, problem_type: str, own: OwnUnit) -> list[list[str]]:
     """A header and a row for each mode, without the columns that this study leaves empty."""
     unit, modes = results.spectrum.unit, results.modes
 
@@ -95,6 +105,9 @@ def readable_modes(results: Results, problem_type: str) -> list[list[str]]:
         "mode": [str(k + 1) for k in range(len(modes))],
         f"{axis_name(unit)} [{unit}]": column("eigenvalue", f".{digits}g"),
         "wavelength [nm]": column("wavelength_nm", f".{digits}g"),
+        **(
+            {} if own.is_usual else {own.header: [f"{own(m.eigenvalue):.{digits}g}" for m in modes]}
+        ),
         "Q": [q_text(mode) for mode in modes],
         "lifetime [s]": column("lifetime", ".4g") if unit == "eV" else [],
         "coupling": column("coupling", ".3g"),

@@ -5,6 +5,7 @@ import re
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -90,7 +91,7 @@ class Pattern:
         self._size = len(indptr) - 1
         self._rows = np.repeat(np.arange(self._size, dtype=np.int32), np.diff(indptr))
         self._diagonal = np.flatnonzero(self._rows == indices)
-        self._pardiso: Any = None
+        self._pardiso: dict[bool, Any] = {}
 
     def factorize(self, values: np.ndarray) -> Solve:
         if not np.isfinite(values).all():
@@ -113,24 +114,28 @@ class Pattern:
 
     def _with_pardiso(self, values: np.ndarray) -> Solve | None:
         """None if it met a zero pivot. SuperLU pivots further, and tells a singular matrix."""
-        with _pardiso_errors():
-            if self._pardiso is None:
-                self._pardiso = self._new_pardiso(values)
-            else:
-                self._pardiso.refactor_values(values)
-        solver = self._pardiso
-        if solver.get_iparm_value(_PERTURBED_PIVOTS):
+
+        # The package drops the factors when a setting changes, so Tᵀ needs a solver of its own.
+        @cache
+        def factored(transposed: bool) -> Any:
+            with _pardiso_errors():
+                if transposed in self._pardiso:
+                    self._pardiso[transposed].refactor_values(values)
+                else:
+                    self._pardiso[transposed] = self._new_pardiso(values, transposed)
+            return self._pardiso[transposed]
+
+        if factored(False).get_iparm_value(_PERTURBED_PIVOTS):
             return None
 
         def solve(rhs: np.ndarray, transposed: bool) -> np.ndarray:
+            solver = factored(transposed and not self._symmetric)
             with _pardiso_errors():
-                if not self._symmetric:
-                    solver.set_iparm(_TRANSPOSED, 2 * transposed)
                 return solver.solve(rhs)
 
         return solve
 
-    def _new_pardiso(self, values: np.ndarray) -> Any:
+    def _new_pardiso(self, values: np.ndarray, transposed: bool) -> Any:
         # The package's Python wrapper checks each row in a loop, which takes longer than a
         # factorisation. Hence the class beneath it, and the exact version in pyproject.toml.
         from pymklpardiso._mkl_pardiso import (
@@ -144,7 +149,14 @@ class Pattern:
         )
         ordering = 0 if self._size < 30_000 else 2  # minimum degree, or nested dissection
         # Gradient fields on tiny cells give pivots of size (kh)², which must not be perturbed.
-        for index, value in {0: 1, 1: ordering, 7: 0, 9: 20, 20: 1}.items():
+        for index, value in {
+            0: 1,
+            1: ordering,
+            7: 0,
+            9: 20,
+            20: 1,
+            _TRANSPOSED: 2 * transposed,
+        }.items():
             solver.set_iparm(index, value)
         solver.set_pattern(
             ia=self._indptr.astype(np.int64), ja=self._indices.astype(np.int64), n=self._size

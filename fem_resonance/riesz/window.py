@@ -27,7 +27,7 @@ _SETTLED = 0.3 * TRUSTED, 1e-4  # the residuals of right and left pairs that sta
 _BEST_RESIDUAL = 1e-12
 _CERTAIN = 1e-7  # a pair with this residual in the subspace is no artefact of the projection
 _NOISY, _SHARP = 0.5, 1e-4  # the errors of such a vector, and of its value over the window's size
-_BESIDE_A_HOLE = 0.01  # of the window's size
+_BESIDE_A_HOLE = 0.01  # of the window's size, beyond a few of the pole's own widths
 _OFF_CENTRE = 0.013 + 0.021j  # misses any axis of symmetry, and the real axis
 
 
@@ -311,7 +311,8 @@ class WindowSearch:
     def _report_lost(self, values: np.ndarray) -> None:
         """Beside a hole, eigenvalues accumulate and are ill-conditioned by nature."""
         for hole in self._request.domain.holes:
-            values = values[hole.depth(values) < -_BESIDE_A_HOLE * self._extent.size]
+            reach = _BESIDE_A_HOLE * self._extent.size + 5 * np.abs(values.imag)
+            values = values[hole.depth(values) < -reach]
         if len(values):
             self._problems.append(
                 f"A pole near {values[0]:.6g} is lost in rounding errors, so a mode may be missing."

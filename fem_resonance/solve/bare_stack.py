@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fem_resonance.physics.maxwell.backgrounds.cutoffs import cutoffs
+from fem_resonance.physics.maxwell.backgrounds.cutoffs import Cutoff, cutoffs
 from fem_resonance.physics.maxwell.backgrounds.sommerfeld import BareDipole
 from fem_resonance.physics.maxwell.backgrounds.stack import Stack
 from fem_resonance.physics.maxwell.pml import Absorber
@@ -18,6 +18,8 @@ from fem_resonance.spec.checks import unit_direction
 from fem_resonance.spec.model import Study
 
 _QUADRATURE_SHARE = 0.01  # of the spectrum's tolerance
+_ROUNDING = 2e-13  # of the thicknesses, and so of the frequency
+_SENSITIVE = 1e-6  # the relative distance from a cutoff within which that can show
 
 
 def solve_bare_stack(study: Study) -> Solution:
@@ -32,12 +34,14 @@ def solve_bare_stack(study: Study) -> Solution:
     notes = host_notes(
         study.where / "materials" / names[dipole.host], media.materials[dipole.host], True, goals
     )
-    total, error = dipole.purcell(goals.points, _QUADRATURE_SHARE * goals.spectrum_tolerance)
-    relative = error / (np.abs(total) + 1e-3)
-    over = ~(relative <= goals.spectrum_tolerance)
     rim = study.search.outline()
     direction = Absorber.design(media, list(stack.regions), rim, None).direction
     found = cutoffs(stack, Window.around(rim), direction, wave_kinds(study.table))
+    total, error = _with_rounding(
+        dipole, goals.points, _QUADRATURE_SHARE * goals.spectrum_tolerance, found
+    )
+    relative = error / (np.abs(total) + 1e-3)
+    over = ~(relative <= goals.spectrum_tolerance)
     whole = Domain(study.search.contour, study.search.squared)
     purcell = Quantity("1", total, error + 1e-14, np.zeros((0, len(total))), total)
     return Solution(
@@ -54,3 +58,15 @@ def solve_bare_stack(study: Study) -> Solution:
         failures=[verdict.missed_spectrum(goals, over, relative)] if over.any() else [],
         complete_to_q=study.search.lowest_q,
     )
+
+
+def _with_rounding(
+    dipole: BareDipole, points: np.ndarray, tolerance: float, found: list[Cutoff]
+) -> tuple[np.ndarray, np.ndarray]:
+    total, error = dipole.purcell(points, tolerance)
+    values = np.array([cutoff.value for cutoff in found], complex)
+    near = np.any(np.abs(points[:, None] / values - 1) < _SENSITIVE, axis=1)
+    if near.any():
+        shifted, _ = dipole.purcell(points[near] * (1 + _ROUNDING), tolerance)
+        error[near] += np.abs(shifted - total[near])
+    return total, error

@@ -1,6 +1,5 @@
 """Turns `[geometry]` into bodies or a mesh."""
 
-import math
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -8,15 +7,16 @@ from typing import Any
 
 from fem_resonance.base import units
 from fem_resonance.base.errors import suggest
+from fem_resonance.base.parameters import Parameters
 from fem_resonance.base.text import MAX_MESH_BYTES, read_bytes, read_toml
-from fem_resonance.base.validation import Parameters, Where, validated
-from fem_resonance.geometry import curves
+from fem_resonance.base.validation import Where, validated
 from fem_resonance.geometry.groups import BACKGROUND, PML, Groups
-from fem_resonance.geometry.layers import Layer
+from fem_resonance.geometry.layers import heights
 from fem_resonance.geometry.snapping import snapped
 from fem_resonance.materials.load import existing_file
 from fem_resonance.spec import schema
 from fem_resonance.spec.model import Geometry
+from fem_resonance.spec.shapes import bodies_of, layers_of, require_few_pieces, with_tables_read
 
 _UNNOTICED = 1e-7  # of the coordinates: closing less than single precision needs no warning
 
@@ -37,7 +37,8 @@ class GeometryInput:
 def read_geometry(
     study: schema.StudyTable, where: Where, folder: Path, parameters: Parameters
 ) -> GeometryInput:
-    table, path = study.geometry, _file(study.geometry, where, folder)
+    table = with_tables_read(study.geometry, where, folder)
+    path = _file(table, where, folder)
     if path is not None and path.suffix.lower() == ".toml":
         table, where = _merged(table, where, path, parameters), Where(str(path))
         path = _file(table, where, path.parent)
@@ -50,34 +51,27 @@ def read_geometry(
         if not table.segments:
             (where / "segments").refuse(None, "this is missing. Add at least one segment")
         return GeometryInput(Geometry(unit, metres), table, [s.region for s in table.segments])
-    for k, layer in enumerate(table.layers):
-        if not min(layer.y) < max(layer.y) or any(1e30 < abs(y) < math.inf for y in layer.y):
-            (where / "layers" / k / "y").refuse(list(layer.y), "give two different heights")
     if path is not None and path.suffix.lower() == ".msh":
         return _finished_mesh(study, table, path, Geometry(unit, metres), where)
-    layers = tuple(Layer(layer.region, min(layer.y), max(layer.y)) for layer in table.layers)
+    layers = layers_of(table.layers, where / "layers")
     result = GeometryInput(Geometry(unit, metres, layers=layers), table, [])
     if path is not None:
         if path.suffix.lower() != ".geo":
             (where / "file").refuse(table.file, "use a Gmsh .geo or .msh file")
         _add_drawing(result, study, path, parameters)
-    bodies = list(result.geometry.bodies)
-    for k, shape in enumerate(table.shapes):
-        try:
-            bodies.append(curves.Body(shape.region, _outline(shape, kind == "axisymmetric")))
-        except ValueError as error:
-            (where / "shapes" / k).refuse(shape.region, str(error))
+    shapes = bodies_of(table.shapes, kind == "axisymmetric", where / "shapes")
+    bodies = [*result.geometry.bodies, *shapes]
     for body in bodies:
         if kind == "axisymmetric" and body.outline.real.max() <= 1e-9 * abs(body.outline).max():
             where.refuse(
                 body.region, "this body lies at x ≤ 0, but x is the radius. Move it to x > 0"
             )
-    if sum(len(body.curves) for body in bodies) > 2 * schema.MAX_CORNERS:
-        where.refuse(None, f"the outlines have over {2 * schema.MAX_CORNERS} pieces. Simplify them")
+    require_few_pieces(sum(len(body.curves) for body in bodies), where)
     if not bodies and (study.source is None or study.source.type != "dipole"):
         where.refuse(None, "there is no body. Add `shapes` or a `file`")
     joined, layers, moved = snapped(bodies, result.geometry.layers, kind == "axisymmetric")
-    if moved > _UNNOTICED * max((abs(body.outline).max() for body in bodies), default=0):
+    reach = [abs(body.outline).max() for body in bodies] + [abs(y) for y in heights(layers)]
+    if moved > _UNNOTICED * max(reach, default=0):
         result.warnings.append(
             f"{where}: edges up to {moved:.2g} {unit} apart were taken to differ by rounding, and "
             "were joined."
@@ -143,6 +137,7 @@ def _merged(
     keys: Any = read_toml(path)
     keys = keys["geometry"] if list(keys) == ["geometry"] else keys
     inner = validated(schema.GeometryTable, parameters.fill(keys, here), here)
+    inner = with_tables_read(inner, here, path.parent)
     added = {key: getattr(table, key) for key in table.model_fields_set - {"file"}}
     for key in sorted(inner.model_fields_set & set(added)):
         if getattr(inner, key) != added[key]:
@@ -161,36 +156,6 @@ def _unit(table: schema.GeometryTable, kind: str, where: Where) -> tuple[str, fl
     if unit not in units.LENGTHS:
         (where / "unit").refuse(table.unit, f"not a unit of length. {suggest(unit, units.LENGTHS)}")
     return unit, units.LENGTHS[unit]
-
-
-def _outline(shape: schema.Shape, axisymmetric: bool) -> tuple[curves.Curve, ...]:
-    if isinstance(shape, schema.CircleTable):
-        return curves.ellipse(complex(*shape.center), shape.radius, shape.radius)
-    if isinstance(shape, schema.EllipseTable):
-        return curves.ellipse(complex(*shape.center), *shape.radii)
-    if isinstance(shape, schema.RectangleTable):
-        if shape.x[0] == shape.x[1] or shape.y[0] == shape.y[1]:
-            raise ValueError(
-                f"x = {list(shape.x)} and y = {list(shape.y)} enclose nothing. Part the edges"
-            )
-        corners = curves.box(
-            complex(min(shape.x), min(shape.y)), complex(max(shape.x), max(shape.y))
-        )
-    else:
-        corners = [complex(*point) for point in shape.points]
-    if axisymmetric and shape.corner_radius and min(z.real for z in corners) == 0:
-        # Round the whole body, not its half: a side on the axis is no surface.
-        on_axis = [k for k, z in enumerate(corners) if z.real == corners[k - 1].real == 0]
-        if len(on_axis) == 1:
-            half = corners[on_axis[0] :] + corners[: on_axis[0]]
-            whole = half + [-z.conjugate() for z in half[-2:0:-1]]
-            flat = [
-                z
-                for z, next_to in ((half[0], half[1]), (half[-1], half[-2]))
-                if z.imag == next_to.imag
-            ]
-            corners = [z for z in whole if z not in flat]
-    return curves.polygon(corners, shape.corner_radius)
 
 
 def _finished_mesh(

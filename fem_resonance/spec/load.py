@@ -11,8 +11,9 @@ import numpy as np
 
 from fem_resonance.base import units
 from fem_resonance.base.errors import suggest
+from fem_resonance.base.parameters import Parameters
 from fem_resonance.base.text import read_toml
-from fem_resonance.base.validation import Parameters, Where, validated
+from fem_resonance.base.validation import Where, validated
 from fem_resonance.geometry.groups import BACKGROUND, Groups
 from fem_resonance.materials.load import MaterialLoader
 from fem_resonance.spec import potentials
@@ -81,7 +82,7 @@ def _parameters(raw: dict[str, Any], where: Where) -> Parameters:
             (where / str(name)).refuse(value, "a name has only letters, digits and _. Rename it")
         if not isinstance(value, str):
             (where / name).parse(lambda number: units.real(units.bare(number)), value)
-    return Parameters(values)
+    return Parameters.derived(values, where)
 
 
 def _resolve(raw: dict[str, Any], name: str, where: Where, folder: Path) -> Study:

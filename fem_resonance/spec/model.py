@@ -57,6 +57,7 @@ class Search:
     """The contour, in the plane of the eigenvalue or of its square.
 
     A band has a `min_q`. Unless the user wrote it, the search may stop short of that depth.
+    `written_in` is the unit that the user chose.
     """
 
     contour: Contour
@@ -64,6 +65,7 @@ class Search:
     real_range: tuple[float, float]
     min_q: float | None = None
     may_stop_short: bool = False
+    written_in: str = ""
 
     @property
     def lowest_q(self) -> float | None:

@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from fem_resonance.base.parameters import Parameters
 from fem_resonance.base.text import read_toml
-from fem_resonance.base.validation import Parameters, Where, validated
+from fem_resonance.base.validation import Where, validated
 from fem_resonance.materials.load import existing_file
 from fem_resonance.materials.schema import PotentialTable
 from fem_resonance.spec.model import Potential

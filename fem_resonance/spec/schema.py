@@ -1,13 +1,15 @@
 """The keys of a study file. The manual's reference is generated from these classes."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field, ValidatorFunctionWrapHandler, WrapValidator
 
-from fem_resonance.base.validation import Table
+from fem_resonance.base.validation import Table, from_formula, whole_from_formula
 from fem_resonance.materials.schema import Number
 
-MAX_SHAPES = 1000
+MAX_SHAPES = 5000
+MAX_PIECES = 4 * MAX_SHAPES  # lines and quarter circles
 MAX_CORNERS = 2000
 MAX_SPECTRUM_POINTS = 100_000
 MAX_UNKNOWNS = 3_000_000
@@ -15,8 +17,8 @@ MAX_ORDER = 11
 
 Point = tuple[Number, Number]
 Size = Annotated[Number, Field(gt=1e-30)]
-Count = Annotated[int, Field(strict=True)]
-Edge = Annotated[float, Field(strict=True)]
+Count = Annotated[int, Field(strict=True), BeforeValidator(whole_from_formula)]
+Edge = Annotated[float, Field(strict=True), BeforeValidator(from_formula)]
 Region = Annotated[
     str, Field(min_length=1, max_length=200, description="The name in `[materials]`.")
 ]
@@ -39,6 +41,38 @@ class ProblemTable(Table):
     )
 
 
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, Mapping) else value
+
+
+def _or_a_file(value: Any, as_list: ValidatorFunctionWrapHandler) -> Any:
+    return value if isinstance(value, str) else as_list(value)
+
+
+class RepeatTable(Table):
+    """Copies of a shape in a row."""
+
+    count: Count = Field(ge=1, description="How many there are, with the first.")
+    step: Point = Field(description="From one to the next: x and y.")
+
+
+class LayerRepeatTable(Table):
+    """Copies of a layer."""
+
+    count: Count = Field(ge=1, description="How many there are, with the first.")
+    step: Number = Field(description="From one to the next, in y.")
+
+
+Repeats = Annotated[
+    list[RepeatTable],
+    Field(max_length=20, description="A table, or a list of them, which nest to a lattice."),
+    BeforeValidator(_listed),
+]
+Outline = Annotated[
+    list[Point], Field(min_length=3, max_length=MAX_CORNERS), WrapValidator(_or_a_file)
+]
+
+
 class RectangleTable(Table):
     """A rectangle."""
 
@@ -54,6 +88,7 @@ class RectangleTable(Table):
             "on the axis makes none."
         ),
     )
+    repeat: Repeats = []
 
 
 class CircleTable(Table):
@@ -63,6 +98,7 @@ class CircleTable(Table):
     region: Region
     center: Point = Field((0.0, 0.0), description="x and y.")
     radius: Size = Field(description="The radius.")
+    repeat: Repeats = []
 
 
 class EllipseTable(Table):
@@ -72,6 +108,7 @@ class EllipseTable(Table):
     region: Region
     center: Point = Field((0.0, 0.0), description="x and y.")
     radii: tuple[Size, Size] = Field(description="The half-axes along x and y.")
+    repeat: Repeats = []
 
 
 class PolygonTable(Table):
@@ -79,14 +116,23 @@ class PolygonTable(Table):
 
     type: Literal["polygon"]
     region: Region
-    points: list[Point] = Field(
-        min_length=3, max_length=MAX_CORNERS, description="The corners, in order."
-    )
+    points: Outline = Field(description="The corners in order, or a file with a table of x and y.")
     corner_radius: Number = Field(0.0, ge=0, description="As for a rectangle.")
+    repeat: Repeats = []
+
+
+class SplineTable(Table):
+    """A smooth closed curve."""
+
+    type: Literal["spline"]
+    region: Region
+    points: Outline = Field(description="What it passes through, given as for a polygon.")
+    repeat: Repeats = []
 
 
 Shape = Annotated[
-    RectangleTable | CircleTable | EllipseTable | PolygonTable, Field(discriminator="type")
+    RectangleTable | CircleTable | EllipseTable | PolygonTable | SplineTable,
+    Field(discriminator="type"),
 ]
 
 
@@ -95,6 +141,9 @@ class LayerTable(Table):
 
     region: Region
     y: tuple[Edge, Edge] = Field(description="Bottom and top; `-inf` and `inf` are allowed.")
+    repeat: Annotated[list[LayerRepeatTable], BeforeValidator(_listed)] = Field(
+        [], max_length=20, description="A table, or a list of them."
+    )
 
 
 class SegmentTable(Table):

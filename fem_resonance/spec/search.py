@@ -58,9 +58,8 @@ def read_search(table: SearchTable, axis: Axis, where: Where) -> Search:
         top = 0.1j * min(high - low, 2 * max(min(left, right), 0.1 * (high - low)))
         corners = [low - 0.5j * left / table.min_q, high - 0.5j * right / table.min_q]
         may_stop = axis.unit == "rad/s" and "min_q" not in table.model_fields_set
-        return Search(
-            Polygon([*corners, high + top, low + top]), False, (low, high), table.min_q, may_stop
-        )
+        contour, unit = Polygon([*corners, high + top, low + top]), units.split(table.band[0])[1]
+        return Search(contour, False, (low, high), table.min_q, may_stop, unit)
     if table.center is None or table.radius is None:
         where.refuse(None, "give a `band`, or a circle's `center` and `radius`")
     if "min_q" in table.model_fields_set:
@@ -90,7 +89,8 @@ def read_search(table: SearchTable, axis: Axis, where: Where) -> Search:
     else:
         covered = circle.outline()
     covered = (np.sqrt(covered) if squared else covered).real
-    return Search(circle, squared, (float(covered.min()), float(covered.max())))
+    ends = float(covered.min()), float(covered.max())
+    return Search(circle, squared, ends, written_in=units.split(table.center)[1])
 
 
 def read_spectrum(table: SpectrumTable, search: Search, axis: Axis, where: Where) -> np.ndarray:

@@ -16,8 +16,14 @@ from fem_resonance import load_results
 sys.path.insert(0, str(STUDIES.parent / "tests"))
 from published import DISK_MODES, WIRE_DIPOLAR  # noqa: E402
 
-REPEATS = 11
+REPEATS = 7
 MODELS = Path(__file__).with_name("ngsolve_models.py")
+AGAIN = """
+import sys
+from fem_resonance import load_study, run_study
+study = load_study(sys.argv[1], {"accuracy.tolerance": 1e-4})
+print([run_study(study) for _ in range(3)][-1].cost.seconds)
+"""
 
 
 def outcome(name: str, program: str, folder: Path) -> tuple[Measured, np.ndarray, int]:
@@ -32,9 +38,20 @@ def outcome(name: str, program: str, folder: Path) -> tuple[Measured, np.ndarray
     return run, np.array([mode.eigenvalue for mode in results.modes]), results.cost.unknowns
 
 
+def solve_alone(name: str, program: str) -> float:
+    """The seconds of a later run in one process, which is what a point of a sweep costs."""
+    if program.startswith("NGSolve"):
+        run = measure([sys.executable, MODELS, "half" if "half" in program else name, 3])
+        return json.loads(run.output.splitlines()[-1])["seconds"]
+    line = [sys.executable, "-c", AGAIN, STUDIES / f"{name}.toml"]
+    return float(measure(line, FEM_RESONANCE_SOLVER=program).output)
+
+
 print(machine())
-print("| problem | program | unknowns | error | seconds | MB | time over NGSolve's |")
-print("|---" * 7 + "|")
+print(
+    "| problem | program | unknowns | error | seconds | MB | time over NGSolve's | solve alone, s |"
+)
+print("|---" * 8 + "|")
 for name, exact in (("nanodisk", np.array(DISK_MODES)), ("nanowire", WIRE_DIPOLAR)):
     programs = ["NGSolve", "PARDISO", "SuperLU"] + ["NGSolve, half mesh"] * (name == "nanowire")
     with tempfile.TemporaryDirectory() as out:
@@ -49,5 +66,6 @@ for name, exact in (("nanodisk", np.array(DISK_MODES)), ("nanowire", WIRE_DIPOLA
         run = typical(list(runs))
         print(
             f"| {name} | {program} | {unknowns[0]:,} | {error:.0e} | {run.seconds:.2f} | "
-            f"{run.megabytes:.0f} | {run.seconds / baseline:.2f} |"
+            f"{run.megabytes:.0f} | {run.seconds / baseline:.2f} | "
+            f"{solve_alone(name, program):.2f} |"
         )

@@ -88,4 +88,6 @@ class Layers:
             "line along y": 4 / np.pi * s**2 / host * across,
             "line along x": 4 / np.pi * kz**2 / host * along,
         }[kind]
+        if "line" not in kind:  # in an absorbing host, the unit is that of Re n
+            integrand *= host**0.5 / np.real(host**0.5)
         return float(1 + np.sum(integrand / kz * ds).real)

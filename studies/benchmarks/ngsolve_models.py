@@ -1,62 +1,65 @@
 """The nanodisk and the nanowire in NGSolve, tuned for an accuracy of 1e-4.
 
-Both assemble their matrices once, factorise with NGSolve's sparse Cholesky on two threads, and fit
-the samples with AAA. Prints the poles as JSON: python ngsolve_models.py nanodisk [ORDER SAMPLES]
+Each factorises once, with NGSolve's sparse Cholesky on two threads, and runs shift-invert Arnoldi
+on a linearisation. Prints the poles as JSON: python ngsolve_models.py nanodisk [RUNS [STEPS]]
 """
 
 import json
 import os
 import sys
-import warnings
+import time
+from functools import partial
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # the two cores go to NGSolve's own threads
 
 import ngsolve as ng  # noqa: E402
 import numpy as np  # noqa: E402
 from netgen.geom2d import SplineGeometry  # noqa: E402
-from scipy.interpolate import AAA  # noqa: E402
 
 LIGHT_SPEED = 299_792_458.0
+ORDER = 5
 
 
-def sampled(space, integrals, factors, load, points):
-    """yᵀT⁻¹y at the points, for T = Σ factors(z)[j] · integrals[j]."""
-    # A term of zero on all cells gives the matrices one pattern, so that they add as vectors.
-    trial, test = space.TnT()
-    pattern = (
-        ng.Parameter(0)
-        * ng.curl(trial[0])
-        * ng.curl(test[0])
-        * ng.dx(intrules={ng.TRIG: ng.IntegrationRule(ng.TRIG, 0)})
+def assembled(*integrals):
+    forms = (ng.BilinearForm(one, symmetric=True, symmetric_storage=True) for one in integrals)
+    return [form.Assemble().mat for form in forms]
+
+
+def inverse_of(space, shifted, *matrices):
+    """The function that takes (x₁, x₂, …) to shifted⁻¹ Σ matricesⱼ xⱼ, and that inverse."""
+    inverse = shifted.Inverse(space.FreeDofs(), inverse="sparsecholesky")
+    vector, load = shifted.CreateColVector(), shifted.CreateColVector()
+
+    def solve(*arrays):
+        load[:] = 0
+        for matrix, array in zip(matrices, arrays, strict=True):
+            vector.FV().NumPy()[:] = array
+            load.data += matrix * vector
+        vector.data = inverse * load
+        return vector.FV().NumPy().copy()
+
+    return solve, lambda source: (inverse * source).Evaluate().FV().NumPy().copy()
+
+
+def offsets(step, start, steps):
+    """From the shift to each Ritz value, for a `step` that acts on arrays like `start`."""
+    basis, hessenberg = (
+        [start.ravel() / np.linalg.norm(start)],
+        np.zeros((steps + 1, steps), complex),
     )
-    matrices = [
-        ng.BilinearForm(integral + pattern, symmetric=True, symmetric_storage=True).Assemble().mat
-        for integral in integrals
-    ]
-    total, solution, inverse, values = matrices[0].CreateMatrix(), load.CreateVector(), None, []
-    for z in points:
-        total.AsVector()[:] = 0
-        for factor, matrix in zip(factors(z), matrices, strict=True):
-            total.AsVector().data += complex(factor) * matrix.AsVector()
-        if inverse is None:
-            inverse = total.Inverse(space.FreeDofs(), inverse="sparsecholesky")
-        else:
-            inverse.Update()
-        solution.data = inverse * load
-        values.append(ng.InnerProduct(load, solution, conjugate=False))
-    return np.array(values)
+    basis = np.pad(basis, ((0, steps), (0, 0)))
+    for k in range(steps):
+        vector = step(basis[k].reshape(start.shape)).ravel()
+        for _ in range(2):
+            overlaps = (basis[: k + 1] @ vector.conj()).conj()
+            vector -= overlaps @ basis[: k + 1]
+            hessenberg[: k + 1, k] += overlaps
+        hessenberg[k + 1, k] = np.linalg.norm(vector)
+        basis[k + 1] = vector / hessenberg[k + 1, k]
+    return 1 / np.linalg.eigvals(hessenberg[:-1])
 
 
-def poles_inside(nodes, values):
-    """On the unit circle's scale, with their residues."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        fit = AAA(nodes, values, rtol=1e-14)
-    inside = np.abs(fit.poles()) < 1
-    return fit.poles()[inside], fit.residues()[inside]
-
-
-def nanodisk(order, samples):
+def nanodisk(order, steps):
     """Lengths in units of 100 nm; azimuthal order 1; a round PML."""
     geometry, inner, outer = SplineGeometry(), 3.6, 12.0
     point = geometry.AppendPoint
@@ -104,30 +107,33 @@ def nanodisk(order, samples):
     inverse = ng.Id(2) / ratio + (1 / stretch - 1 / ratio) * ng.OuterProduct(outwards, outwards)
     stiffness, mass = forms(ng.x, 1, 1)
     pml_stiffness, pml_mass = forms(ratio * ng.x, inverse, stretch * ratio)
-    disk, air, pml = (ng.dx(name, bonus_intorder=2) for name in ("disk", "air", "pml"))
-    integrals = [
-        stiffness * disk + stiffness * air + pml_stiffness * pml,
-        mass * air + pml_mass * pml,
-        mass * disk,
-    ]
+    disk, inside, pml = (ng.dx(name, bonus_intorder=2) for name in ("disk", "disk|air", "pml"))
+    # The variable is k², in which each Lorentz term is one more field.
+    unit = (1e-7 / LIGHT_SPEED) ** 2
+    center, radius = (1e31 - 0.5e31j) * unit, 1e31 * unit
+    strengths = np.array([0.3306, 4.3356])
+    lines = np.array([1.07637232417649e16, 1.77702978048005e16]) ** 2 * unit
+    rates = 1 / (lines - center)
+    susceptibility = complex(strengths @ (lines * rates))
+    solve, respond = inverse_of(
+        space,
+        *assembled(
+            (stiffness - center * mass) * inside
+            - center * susceptibility * mass * disk
+            + (pml_stiffness - center * pml_mass) * pml,
+            mass * inside + pml_mass * pml,
+            mass * disk,
+        ),
+    )
     load = ng.LinearForm(space)
     load += test[1](0, 0.65)
-    load.Assemble()
 
-    def factors(square):
-        epsilon = 1 + sum(
-            s * w**2 / (w**2 - square)
-            for s, w in ((0.3306, 1.07637232417649e16), (4.3356, 1.77702978048005e16))
-        )
-        k2 = square * (1e-7 / LIGHT_SPEED) ** 2
-        return 1, -k2, -k2 * epsilon
+    def step(state):
+        field = solve(state[0], (strengths * (lines * rates) ** 2) @ state[1:])
+        return np.vstack([field, field + rates[:, None] * state[1:]])
 
-    nodes = np.exp(2j * np.pi * np.arange(samples) / samples)
-    center, radius = 1e31 - 0.5e31j, 1e31
-    poles, _ = poles_inside(
-        nodes, sampled(space, integrals, factors, load.vec, center + radius * nodes)
-    )
-    return np.sqrt(center + radius * poles), space.ndof
+    found = offsets(step, np.tile(respond(load.Assemble().vec), (3, 1)), steps)
+    return np.sqrt((center + found[np.abs(found) < radius]) / unit), space.ndof
 
 
 def rings(half):
@@ -148,8 +154,8 @@ def rings(half):
     return geometry
 
 
-def nanowire(order, samples, half=False):
-    """Lengths in nm; E in H(curl) and the polarisation in H(div)."""
+def nanowire(order, steps, half=False):
+    """Lengths in nm; E in H(curl) and the current in H(div)."""
     plasma, damping, beta = (w * 1e-9 / LIGHT_SPEED for w in (8.65e15, 8.65e13, 1.07e15 * 0.6**0.5))
     geometry = rings(half)
     for domain, name in enumerate(("wire", "air", "pml"), start=1):
@@ -164,34 +170,41 @@ def nanowire(order, samples, half=False):
     )
     (e, p), (f, q) = space.TnT()
     wire = ng.dx("wire")
-    integrals = [
-        ng.curl(e) * ng.curl(f) * ng.dx,
-        e * f * ng.dx + (p * f + e * q) * wire,
-        p * q * wire,
-        ng.div(p) * ng.div(q) * wire,
-    ]
     center, radius = 1.175 * plasma, 0.175 * plasma
+    # With the current for an unknown, T is quadratic in k.
+    constant = ng.curl(e) * ng.curl(f) * ng.dx + (beta / plasma) ** 2 * ng.div(p) * ng.div(q) * wire
+
+    def varying(first, second):
+        current = (second + 1j * damping * first) / plasma**2 * p * q
+        return -second * e * f * ng.dx - (first * (p * f + e * q) + current) * wire
+
+    solve, respond = inverse_of(
+        space,
+        *assembled(constant + varying(center, center**2), varying(1, 2 * center), varying(0, 1)),
+    )
     load = ng.LinearForm(ng.exp(1j * center * ng.x) * q[1] * wire).Assemble()
 
-    def factors(k):
-        return 1, -(k**2), -(k**3) * (k + 1j * damping) / plasma**2, (k * beta / plasma) ** 2
+    def step(state):
+        return np.array([-solve(state[0], radius * state[1]), state[0] / radius])
 
-    nodes = np.exp(2j * np.pi * np.arange(samples) / samples)
-    poles, _ = poles_inside(
-        nodes, sampled(space, integrals, factors, load.vec, center + radius * nodes)
-    )
-    return (center + radius * poles) * LIGHT_SPEED * 1e9, space.ndof
+    found = offsets(step, np.outer([1, 0], respond(load.vec)), steps)
+    return (center + found[np.abs(found) < radius]) * LIGHT_SPEED * 1e9, space.ndof
 
 
-SETTINGS = {
-    "nanodisk": (nanodisk, 5, 40),
-    "nanowire": (nanowire, 5, 24),
-    "half": (nanowire, 5, 24, True),
+# The fewest steps that give every reference mode to 1e-4.
+MODELS = {
+    "nanodisk": (nanodisk, 18),
+    "nanowire": (nanowire, 40),
+    "half": (partial(nanowire, half=True), 30),
 }
 
 if __name__ == "__main__":
-    model, *settings = SETTINGS[sys.argv[1]]
+    model, steps = MODELS[sys.argv[1]]
+    runs, steps = [*map(int, sys.argv[2:]), *(1, steps)[len(sys.argv) - 2 :]]
     ng.SetNumThreads(2)
     with ng.TaskManager():
-        found, unknowns = model(*(map(int, sys.argv[2:]) if sys.argv[2:] else settings))
-    print(json.dumps({"poles": [[z.real, z.imag] for z in found], "unknowns": unknowns}))
+        for _ in range(runs):
+            start = time.perf_counter()
+            found, unknowns = model(ORDER, steps)
+    poles, seconds = [[z.real, z.imag] for z in found], time.perf_counter() - start
+    print(json.dumps({"poles": poles, "unknowns": unknowns, "seconds": seconds}))

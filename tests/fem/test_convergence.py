@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from scipy.special import jn_zeros, jnp_zeros
 from skfem.helpers import dot, grad
 
+from fem_resonance import Circle, eigensolve
 from fem_resonance.base.polynomials import lobatto, quadrature
 from fem_resonance.fem.assembly import Part, Term
 from fem_resonance.fem.elements import ElementTriH1, ElementTriHcurl
@@ -140,3 +141,30 @@ def test_refinement_keeps_the_curved_domain_and_points_are_found(seed):
     which, cells, reference = mesh.locate(z)
     assert set(which) == {0, 1}
     np.testing.assert_allclose(mesh.map_each(cells, reference)[0], z[which], atol=1e-12)
+
+
+@pytest.mark.parametrize("solver", ["pardiso", "superlu"])
+def test_a_term_that_is_not_symmetric(solver, monkeypatch):
+    """−Δu + 3 ∂ₓu = λu has the eigenvalues of −Δ plus 9/4, and left vectors unlike the right."""
+    if solver == "pardiso":
+        pytest.importorskip("pymklpardiso")
+    monkeypatch.setenv("FEM_RESONANCE_SOLVER", solver)
+    scalar, mesh = planar("Ez").formulation, disc(1, 6)
+
+    def quantities(frame):
+        plain = scalar.quantities(frame)
+        return plain | {"value": plain["E"][2:], "minus slope": plain["curl"][1:2]}
+
+    space = Space(mesh, 6, replace(scalar, quantities=quantities), 1)
+    terms = [*TERMS, Term(0, "minus slope", -3.0, test="value")]
+    T = CellOperator(
+        space, [Part(np.arange(len(mesh.triangles)), terms)], [Monomial(1, 0), Monomial(-1, 2)]
+    )
+    assert not T.symmetric
+    matrix, solve = T(2 + 0.3j).toarray(), T.factorize(2 + 0.3j)
+    load = np.random.default_rng(0).normal(size=(T.size, 2))
+    np.testing.assert_allclose(matrix @ solve(load), load, atol=1e-9)
+    np.testing.assert_allclose(matrix.T @ solve(load, True), load, atol=1e-9)
+    found = eigensolve(T, Circle(2.8, 0.5))
+    assert found.converged
+    np.testing.assert_allclose(found.eigenvalues, np.sqrt(jn_zeros(0, 1) ** 2 + 2.25), rtol=1e-6)

@@ -5,7 +5,7 @@ import pytest
 from closed_forms import Medium, Particle, band_corners, modes
 from support import assert_same_set, at, band, dipole, eigenvalues, plane_wave
 
-from fem_resonance import run_study
+from fem_resonance import discretize, run_study
 
 GLASS, METAL = Medium(9), Medium(1, 1.26e16, 1.4e14)
 BALL, BEAD = Particle(True, [150], [GLASS]), Particle(True, [40], [METAL], 2.25)
@@ -194,3 +194,18 @@ def test_band_is_split_around_singular_points():
     assert_same_set(
         [z for z in eigenvalues(results) if not left < z.real < right], beside, rtol=1e-5
     )
+
+
+def test_a_whispering_gallery_leaves_its_dark_interior_coarse():
+    sphere = Particle(True, [7000], [Medium(2.1)])
+    study = sphere.study(
+        problem={"azimuthal_order": 40},
+        search=band(1.3e15, 1.4e15, min_q=100),
+        accuracy={"tolerance": 1e-4},
+    )
+    results = run_study(study)
+    exact = modes(sphere, band_corners(1.3e15, 1.4e15, 100), range(40, 46))
+    assert results.converged and exact
+    assert_same_set(eigenvalues(results), [z for z, _, _ in exact], rtol=1e-4)
+    everywhere = study | {"problem": {"type": "axisymmetric", "azimuthal_order": 1}}
+    assert discretize(study)[0].operator.size < discretize(everywhere)[0].operator.size / 2

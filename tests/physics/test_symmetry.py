@@ -39,6 +39,9 @@ def study(polarization, shapes, source, layers=(), search=None):
 
 PAIR = [circle(-170, 30, 150), circle(230, 30, 150)]
 WEDGE = [polygon((-200, 0), (200, 0), (0, 380))]
+BAR = [polygon((-490, -80), (510, -80), (510, 120), (-490, 120))]
+DISK = [polygon((0, -130), (200, -130), (200, 170), (0, 170))]
+AXISYMMETRIC = {"problem": {"type": "axisymmetric"}}
 GLASS = [{"region": "coat", "y": [-np.inf, 0]}]
 CASES = {
     "oblique wave, Ez": study("Ez", [circle(50, -80, 200)], plane_wave(3, 4)),
@@ -48,6 +51,10 @@ CASES = {
     "dipole along the wire": study("Ez", [circle(0, 0, 200)], dipole([70, 110], [0, 0, 1])),
     "corner on the mirror": study("Hz", WEDGE, plane_wave(0, -1)),
     "on a substrate": study("Hz", WEDGE, dipole([0, 150], [1, 0, 0]), GLASS),
+    "two mirrors, Hz": study("Hz", PAIR, dipole([30, 30], [1, 0, 0])),
+    "two mirrors, Ez": study("Ez", BAR, dipole([10, 20], [0, 0, 1])),
+    "two mirrors, turned": study("Hz", BAR, dipole([10, 20], [0, -1, 0])),
+    "across the axis": study("", DISK, dipole([0, 20], [1, 1, 0])) | AXISYMMETRIC,
     "hydrodynamic": study(
         "Hz",
         [circle(0, 0, 2, "metal")],
@@ -69,9 +76,15 @@ def test_half_and_whole_agree(name):
         np.testing.assert_allclose(quantity.total, whole.spectrum[key].total, rtol=1e-3)
     size = 2 if name == "hydrodynamic" else 200
     points = size * np.random.default_rng(0).uniform(-1, 1, (40, 2))
+    points[:, 0] = np.abs(points[:, 0]) if "axis" in name else points[:, 0]
     expected = whole.field(0, points)
     for key, values in half.field(0, points).items():
         np.testing.assert_allclose(values, expected[key], atol=2e-2 * np.abs(expected[key]).max())
+
+
+@pytest.mark.parametrize(("name", "count"), [("two mirrors, Hz", 2), ("across the axis", 1)])
+def test_every_mirror_is_used(name, count):
+    assert len(first_problem(load_study(CASES[name])).mesh.mirrors) == count
 
 
 def test_files_hold_both_halves(tmp_path):
