@@ -4,34 +4,53 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from contextvars import ContextVar, copy_context
+from contextvars import Context, ContextVar, copy_context
 from typing import TypeVar
 
 T = TypeVar("T")
 R = TypeVar("R")
 _MOST_THREADS = 4  # beyond, memory is the limit
 _FEWEST_BATCHES = 3  # with fewer, handing them over costs what it gains
-_POOL: ContextVar[ThreadPoolExecutor | None] = ContextVar("pool", default=None)
+# Threads for batches, and one for a second task. Each thread keeps a factorisation of its own.
+_POOLS: ContextVar[tuple[ThreadPoolExecutor, ThreadPoolExecutor] | None] = ContextVar(
+    "pools", default=None
+)
 
 
 @contextmanager
 def on_all_cores() -> Iterator[None]:
-    """Within it, `mapped` uses threads."""
+    """Within it, `mapped` and `side_by_side` use threads."""
     affinity = getattr(os, "sched_getaffinity", None)
     cores = min(len(affinity(0)) if affinity else os.cpu_count() or 1, _MOST_THREADS)
-    with ThreadPoolExecutor(cores) as pool:
-        token = _POOL.set(pool if cores > 1 else None)
+    with ThreadPoolExecutor(cores) as batches, ThreadPoolExecutor(1) as partner:
+        token = _POOLS.set((batches, partner) if cores > 1 else None)
         try:
             yield
         finally:
-            _POOL.reset(token)
+            _POOLS.reset(token)
+
+
+def _alone() -> Context:
+    """The caller's settings, such as NumPy's for errors, without the threads."""
+    settings = copy_context()
+    settings.run(_POOLS.set, None)
+    return settings
 
 
 def mapped(function: Callable[[T], R], batches: Sequence[T]) -> Iterator[R]:
     """In order, so that sums come out the same however many cores there are."""
-    pool = _POOL.get()
-    if pool is None or len(batches) < _FEWEST_BATCHES:
+    pools = _POOLS.get()
+    if pools is None or len(batches) < _FEWEST_BATCHES:
         return map(function, batches)
-    settings = copy_context()  # NumPy's error state
-    settings.run(_POOL.set, None)
-    return pool.map(lambda batch: settings.copy().run(function, batch), batches)
+    settings = _alone()
+    return pools[0].map(lambda batch: settings.copy().run(function, batch), batches)
+
+
+def side_by_side(function: Callable[[T], R], tasks: Sequence[T]) -> list[R]:
+    """Two at a time. The first of each two runs in the caller's thread."""
+    pools, results = _POOLS.get(), []
+    while pools and len(tasks) > 1:
+        second = pools[1].submit(_alone().run, function, tasks[1])
+        results += [_alone().run(function, tasks[0]), second.result()]
+        tasks = tasks[2:]
+    return results + [function(task) for task in tasks]

@@ -113,7 +113,7 @@ class Channel(ABC):
     def of_the_continuum(
         self, values: np.ndarray, vectors: np.ndarray, errors: np.ndarray
     ) -> np.ndarray:
-        """Which poles, with these absolute errors, the background alone accounts for."""
+        """Which poles, with these errors (poles, cells), the surroundings alone account for."""
         return np.zeros(len(values), bool)
 
     def is_mesh_bound(self, value: complex, errors: np.ndarray) -> bool:

@@ -121,7 +121,7 @@ def from_subspaces(
     )
     cost = Cost()
     try:
-        found = search(request, cost, proceed=lambda _: cost.solves < _MOST_SOLVES)
+        found = search(request, cost, proceed=lambda _, spent: spent.solves < _MOST_SOLVES)
     except np.linalg.LinAlgError:
         return None
     if not found.searched or found.problems:

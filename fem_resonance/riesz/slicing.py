@@ -4,17 +4,22 @@ One subspace for k eigenvalues costs k² in orthogonalisation and k³ in dense a
 few dozen keep the cost linear in k.
 """
 
+import threading
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fem_resonance.base.threads import side_by_side
 from fem_resonance.riesz.domain import Window
 from fem_resonance.riesz.groups import linked_groups
 from fem_resonance.riesz.pairs import Eigenpairs, joined
 from fem_resonance.riesz.subspace import Subspace
-from fem_resonance.riesz.window import Cost, Request, Stopped, WindowSearch
+from fem_resonance.riesz.window import Cost, Request, Searched, Stopped, WindowSearch
 
+# Unknowns. Below, the interpreter would hold two threads up; above, memory runs short.
+TWO_AT_ONCE = range(8_000, 160_000)
 _SMALLEST_WINDOW = 1e-5  # of the whole
 _MOST_FAILURES = 24  # windows in a row that had to be split
 _SEAM = 1e-9  # of the whole: the least distance within which two windows may share a value
@@ -46,43 +51,70 @@ def search(
     request: Request,
     cost: Cost,
     windows: Sequence[Window] | None = None,
-    proceed: Callable[[Window], bool] = lambda _: True,
+    proceed: Callable[[Window, Cost], bool] = lambda *_: True,
     report: Callable[[Window, Eigenpairs], None] = lambda *_: None,
 ) -> Found:
-    """The windows are searched from the top down, while `proceed` agrees."""
+    """The windows are searched from the top down, while `proceed` agrees to what has been spent."""
     pending = list(whole_windows(request) if windows is None else windows)
     scale = Window.around(np.array([z for w in pending for z in (w.low, w.high)])).size
     done: list[tuple[Window, Eigenpairs]] = []
     problems: list[str] = []
     models, failed, skipped, failures = [], [], [], 0
     while pending:
-        window = pending.pop(min(range(len(pending)), key=lambda k: -pending[k].high.imag))
-        if len(request.points_in(window)) < 4:
-            continue
-        if done and not proceed(window):
-            skipped.append(window)
-            continue
-        try:
-            result = WindowSearch(request, window, cost, lambda: proceed(window)).run()  # noqa: B023
-        except Stopped as stop:
-            failures += 1
-            divisible = len(stop.parts) > 1 and window.size > _SMALLEST_WINDOW * scale
-            if divisible and failures <= _MOST_FAILURES:
-                pending += stop.parts
-            else:
-                failed.append(window)
-            continue
-        skipped += [window] * (not result.complete)
-        failures = max(failures - 1, 0)
-        problems += result.problems
-        done.append((window, result.pairs))
-        report(window, result.pairs)
-        if window.contains(request.also_at).any():
-            models.append((window, result.subspace))
+        pending.sort(key=lambda window: -window.high.imag)
+        count = 2 if request.operator.size in TWO_AT_ONCE else 1
+        turn = [window for window in pending[:count] if len(request.points_in(window)) >= 4]
+        pending = pending[count:]
+        skipped += [window for window in turn if done and not proceed(window, cost)]
+        turn = [window for window in turn if window not in skipped]
+        for window, result in zip(turn, _searched(request, turn, cost, proceed), strict=True):
+            if isinstance(result, list):
+                failures += 1
+                divisible = len(result) > 1 and window.size > _SMALLEST_WINDOW * scale
+                if divisible and failures <= _MOST_FAILURES:
+                    pending += result
+                else:
+                    failed.append(window)
+                continue
+            skipped += [window] * (not result.complete)
+            failures = max(failures - 1, 0)
+            problems += result.problems
+            done.append((window, result.pairs))
+            report(window, result.pairs)
+            if window.contains(request.also_at).any():
+                models.append((window, result.subspace))
     request.operator.release()
     pairs = _without_doubles(done, scale) if done else Eigenpairs.none(request.operator.size)
     searched = tuple(window for window, _ in done if window not in skipped)
     return Found(pairs, tuple(models), searched, tuple(failed), tuple(skipped), tuple(problems))
+
+
+def _searched(
+    request: Request, windows: list[Window], cost: Cost, proceed: Callable[[Window, Cost], bool]
+) -> list[Searched | list[Window]]:
+    """For each window its result, or its parts if it was too much.
+
+    They share nothing that changes, so the results do not depend on the number of cores.
+    """
+    requests = [request, replace(request, needed=copy(request.needed))]
+    before, costs, abandoned = replace(cost), [replace(cost) for _ in windows], threading.Event()
+
+    def run(k: int) -> Searched | list[Window]:
+        def goes_on() -> bool:
+            return not abandoned.is_set() and proceed(windows[k], costs[k])
+
+        try:
+            return WindowSearch(requests[k], windows[k], costs[k], goes_on).run()
+        except Stopped as stop:
+            return stop.parts
+
+    try:
+        return side_by_side(run, range(len(windows)))
+    finally:
+        abandoned.set()
+        cost.factorizations += sum(own.factorizations - before.factorizations for own in costs)
+        cost.solves += sum(own.solves - before.solves for own in costs)
+        cost.work = max(own.work for own in (before, *costs))
 
 
 def _without_doubles(done: list[tuple[Window, Eigenpairs]], scale: float) -> Eigenpairs:

@@ -61,7 +61,7 @@ class Request:
 
 @dataclass
 class Cost:
-    """`work` counts passes over a full vector, which is what time is proportional to."""
+    """`work` counts passes over a full vector, one after another, so it stands for the time."""
 
     factorizations: int = 0
     solves: int = 0

@@ -1,7 +1,8 @@
 """How much a run may spend, and what it says meanwhile."""
 
+import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -14,6 +15,8 @@ Progress = Callable[[str], None]
 _SILENCE = 3.0  # seconds
 # Work is counted, not timed, so that a study lists the same modes on every machine.
 _DEEP_WORK = 3e7  # passes over an unknown, for all that lies below the real axis: some ten seconds
+_SPARSE_LAYER = 100  # passes: what a layer with few poles takes. That much is always granted,
+_HUGE = 500_000  # up to these unknowns
 _LARGE = 25_000  # unknowns, from which a band is searched in layers
 _FIRST_DEPTH = 0.06  # of the band's width; deep enough that the real axis costs hardly less
 _DEEPER = 3.5  # each layer over the last
@@ -67,18 +70,29 @@ class Effort:
             layers += window.cut(1j, -depths[depths < -0.6 * window.low.imag])
         return layers
 
-    def allowance(self, cost: Cost, unknowns: int, again: bool) -> Callable[[Window], bool]:
-        """Whether the search of one channel may go on in a window. A depth once reached is kept."""
-        limit, first_solve = np.inf if again else cost.work + _DEEP_WORK, cost.solves
+    def allowance(
+        self, cost: Cost, unknowns: int, layers: Sequence[Window]
+    ) -> Callable[[Window, Cost], bool]:
+        """Whether the search of one channel may go on in a window, which lies in the `layers`.
 
-        def proceed(window: Window) -> bool:
-            if self.seconds > self._last_word + _SILENCE:
+        Without layers, as on a refined mesh, the depth that was reached is kept at any cost.
+        """
+        first_work, first_solve, caller = cost.work, cost.solves, threading.get_ident()
+        tops = np.unique([layer.high.imag for layer in layers])
+
+        def limit(window: Window) -> float:
+            if not (self.may_stop_short and window.high.imag < 0 and layers):
+                return np.inf
+            sparse = _SPARSE_LAYER * min(unknowns, _HUGE) * np.sum(tops >= window.high.imag)
+            return first_work + max(_DEEP_WORK, float(sparse))
+
+        def proceed(window: Window, cost: Cost) -> bool:
+            if self.seconds > self._last_word + _SILENCE and threading.get_ident() == caller:
                 q = abs(window.high.real / (2 * min(window.low.imag, -1e-300)))
                 self.say(
                     f"Searching down to Q = {q:.3g}: {unknowns:,} unknowns, "
                     f"{cost.solves - first_solve} solves, {self.seconds:.0f} s"
                 )
-            optional = self.may_stop_short and window.high.imag < 0
-            return not self.out_of_time() and not (optional and cost.work > limit)
+            return not self.out_of_time() and cost.work <= limit(window)
 
         return proceed

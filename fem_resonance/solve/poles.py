@@ -150,7 +150,7 @@ def sort_poles(
     centers = np.array([one.center for one in singularities])
     rooms = np.abs(pairs.values[:, None] - centers).min(axis=1, initial=np.inf)
     relative = np.abs(errors) / np.minimum(_UNRESOLVED * np.abs(pairs.values), 0.2 * rooms)[:, None]
-    unheld = channel.of_the_continuum(pairs.values, pairs.vectors, np.abs(errors).sum(axis=1))
+    unheld = channel.of_the_continuum(pairs.values, pairs.vectors, np.abs(errors))
     bound = (relative.sum(axis=1) >= 1) & ~unheld
     bound[bound] = list(map(channel.is_mesh_bound, pairs.values[bound], errors[bound]))
     if channel.source is not None and bound.any():

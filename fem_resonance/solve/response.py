@@ -5,8 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fem_resonance.base.threads import side_by_side
 from fem_resonance.physics.problem import Basis, Channel
 from fem_resonance.riesz.domain import Window
+from fem_resonance.riesz.slicing import TWO_AT_ONCE
 from fem_resonance.riesz.subspace import Span, Subspace
 from fem_resonance.riesz.window import Cost
 
@@ -65,7 +67,12 @@ class Response:
 
     def solved(self, points: np.ndarray, load: int = 0) -> np.ndarray:
         operator, source = self.channel.operator, self.channel.loads[load]
-        vectors = [operator.solve(z, source(np.array([z]))) for z in points]
+
+        def solve(z: float) -> np.ndarray:
+            return operator.solve(z, source(np.array([z])))
+
+        each = side_by_side if operator.size in TWO_AT_ONCE else map
+        vectors = list(each(solve, points.tolist()))
         operator.release()
         self.cost.factorizations += len(points)
         self.cost.solves += 2 * len(points)

@@ -99,8 +99,8 @@ def search_channel(
         goals.real_points(100) if modelled else points,
         _Settled(channel, points, _MODEL_SHARE * goals.spectrum_tolerance) if modelled else None,
     )
-    allowance = effort.allowance(cost, channel.operator.size, again=bool(windows))
-    windows = windows or effort.first_windows(whole_windows(request), channel.operator.size)
+    layers = [] if windows else effort.first_windows(whole_windows(request), channel.operator.size)
+    allowance = effort.allowance(cost, channel.operator.size, layers)
 
     def report(window: Window, pairs: Eigenpairs) -> None:
         if effort.is_slow and len(pairs.values):
@@ -109,4 +109,4 @@ def search_channel(
             )[:4]
             effort.found(pairs.values[order[~moves_with_pml(channel, pairs.subset(order))[0]]])
 
-    return search(request, cost, windows, allowance, report)
+    return search(request, cost, windows or layers, allowance, report)

@@ -21,6 +21,7 @@ def stingy(monkeypatch):
     """Makes a small study count as a large one."""
     monkeypatch.setattr(effort, "_LARGE", 0)
     monkeypatch.setattr(effort, "_DEEP_WORK", 0)
+    monkeypatch.setattr(effort, "_SPARSE_LAYER", 0)
 
 
 def test_a_default_depth_may_be_cut_short_and_says_so(stingy):

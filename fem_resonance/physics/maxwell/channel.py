@@ -11,6 +11,7 @@ from fem_resonance.fem.operator import CellOperator
 from fem_resonance.fem.space import Frame, Quantities, Space
 from fem_resonance.geometry.mesh import CurvedMesh
 from fem_resonance.geometry.mirror import folded
+from fem_resonance.physics.maxwell import continuum
 from fem_resonance.physics.maxwell.backgrounds.stack import Stack
 from fem_resonance.physics.maxwell.formulations import Polarization
 from fem_resonance.physics.maxwell.media import Media
@@ -182,26 +183,10 @@ class MaxwellChannel(Channel):
     def of_the_continuum(
         self, values: np.ndarray, vectors: np.ndarray, errors: np.ndarray
     ) -> np.ndarray:
-        """Slow plasmons of the layers die out before the PML, and stand between the cells instead.
-
-        A bare stack has no mode, so a pole is one only if the bodies move it more than its error.
-        """
-        stack, space, materials = self._stack, self.space, self._media.materials
-        if stack is None or not len(values):
-            return np.zeros(len(values), bool)
-        mesh, epsilon = space.mesh, np.array([one.epsilon(values) for one in materials])
-        metallic = np.any(epsilon[list(stack.regions)].real < 0, axis=0)
-        heights = mesh.points[mesh.triangles].imag.mean(axis=1)
-        bare = np.array(stack.regions)[np.searchsorted(stack.heights, heights)]
-        shifts = np.zeros(len(values))
-        for cells in space.chunks(np.flatnonzero((mesh.regions != bare) & metallic.any())):
-            _, quantities, volume = space.at_quadrature(cells)
-            field = space.values(quantities["E"], space.local(vectors, cells))
-            energy = np.einsum("kcpn,cp->cn", np.abs(field) ** 2, np.abs(volume))
-            shifts += np.sum(
-                np.abs(epsilon[mesh.regions[cells]] - epsilon[bare[cells]]) * energy, 0
-            )
-        return metallic & (shifts * np.abs(self._media.vacuum_wavenumber(values)) ** 2 < errors)
+        unheld = continuum.unheld_plasmons(
+            self.space, self._media, self._stack, values, vectors, errors.sum(axis=1)
+        )
+        return unheld | continuum.of_coarse_pml(self.space.mesh, values, errors)
 
     def is_mesh_bound(self, value: complex, errors: np.ndarray) -> bool:
         """An interface across which ε changes sign carries modes at the scale of its cells."""

@@ -1,0 +1,44 @@
+"""Tells poles that stand for the continuum, although they do not move with the PML's stretch."""
+
+import numpy as np
+
+from fem_resonance.fem.space import Space
+from fem_resonance.geometry.mesh import CurvedMesh
+from fem_resonance.physics.maxwell.backgrounds.stack import Stack
+from fem_resonance.physics.maxwell.media import Media
+
+_UNRESOLVED = 1e-2  # a relative error that no mode has on a mesh which resolves its waves
+_MOSTLY = 0.8
+
+
+def of_coarse_pml(mesh: CurvedMesh, values: np.ndarray, errors: np.ndarray) -> np.ndarray:
+    """Deep in a PML cells are long, and carry waves of their own. `errors` is (poles, cells)."""
+    within = errors[:, mesh.in_pml].sum(axis=1)
+    return (within > _UNRESOLVED * np.abs(values)) & (within > _MOSTLY * errors.sum(axis=1))
+
+
+def unheld_plasmons(
+    space: Space,
+    media: Media,
+    stack: Stack | None,
+    values: np.ndarray,
+    vectors: np.ndarray,
+    errors: np.ndarray,
+) -> np.ndarray:
+    """Slow plasmons of the layers die out before the PML, and stand between the cells instead.
+
+    A bare stack has no mode, so a pole is one only if the bodies move it by more than its error.
+    """
+    if stack is None or not len(values):
+        return np.zeros(len(values), bool)
+    mesh, epsilon = space.mesh, np.array([one.epsilon(values) for one in media.materials])
+    metallic = np.any(epsilon[list(stack.regions)].real < 0, axis=0)
+    heights = mesh.points[mesh.triangles].imag.mean(axis=1)
+    bare = np.array(stack.regions)[np.searchsorted(stack.heights, heights)]
+    shifts = np.zeros(len(values))
+    for cells in space.chunks(np.flatnonzero((mesh.regions != bare) & metallic.any())):
+        _, quantities, volume = space.at_quadrature(cells)
+        field = space.values(quantities["E"], space.local(vectors, cells))
+        energy = np.einsum("kcpn,cp->cn", np.abs(field) ** 2, np.abs(volume))
+        shifts += np.sum(np.abs(epsilon[mesh.regions[cells]] - epsilon[bare[cells]]) * energy, 0)
+    return metallic & (shifts * np.abs(media.vacuum_wavenumber(values)) ** 2 < errors)
