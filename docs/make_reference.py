@@ -54,6 +54,7 @@ STUDY: dict[str, type[BaseModel]] = {
     "`[source]`": study.SourceTable,
     "`[search]`": study.SearchTable,
     "`[spectrum]`": study.SpectrumTable,
+    "`[far_field]`": study.FarFieldTable,
     "`[accuracy]`": study.AccuracyTable,
     "`[solver]`": study.SolverTable,
     "`[output]`": study.OutputTable,

@@ -86,3 +86,81 @@ WIRE_SCATTERING = [
     1.28443336e-12,
     9.13269643e-13,
 ]
+
+# Below, the metal has ε = 1 − ωp² / (ω² + iγω), with ωp = 1.35e16 and γ = 1e14 rad/s.
+# Sommerfeld integrals and reciprocity, good to 1e-11. None is the metal. Each dipole has its
+# Purcell factor, and the power up, down and within the aperture above.
+DIPOLES_IN_STACKS = [
+    {
+        "nm": 600,
+        "epsilon": [2.25, 1.0],
+        "heights": [0],
+        "y": 50,
+        "aperture": 0.8,
+        "vertical": (1.60164005194, 0.318196998009, 1.28344305394, 0.119826192541),
+        "horizontal": (1.05790529944, 0.276773812862, 0.781131486574, 0.189566254572),
+    },
+    {
+        "nm": 700,
+        "epsilon": [4.0, 2.25, 6.25],
+        "heights": [0, 200],
+        "y": 70,
+        "aperture": 0.9,
+        "vertical": (1.26067891913, 0.551098973919, 0.709579945213, 0.0267096885558),
+        "horizontal": (1.05567542306, 0.387884251954, 0.667791171106, 0.135855908857),
+    },
+    {
+        "nm": 650,
+        "epsilon": [None, 2.25, 1.0],
+        "heights": [0, 180],
+        "y": 100,
+        "aperture": 0.8,
+        "vertical": (1.28570436446, 0.000584554044801, 0, 0.000484385109906),
+        "horizontal": (1.36204570237, 0.482945533642, 0, 0.307520506117),
+    },
+]
+# Mie series: 55 nm above the centre of a metal sphere of radius 40 nm, at 300, 400 and 600 nm.
+# The quantum efficiency, and the power within an aperture of 0.8 on either side.
+DIPOLE_AT_A_SPHERE = {
+    "radial": {
+        "efficiency": [0.921471931963, 0.948958458448, 0.901786708202],
+        "up": [0.139404168794, 0.782645014236, 0.474139637402],
+        "down": [1.92391947785, 1.23603814458, 0.509387006811],
+    },
+    "tangential": {
+        "efficiency": [0.880436242196, 0.609125990184, 0.666451894732],
+        "up": [0.56914133951, 0.0664923165075, 0.0791027735024],
+        "down": [0.0413949857733, 0.0742106119669, 0.0902070603605],
+    },
+}
+# NGSolve at order 8, good to 2e-8, with an aperture of 0.8. The strongest mode's share of the
+# collected power is in watts for 1 A m.
+DISK_FAR_FIELD = {
+    "omega": [
+        3800000000000000.0,
+        4000000000000000.0,
+        4150000000000000.0,
+        4300000000000000.0,
+        4500000000000000.0,
+    ],
+    "radiated_up": [0.200137689294, 0.424530883854, 0.840481171353, 0.379270992104, 0.216343603067],
+    "radiated_down": [0.505261088203, 1.04249636722, 1.90337588635, 0.772971184945, 0.536154829009],
+    "collected": [0.0852150703058, 0.197537134517, 0.466753357683, 0.247204828851, 0.148092804467],
+    "share": [
+        116637675630000.0,
+        611032213834000.0,
+        1874006957690000.0,
+        842219753409000.0,
+        273762841912000.0,
+    ],
+}
+# Multipoles and Sommerfeld integrals, for metal in air above glass of ε = 2.25. A wire of radius
+# 50 nm at a height of 70 nm, lit at 400 nm: absorbed, scattered up and down, in nm.
+WIRE_ON_GLASS = {
+    ("Ez", 0): (2.21738900895, 100.107991865, 131.123364987),
+    ("Ez", 35): (2.25541176897, 99.3182342737, 118.412179468),
+    ("Hz", 0): (3.27326677086, 122.827752414, 103.759440159),
+    ("Hz", 35): (2.77250556811, 87.4114581522, 92.913828255),
+}
+# The absorption in nm² of a sphere of radius 40 nm at a height of 50 nm, at 280 and 400 nm.
+SPHERE_ON_GLASS = [1187.25615637, 663.771353032]

@@ -104,7 +104,12 @@ def run(
     with _progress(quiet) as progress:
         from fem_resonance.app.run import run_study
         from fem_resonance.output.own_units import OwnUnit
-        from fem_resonance.output.tables import aligned, readable_modes, rejected_text
+        from fem_resonance.output.tables import (
+            aligned,
+            efficiency_text,
+            readable_modes,
+            rejected_text,
+        )
 
         results = run_study(
             loaded, folder, figures=not no_figures, fields=not no_fields, progress=progress
@@ -112,6 +117,8 @@ def run(
     rows = readable_modes(results, loaded.table.problem.type, OwnUnit.of(loaded))
     _say(aligned(rows) or "No modes.")
     if not quiet:
+        if efficiency := efficiency_text(results, OwnUnit.of(loaded)):
+            _say(efficiency, error=True)
         for name, material in results.materials.items():
             if (source := material["model"].get("source", "")).startswith("Fitted"):
                 _say(f"{name}: {source}", error=True)

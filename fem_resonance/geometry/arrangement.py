@@ -23,8 +23,11 @@ class Border:
     right: str | None
 
 
-def arrange(bodies: Sequence[Body]) -> tuple[np.ndarray, list[Border]]:
-    """Vertices and borders. The first body is the domain, and later bodies cover earlier ones."""
+def arrange(bodies: Sequence[Body], kept: int = 0) -> tuple[np.ndarray, list[Border]]:
+    """Vertices and borders. The first body is the domain, and later bodies cover earlier ones.
+
+    The outlines of the first `kept` bodies stay borders even where they are covered.
+    """
     domain = bounds_of(bodies[0].outline, 10 * SNAP)
     bodies = [b for b in bodies if meeting(np.array([_extent(b)]), domain)[0]]
     curves = [curve for body in bodies for curve in body.curves]
@@ -38,7 +41,7 @@ def arrange(bodies: Sequence[Body]) -> tuple[np.ndarray, list[Border]]:
     vertices = _distinct(np.concatenate([vertices, meetings]))
     regions = _Regions(bodies, curves, owners)
     borders: dict[tuple[int, int], list[Border]] = {}
-    for curve, bounds in zip(curves, boxes, strict=True):
+    for curve, bounds, owner in zip(curves, boxes, owners, strict=True):
         ids, t = _vertices_on(curve, bounds, vertices)
         for k in range(len(ids) - 1):
             piece, pair = curve.part(t[k], t[k + 1]), (int(ids[k]), int(ids[k + 1]))
@@ -47,7 +50,7 @@ def arrange(bodies: Sequence[Body]) -> tuple[np.ndarray, list[Border]]:
             if any(twin.curve.project(middle)[1][0] < 10 * SNAP for twin in twins):
                 continue
             left, right = regions.beside(piece)
-            if left != right:
+            if left != right or owner < kept and left is not None:
                 twins.append(Border(piece, pair, left, right))
     return vertices, [border for twins in borders.values() for border in twins]
 

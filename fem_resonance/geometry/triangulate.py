@@ -68,7 +68,7 @@ def _attempt(
     outline, dark = sizes.squeezed(np.array(points)), sizes.dark / sizes.stretch
     spacings = [sizes.by_region[name] for name in names]
     seeds = [
-        lattice_within(outline[edges[np.any(regions_beside == k, axis=1)]], spacing, dark)
+        lattice_within(outline[edges[np.sum(regions_beside == k, axis=1) == 1]], spacing, dark)
         for k, spacing in enumerate(spacings)
     ]
     inner, spacing = np.concatenate(seeds), np.repeat(spacings, [len(z) for z in seeds])

@@ -6,7 +6,7 @@ import tomli_w
 
 from fem_resonance.output.own_units import OwnUnit
 from fem_resonance.output.report import report
-from fem_resonance.output.tables import modes_csv, q_text, spectrum_csv
+from fem_resonance.output.tables import far_field_csv, modes_csv, q_text, spectrum_csv
 from fem_resonance.solve.effort import Progress
 from fem_resonance.solve.fields import Arrays, Fields
 from fem_resonance.solve.results import Results, to_json
@@ -23,6 +23,8 @@ def output_files(
     yield "spectrum.csv", spectrum_csv(results, own)
     yield "resolved_study.toml", study_text.encode(errors="replace")
     yield from study.attachments.items()
+    if found.detector and found.detector.wanted:
+        yield "far_field.csv", far_field_csv(found.patterns, study, results)
     pictures = {}
     if figures:
         from fem_resonance.output import plots
@@ -38,6 +40,16 @@ def output_files(
                 pictures[f"material_{number}"] = plots.material_fit(
                     name, material, (fit.omega[0], fit.omega[-1])
                 )
+    if figures and found.detector and found.detector.wanted:
+        from fem_resonance.output import far_field_plots
+
+        if results.spectrum.quantities:
+            pictures["far_field"] = far_field_plots.powers(
+                results.spectrum, own, study.geometry.unit
+            )
+        for one in found.patterns:
+            title = f"{one.name.replace('_', ' ').capitalize()}: {_position(own, one.omega)}"
+            pictures[f"far_field_{one.name}"] = far_field_plots.pattern(one, found.detector, title)
     wanted = found.fields if figures or fields else None
     for name, title, arrays in _field_sets(study.goals, own, results, wanted) if wanted else ():
         assert wanted is not None

@@ -93,11 +93,11 @@ def field_picture(problem: Problem, fields: dict[str, np.ndarray], title: str) -
     aspect, rows = np.ptp(section.y) / np.ptp(section.x), len(fields) // 2
     width = min(2.6, 3.4 / aspect)
     height = width * aspect
-    total = max(2 * (width + 1.5), 5.5), rows * (height + 0.85) + 0.35
+    total = max(2 * (width + 1.6), 5.5), rows * (height + 0.85) + 0.35
     figure = Figure(total)
     figure.text(0.5, 1 - 0.12 / total[1], title, ha="center", va="top")
     for k, (name, values) in enumerate(fields.items()):
-        left, bottom = 0.75 + k % 2 * total[0] / 2, 0.55 + (rows - 1 - k // 2) * (height + 0.85)
+        left, bottom = 0.85 + k % 2 * total[0] / 2, 0.55 + (rows - 1 - k // 2) * (height + 0.85)
         axes = figure.add_axes(
             (left / total[0], bottom / total[1], width / total[0], height / total[1])
         )

@@ -138,6 +138,11 @@ def spectrum(results: Results, own: OwnUnit, length: str) -> Figure:
         axes.set_yscale("log")
         axes.yaxis.set_major_formatter("{x:g}")
         axes.yaxis.set_minor_formatter("")
+    spacing = np.ptp(data.axis) / (len(order) - 1 or 1)
+    narrow = [k + 1 for k, m in enumerate(results.modes) if 2 * abs(m.eigenvalue.imag) < spacing]
+    if narrow and not marker:
+        which = shortened(", ".join(map(str, narrow)), 16)
+        figure.text(0.005, 0.008, f"Peaks not resolved: mode {which}", size=8, color=COLORS[1])
     axes.margins(x=0.03 if marker else 0)
     axes.set(xlabel=symbol + unit, ylabel=_LABELS.get(name, f"Extinction cross section{size_unit}"))
     add_own_axis(axes, scale, own)

@@ -6,7 +6,7 @@ from html import escape
 
 from fem_resonance.base.version import __version__
 from fem_resonance.output.own_units import OwnUnit
-from fem_resonance.output.tables import readable_modes
+from fem_resonance.output.tables import efficiency_text, readable_modes
 from fem_resonance.solve.results import Results
 from fem_resonance.spec.model import Study
 
@@ -64,12 +64,15 @@ def report(study: Study, results: Results, figures: dict[str, bytes], study_text
         f"{'' if quantity.unit == '1' else ' ' + quantity.unit}.</p>"
         for name, quantity in results.spectrum.quantities.items()
     ]
+    efficiency = efficiency_text(results, OwnUnit.of(study))
     sections = {
         "Warnings": results.warnings
         and "<ul>" + "".join(f"<li>{escape(text)}</li>" for text in results.warnings) + "</ul>",
         "Modes": _table(readable_modes(results, study.table.problem.type, OwnUnit.of(study)))
         or "<p>None.</p>",
         "Spectrum": _images(figures, ["spectrum"]) + "".join(errors),
+        "Far field": (efficiency and f"<p>{escape(efficiency)}</p>")
+        + _images(figures, ["far_field"]),
         "Complex plane": _images(figures, ["complex_plane"]),
         "Poles that are not listed": rejected
         and f"<details><summary>{len(rejected)} poles</summary>{rejected_table}</details>",

@@ -4,11 +4,15 @@ import csv
 import io
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from fem_resonance.base.units import nanometres
 from fem_resonance.output.own_units import OwnUnit
 from fem_resonance.solve.results import Mode, Results
+from fem_resonance.spec.model import Study
+
+if TYPE_CHECKING:
+    from fem_resonance.solve.patterns import Pattern
 
 
 def as_csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:
@@ -86,6 +90,35 @@ def spectrum_csv(results: Results, own: OwnUnit) -> bytes:
     if not own.is_usual:
         columns[own.header] = list(map(own, spectrum.axis.tolist()))
     return as_csv(list(columns), zip(*columns.values(), strict=True))
+
+
+def far_field_csv(patterns: Sequence["Pattern"], study: Study, results: Results) -> bytes:
+    from fem_resonance.solve.patterns import angles_of
+
+    axisymmetric, power = study.geometry.axisymmetric, results.spectrum.quantities.get("collected")
+    columns = {"angle [deg]": angles_of(axisymmetric).tolist()}
+    for one in patterns:
+        driven = power is not None and one.name.startswith("driven")
+        unit = f"{power.unit}/{'sr' if axisymmetric else 'rad'}" if power and driven else "1"
+        s, p = one.intensities
+        parts = {"s": s, "p": p, "total": s + p}
+        columns |= {f"{one.name}_{key} [{unit}]": values.tolist() for key, values in parts.items()}
+    return as_csv(list(columns), zip(*columns.values(), strict=True))
+
+
+def efficiency_text(results: Results, own: OwnUnit) -> str:
+    """Where the most power is collected."""
+    data = results.spectrum
+    if "collection_efficiency" not in data:
+        return ""
+    k = int(data["collected"].total.argmax())
+    collection, quantum = (
+        data[f"{kind}_efficiency"].total[k] for kind in ("collection", "quantum")
+    )
+    return (
+        f"The lens collects most at {own(data.axis[k]):.5g} {own.symbol}: {collection:.2%} of all "
+        f"the power that the dipole emits. Of that total, {quantum:.2%} reaches the far field."
+    )
 
 
 def q_text(mode: Mode) -> str:

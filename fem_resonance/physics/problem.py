@@ -81,12 +81,6 @@ class Channel(ABC):
         overlaps = basis.project(self.detector.vectors)[: len(coordinates)].T @ coordinates
         return np.sum(self.detector.coefficients(points + 0j) * overlaps, axis=0)
 
-    def other_spectra(
-        self, points: np.ndarray, basis: Basis, coordinates: np.ndarray
-    ) -> dict[str, np.ndarray]:
-        """The same for further quantities, which take longer."""
-        return {}
-
     def probe_count(self) -> int:
         """Random loads to search with; one more than the members of the usual degenerate set."""
         return 0 if self.source else 3

@@ -5,6 +5,9 @@ import numpy as np
 from fem_resonance.physics.maxwell.backgrounds.cutoffs import Cutoff, cutoffs
 from fem_resonance.physics.maxwell.backgrounds.sommerfeld import BareDipole
 from fem_resonance.physics.maxwell.backgrounds.stack import Stack
+from fem_resonance.physics.maxwell.observables.detector import Detector
+from fem_resonance.physics.maxwell.observables.radiator import Currents, Radiator
+from fem_resonance.physics.maxwell.observables.request import detector_of
 from fem_resonance.physics.maxwell.pml import Absorber
 from fem_resonance.physics.maxwell.setup import media_of, wave_kinds
 from fem_resonance.physics.maxwell.sources.placement import ON_AN_INTERFACE, TOUCHING
@@ -12,6 +15,8 @@ from fem_resonance.physics.maxwell.support import host_notes
 from fem_resonance.physics.singularity import cut_out
 from fem_resonance.riesz.domain import Domain, Window
 from fem_resonance.solve import verdict
+from fem_resonance.solve.patterns import Pattern, angles_of, part_of
+from fem_resonance.solve.powers import Powers, quantities_of
 from fem_resonance.solve.results import Quantity, Spectrum
 from fem_resonance.solve.solution import Solution
 from fem_resonance.spec.checks import unit_direction
@@ -44,8 +49,21 @@ def solve_bare_stack(study: Study) -> Solution:
     over = ~(relative <= goals.spectrum_tolerance)
     whole = Domain(study.search.contour, study.search.squared)
     purcell = Quantity("1", total, error + 1e-14, np.zeros((0, len(total))), total)
+    quantities, detector, patterns = {"purcell": purcell}, None, []
+    if study.table.far_field is not None:
+        detector, more = detector_of(study.table.far_field, stack, goals, False, study.where)
+        parts = [
+            Powers(
+                detector.powers(one, goals.points, currents, None).real,
+                np.zeros((0, 5, len(total))),
+                0,
+            )
+            for one, currents in _point_sources(dipole, goals.points)
+        ]
+        quantities = quantities_of(parts, "purcell", purcell, detector, goals.points)
+        notes, patterns = notes + more, _patterns(dipole, detector, goals.fields_at)
     return Solution(
-        spectrum=Spectrum(goals.points, goals.unit, {"purcell": purcell}),
+        spectrum=Spectrum(goals.points, goals.unit, quantities),
         singularities=cut_out(whole, (cutoff.singularity() for cutoff in found))[1],
         summary={
             "order": 0,
@@ -57,6 +75,8 @@ def solve_bare_stack(study: Study) -> Solution:
         remarks=notes,
         failures=[verdict.missed_spectrum(goals, over, relative)] if over.any() else [],
         complete_to_q=study.search.lowest_q,
+        detector=detector,
+        patterns=patterns,
     )
 
 
@@ -70,3 +90,31 @@ def _with_rounding(
         shifted, _ = dipole.purcell(points[near] * (1 + _ROUNDING), tolerance)
         error[near] += np.abs(shifted - total[near])
     return total, error
+
+
+def _point_sources(dipole: BareDipole, omega: np.ndarray) -> list[tuple[Radiator, Currents]]:
+    """For each azimuthal order, of a strength at which the host alone would take the power 1."""
+    (x, y, z), stack = dipole.direction, dipole.stack
+    layer, k = stack.layer_at(dipole.height), stack.media.wavenumber(dipole.host, omega).real
+    orders: dict[int | None, list[float]] = {None: [x, y, z]}
+    strength = np.full(len(omega), np.sqrt(4 if z else 8))
+    if dipole.axisymmetric:
+        half = np.hypot(x, z) / 2
+        orders, strength = {0: [0, y, 0], 1: [half, 0, half]}, np.sqrt(6 * np.pi / k)
+    grids = {layer: (np.zeros(1), np.array([dipole.height]))}
+    return [
+        (Radiator(stack, grids, m), {layer: np.outer(strength, part)[..., None, None] + 0j})
+        for m, part in orders.items()
+        if any(part)
+    ]
+
+
+def _patterns(dipole: BareDipole, detector: Detector, omega: np.ndarray) -> list[Pattern]:
+    patterns = []
+    for k, value in enumerate(omega.tolist()):
+        sources = _point_sources(dipole, omega[[k]])
+        parts = [part_of(one, detector, value, currents) for one, currents in sources]
+        patterns.append(
+            Pattern(f"driven_{k + 1}", value, angles_of(dipole.axisymmetric), parts, True)
+        )
+    return patterns

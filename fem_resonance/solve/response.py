@@ -44,7 +44,9 @@ class Response:
         if not self.models:
             yield Piece(np.arange(len(points)), Span(self.solved(points)), np.eye(len(points)))
             return
-        gaps = [np.maximum(w.low.real - points, points - w.high.real) for w, _ in self.models]
+        gaps = [
+            np.maximum(w.low.real - points.real, points.real - w.high.real) for w, _ in self.models
+        ]
         nearest = np.argmin(gaps, axis=0)
         for k, (_, subspace) in enumerate(self.models):
             if len(index := np.flatnonzero(nearest == k)):

@@ -1,11 +1,18 @@
 """What a method has found, before it becomes `Results`."""
 
+from __future__ import annotations
+
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from fem_resonance.physics.singularity import Singularity
 from fem_resonance.solve.fields import Fields
 from fem_resonance.solve.results import Mode, Rejected, Spectrum
+
+if TYPE_CHECKING:
+    from fem_resonance.physics.maxwell.observables.detector import Detector
+    from fem_resonance.solve.patterns import Pattern
 
 
 @dataclass(frozen=True)
@@ -23,3 +30,5 @@ class Solution:
     more_excluded: list[Singularity] = field(default_factory=list)
     unknowns: int = 0
     fields: Fields | None = None
+    detector: Detector | None = None
+    patterns: Sequence[Pattern] = ()

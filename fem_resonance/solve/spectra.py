@@ -9,7 +9,7 @@ from fem_resonance.physics.problem import Channel
 from fem_resonance.riesz.subspace import Span
 from fem_resonance.solve.poles import PoleSet
 from fem_resonance.solve.response import Piece, Response
-from fem_resonance.solve.results import Quantity, Spectrum
+from fem_resonance.solve.results import Quantity
 from fem_resonance.spec.model import Goals
 
 _MOST_PROBES = 8  # in each reduced model
@@ -212,13 +212,13 @@ def _weight(pole: PoleSet, points: np.ndarray, size: np.ndarray) -> np.ndarray:
     return (in_phase + quadrature * np.minimum(1, 3 * width)) / size
 
 
-def spectrum_of(
+def quantity_of(
     parts: list[Estimated],
     modes: list[PoleSet],
     errors: SpectrumErrors,
     goals: Goals,
     area_unit: str,
-) -> Spectrum:
+) -> Quantity:
     points, channel = goals.points, parts[0].sampled.response.channel
     size = np.abs(errors.total) + 1e-300
     relative = 1e-12 + errors.error / size
@@ -227,22 +227,8 @@ def spectrum_of(
         relative += _weight(pole, points, size) * pole.error / distance
         if pole.channel.is_linear:
             relative += np.abs(_share(pole, points, 1j)) / size * pole.imag_error / distance
-    others: dict[str, np.ndarray] = {}
-    for part in parts:
-        for piece in part.sampled.pieces:
-            own = part.sampled.response.channel.other_spectra(
-                points[piece.index], piece.basis, piece.coordinates
-            )
-            for name, values in own.items():
-                others.setdefault(name, np.zeros(len(points)))[piece.index] += values
-    # The sum of scattering and absorption checks the extinction, and so each of the three.
-    imbalance = np.abs(errors.total - sum(others.values())) if others else 0
-    unit, error = area_unit if others else "1", relative * size + imbalance
-    main = Quantity(unit, errors.total, error)
-    if channel.is_linear:
-        shares = np.reshape([_share(pole, points) for pole in modes], (len(modes), len(points)))
-        main = Quantity(unit, errors.total, error, shares, errors.total - shares.sum(axis=0))
-    rest = {
-        name: Quantity(unit, v, 2 * relative * np.abs(v) + imbalance) for name, v in others.items()
-    }
-    return Spectrum(points, goals.unit, {channel.quantity: main, **rest})
+    unit, error = area_unit if channel.quantity == "extinction" else "1", relative * size
+    if not channel.is_linear:
+        return Quantity(unit, errors.total, error)
+    shares = np.reshape([_share(pole, points) for pole in modes], (len(modes), len(points)))
+    return Quantity(unit, errors.total, error, shares, errors.total - shares.sum(axis=0))

@@ -103,7 +103,8 @@ def _without_bodies(study: Study, effort: Effort, cost: window.Cost) -> Solution
     low, high = points.min() * (1 - _AROUND_FIELDS), points.max() * (1 + _AROUND_FIELDS)
     search = Search(Rectangle(low * (1 - 1e-6j), high * (1 + 1e-3j)), False, (low, high), 5e5)
     goals = replace(study.goals, points=points, named=True)
-    meshed = _on_meshes(replace(study, search=search, goals=goals), effort, cost, None)
+    table = study.table.model_copy(update={"far_field": None})
+    meshed = _on_meshes(replace(study, search=search, goals=goals, table=table), effort, cost, None)
     assert meshed.fields is not None
     return replace(
         found,
@@ -131,7 +132,21 @@ def _on_meshes(study: Study, effort: Effort, cost: window.Cost, executor: Any) -
         if not effort.expired:
             final.errors = spectra.checked_in_full(final.estimates, final.errors, goals.points)
         area_unit = "m" if table.problem.type == "planar" else "m^2"
-        spectrum = spectra.spectrum_of(final.estimates, final.modes, final.errors, goals, area_unit)
+        main = spectra.quantity_of(final.estimates, final.modes, final.errors, goals, area_unit)
+        name = final.responses[0].channel.quantity
+        spectrum = Spectrum(goals.points, goals.unit, {name: main})
+    detector, patterns = getattr(final.problem, "detector", None), []
+    if detector and final.errors:
+        from fem_resonance.solve.powers import powers_of, quantities_of
+
+        parts = [powers_of(one, final.modes, goals.points, detector) for one in final.responses]
+        spectrum = replace(
+            spectrum, quantities=quantities_of(parts, name, main, detector, goals.points)
+        )
+    if detector and detector.wanted:
+        from fem_resonance.solve.patterns import patterns_of
+
+        patterns = patterns_of(final.responses, final.modes, goals.fields_at, detector)
     solver = "the fit of the paper's method" if is_paper else "rounding errors and the pole fit"
     depth, fields, problem = _complete_to_q(study.search, final), Fields(final), final.problem
     strongest = max((pole.peak for pole in final.modes), default=0)
@@ -139,7 +154,9 @@ def _on_meshes(study: Study, effort: Effort, cost: window.Cost, executor: Any) -
         spectrum,
         problem.singularities,
         problem.summary(),
-        problem.warnings + verdict.remarks(final, goals, spectrum, depth),
+        problem.warnings
+        + verdict.remarks(final, goals, depth)
+        + (verdict.imbalance(spectrum, goals) if detector and detector.balanced else []),
         failures + verdict.unmet(final, goals, solver),
         depth,
         tuple(
@@ -150,6 +167,8 @@ def _on_meshes(study: Study, effort: Effort, cost: window.Cost, executor: Any) -
         final.strays,
         problem.unknowns,
         fields,
+        detector,
+        patterns,
     )
 
 

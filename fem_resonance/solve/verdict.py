@@ -61,9 +61,7 @@ def missed_spectrum(goals: Goals, over: np.ndarray, relative: np.ndarray) -> str
     )
 
 
-def remarks(
-    final: Round, goals: Goals, spectrum: Spectrum, complete_to_q: float | None
-) -> list[str]:
+def remarks(final: Round, goals: Goals, complete_to_q: float | None) -> list[str]:
     texts = []
     if final.left_out and complete_to_q:
         texts.append(
@@ -80,11 +78,14 @@ def remarks(
     elif not final.modes and not final.left_out:
         excited = " that the source excites" if goals.driven else ""
         texts.append(f"The contour holds no mode{excited}. Widen it, or lower `min_q`.")
-    if "extinction" in spectrum:
-        parts = spectrum["scattering"].total + spectrum["absorption"].total
-        imbalance = np.abs(parts / spectrum["extinction"].total - 1).max()
-        if imbalance > 10 * goals.spectrum_tolerance:
-            texts.append(
-                f"Scattering plus absorption differs from the extinction by up to {imbalance:.1e}."
-            )
     return texts
+
+
+def imbalance(spectrum: Spectrum, goals: Goals) -> list[str]:
+    """For a study in which energy must balance."""
+    if "extinction" not in spectrum:
+        return []
+    parts = spectrum["scattering"].total + spectrum["absorption"].total
+    worst = np.abs(parts / spectrum["extinction"].total - 1).max()
+    text = f"Scattering plus absorption differs from the extinction by up to {worst:.1e}."
+    return [text] * bool(worst > 10 * goals.spectrum_tolerance)

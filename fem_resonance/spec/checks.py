@@ -49,6 +49,8 @@ def check_combinations(table: StudyTable, where: Where) -> None:
         (where / "output" / "fields_at").refuse(
             table.output.fields_at, "a driven field needs a [source]. Add one"
         )
+    if table.far_field is not None and table.problem.type == "schroedinger":
+        (where / "far_field").refuse(None, "a Schrödinger study has none. Leave this out")
     if source is not None:
         _check_source(table, source, where)
 

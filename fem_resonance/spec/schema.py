@@ -322,6 +322,16 @@ class OutputTable(Table):
     include_pml: bool = Field(False, strict=True, description="Keep the PML in the VTU files.")
 
 
+class FarFieldTable(Table):
+    """Asks for far-field powers, efficiencies and patterns. It may be empty."""
+
+    numerical_aperture: Size | None = Field(
+        None,
+        description="n sin θ of the lens, with the n of its half space. If left out, it takes all.",
+    )
+    side: Literal["up", "down"] = Field("up", description="Of the lens; up is towards +y.")
+
+
 class StudyTable(Table):
     """A study file."""
 
@@ -339,6 +349,7 @@ class StudyTable(Table):
     accuracy: AccuracyTable = Field(default_factory=AccuracyTable)
     solver: SolverTable = Field(default_factory=SolverTable)
     output: OutputTable = Field(default_factory=OutputTable)
+    far_field: FarFieldTable | None = None
     parameters: dict[str, Any] = Field(
         {}, description='Named values, used as `"$name"` or `"$name nm"` and handed to a `.geo`.'
     )

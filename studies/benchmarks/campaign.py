@@ -1,6 +1,6 @@
 """Seeded random problems with known answers: is any mode missed or invented, any error too small?
 
-Run: python studies/benchmarks/campaign.py [--cases 330] [--first 0] [--workers 2]
+Run: python studies/benchmarks/campaign.py [--cases 360] [--first 0] [--workers 2]
 """
 
 import argparse
@@ -21,7 +21,7 @@ from fem_resonance import run_study
 TOLERANCES = (1e-3, 1e-5, 1e-7, 1e-4, 1e-9, 1e-6)
 DIPOLE_TOLERANCES = (1e-2, 1e-3, 1e-4, 1e-5, 1e-7)
 LAYER_TOLERANCES = (1e-2, 1e-3, 1e-4, 1e-5)
-FIRST_DIPOLE, FIRST_LAYERS, CASES = 210, 240, 330
+FIRST_DIPOLE, FIRST_LAYERS, FIRST_WAVE, CASES = 210, 240, 330, 360
 
 
 @dataclass
@@ -66,6 +66,9 @@ LAYER_FAMILIES = {
 
 def case_of(seed: int) -> tuple[str, Case]:
     rng = np.random.default_rng(seed)
+    if seed % CASES >= FIRST_WAVE:
+        tolerance = LAYER_TOLERANCES[seed % len(LAYER_TOLERANCES)]
+        return "body in a stack, lit by a wave", layers.body(rng, tolerance, lit=True)
     if seed % CASES >= FIRST_LAYERS:
         family = list(LAYER_FAMILIES)[seed % len(LAYER_FAMILIES)]
         return family, LAYER_FAMILIES[family](rng, LAYER_TOLERANCES[seed % len(LAYER_TOLERANCES)])
@@ -84,12 +87,12 @@ def case_of(seed: int) -> tuple[str, Case]:
 
 
 def _spectrum_ratio(case: Case, spectrum: Any) -> float:
-    ratios = [
-        np.abs(spectrum[name].total - exact)
-        / (spectrum[name].error + case.spectrum_errors * np.abs(exact))
-        for name, exact in (case.spectra(spectrum.axis) if case.spectra else {}).items()
-    ]
-    return float(np.max(ratios, initial=0))
+    ratios, doubts = [np.zeros(1)], case.spectrum_errors
+    for name, exact in (case.spectra(spectrum.axis) if case.spectra else {}).items():
+        doubt = doubts[name] if isinstance(doubts, dict) else doubts * np.abs(exact)
+        ratio = np.abs(spectrum[name].total - exact) / (spectrum[name].error + doubt + 1e-300)
+        ratios.append(ratio[~np.isnan(exact)])
+    return float(np.concatenate(ratios).max())
 
 
 def judge(seed: int) -> Verdict:

@@ -13,7 +13,8 @@ MIN_COUPLING = 1e-3
 class Case:
     """`exact` repeats a degenerate eigenvalue. With a source, `required` marks the strong ones.
 
-    `spectra` gives each quantity at real points. The `errors` are those of these references.
+    `spectra` gives each quantity at real points, NaN where it is not checked. The `errors` are
+    those of these references: relative, or absolute for each quantity.
     """
 
     study: dict
@@ -23,7 +24,7 @@ class Case:
     size: float = 0.0
     spectra: Callable[[np.ndarray], dict[str, np.ndarray]] | None = None
     mode_errors: np.ndarray | float = 1e-13
-    spectrum_errors: np.ndarray | float = 1e-9
+    spectrum_errors: dict[str, np.ndarray] | float = 1e-9
 
 
 def log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
@@ -81,9 +82,10 @@ def _particle_case(
     )
 
     def spectra(omega: np.ndarray) -> dict[str, np.ndarray]:
-        return dict(
-            zip(("extinction", "scattering"), particle.cross_sections(omega, electric), strict=True)
-        )
+        extinction, scattering = particle.cross_sections(omega, electric)
+        lossy = np.all(extinction - scattering > 1e-6 * extinction)
+        absorption = {"absorption": extinction - scattering} if lossy else {}
+        return {"extinction": extinction, "scattering": scattering, **absorption}
 
     exact = np.array([z for z, _, _ in found], complex)
     return Case(study, exact, strong, corners, 2 * particle.radii[-1], spectra)
@@ -214,12 +216,21 @@ def dipole(rng: np.random.Generator, sphere: bool) -> Case:
     exact = np.array([z for z, _, _ in found], complex)
     # The program ranks by the field, not by the Purcell factor, hence the wide margin.
     floor = np.maximum(max(peaks, default=0), particle.purcell(exact.real, r, way))
+    if rng.random() < 0.6:
+        study["far_field"] = {}
+
+    def spectra(omega: np.ndarray) -> dict[str, np.ndarray]:
+        purcell = particle.purcell(omega, r, way)
+        radiated = particle.radiated(omega, r, way) if metallic else purcell
+        far = {"quantum_efficiency": radiated / purcell} if "far_field" in study else {}
+        return {"purcell": purcell, **far}
+
     return Case(
         study,
         exact,
         np.array(peaks) > 4 * MIN_COUPLING * floor,
         band_corners(low, high, min_q),
         2 * radius,
-        lambda omega: {"purcell": particle.purcell(omega, r, way)},
+        spectra,
         spectrum_errors=1e-8,
     )

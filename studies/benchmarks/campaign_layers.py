@@ -60,7 +60,21 @@ def _draw(rng: np.random.Generator, tolerance: float, pairs: int) -> tuple[Case,
         accuracy={"tolerance": tolerance},
     )
     case = Case(study, np.zeros(0, complex), np.zeros(0, bool), band_corners(*band, min_q))
-    case.spectra = lambda points: {"purcell": stack.purcell(points, y, kind)}
+    # The reference's fixed rule would miss the narrow beams of a long Bragg cavity.
+    if np.random.default_rng(int(wavelength)).random() < 0.7 and len(stack.heights) < 16:
+        study["far_field"] = {"numerical_aperture": 0.3 + 4 * width}
+
+    def spectra(points: np.ndarray) -> dict[str, np.ndarray]:
+        found, bottom = {"purcell": stack.purcell(points, y, kind)}, stack.media[0]
+        cones = {"radiated_up": (True, 1), "collected": (True, 0.3 + 4 * width)}
+        if not bottom.plasma and not bottom.constant.imag:
+            cones["radiated_down"] = False, bottom.constant.real**0.5
+        for name, cone in cones.items() if "far_field" in study else ():
+            found[name] = np.full(len(points), np.nan)
+            found[name][::10] = [stack.radiated(one, y, kind, *cone) for one in points[::10]]
+        return found
+
+    case.spectra, case.spectrum_errors = spectra, 1e-8
     return case, stack, wavelength
 
 
@@ -79,7 +93,7 @@ def unseen_body(rng: np.random.Generator, tolerance: float) -> Case:
     return case
 
 
-def body(rng: np.random.Generator, tolerance: float) -> Case:
+def body(rng: np.random.Generator, tolerance: float, lit: bool = False) -> Case:
     """A disk or ridge on the stack or in it, against a finer run in a far larger domain."""
     case, stack, wavelength = _draw(rng, tolerance, 3)
     study, index = case.study, rng.uniform(2.5, 3.6)
@@ -93,6 +107,14 @@ def body(rng: np.random.Generator, tolerance: float) -> Case:
         span = [float(stack.heights[-1] + 0.3 * room * clear), y + max(height - room, 0.3 * room)]
     shape = {"region": "body", "type": "rectangle", "x": [-width, width], "y": span}
     study["geometry"]["shapes"], study["materials"]["body"] = [shape], {"index": index}
+    if lit:
+        bottom, sine = (
+            stack.media[0],
+            rng.uniform(-0.9, 0.9) * (study["problem"]["type"] == "planar"),
+        )
+        upwards = rng.random() < 0.4 and not bottom.plasma and not bottom.constant.imag
+        rise = np.sqrt(1 - sine**2) * (1 if upwards else -1)
+        study["source"] = {"type": "plane_wave", "direction": [sine, rise]}
     low, high = case.corners[0].real, case.corners[1].real
     search = {
         "band": [f"{0.99 * low} rad/s", f"{1.01 * high} rad/s"],
@@ -107,12 +129,13 @@ def body(rng: np.random.Generator, tolerance: float) -> Case:
             "accuracy": {"tolerance": min(tolerance / 10, 1e-4), "padding": 1.3 * wavelength},
         }
     )
-    purcell = second.spectrum["purcell"]
+    quantities = second.spectrum.quantities
+    main = next(iter(quantities.values()))
     case.exact = np.array([mode.eigenvalue for mode in second.modes], complex)
     peaks = np.array([mode.coupling for mode in second.modes])
-    shows = np.abs(purcell.modes / purcell.total).max(axis=1) > 10 * MIN_COUPLING
+    shows = np.abs(main.modes / main.total).max(axis=1) > 10 * MIN_COUPLING
     case.required, case.size = (peaks > 3 * MIN_COUPLING) & shows, 2 * width
     case.mode_errors = np.array([mode.error for mode in second.modes])
-    case.spectra = lambda _: {"purcell": purcell.total}
-    case.spectrum_errors = purcell.error / np.abs(purcell.total)
+    case.spectra = lambda _: {name: one.total for name, one in quantities.items()}
+    case.spectrum_errors = {name: one.error for name, one in quantities.items()}
     return case

@@ -174,6 +174,20 @@ class Particle:
             return 1.5 * n * (n + 1) * (2 * n + 1) * a * f**2 / x**4
         return 0.75 * (2 * n + 1) * a * (df if electric else f) ** 2 / x**2
 
+    def radiated(self, omega: np.ndarray, r: float, direction: str, orders: int = 45) -> np.ndarray:
+        """The part of the Purcell factor that reaches infinity, for a dipole outside."""
+        total, both = 0, self.sphere and direction == "tangential"
+        for n in range(self.sphere, orders):
+            for electric in (True, False) if both else (direction != "axial",):
+                a, f, df, x = self._reflection(n, electric, omega, r)
+                k = int(electric and direction == "tangential")
+                outgoing, regular = (f, df)[k], self.radial(jv, n, x)[k]
+                weight = (
+                    self.reflected(n, electric, omega, r, direction) / (a * outgoing) / outgoing
+                )
+                total += np.nan_to_num(weight.real) * np.abs(regular - a * outgoing) ** 2
+        return total
+
     def purcell(self, omega: np.ndarray, r: float, direction: str, orders: int = 45) -> np.ndarray:
         """Of a "radial", "tangential" or (cylinder) "axial" dipole, outside or in a solid body."""
         both = self.sphere and direction == "tangential"

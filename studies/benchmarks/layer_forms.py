@@ -55,39 +55,64 @@ class Layers:
             half * weights
         ).ravel()
 
-    def _purcell(self, omega: float, y: float, kind: str) -> float:
-        (s, ds), k = self._path(omega, y), omega / LIGHT_SPEED * 1e-9
-        own = int(np.searchsorted(self.heights, y))
-        normal = {medium: 1j * np.sqrt(s**2 - medium(omega)) for medium in set(self.media)}
-        cuts = [*self.heights[:own], y, *self.heights[own:]]
-        pieces = list(zip(self.media[1 : own + 1], np.diff(cuts)[:own], strict=True))
-        above = list(zip(self.media[own:-1], np.diff(cuts)[own:], strict=True))
+    def _admittances(self, omega: float, y: float, s: np.ndarray, magnetic: bool) -> list[tuple]:
+        """Looking down and up from the dipole: the admittance, and the flux that gets through."""
+        k, own = omega / LIGHT_SPEED * 1e-9, int(np.searchsorted(self.heights, y))
+        normal = {medium: 1j * np.sqrt(s**2 - medium(omega) - 1e-20j) for medium in set(self.media)}
+        plain = {m: kz / (m(omega) if magnetic else 1) for m, kz in normal.items()}
+        thicknesses = np.diff([*self.heights[:own], y, *self.heights[own:]])
+        below = list(zip(self.media[1 : own + 1], thicknesses[:own], strict=True))
+        above = list(zip(self.media[own:-1], thicknesses[own:], strict=True))
+        seen = []
+        for end, way in ((self.media[0], below), (self.media[-1], above[::-1])):
+            total, flux = plain[end], plain[end].real
+            for medium, thickness in way:
+                phase = k * normal[medium] * thickness
+                tangent, decay = -1j * np.tan(phase), np.exp(1j * phase)
+                divisor = 1 + total / plain[medium] * tangent
+                total = (total + plain[medium] * tangent) / divisor
+                flux = flux * np.abs(2 * decay / (1 + decay**2) / divisor) ** 2
+            seen.append((total, flux))
+        return seen
 
-        def admittances(magnetic: bool) -> tuple[np.ndarray, np.ndarray]:
-            """Looking down and looking up from the dipole, over the host's own."""
-            plain = {m: kz / (m(omega) if magnetic else 1) for m, kz in normal.items()}
-            seen = []
-            for end, way in ((self.media[0], pieces), (self.media[-1], above[::-1])):
-                total = plain[end]
-                for medium, thickness in way:
-                    tangent = -1j * np.tan(k * normal[medium] * thickness)
-                    total = (total + plain[medium] * tangent) / (
-                        1 + total / plain[medium] * tangent
-                    )
-                seen.append(total / plain[self.media[own]])
-            return seen[0], seen[1]
-
-        host, kz = self.media[own](omega), normal[self.media[own]]
-        down, up = admittances(True)
-        across, along = 2 / (down + up) - 1, 2 * down * up / (down + up) - 1
-        electric = 2 / sum(admittances(False)) - 1
-        integrand = {
-            "vertical": 1.5 * s**3 * across / host**1.5,
-            "horizontal": 0.75 * s * (electric + kz**2 / host * along) / host**0.5,
-            "line along z": 2 / np.pi * electric,
-            "line along y": 4 / np.pi * s**2 / host * across,
-            "line along x": 4 / np.pi * kz**2 / host * along,
+    def _weighted(self, kind: str, host: complex, s: np.ndarray, *waves: np.ndarray) -> np.ndarray:
+        """From the responses to a current along z, along y and along the waves."""
+        electric, across, along = waves
+        return {
+            "vertical": 3 * s**3 * across / host**2 / np.real(host**0.5),
+            "horizontal": 1.5 * s * (electric + along) / np.real(host**0.5),
+            "line along z": 4 / np.pi * electric,
+            "line along y": 8 / np.pi * s**2 * across / host**2,
+            "line along x": 8 / np.pi * along,
         }[kind]
-        if "line" not in kind:  # in an absorbing host, the unit is that of Re n
-            integrand *= host**0.5 / np.real(host**0.5)
-        return float(1 + np.sum(integrand / kz * ds).real)
+
+    def _purcell(self, omega: float, y: float, kind: str) -> float:
+        (s, ds), host = self._path(omega, y), self.medium_at(y)(omega)
+        (down, _), (up, _) = self._admittances(omega, y, s, True)
+        (below, _), (above, _) = self._admittances(omega, y, s, False)
+        kz = 1j * np.sqrt(s**2 - host)
+        echoes = (
+            1 / (below + above) - 0.5 / kz,
+            1 / (down + up) - 0.5 * host / kz,
+            down * up / (down + up) - 0.5 * kz / host,
+        )
+        return float(1 + np.sum(self._weighted(kind, host, s, *echoes) * ds).real)
+
+    def radiated(self, omega: float, y: float, kind: str, upwards: bool, aperture: float) -> float:
+        """The flux into a clear half space, of the waves with n sin θ below the aperture."""
+        kinks = [
+            medium(omega).real ** 0.5
+            for medium in (self.media[0], self.media[-1])
+            if not medium.plasma
+        ]
+        ends = np.unique(np.minimum([0, aperture, *kinks], aperture))
+        nodes, weights = np.polynomial.legendre.leggauss(8)
+        t = np.pi * (np.arange(500)[:, None] + (nodes + 1) / 2).ravel() / 500
+        s = (ends[:-1, None] + np.diff(ends)[:, None] * (1 - np.cos(t)) / 2).ravel()
+        ds = np.outer(np.diff(ends), np.sin(t) * np.tile(weights, 500) * np.pi / 2000).ravel()
+        order = slice(None, None, 1 if upwards else -1)
+        (back, _), (ahead, flux) = self._admittances(omega, y, s, True)[order]
+        (behind, _), (before, passing) = self._admittances(omega, y, s, False)[order]
+        across = flux / np.abs(back + ahead) ** 2
+        waves = passing / np.abs(behind + before) ** 2, across, across * np.abs(back) ** 2
+        return float(self._weighted(kind, self.medium_at(y)(omega).real, s, *waves) @ ds)

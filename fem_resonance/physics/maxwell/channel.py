@@ -8,15 +8,15 @@ import numpy as np
 from fem_resonance.base.units import EPSILON_0, MU_0
 from fem_resonance.fem.estimate import cell_errors, similar_columns
 from fem_resonance.fem.operator import CellOperator
-from fem_resonance.fem.space import Frame, Quantities, Space
+from fem_resonance.fem.space import Quantities, Space
 from fem_resonance.geometry.mesh import CurvedMesh
 from fem_resonance.geometry.mirror import folded
 from fem_resonance.physics.maxwell import continuum
 from fem_resonance.physics.maxwell.backgrounds.stack import Stack
 from fem_resonance.physics.maxwell.formulations import Polarization
 from fem_resonance.physics.maxwell.media import Media
+from fem_resonance.physics.maxwell.observables.emission import Emission
 from fem_resonance.physics.maxwell.singularities import neighbours
-from fem_resonance.physics.maxwell.sources.plane_wave import PlaneWave
 from fem_resonance.physics.maxwell.sources.source import Source
 from fem_resonance.physics.problem import Basis, Channel
 
@@ -48,11 +48,11 @@ class MaxwellChannel(Channel):
         scale: float,
         in_plane: tuple[float, float],
         branch_points: np.ndarray,
-        stack: Stack | None,
+        stack: Stack,
     ) -> None:
         self.branch_points, self._stack = branch_points, stack
         self.space = Space(mesh, order, polarization.formulation, stretch)
-        self._media, self._polarization, self._drive = media, polarization, drive
+        self._media, self._polarization, self.drive = media, polarization, drive
         self._safety, self._sampling, self._scale, self._in_plane = (
             safety,
             sampling,
@@ -88,34 +88,30 @@ class MaxwellChannel(Channel):
         return sizes[:-1]
 
     def linear(self, points: np.ndarray, observable: np.ndarray) -> np.ndarray:
-        assert self._drive is not None
-        return self._drive.linear(points, observable)
+        assert self.drive is not None
+        return self.drive.linear(points, observable)
 
     def modal_detection(self, value: complex, points: np.ndarray) -> np.ndarray:
-        assert self._drive is not None
-        # A dipole reads the field at a point at any frequency; an incident wave changes with it.
-        return self._drive.detection(
-            points + 0j if isinstance(self._drive, PlaneWave) else np.full(len(points), value)
-        )
+        assert self.drive is not None
+        return self.drive.modal_detection(value, points)
 
     def spectrum(self, points: np.ndarray, basis: Basis, coordinates: np.ndarray) -> np.ndarray:
-        assert self._drive is not None
+        assert self.drive is not None
         total = self.linear(points, self.observed(points, basis, coordinates))
-        return total + self._drive.direct(self.space, points)
+        return total + self.drive.direct(self.space, points)
 
-    def other_spectra(
-        self, points: np.ndarray, basis: Basis, coordinates: np.ndarray
-    ) -> dict[str, np.ndarray]:
-        if not isinstance(self._drive, PlaneWave):
-            return {}
-        # A few fields span the whole spectrum, which makes the quadratic forms cheap.
-        directions, sizes, _ = np.linalg.svd(
-            coordinates / np.linalg.norm(coordinates, axis=0), full_matrices=False
-        )
-        directions = directions[:, sizes > 1e-7]
-        fields, coordinates = basis.lift(directions), directions.conj().T @ coordinates
-        return self._drive.scattering_and_absorption(
-            self.space, self._parts, self._functions, points, fields, coordinates
+    def emission(self, fields: np.ndarray, omega: np.ndarray) -> Emission:
+        """Of the columns of `fields`, for frequencies among or between `omega`."""
+        return Emission(
+            self.space,
+            self._parts,
+            self._functions,
+            self._stack,
+            self._polarization,
+            self.drive,
+            omega,
+            fields,
+            heated=self.quantity == "extinction",
         )
 
     def errors(
@@ -125,17 +121,17 @@ class MaxwellChannel(Channel):
         factors = self.operator.coefficients(z)
 
         def loads(space: Space, cells: np.ndarray) -> np.ndarray | None:
-            local = self._drive.columns(space, cells) if self._drive and len(points) else None
-            if local is None or self._drive is None:
+            local = self.drive.columns(space, cells) if self.drive and len(points) else None
+            if local is None or self.drive is None:
                 return None
-            return local @ np.pad(self._drive.coefficients(points), ((0, 0), (count, 0)))
+            return local @ np.pad(self.drive.coefficients(points), ((0, 0), (count, 0)))
 
         vectors = np.hstack([modes, solutions])
         errors = self._safety * cell_errors(
             self.space, self._parts, factors, vectors, similar_columns(z, factors), loads
         )
         driven = (
-            self._drive.error_of(points, errors[count:].T).T if self._drive else errors[count:].real
+            self.drive.error_of(points, errors[count:].T).T if self.drive else errors[count:].real
         )
         return errors[:count], driven
 
@@ -176,9 +172,9 @@ class MaxwellChannel(Channel):
         return np.abs(slope), np.abs(slope) / gain
 
     def driven_pml_errors(self, points: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-        assert self._drive is not None
+        assert self.drive is not None
         slope, gain = self._stretch_slope(points, vectors)
-        return np.hypot(*(self._drive.error_of(points, turn * slope / gain) for turn in (1, 1j)))
+        return np.hypot(*(self.drive.error_of(points, turn * slope / gain) for turn in (1, 1j)))
 
     def of_the_continuum(
         self, values: np.ndarray, vectors: np.ndarray, errors: np.ndarray
@@ -254,8 +250,8 @@ class MaxwellChannel(Channel):
             name: space.values(q, local, tables).reshape(len(q), -1).T
             for name, q in quantities.items()
         }
-        if kind == "total" and isinstance(self._drive, PlaneWave):
-            self._add_incident(values, self._drive, frame, z)
+        if kind == "total" and self.drive:
+            self.drive.add_incident(values, cells, frame, z)
         phases = self._polarization.phases
         if kind != "mode" and self.azimuthal_order:
             cosine, sine = self._in_plane
@@ -280,13 +276,3 @@ class MaxwellChannel(Channel):
                 charge * values["potential"][:, 0],
             )
         return fields
-
-    def _add_incident(
-        self, values: dict[str, np.ndarray], wave: PlaneWave, frame: Frame, z: complex
-    ) -> None:
-        omega = np.array([z])
-        field = wave.incident(wave.distance(frame).ravel(), omega)[..., 0].T
-        heading = np.array([wave.direction.real, wave.direction.imag, 0])
-        for name in values.keys() & {"E", "F"}:
-            values[name] += field
-        values["curl"] += 1j * self._media.wavenumber(wave.host, omega) * np.cross(heading, field)

@@ -4,6 +4,7 @@ import numpy as np
 
 from fem_resonance.fem.space import Space
 from fem_resonance.geometry.mesh import CurvedMesh
+from fem_resonance.physics.maxwell.backgrounds.contrast import cell_layers
 from fem_resonance.physics.maxwell.backgrounds.stack import Stack
 from fem_resonance.physics.maxwell.media import Media
 
@@ -20,7 +21,7 @@ def of_coarse_pml(mesh: CurvedMesh, values: np.ndarray, errors: np.ndarray) -> n
 def unheld_plasmons(
     space: Space,
     media: Media,
-    stack: Stack | None,
+    stack: Stack,
     values: np.ndarray,
     vectors: np.ndarray,
     errors: np.ndarray,
@@ -29,12 +30,11 @@ def unheld_plasmons(
 
     A bare stack has no mode, so a pole is one only if the bodies move it by more than its error.
     """
-    if stack is None or not len(values):
+    if not stack.heights or not len(values):
         return np.zeros(len(values), bool)
     mesh, epsilon = space.mesh, np.array([one.epsilon(values) for one in media.materials])
     metallic = np.any(epsilon[list(stack.regions)].real < 0, axis=0)
-    heights = mesh.points[mesh.triangles].imag.mean(axis=1)
-    bare = np.array(stack.regions)[np.searchsorted(stack.heights, heights)]
+    bare = np.array(stack.regions)[cell_layers(mesh, stack)]
     shifts = np.zeros(len(values))
     for cells in space.chunks(np.flatnonzero((mesh.regions != bare) & metallic.any())):
         _, quantities, volume = space.at_quadrature(cells)

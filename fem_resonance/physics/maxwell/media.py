@@ -12,6 +12,12 @@ from fem_resonance.materials.model import Material
 from fem_resonance.riesz.operators import Monomial, ScalarFunction
 
 
+def outgoing_root(epsilon: np.ndarray) -> np.ndarray:
+    """The branch of √ε that is continuous for dielectrics and for metals."""
+    root = np.sqrt(epsilon)
+    return np.where((root / np.exp(1j * np.pi / 3)).real < 0, -root, root)
+
+
 @dataclass(frozen=True)
 class Media:
     """One material for each region of the mesh, and the mesh's unit of length in metres."""
@@ -27,11 +33,7 @@ class Media:
         return omega * (self.metres / LIGHT_SPEED)
 
     def wavenumber(self, region: int, omega: np.ndarray) -> np.ndarray:
-        """n·k, with the branch of √ε that is continuous for dielectrics and for metals."""
-        turn = np.exp(1j * np.pi / 3)
-        root = np.sqrt(self.materials[region].epsilon(omega))
-        index = np.where((root / turn).real < 0, -root, root)
-        return index * self.vacuum_wavenumber(omega)
+        return outgoing_root(self.materials[region].epsilon(omega)) * self.vacuum_wavenumber(omega)
 
     def _mass(self, material: Material, omega: np.ndarray) -> np.ndarray:
         return -(self.vacuum_wavenumber(omega) ** 2) * material.local_epsilon(omega)

@@ -12,12 +12,19 @@ from fem_resonance.base.polynomials import lattice
 from fem_resonance.base.units import EPSILON_0
 from fem_resonance.fem.space import Space
 from fem_resonance.geometry.mesh import CurvedMesh
-from fem_resonance.geometry.mirror import with_images
 from fem_resonance.physics.maxwell import formulations, refinement
+from fem_resonance.physics.maxwell.backgrounds.contrast import (
+    cell_layers,
+    contrasts,
+    in_bodies,
+    points_by_layer,
+)
 from fem_resonance.physics.maxwell.backgrounds.stack import Stack
 from fem_resonance.physics.maxwell.channel import MaxwellChannel, Sampling
 from fem_resonance.physics.maxwell.media import Media
+from fem_resonance.physics.maxwell.observables.detector import Detector
 from fem_resonance.physics.maxwell.sources.dipole import Ball, Dipole
+from fem_resonance.physics.maxwell.sources.illumination import InOneMedium, OnLayers
 from fem_resonance.physics.maxwell.sources.plane_wave import PlaneWave
 from fem_resonance.physics.maxwell.sources.source import Source
 from fem_resonance.physics.maxwell.symmetry import parity
@@ -45,7 +52,8 @@ class MaxwellProblem(Problem):
     include_pml: bool
     weakest_amplitude: float
     branch_points: np.ndarray
-    stack: Stack | None
+    stack: Stack
+    detector: Detector | None
     mesh: CurvedMesh
     stretch: complex
     media: Media
@@ -137,7 +145,8 @@ class MaxwellProblem(Problem):
     def host(self) -> int:
         if self.dipole is not None:
             return int(self.mesh.regions[self.mesh.locate(np.array([self.dipole.center]))[1][0]])
-        return int(self.mesh.regions[self.mesh.in_pml][0])
+        assert self.source is not None
+        return self.stack.half_space(1 if unit_direction(self.source)[1] < 0 else -1)
 
     def _drive(self, polarization: formulations.Polarization) -> Source | None:
         source, m = self.source, polarization.azimuthal_order
@@ -153,18 +162,13 @@ class MaxwellProblem(Problem):
             )
         along_wire = self.equation.polarization == "Ez"
         amplitude = [1, 0, 1] if m else [0, 0, 1] if along_wire else [-y, x, 0]
-        scatters = np.array(
-            [material != self.media.materials[self.host] for material in self.media.materials]
+        mesh, stack = self.mesh, self.stack
+        points = points_by_layer(mesh, stack, in_bodies(mesh, stack))
+        wave = (OnLayers if stack.heights else InOneMedium)(
+            stack, complex(x, y), np.array(amplitude, float), points, self.omega
         )
-        points = self.mesh.map(np.flatnonzero(scatters[self.mesh.regions]), lattice(3)[0])[0]
         return PlaneWave(
-            self.media,
-            self.host,
-            complex(x, y),
-            np.array(amplitude, float),
-            polarization,
-            with_images(points.ravel(), self.mesh.mirrors),
-            self.omega,
+            wave, contrasts(mesh, stack, self.omega), cell_layers(mesh, stack), bool(m)
         )
 
     def mode_volume(self, value: complex, residue: complex) -> complex | None:

@@ -10,17 +10,20 @@ from fem_resonance.geometry.corners import find_corners
 from fem_resonance.geometry.groups import BACKGROUND
 from fem_resonance.geometry.mesh import CurvedMesh
 from fem_resonance.physics.maxwell import grading, support
+from fem_resonance.physics.maxwell.backgrounds.cutoffs import oblique_resonances
 from fem_resonance.physics.maxwell.backgrounds.stack import Stack
 from fem_resonance.physics.maxwell.media import Media
 from fem_resonance.physics.maxwell.meshing.first import first_mesh, graded
 from fem_resonance.physics.maxwell.meshing.plan import MeshPlan, length_scale
+from fem_resonance.physics.maxwell.observables.detector import Detector
+from fem_resonance.physics.maxwell.observables.request import detector_of
 from fem_resonance.physics.maxwell.problem import MaxwellProblem
 from fem_resonance.physics.maxwell.singularities import material_poles, plasmonic_points
 from fem_resonance.physics.maxwell.sources.placement import Misplaced
 from fem_resonance.physics.singularity import MATERIAL, Singularity, cut_out
-from fem_resonance.riesz.domain import Domain
-from fem_resonance.spec.checks import azimuthal_orders
-from fem_resonance.spec.model import Goals, Study
+from fem_resonance.riesz.domain import Domain, Window
+from fem_resonance.spec.checks import azimuthal_orders, unit_direction
+from fem_resonance.spec.model import Geometry, Goals, Study
 from fem_resonance.spec.schema import StudyTable
 
 _RANDOM_AMPLITUDE = 1e-5  # a random load gives every mode an amplitude near 1 / √unknowns
@@ -40,10 +43,6 @@ def media_of(study: Study) -> tuple[tuple[str, ...], Media, float]:
     media = Media(tuple(materials), scale * geometry.metres)
     spectrum = study.goals.points if table.source else np.zeros(0)
     support.check_media(study.where / "materials", geometry, names, media, spectrum)
-    if geometry.layers and table.source and table.source.type == "plane_wave":
-        (study.where / "source" / "type").refuse(
-            "plane_wave", "a plane wave on layers is not supported. Use a dipole, or no source"
-        )
     return names, media, scale
 
 
@@ -69,6 +68,7 @@ def maxwell_problem(study: Study, most_mirrors: int) -> MaxwellProblem:
         along_wire,
         table.problem.azimuthal_order or 0,
         most_mirrors,
+        table.far_field is not None or bool(table.source and table.source.type == "plane_wave"),
         table.accuracy,
         names,
         media,
@@ -82,8 +82,8 @@ def maxwell_problem(study: Study, most_mirrors: int) -> MaxwellProblem:
         (where / "source" / "position").refuse(list(table.source.position), str(reason))
     mesh = first.mesh
     support.check_mesh(where / "materials", mesh, media)
-    if table.source and table.source.type == "plane_wave":
-        support.check_plane_wave(where, mesh, media, geometry.axisymmetric)
+    stack = _background(geometry, mesh, names, media, scale)
+    detector, notes = _detector(study, mesh, stack)
     corners = find_corners(mesh, geometry.axisymmetric)
     if not along_wire:
         points = plasmonic_points(
@@ -94,21 +94,33 @@ def maxwell_problem(study: Study, most_mirrors: int) -> MaxwellProblem:
         met += more
     domain, cuts = cut_out(domain, (cutoff.singularity() for cutoff in first.cutoffs))
     met += cuts
+    if table.source and table.source.type == "plane_wave":
+        direction = complex(*unit_direction(table.source)[:2])
+        domain, more = cut_out(
+            domain, oblique_resonances(stack, Window.around(omega), direction, not along_wire)
+        )
+        met += more
     alpha = np.array([grading.exponent(corner, media, omega, along_wire) for corner in corners])
+    # The main observable converges with the square of the field's error, and all else with itself.
+    sees_fields = len(goals.fields_at) or detector and (detector.wanted or stack.heights)
+    field_accuracy = goals.spectrum_tolerance if sees_fields else _ROUGHEST_SEARCH
     problem = MaxwellProblem(
         domain,
         first.order,
         met,
-        singularity_notes(met) + _mesh_notes(where, geometry.regions, mesh, first.hides_modes),
+        singularity_notes(met)
+        + notes
+        + _mesh_notes(where, geometry.regions, mesh, first.hides_modes),
         first.unreliable,
         branch_points=np.array([cutoff.value for cutoff in first.cutoffs], complex),
-        stack=Stack.of(geometry.layers, names, media, scale) if geometry.layers else None,
+        stack=stack,
+        detector=detector,
         geometry=geometry,
         equation=table.problem,
         source=table.source,
         accuracy=table.accuracy,
         include_pml=table.output.include_pml,
-        weakest_amplitude=_weakest_amplitude(goals, mesh, media, omega),
+        weakest_amplitude=min(_weakest_amplitude(goals, mesh, media, omega), field_accuracy),
         mesh=graded(plan, first, corners, alpha),
         stretch=first.stretch,
         media=media,
@@ -132,6 +144,26 @@ def maxwell_problem(study: Study, most_mirrors: int) -> MaxwellProblem:
     return problem
 
 
+def _background(
+    geometry: Geometry, mesh: CurvedMesh, names: tuple[str, ...], media: Media, scale: float
+) -> Stack:
+    if geometry.mesh is None:
+        return Stack.of(geometry.layers, names, media, scale)
+    return Stack(media, (int(mesh.regions[mesh.in_pml.argmax()]),), ())
+
+
+def _detector(study: Study, mesh: CurvedMesh, stack: Stack) -> tuple[Detector | None, list[str]]:
+    where, table, axisymmetric = study.where, study.table, study.geometry.axisymmetric
+    if table.source and table.source.type == "plane_wave":
+        support.check_open(where / "source" / "type", "a plane wave", mesh, stack, axisymmetric)
+        support.check_wave(where, table.source, mesh, stack, study.goals.real_points(40))
+        return detector_of(table.far_field, stack, study.goals, True, where)
+    if table.far_field is None:
+        return None, []
+    support.check_open(where / "far_field", "a far field", mesh, stack, axisymmetric)
+    return detector_of(table.far_field, stack, study.goals, False, where)
+
+
 def _require_some(where: Where, domain: Domain) -> None:
     if not len(domain.boundary()):
         (where / "search").refuse(
@@ -153,10 +185,7 @@ def _weakest_amplitude(goals: Goals, mesh: CurvedMesh, media: Media, omega: np.n
     loss = np.min(epsilon.imag / (np.abs(epsilon) + 1), initial=1 if inner else 0)
     narrowest = omega.real.min() * max(loss, 1e-8) / 20
     widest = max(-omega.imag.min(), narrowest)
-    detection = 0.5 * np.sqrt(max(goals.min_coupling, 1e-10) * narrowest / widest)
-    return float(
-        min(detection, goals.spectrum_tolerance if len(goals.fields_at) else _ROUGHEST_SEARCH)
-    )
+    return float(0.5 * np.sqrt(max(goals.min_coupling, 1e-10) * narrowest / widest))
 
 
 def singularity_notes(met: list[Singularity]) -> list[str]:

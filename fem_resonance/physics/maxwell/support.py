@@ -7,9 +7,13 @@ from fem_resonance.base.validation import Where
 from fem_resonance.geometry.groups import BACKGROUND
 from fem_resonance.geometry.mesh import CurvedMesh
 from fem_resonance.materials.model import Material
+from fem_resonance.physics.maxwell.backgrounds.contrast import in_bodies
+from fem_resonance.physics.maxwell.backgrounds.stack import Stack
 from fem_resonance.physics.maxwell.media import Media
 from fem_resonance.physics.maxwell.singularities import neighbours
+from fem_resonance.spec.checks import unit_direction
 from fem_resonance.spec.model import Geometry, Goals
+from fem_resonance.spec.schema import SourceTable
 
 _OPAQUE = 0.5  # Im ε / Re ε at which light is absorbed within a third of its wavelength
 
@@ -59,35 +63,41 @@ def check_mesh(where: Where, mesh: CurvedMesh, media: Media) -> None:
             )
 
 
-def check_plane_wave(top: Where, mesh: CurvedMesh, media: Media, axisymmetric: bool) -> None:
-    kind, where, outer = (
-        top / "source" / "type",
-        top / "materials",
-        mesh.regions[mesh.in_pml].tolist(),
-    )
-    if not outer:
-        kind.refuse(
-            "plane_wave", "a plane wave needs an open domain. Add a region named 'pml' to the mesh"
-        )
-    host = media.materials[outer[0]]
+def check_open(where: Where, what: str, mesh: CurvedMesh, stack: Stack, axisymmetric: bool) -> None:
+    """An incident wave and a far field need to know all that lies around the bodies."""
+    if not mesh.in_pml.any():
+        where.refuse(None, f"{what} needs an open domain. Add a region named 'pml' to the mesh")
     touching = np.isin(mesh.triangles, mesh.triangles[mesh.in_pml]).any(axis=1)
-    if any(media.materials[region] != host for region in np.unique(mesh.regions[touching])):
-        kind.refuse(
-            "plane_wave",
-            "a plane wave on layers, or on bodies that touch the PML, is not supported. "
-            "Use a dipole",
-        )
-    if all(media.materials[region] == host for region in np.unique(mesh.regions)):
+    host, materials = stack.media.materials[stack.regions[0]], stack.media.materials
+    if not stack.heights and any(materials[k] != host for k in np.unique(mesh.regions[touching])):
         where.refuse(
-            None, "every region has the background's material, so nothing scatters. Change one"
+            None,
+            f"{what} on a mesh whose layers or bodies touch the PML is not supported. "
+            "Give shapes and `layers`, or a .geo",
         )
     walls = mesh.edges[(mesh.edge_cells[:, 1] < 0) & ~mesh.seams.any(axis=0)]
     off_axis = (mesh.points[walls].real.max(axis=1) > 0) | (not axisymmetric)
     if np.any(off_axis & np.all(mesh.depth[walls] == 0, axis=1)):
-        kind.refuse(
-            "plane_wave",
-            "a plane wave on conducting walls or holes is not supported. "
-            "Fill them, and close the PML",
+        where.refuse(
+            None,
+            f"{what} on conducting walls or holes is not supported. Fill them, and close the PML",
+        )
+
+
+def check_wave(
+    top: Where, source: SourceTable, mesh: CurvedMesh, stack: Stack, omega: np.ndarray
+) -> None:
+    where, (_, rise, _) = top / "source" / "direction", unit_direction(source)
+    if stack.heights and not rise:
+        where.refuse(source.direction, "a wave along the layers comes from neither side. Tilt it")
+    if (1 if rise < 0 else -1) not in stack.open_sides(omega):
+        where.refuse(
+            source.direction,
+            "the wave would come through a half space that absorbs it. Light the other side",
+        )
+    if not in_bodies(mesh, stack).any():
+        (top / "materials").refuse(
+            None, "every body has the material around it, so nothing scatters. Change one"
         )
 
 

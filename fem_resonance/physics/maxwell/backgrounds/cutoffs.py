@@ -12,14 +12,16 @@ import numpy as np
 
 from fem_resonance.base.units import nanometres
 from fem_resonance.physics.maxwell.backgrounds.stack import Stack
+from fem_resonance.physics.maxwell.backgrounds.waves import StackWave
 from fem_resonance.physics.singularity import STACK, Singularity
-from fem_resonance.riesz.contours import Polygon
+from fem_resonance.riesz.contours import Polygon, Rectangle
 from fem_resonance.riesz.domain import Window
 
 _STARTS_PER_FRINGE = 5
 _BEYOND = 0.15  # of the frequency: resonances this near the search still slow its guided waves
 _OPENING = 0.2  # the half-width of what is left out around a cut, over the way along it
 _TIP = 1e-6, 3e-3  # the least and the most that is left out around a branch point, relative
+_AROUND_A_POLE = 0.02  # of its half-width: what is left out
 _STEPS_ALONG = 16
 
 
@@ -47,8 +49,10 @@ def distinct(values: np.ndarray) -> np.ndarray:
     return np.array(kept, complex)
 
 
-def resonances(stack: Stack, region: Window) -> np.ndarray:
-    """Those in the region and somewhat beyond it, by real part."""
+def resonances(
+    stack: Stack, region: Window, logarithm: Callable[[np.ndarray], np.ndarray]
+) -> np.ndarray:
+    """The zeros of exp(logarithm) in the region and somewhat beyond it, by real part."""
     if len(stack.regions) < 3:
         return np.zeros(0, complex)
     low, high = (1 - _BEYOND) * region.low.real, (1 + _BEYOND) * region.high.real
@@ -59,7 +63,7 @@ def resonances(stack: Stack, region: Window) -> np.ndarray:
     spacing = high / max(_STARTS_PER_FRINGE * fringes, 40)
     depths = np.append(0, -np.geomspace(min(spacing, -deepest), -deepest, 4))
     starts = np.add.outer(1j * depths, np.arange(low, high + spacing, spacing)).ravel()
-    found = distinct(zeros(lambda omega: stack.mismatch(omega, 0.0, False), starts, 2 * spacing))
+    found = distinct(zeros(logarithm, starts, 2 * spacing))
     return found[(found.real > low) & (found.real < high) & (found.imag > deepest)]
 
 
@@ -89,8 +93,7 @@ class Cutoff:
         cloud = np.ravel(along + radii * np.exp(1j * np.pi * (np.arange(8)[:, None] + 0.5) / 4))
         scaled = (cloud - self.value) / abs(self.value)
         corners = cloud[ConvexHull(np.column_stack([scaled.real, scaled.imag])).vertices]
-        q = abs(self.value.real / (2 * self.value.imag or 1e-300))
-        text = f"{nanometres(self.value.real):.6g} nm, Q {q:.3g}; a guided wave has its cutoff here"
+        text = f"{_place(self.value)}; a guided wave has its cutoff here"
         return Singularity(self.value, Polygon(list(corners)), text, STACK, cuts=self.cuts)
 
 
@@ -101,7 +104,7 @@ def cutoffs(
 
     `kinds` holds False for TE waves and True for TM ones.
     """
-    values = resonances(stack, region)
+    values = resonances(stack, region, lambda omega: stack.mismatch(omega, 0.0, False))
     if not len(values):
         return []
     traced = [_traced(stack, values, region, direction, magnetic) for magnetic in kinds]
@@ -113,6 +116,28 @@ def cutoffs(
         )
         for k, value in enumerate(values)
     ]
+
+
+def oblique_resonances(
+    stack: Stack, region: Window, direction: complex, magnetic: bool
+) -> list[Singularity]:
+    """The poles of the bare stack's response to a wave that travels in this direction."""
+
+    def logarithm(omega: np.ndarray) -> np.ndarray:
+        side = 1 if direction.imag < 0 else -1
+        return -np.log(StackWave(stack, omega, direction.real, side, magnetic).transmitted)
+
+    found = []
+    for value in resonances(stack, region, logarithm).tolist() if direction.real else ():
+        reach = _AROUND_A_POLE * abs(value.imag) * (1 + 1j)
+        text = f"{_place(value)}, at the wave's angle"
+        found.append(Singularity(value, Rectangle(value - reach, value + reach), text, STACK))
+    return found
+
+
+def _place(value: complex) -> str:
+    q = abs(value.real / (2 * value.imag or 1e-300))
+    return f"{nanometres(value.real):.6g} nm, Q {q:.3g}"
 
 
 def _traced(

@@ -5,23 +5,19 @@ below the axis, but no nearer to it than the metals' loss allows: with A = ∫|H
 equation gives Im(β²A) ≥ 0, and Re A < 0 then makes |arg β²| ≥ arctan min(Im ε / |Re ε|).
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
+from fem_resonance.base.quadrature import integrals
 from fem_resonance.physics.maxwell.backgrounds.stack import Stack
 
 _STEEPEST = 0.5  # radians; evanescent waves have their poles near −π/2
 _LEAST_LOSS = 1e-8  # lent to a lossless metal, so that its backward waves leave the axis
+_DARK = 1e-3  # below this Purcell factor an error counts as absolute
 _DECAYED = 45  # the exponent at which an evanescent wave's way there and back ends the path
 # In the largest wavenumber. At a cutoff of quality Q the integrand peaks within 1 / √Q of zero.
 _FIRST_BREAKS = np.array([0, 1e-7, 2e-6, 4e-5, 7e-4, 0.01, 0.06, 0.2, 0.45, 0.8, 1.3])
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
-_MOST_HALVINGS = 45
-_MOST_PANELS = 4000  # for one frequency; more are only chasing rounding errors
-_ROUNDING = 2e-14
-_AT_ONCE = 1000  # panels, so that the arrays stay in the cache
 
 
 @dataclass(frozen=True)
@@ -74,8 +70,12 @@ class BareDipole:
 
         reach = 3 + _DECAYED / (2 * self.clearance * top.min())
         beyond = np.geomspace(2.2, reach, int(np.log(reach)) + 2)
-        integral, error = _adaptive(
-            integrand, np.append(_FIRST_BREAKS, beyond), len(omega), tolerance
+        integral, error = integrals(
+            integrand,
+            np.append(_FIRST_BREAKS, beyond),
+            len(omega),
+            tolerance,
+            lambda total: np.abs(1 + total.real) + _DARK,
         )
         return np.array([1 + integral.real, error + 10 * _LEAST_LOSS * lent * np.abs(integral)])
 
@@ -101,42 +101,3 @@ class BareDipole:
             in_plane = x * across * returned(echoes, -1) + y * along * returned(echoes, 1)
             total += in_plane * (1 if self.axisymmetric else 2)
         return total / normal[self.host] * (1.5 * beta / k.real if self.axisymmetric else 2 / np.pi)
-
-
-def _adaptive(
-    integrand: Callable[[np.ndarray, np.ndarray], np.ndarray],
-    breaks: np.ndarray,
-    count: int,
-    tolerance: float,
-) -> tuple[np.ndarray, np.ndarray]:
-    """`count` integrals at once, each halving its own panels. The tolerance is on 1 + Re."""
-
-    def rule(which: np.ndarray, start: np.ndarray, width: np.ndarray) -> np.ndarray:
-        t = start[:, None] + width[:, None] * (_NODES + 1) / 2
-        chunks = (slice(k, k + _AT_ONCE) for k in range(0, len(t), _AT_ONCE))
-        return (
-            width / 2 * np.concatenate([integrand(which[c, None], t[c]) @ _WEIGHTS for c in chunks])
-        )
-
-    def summed(which: np.ndarray, values: np.ndarray) -> np.ndarray:
-        return np.bincount(which, values, count)
-
-    which = np.repeat(np.arange(count), len(breaks) - 1)
-    start, width = np.tile(breaks[:-1], count), np.tile(np.diff(breaks), count)
-    whole, total, error = rule(which, start, width), np.zeros(count, complex), np.zeros(count)
-    for level in range(_MOST_HALVINGS + 1):
-        halves = np.array([rule(which, start + k * width / 2, width / 2) for k in (0, 1)])
-        value, rounding = halves.sum(axis=0), _ROUNDING * np.abs(halves).sum(axis=0)
-        size = np.abs(1 + total.real + summed(which, value.real)) + 1e-3
-        miss = np.abs(value - whole)
-        done = (miss <= tolerance * size[which] / len(breaks) + rounding) | (
-            level == _MOST_HALVINGS
-        )
-        done |= np.bincount(which, minlength=count)[which] > _MOST_PANELS
-        total += summed(which, done * value.real) + 1j * summed(which, done * value.imag)
-        error += summed(which, done * (miss + rounding))
-        if done.all():
-            break
-        start, whole = np.append(start[~done], (start + width / 2)[~done]), halves[:, ~done].ravel()
-        which, width = np.tile(which[~done], 2), np.tile(width[~done] / 2, 2)
-    return total, error

@@ -11,7 +11,10 @@ import numpy as np
 
 from fem_resonance.geometry.groups import BACKGROUND
 from fem_resonance.geometry.layers import Layer, stacked
-from fem_resonance.physics.maxwell.media import Media
+from fem_resonance.physics.maxwell.media import Media, outgoing_root
+
+CLEAR = 1e-2  # Im ε / Re ε at which light gets through some twenty wavelengths
+_LOSSLESS = 1e-9
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,25 @@ class Stack:
 
     def epsilons(self, omega: np.ndarray) -> dict[int, np.ndarray]:
         return {r: self.media.materials[r].epsilon(omega + 0j) for r in set(self.regions)}
+
+    def half_space(self, side: int) -> int:
+        """The region at the top for 1, and at the bottom for −1."""
+        return self.regions[-1 if side > 0 else 0]
+
+    def index(self, side: int, omega: np.ndarray) -> np.ndarray:
+        return outgoing_root(self.media.materials[self.half_space(side)].epsilon(omega + 0j))
+
+    def open_sides(self, omega: np.ndarray) -> tuple[int, ...]:
+        """Those through which light gets far at all these real frequencies."""
+        squares = {side: self.index(side, omega) ** 2 for side in (1, -1)}
+        clear = [side for side, e in squares.items() if np.all(np.abs(e.imag) < CLEAR * e.real)]
+        return tuple(clear if self.heights else squares)
+
+    def is_transparent(self, omega: np.ndarray) -> bool:
+        """Whether it surely neither absorbs nor guides, at these real frequencies."""
+        epsilon = np.array([self.media.materials[r].epsilon(omega + 0j) for r in self.regions])
+        denser = epsilon.real > epsilon[[0, -1]].real.max(axis=0)
+        return not np.any(denser | (epsilon.real <= 0) | (np.abs(epsilon.imag) > _LOSSLESS))
 
     def layer_at(self, y: float) -> int:
         return int(np.searchsorted(self.heights, y))

@@ -62,8 +62,9 @@ def generated(plan: MeshPlan) -> FirstMesh:
     # Where the rim is dark, its corners need only stay near the circle.
     side = max(sizes[outer].min(), np.sqrt(2 * dark * gap))
     around = surround(points, gap, side, symmetry, bool(geometry.layers))
-    drawn = [Body(BACKGROUND, curves.polygon(around.corners)), *_slabs(plan, around), *bodies]
-    vertices, borders, ball = _arranged(drawn, dipole, min(plan.largest_ball, 0.4 * gap))
+    beneath = [Body(BACKGROUND, curves.polygon(around.corners)), *_slabs(plan, around)]
+    drawn, kept = beneath + bodies, len(beneath) * plan.follows_layers
+    vertices, borders, ball = _arranged(drawn, kept, dipole, min(plan.largest_ball, 0.4 * gap))
     mesh = _triangulated(plan, order, vertices, borders, dark, symmetry)
     plan.require_affordable(len(mesh.triangles), order)
     rim = margins(plan, order, absorber, gap, around.apothem, sizes[outer].min())
@@ -128,15 +129,15 @@ def _slabs(plan: MeshPlan, around: Surroundings) -> list[Body]:
 
 
 def _arranged(
-    drawn: list[Body], dipole: complex | None, largest: float
+    drawn: list[Body], kept: int, dipole: complex | None, largest: float
 ) -> tuple[np.ndarray, list[Border], Ball | None]:
     """Vertices and borders, with those of the dipole's ball."""
-    vertices, borders = arrange(drawn)
+    vertices, borders = arrange(drawn, kept)
     if dipole is None:
         return vertices, borders, None
-    interfaces = [b.curve.polyline for b in borders if None not in (b.left, b.right)]
+    interfaces = [b.curve.polyline for b in borders if len({b.left, b.right, None}) == 3]
     ball, body = ball_among(dipole, interfaces, largest)
-    return *arrange([*drawn, body]), ball
+    return *arrange([*drawn, body], kept), ball
 
 
 def _triangulated(

@@ -60,7 +60,8 @@ def length_scale(geometry: Geometry, highest: float, where: Where) -> float:
 class MeshPlan:
     """`omega` samples the contour and the spectrum. Lengths are in units of `scale`.
 
-    `kinds` holds False if TE waves occur, and True if TM ones do.
+    `kinds` holds False if TE waves occur, and True if TM ones do. If it `follows_layers`, the mesh
+    has edges along their faces within the bodies too, where the bare stack's field has a kink.
     """
 
     where: Where
@@ -70,6 +71,7 @@ class MeshPlan:
     along_wire: bool
     azimuthal_order: int
     most_mirrors: int
+    follows_layers: bool
     accuracy: AccuracyTable
     names: tuple[str, ...]
     media: Media

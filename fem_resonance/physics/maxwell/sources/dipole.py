@@ -7,6 +7,7 @@ import numpy as np
 
 from fem_resonance.base.units import MU_0
 from fem_resonance.fem.space import Frame, Space
+from fem_resonance.geometry.mesh import CurvedMesh
 from fem_resonance.physics.maxwell.formulations import Polarization
 from fem_resonance.physics.maxwell.media import Media
 from fem_resonance.physics.maxwell.sources.source import Source
@@ -82,19 +83,37 @@ class Dipole(Source):
     def _planar(self) -> bool:
         return self.polarization.azimuthal_order is None
 
+    def carries_current(self, mesh: CurvedMesh) -> np.ndarray:
+        distance = np.abs(mesh.points[mesh.triangles[:, 0]] - self.ball.center)
+        return (
+            (distance < self.ball.radius + mesh.sizes) & ~mesh.in_pml & (mesh.regions == self.host)
+        )
+
+    def current(self, region: int, frame: Frame) -> np.ndarray | None:
+        if region != self.host:
+            return None
+        weight = self.ball.weight(frame, 2 if self._planar else 3)
+        return np.multiply.outer(self.amplitude, weight[..., None])
+
     def columns(self, space: Space, cells: np.ndarray) -> np.ndarray | None:
-        mesh = space.mesh
-        distance = np.abs(mesh.points[mesh.triangles[cells, 0]] - self.ball.center)
-        near = (distance < self.ball.radius + mesh.sizes[cells]) & ~mesh.in_pml[cells]
-        if mesh.regions[cells[0]] != self.host or not near.any():
+        if not (near := self.carries_current(space.mesh)[cells]).any():
             return None
         frame, quantities, volume = space.at_quadrature(cells[near])
-        weight = self.ball.weight(frame, 2 if self._planar else 3) * volume
+        current = self.current(self.host, frame)
+        assert current is not None
         local = np.zeros((len(cells), space.offsets[-1], 1), complex)
-        local[near] = space.tested(
-            quantities["E"], np.multiply.outer(self.amplitude, weight[..., None])
-        )
+        local[near] = space.tested(quantities["E"], current * volume[..., None])
         return local
+
+    def series(self, layer: int, omega: np.ndarray) -> np.ndarray:
+        return self.coefficients(omega)
+
+    def power_scale(self, omega: np.ndarray) -> np.ndarray:
+        return self.linear(omega, 1j / self._strength(omega).conj())
+
+    def modal_detection(self, value: complex, points: np.ndarray) -> np.ndarray:
+        """A dipole reads the field at a point, at any frequency."""
+        return self.detection(np.full(len(points), value))
 
     def _strength(self, omega: np.ndarray) -> np.ndarray:
         return 1j * MU_0 / (1 if self._planar else self.media.metres) * omega

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from fem_resonance.fem.assembly import Part
-from fem_resonance.fem.space import Space
+from fem_resonance.fem.space import Frame, Space
+from fem_resonance.geometry.mesh import CurvedMesh
 from fem_resonance.riesz.operators import SplitVector
 
 
@@ -28,6 +29,36 @@ class Source(ABC):
 
     @abstractmethod
     def detection(self, omega: np.ndarray) -> np.ndarray: ...
+
+    @abstractmethod
+    def modal_detection(self, value: complex, points: np.ndarray) -> np.ndarray:
+        """The detection at real points, for the field of the mode at `value`."""
+
+    def incident(self, layer: int, frame: Frame) -> np.ndarray | None:
+        """The profiles (3, cells, points, count) of a field that adds to the unknown one."""
+        return None
+
+    def add_incident(
+        self, values: dict[str, np.ndarray], cells: np.ndarray, frame: Frame, omega: complex
+    ) -> None:
+        """Adds that field to the quantities (points, 3)."""
+        return None
+
+    def current(self, region: int, frame: Frame) -> np.ndarray | None:
+        """The profile (3, cells, points, 1) of an impressed current."""
+        return None
+
+    def carries_current(self, mesh: CurvedMesh) -> np.ndarray:
+        """Cells, among them all those with such a current."""
+        return np.zeros(len(mesh.triangles), bool)
+
+    @abstractmethod
+    def series(self, layer: int, omega: np.ndarray) -> np.ndarray:
+        """The coefficients (count, frequencies) of those profiles."""
+
+    @abstractmethod
+    def power_scale(self, omega: np.ndarray) -> np.ndarray:
+        """Takes a power in the units of T to the scale of `quantity`, at real ω."""
 
     @abstractmethod
     def linear(self, omega: np.ndarray, observable: np.ndarray) -> np.ndarray:

@@ -1,0 +1,55 @@
+"""Adaptive Gauss quadrature of many integrals at once."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
+_MOST_HALVINGS = 45
+_MOST_PANELS = 4000  # for one integral; more are only chasing rounding errors
+_ROUNDING = 2e-14
+_AT_ONCE = 1000  # panels, so that the arrays stay in the cache
+
+
+def integrals(
+    integrand: Callable[[np.ndarray, np.ndarray], np.ndarray],
+    breaks: np.ndarray,
+    count: int,
+    tolerance: float,
+    size_of: Callable[[np.ndarray], np.ndarray],
+) -> tuple[np.ndarray, np.ndarray]:
+    """`count` integrals at once, each halving its own panels. Gives values and errors.
+
+    `integrand` takes the integrals' numbers (panels, 1) and points (panels, nodes). The tolerance
+    is relative to `size_of` the values.
+    """
+
+    def rule(which: np.ndarray, start: np.ndarray, width: np.ndarray) -> np.ndarray:
+        t = start[:, None] + width[:, None] * (_NODES + 1) / 2
+        chunks = (slice(k, k + _AT_ONCE) for k in range(0, len(t), _AT_ONCE))
+        return (
+            width / 2 * np.concatenate([integrand(which[c, None], t[c]) @ _WEIGHTS for c in chunks])
+        )
+
+    def summed(which: np.ndarray, values: np.ndarray) -> np.ndarray:
+        return np.bincount(which, values, count)
+
+    which = np.repeat(np.arange(count), len(breaks) - 1)
+    start, width = np.tile(breaks[:-1], count), np.tile(np.diff(breaks), count)
+    whole, total, error = rule(which, start, width), np.zeros(count, complex), np.zeros(count)
+    for level in range(_MOST_HALVINGS + 1):
+        halves = np.array([rule(which, start + k * width / 2, width / 2) for k in (0, 1)])
+        value, rounding = halves.sum(axis=0), _ROUNDING * np.abs(halves).sum(axis=0)
+        size = size_of(total + summed(which, value.real) + 1j * summed(which, value.imag))
+        miss = np.abs(value - whole)
+        done = (miss <= tolerance * size[which] / len(breaks) + rounding) | (
+            level == _MOST_HALVINGS
+        )
+        done |= np.bincount(which, minlength=count)[which] > _MOST_PANELS
+        total += summed(which, done * value.real) + 1j * summed(which, done * value.imag)
+        error += summed(which, done * (miss + rounding))
+        if done.all():
+            break
+        start, whole = np.append(start[~done], (start + width / 2)[~done]), halves[:, ~done].ravel()
+        which, width = np.tile(which[~done], 2), np.tile(width[~done] / 2, 2)
+    return total, error

@@ -1,0 +1,110 @@
+"""A plane wave on a stack. It lights the bodies, and by reciprocity it gives their far field."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fem_resonance.physics.maxwell.backgrounds.stack import Stack
+from fem_resonance.physics.maxwell.media import outgoing_root
+
+_NEVER_ZERO = 1e-15j  # at a layer's critical angle its two waves would be one
+
+
+@dataclass(frozen=True)
+class StackWave:
+    """A wave of amplitude 1, and phase 0 at the origin, from the top (`side` 1) or the bottom (−1).
+
+    `sine` is that of its angle, positive towards +x, and broadcasts with `omega`. At a fixed angle
+    all is holomorphic in ω. If `clear`, the wave's own half space is taken without its loss.
+    """
+
+    stack: Stack
+    omega: np.ndarray
+    sine: np.ndarray | float
+    side: int
+    magnetic: bool
+    clear: bool = False
+
+    @cached_property
+    def _k0(self) -> np.ndarray:
+        return self.stack.media.vacuum_wavenumber(self.omega)
+
+    @cached_property
+    def index(self) -> np.ndarray:
+        """Of the half space that the wave comes from."""
+        media, region = self.stack.media, self.stack.half_space(self.side)
+        index = outgoing_root(media.materials[region].epsilon(self.omega + 0j))
+        if not self.clear:
+            return index
+        mirrored = outgoing_root(media.materials[region].epsilon(np.conj(self.omega) + 0j))
+        return (index + mirrored.conj()) / 2
+
+    @cached_property
+    def beta(self) -> np.ndarray:
+        return self._k0 * self.index * self.sine
+
+    @cached_property
+    def _media(self) -> dict[int, tuple[np.ndarray, np.ndarray]]:
+        """Each region's ε, and its wavenumber across the layers."""
+        epsilon = self.stack.epsilons(self.omega) | {
+            self.stack.half_space(self.side): self.index**2
+        }
+        along = (self.index * self.sine) ** 2
+        return {
+            region: (value, self._k0 * outgoing_root(value - along + _NEVER_ZERO))
+            for region, value in epsilon.items()
+        }
+
+    @cached_property
+    def _amplitudes(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """From the lit side on: the onward wave where it enters a layer, and the returning one."""
+        regions, thicknesses = (
+            self.stack.regions[:: -self.side],
+            self.stack.thicknesses[:: -self.side],
+        )
+        admittance = {r: q / e if self.magnetic else q for r, (e, q) in self._media.items()}
+        layers = list(zip(regions[1:-1], thicknesses, strict=True))
+        delay = {layer: np.exp(1j * self._media[layer[0]][1] * layer[1]) for layer in set(layers)}
+        delays = [1, *(delay[layer] for layer in layers), 1]
+        echo, steps = np.zeros(1), []
+        for k in reversed(range(len(regions) - 1)):
+            near, far = admittance[regions[k]], admittance[regions[k + 1]]
+            fresnel = (near - far) / (near + far)
+            reflected, passed = np.array([fresnel + echo, 1 + fresnel]) / (1 + fresnel * echo)
+            echo = reflected * delays[k] ** 2
+            steps.append((reflected * delays[k], passed * delays[k]))
+        onward = np.exp(-1j * self.side * self._media[regions[0]][1] * self._faces(0)[0])
+        amplitudes = []
+        for reflected, passed in reversed(steps):
+            amplitudes.append((onward, onward * reflected))
+            onward = onward * passed
+        return [*amplitudes, (onward, 0 * onward)]
+
+    def _faces(self, k: int) -> tuple[float, float]:
+        """The heights at which the onward and the returning wave enter the k-th layer they meet."""
+        heights = self.stack.heights[:: -self.side] or (0.0,)
+        return heights[max(k - 1, 0)], heights[min(k, len(heights) - 1)]
+
+    @property
+    def transmitted(self) -> np.ndarray:
+        """Its poles are the stack's resonances at this angle."""
+        return self._amplitudes[-1][0]
+
+    def fields(self, layer: int, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The field along z (E, or H if `magnetic`) at x = 0, and its slope. y is the last axis."""
+        k = layer if self.side < 0 else len(self.stack.heights) - layer
+        rate = -1j * self.side * self._media[self.stack.regions[layer]][1][..., None]
+        (onward, returning), (near, far) = self._amplitudes[k], self._faces(k)
+        first = onward[..., None] * np.exp(rate * (y - near))
+        if k == len(self.stack.heights):
+            return first, rate * first
+        second = returning[..., None] * np.exp(rate * (far - y))
+        return first + second, rate * (first - second)
+
+    def in_plane(self, layer: int, y: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """E along x and y, and curl E along z, of a `magnetic` wave."""
+        field, slope = self.fields(layer, y)
+        factor = (self.index / (self._k0 * self._media[self.stack.regions[layer]][0]))[..., None]
+        curl = (1j * self._k0 * self.index)[..., None] * field
+        return 1j * factor * slope, factor * self.beta[..., None] * field, curl

@@ -1,0 +1,159 @@
+"""The far field of currents in a stack, by reciprocity.
+
+The amplitude towards a direction is the overlap of the currents with the stack's response to a wave
+from there. The flux through a surface would do as well, but around a small body it is a tiny part
+of the near field, and so far more sensitive to errors.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from fem_resonance.base.quadrature import integrals
+from fem_resonance.physics.maxwell.backgrounds.stack import Stack
+from fem_resonance.physics.maxwell.backgrounds.waves import StackWave
+
+# For each layer, the loads of T on a grid of points: (frequencies, 3, x nodes, y nodes).
+Currents = Mapping[int, np.ndarray]
+_PHASE_PER_PANEL = 7  # radians, which a panel's rule integrates to about 1e-6 before it is halved
+_FAINT = 1e-6  # of the strongest: a fainter range of angles needs no accuracy of its own
+
+
+@dataclass(frozen=True)
+class Radiator:
+    """`grids` has the x and y nodes in each layer. The azimuthal order `m` is None if planar."""
+
+    stack: Stack
+    grids: Mapping[int, tuple[np.ndarray, np.ndarray]]
+    m: int | None
+
+    def amplitudes(
+        self, omega: np.ndarray, sine: np.ndarray, side: int, currents: Currents
+    ) -> np.ndarray:
+        """(s and p, frequencies, angles) for sines (frequencies, angles) on the side 1 or −1.
+
+        The square is the power per radian, or per steradian before the factor −sin mφ or cos mφ.
+        """
+        s, p = (
+            StackWave(self.stack, omega[:, None], -sine, side, tm, True) for tm in (False, True)
+        )
+        total = np.zeros((2, *sine.shape), complex)
+        for layer, (x, y) in self.grids.items():
+            px, py, pz = currents[layer].swapaxes(0, 1)
+            argument = -s.beta[:, None] * x[:, None]
+            if self.m is None:
+                across = along = np.exp(-1j * argument)
+                crossed = None
+            else:
+                across, along, crossed = _bessels(abs(self.m), argument)
+            if pz.any() or self.m:
+                e = s.fields(layer, y)[0].swapaxes(1, 2)
+                total[0] += _summed(across, pz, e) + _summed(crossed, px, e)
+            if px.any() or py.any():
+                ex, ey = (e.swapaxes(1, 2) for e in p.in_plane(layer, y)[:2])
+                total[1] += (
+                    _summed(across, px, ex) + _summed(along, py, ey) + _summed(crossed, pz, ex)
+                )
+        if self.m is None:
+            return total / np.sqrt(8 * np.pi)
+        k = s.index * self.stack.media.vacuum_wavenumber(omega[:, None])
+        return total * np.sqrt(k) / (4 * np.pi) * (2 if self.m else 1) * (-1j) ** (abs(self.m) - 1)
+
+    def powers(
+        self,
+        omega: np.ndarray,
+        side: int,
+        aperture: float | None,
+        currents: Currents,
+        conjugate: Currents | None,
+        tolerance: float,
+    ) -> np.ndarray:
+        """The power in that half space, its part within the aperture, and the quadrature's error.
+
+        With the currents at the `conjugate` frequencies it is continued to complex ω.
+        """
+        edges, rim = self._edges(omega.real, side, aperture)
+        owners, pieces = np.nonzero(np.diff(edges) > 0)
+        start, width = edges[owners, pieces], np.diff(edges)[owners, pieces]
+
+        def integrand(which: np.ndarray, t: np.ndarray) -> np.ndarray:
+            # The change of variable takes out the square root at a critical angle.
+            angle = start[which] + width[which] * np.sin(np.pi * t / 2) ** 2
+            density = self._density(
+                omega, owners[which[:, 0]], np.sin(angle), side, currents, conjugate
+            )
+            return density * width[which] * np.pi / 2 * np.sin(np.pi * t)
+
+        def size(totals: np.ndarray) -> np.ndarray:
+            return np.abs(totals) + _FAINT * np.abs(totals).max()
+
+        phase = self._extent * np.abs(
+            self.stack.media.wavenumber(self.stack.half_space(side), omega)
+        )
+        breaks = np.linspace(0, 1, 2 + int(phase.max() / _PHASE_PER_PANEL))
+        values, errors = integrals(integrand, breaks, len(owners), tolerance, size)
+        result = np.zeros((len(omega), 3), complex)
+        np.add.at(result, owners, np.transpose([values, values * (start < rim[owners]), errors]))
+        return result.T
+
+    @property
+    def _extent(self) -> float:
+        x, y = (
+            np.concatenate([np.zeros(0), *(grid[k] for grid in self.grids.values())])
+            for k in (0, 1)
+        )
+        width = np.ptp(x) if self.m is None else 2 * x.max()
+        return float(np.hypot(width, np.ptp(np.append(y, self.stack.heights))))
+
+    def _edges(
+        self, omega: np.ndarray, side: int, aperture: float | None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The angles between which the integrand is smooth, and the aperture's among them."""
+        near, far = (self.stack.index(which, omega).real for which in (side, -side))
+        rim, critical = np.arcsin(np.clip([(aperture or near) / near, far / near], 0, 1))
+        critical[far < self.stack.index(-side, omega).imag] = np.pi / 2  # a metal has none
+        return np.sort([0 * rim, rim, critical, 0 * rim + np.pi / 2], axis=0).T, rim
+
+    def _density(
+        self,
+        omega: np.ndarray,
+        index: np.ndarray,
+        sine: np.ndarray,
+        side: int,
+        currents: Currents,
+        conjugate: Currents | None,
+    ) -> np.ndarray:
+        """Per radian from the normal, summed around it."""
+        sines = np.hstack([sine, -sine]) if self.m is None else sine
+
+        def at(omega: np.ndarray, currents: Currents) -> np.ndarray:
+            return self.amplitudes(
+                omega[index], sines, side, {k: c[index] for k, c in currents.items()}
+            )
+
+        first = at(omega, currents)
+        second = first if conjugate is None else at(omega.conj(), conjugate)
+        product = np.sum(first * second.conj(), axis=0)
+        if self.m is None:
+            return np.add(*np.hsplit(product, 2))
+        return product * sine * np.pi * (1 if self.m else 2)
+
+
+def _summed(factor: np.ndarray | None, current: np.ndarray, wave: np.ndarray) -> np.ndarray | float:
+    return 0.0 if factor is None else np.einsum("nxa,nxa->na", factor, current @ wave)
+
+
+def _bessels(m: int, argument: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+    """What the integral over φ leaves of like horizontal components, axial and unlike ones."""
+    from scipy.special import j0, j1, jv
+
+    if m > 1 or argument.imag.any():
+        lower, middle, upper = (jv(m + step, argument) for step in (-1, 0, 1))
+    else:  # some twenty times faster
+        x = argument.real + 1e-300
+        zeroth, first = j0(x), j1(x)
+        lower, middle, upper = (
+            (zeroth, first, 2 * first / x - zeroth) if m else (-first, zeroth, first)
+        )
+    return (lower - upper) / 2, -1j * middle, (lower + upper) / 2 if m else None

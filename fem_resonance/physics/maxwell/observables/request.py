@@ -1,0 +1,45 @@
+"""Turns `[far_field]` into a detector, and refuses a lens that cannot be."""
+
+import numpy as np
+
+from fem_resonance.base.units import nanometres
+from fem_resonance.base.validation import Where
+from fem_resonance.physics.maxwell.backgrounds.stack import Stack
+from fem_resonance.physics.maxwell.observables.detector import Detector
+from fem_resonance.spec.model import Goals
+from fem_resonance.spec.schema import FarFieldTable
+
+_QUADRATURE_SHARE = 0.02  # of the spectrum's tolerance
+
+
+def detector_of(
+    table: FarFieldTable | None, stack: Stack, goals: Goals, is_wave: bool, where: Where
+) -> tuple[Detector, list[str]]:
+    """With notes for the user. `where` is the study's file."""
+    omega, lens = goals.real_points(40), table or FarFieldTable()
+    side, open_sides = 1 if lens.side == "up" else -1, stack.open_sides(omega)
+    index = stack.index(side, omega)
+    if table and side not in open_sides:
+        (where / "far_field" / "side").refuse(
+            lens.side,
+            f"that half space absorbs, with an index of {index[np.angle(index).argmax()]:.3g}, "
+            "so no lens sees anything there. Use the other side, or a clear material",
+        )
+    if lens.numerical_aperture and lens.numerical_aperture > index.real.min():
+        (where / "far_field" / "numerical_aperture").refuse(
+            lens.numerical_aperture,
+            f"this is over the index of the lens's half space, {index.real.min():.4g} at "
+            f"{nanometres(omega[index.real.argmin()]):.5g} nm. Lower it",
+        )
+    # A dipole's loss in the bodies is not measured, so with any there is no balance to check.
+    clear = is_wave or not any(one.epsilon(omega + 0j).imag.any() for one in stack.media.materials)
+    balanced = clear and stack.is_transparent(omega) or is_wave and not stack.heights
+    notes = [
+        f"The {'upper' if closed > 0 else 'lower'} half space absorbs, so what goes there is not "
+        "counted in the far field."
+        for closed in {1, -1} - set(open_sides)
+        if np.any(stack.index(closed, omega).real > stack.index(closed, omega).imag)
+    ]
+    tolerance = _QUADRATURE_SHARE * goals.spectrum_tolerance
+    aperture = lens.numerical_aperture
+    return Detector(stack, bool(table), side, aperture, open_sides, balanced, tolerance), notes

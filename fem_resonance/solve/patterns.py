@@ -1,0 +1,111 @@
+"""Intensity against angle, of driven fields and of modes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fem_resonance.physics.maxwell.channel import MaxwellChannel
+from fem_resonance.physics.maxwell.observables.detector import Detector
+from fem_resonance.physics.maxwell.observables.emission import Combination
+from fem_resonance.physics.maxwell.observables.radiator import Currents, Radiator
+from fem_resonance.solve.poles import PoleSet
+from fem_resonance.solve.response import Response
+
+_STEP = 0.25  # degrees
+_GRAZING = 1 - 1e-12  # the largest sine
+_HIGHEST_Q = 1e9  # the far field of a narrower mode is lost in the error of its near field
+
+
+@dataclass(frozen=True)
+class Pattern:
+    """`parts` are azimuthal orders, or None if planar, with amplitudes (s and p, angles).
+
+    Angles are in degrees from +y, towards +x. A `standing` wave varies as cos mφ from the source's
+    own plane; otherwise the parts add as intensities.
+    """
+
+    name: str
+    omega: complex
+    angles: np.ndarray
+    parts: Sequence[tuple[int | None, np.ndarray]]
+    standing: bool
+
+    @property
+    def intensities(self) -> np.ndarray:
+        """(s and p, angles), per radian; or per steradian, as the mean over φ."""
+        return np.sum([np.abs(a) ** 2 / (2 if m else 1) for m, a in self.parts], axis=0)
+
+    def around(self, azimuths: np.ndarray) -> np.ndarray:
+        """Both polarisations together, with shape (azimuths, angles)."""
+        if not self.standing:
+            return np.tile(self.intensities.sum(axis=0), (len(azimuths), 1))
+        turns = [
+            np.array([np.sin((m or 0) * azimuths), np.cos((m or 0) * azimuths)])
+            for m, _ in self.parts
+        ]
+        field = sum(t[..., None] * a[:, None] for t, (_, a) in zip(turns, self.parts, strict=True))
+        return np.sum(np.abs(field) ** 2, axis=0)
+
+
+def angles_of(axisymmetric: bool) -> np.ndarray:
+    return np.arange(0 if axisymmetric else -180, 180 + _STEP / 2, _STEP)
+
+
+def part_of(
+    radiator: Radiator, detector: Detector, omega: complex, currents: Currents
+) -> tuple[int | None, np.ndarray]:
+    angles = angles_of(radiator.m is not None)
+    sines = np.clip(np.sin(np.radians(angles)), -_GRAZING, _GRAZING)
+    amplitudes = np.zeros((2, len(angles)), complex)
+    for side in detector.open_sides:
+        own = (np.abs(angles) <= 90) == (side > 0)
+        amplitudes[:, own] = radiator.amplitudes(
+            np.array([omega]), sines[None, own], side, currents
+        )[:, 0]
+    return radiator.m, amplitudes
+
+
+def patterns_of(
+    responses: Sequence[Response],
+    modes: Sequence[PoleSet],
+    fields_at: np.ndarray,
+    detector: Detector,
+) -> list[Pattern]:
+    """Driven ones are on the scale of the spectrum. A mode's highest intensity is 1."""
+    parts: dict[tuple[str, complex], list[tuple[int | None, np.ndarray]]] = {}
+    for response in responses:
+        channel, columns, vectors = response.channel, [], []
+        assert isinstance(channel, MaxwellChannel)
+        for k, omega in enumerate(fields_at.tolist()):
+            assert channel.drive
+            scale = np.sqrt(channel.drive.power_scale(fields_at[[k]])[0])
+            columns.append((f"driven_{k + 1}", omega, scale))
+            vectors.append(response.vectors(fields_at[[k]])[:, 0])
+        for k, pole in enumerate(modes):
+            if pole.channel is channel and abs(pole.value) < 2 * _HIGHEST_Q * abs(pole.value.imag):
+                own = (
+                    pole.vectors.T if pole.amplitudes is None else [pole.vectors @ pole.amplitudes]
+                )
+                columns += [(f"mode_{k + 1}", pole.value, 1.0)] * len(own)
+                vectors += list(own)
+        if not columns:
+            continue
+        emission = channel.emission(np.transpose(vectors), np.array([c[1] for c in columns]))
+        for (name, omega, scale), pick in zip(columns, np.eye(len(columns)), strict=True):
+            state = Combination(np.array([omega]), pick[:, None], name.startswith("driven"))
+            m, amplitudes = part_of(emission.radiator, detector, omega, emission.currents(state))
+            parts.setdefault((name, omega), []).append((m, scale * amplitudes))
+    driven = responses[0].channel.source is not None
+    patterns = [
+        Pattern(name, omega, angles_of(own[0][0] is not None), own, driven)
+        for (name, omega), own in parts.items()
+    ]
+    patterns.sort(key=lambda one: (one.name[0], int(one.name.split("_")[1])))
+    return [one if one.name.startswith("driven") else _normalised(one) for one in patterns]
+
+
+def _normalised(pattern: Pattern) -> Pattern:
+    size = np.sqrt(pattern.intensities.sum(axis=0).max()) or 1
+    parts = [(m, amplitudes / size) for m, amplitudes in pattern.parts]
+    return Pattern(pattern.name, pattern.omega, pattern.angles, parts, pattern.standing)

@@ -1,0 +1,153 @@
+"""The quantities that are quadratic in the field: far-field powers and heat, with modal shares.
+
+With E°(ω) = conj E(conj ω), a power is a bilinear form B(E, E°), which continues to complex ω. Its
+residue at a mode is B(Res E, E°), and the mode's share is twice the real part of that pole's term
+(Binkowski et al., Phys. Rev. B 102, 035432 (2020)).
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fem_resonance.physics.maxwell.channel import MaxwellChannel
+from fem_resonance.physics.maxwell.observables.detector import (
+    COLLECTED,
+    DOWN,
+    HEAT,
+    QUADRATURE,
+    UP,
+    Detector,
+)
+from fem_resonance.physics.maxwell.observables.emission import Combination, Emission
+from fem_resonance.solve.poles import PoleSet
+from fem_resonance.solve.response import Response
+from fem_resonance.solve.results import Quantity
+
+_SPANNED = 1e-8  # of the solutions' size: what their few common fields may leave out
+_COMPARED = 24  # points at which the model is held against its earlier self
+_AT_ONCE = 500  # frequencies
+_SAFETY = 2  # the error was estimated for another observable of the same field
+
+
+@dataclass(frozen=True)
+class Powers:
+    """Rows as the detector gives them, on the scale of the spectrum.
+
+    `shares` has a block of rows for each mode. `unsettled` is the reduced model's relative error.
+    """
+
+    rows: np.ndarray
+    shares: np.ndarray
+    unsettled: float
+
+
+def spanning(
+    response: Response, omega: np.ndarray, earlier: bool = False
+) -> tuple[np.ndarray, np.ndarray]:
+    """A few fields, and the coordinates of the solutions in them."""
+    fields, blocks = [], []
+    for piece in response.pieces(omega, earlier):
+        unit = piece.coordinates / (np.linalg.norm(piece.coordinates, axis=0) + 1e-300)
+        directions, sizes, _ = np.linalg.svd(unit, full_matrices=False)
+        directions = directions[:, sizes > _SPANNED]
+        fields.append(piece.basis.lift(directions))
+        blocks.append(np.zeros((directions.shape[1], len(omega)), complex))
+        blocks[-1][:, piece.index] = directions.conj().T @ piece.coordinates
+    return np.hstack(fields), np.vstack(blocks)
+
+
+def _rows(
+    detector: Detector, emission: Emission, state: Combination, conjugate: Combination | None = None
+) -> np.ndarray:
+    rows = detector.powers(
+        emission.radiator,
+        state.omega,
+        emission.currents(state),
+        emission.currents(conjugate) if conjugate else None,
+    )
+    rows[HEAT] = emission.heat(state, conjugate or state)
+    return rows
+
+
+def powers_of(
+    response: Response, modes: Sequence[PoleSet], points: np.ndarray, detector: Detector
+) -> Powers:
+    channel, count = response.channel, len(points)
+    assert isinstance(channel, MaxwellChannel) and channel.drive
+    own = [k for k, pole in enumerate(modes) if pole.channel is channel]
+    values = np.array([modes[k].value for k in own], complex)
+    omega = np.append(points, values.conj())
+    fields, coordinates = spanning(response, omega)
+    residues = [modes[k].vectors @ modes[k].amplitudes for k in own]
+    compared = np.unique(np.linspace(0, count - 1, _COMPARED).astype(int))
+    # The models' last steps are small, so the same fields span their earlier solutions well enough.
+    old_fields, old = spanning(response, points[compared], earlier=True)
+    emission = channel.emission(np.column_stack([fields, old_fields, *residues]), omega)
+    before, after = fields.shape[1], len(own)
+    coordinates = np.pad(coordinates, ((0, len(old) + after), (0, 0)))
+
+    def driven(omega: np.ndarray, coordinates: np.ndarray) -> np.ndarray:
+        parts = [
+            _rows(detector, emission, Combination(omega[some], coordinates[:, some], True)).real
+            for some in np.array_split(np.arange(len(omega)), 1 + len(omega) // _AT_ONCE)
+        ]
+        return np.hstack(parts)
+
+    rows, earlier = (
+        driven(points, coordinates),
+        driven(points[compared], np.pad(old, ((before, after), (0, 0)))),
+    )
+    now = np.abs(rows[:QUADRATURE, compared])
+    sizes = np.sqrt(now * np.array([now[UP] + now[DOWN]] * HEAT + [now[HEAT]])) + 1e-300
+    unsettled = np.max(np.abs(earlier - rows[:, compared])[:QUADRATURE] / sizes)
+    shares = np.zeros((len(modes), *rows.shape))
+    if own:
+        residue = Combination(values, np.eye(len(coordinates))[:, -after:], False)
+        mirrored = Combination(values.conj(), coordinates[:, count:], True)
+        # In watts a power is 1 / ω times what it is in the units of T.
+        in_watts = _rows(detector, emission, residue, mirrored) / values
+        shares[own] = 2 * (in_watts.T[..., None] / (points - values[:, None, None])).real * points
+    scale = channel.drive.power_scale(points)
+    return Powers(rows * scale, shares * scale, float(unsettled))
+
+
+def quantities_of(
+    parts: Sequence[Powers], name: str, main: Quantity, detector: Detector, points: np.ndarray
+) -> dict[str, Quantity]:
+    """All of a spectrum, from its `main` quantity: the Purcell factor or the extinction."""
+    rows, shares = (np.sum([getattr(p, key) for p in parts], axis=0) for key in ("rows", "shares"))
+    is_wave, radiated = name == "extinction", rows[UP] + rows[DOWN]
+    relative = _SAFETY * main.error / (np.abs(main.total) + 1e-300) + max(
+        p.unsettled for p in parts
+    )
+    relative += detector.neglected_loss(points)
+    # Where energy must balance, that checks every one of the powers.
+    imbalance = np.abs(main.total - radiated - rows[HEAT]) * detector.balanced
+    strongest = radiated if is_wave else np.maximum(radiated, main.total)
+
+    def quantity(*chosen: int) -> Quantity:
+        total, modes = rows[list(chosen)].sum(axis=0), shares[:, list(chosen)].sum(axis=1)
+        # The error of a faint beam's amplitude is that of the strongest.
+        size = np.abs(total) if chosen == (HEAT,) else np.sqrt(np.abs(total * strongest))
+        error = relative * size + (imbalance + rows[QUADRATURE]) * total.any()
+        return Quantity(main.unit, total, error, modes, total - modes.sum(axis=0))
+
+    found = {
+        name: Quantity(main.unit, main.total, main.error + imbalance, main.modes, main.background)
+    }
+    if is_wave:
+        found |= {"scattering": quantity(UP, DOWN), "absorption": quantity(HEAT)}
+    if detector.wanted:
+        stem = "scattering" if is_wave else "radiated"
+        found |= {f"{stem}_up": quantity(UP), f"{stem}_down": quantity(DOWN)}
+        found["collected"] = quantity(COLLECTED)
+    if not is_wave:
+        found["quantum_efficiency"] = _ratio(quantity(UP, DOWN), found[name])
+        found["collection_efficiency"] = _ratio(quantity(COLLECTED), found[name])
+    return found
+
+
+def _ratio(part: Quantity, whole: Quantity) -> Quantity:
+    value = part.total / whole.total
+    return Quantity("1", value, (part.error + np.abs(value) * whole.error) / np.abs(whole.total))
