@@ -143,6 +143,8 @@ def spectrum(results: Results, own: OwnUnit, length: str) -> Figure:
     if narrow and not marker:
         which = shortened(", ".join(map(str, narrow)), 16)
         figure.text(0.005, 0.008, f"Peaks not resolved: mode {which}", size=8, color=COLORS[1])
+    if name == "extinction":  # long numbers would push the label out of the figure
+        axes.ticklabel_format(axis="y", scilimits=(-3, 4))
     axes.margins(x=0.03 if marker else 0)
     axes.set(xlabel=symbol + unit, ylabel=_LABELS.get(name, f"Extinction cross section{size_unit}"))
     add_own_axis(axes, scale, own)

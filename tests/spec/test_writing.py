@@ -176,6 +176,8 @@ def test_an_outline_from_a_table(text, tmp_path):
         ("x,y\n", "no rows of numbers"),
         ("x,y\n0,0\n1,0\n", "2 points"),
         ("x,y\n0,0\n1,\n0,1\n2,2\n", "line 3"),
+        ("x,y\nn/a,0\n1,0\n0,1\n2,2\n", "line 2"),
+        ("x,y\n0,0\n1,0\n0,1\n,2\n", "line 5"),
         ("0,0,1\n1,0,1\n0,1,1\n", "which of the 3 columns"),
         ("theta,r\n0,1\n1,1\n2,1\n", "which of the 2 columns"),
     ],

@@ -35,7 +35,7 @@ from fem_resonance.spec.model import Geometry
 from fem_resonance.spec.schema import AccuracyTable, ProblemTable, SourceTable
 
 # The estimate leaves out how new functions act on old ones. Two coupled fields lose more by that.
-_SAFETY, _FLOWING_SAFETY = 1.5, 3.0
+_SAFETY, _FLOWING_SAFETY = 1.5, 2.5
 
 
 @dataclass(kw_only=True)
