@@ -22,7 +22,7 @@ def rod(**accuracy):
 
 
 @pytest.mark.parametrize(
-    "seed", [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 11, 12, 24, 39, 211, 212, 242, 245, 249, 304, 331, 332]
+    "seed", [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 11, 12, 24, 39, 211, 212, 242, 245, 249, 304, 332, 340]
 )
 def test_a_sample_of_the_campaign(seed):
     verdict = campaign.judge(seed)

@@ -121,7 +121,7 @@ def test_bad_input_names_file_key_value_and_remedy(tmp_path, overrides, message)
                 "geometry": small_study()["geometry"]
                 | {"layers": [{"region": "rod", "y": [-math.inf, -300]}]},
             },
-            "on layers",
+            "along the layers",
         ),
         (
             {"geometry": small_study()["geometry"] | {"unit": "m"}},

@@ -56,10 +56,8 @@ class Emission:
         mesh, layers = space.mesh, cell_layers(space.mesh, stack)
         self._contrasts, bodies = contrasts(mesh, stack, omega), in_bodies(mesh, stack)
         chosen = bodies | (source.carries_current(mesh) if source else False)
-        sideways = max(
-            np.abs(stack.media.wavenumber(stack.half_space(s), omega)).max()
-            for s in stack.open_sides(omega.real)
-        )
+        outer = np.array([stack.media.wavenumber(stack.half_space(s), omega) for s in (1, -1)])
+        sideways = np.abs(outer[outer.real > outer.imag]).max(initial=np.abs(outer).min())
         self._grids = {}
         for layer, z in points_by_layer(mesh, stack, chosen).items():
             k = np.abs(stack.media.wavenumber(stack.regions[layer], omega)).max()
