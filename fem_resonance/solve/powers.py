@@ -128,8 +128,8 @@ def quantities_of(
 
     def quantity(*chosen: int) -> Quantity:
         total, modes = rows[list(chosen)].sum(axis=0), shares[:, list(chosen)].sum(axis=1)
-        # The error of a faint beam's amplitude is that of the strongest.
-        size = np.abs(total) if chosen == (HEAT,) else np.sqrt(np.abs(total * strongest))
+        # The error of a faint part's amplitude is that of the strongest.
+        size = np.sqrt(np.abs(total * (main.total if chosen == (HEAT,) else strongest)))
         error = relative * size + (imbalance + rows[QUADRATURE]) * total.any()
         return Quantity(main.unit, total, error, modes, total - modes.sum(axis=0))
 

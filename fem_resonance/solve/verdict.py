@@ -77,7 +77,9 @@ def remarks(final: Round, goals: Goals, complete_to_q: float | None) -> list[str
         )
     elif not final.modes and not final.left_out:
         excited = " that the source excites" if goals.driven else ""
-        texts.append(f"The contour holds no mode{excited}. Widen it, or lower `min_q`.")
+        cuts = any(len(one.cuts) for one in final.problem.singularities)
+        apart = ", apart from the wedges around the stack's cuts" * cuts
+        texts.append(f"The contour holds no mode{excited}{apart}. Widen it, or lower `min_q`.")
     return texts
 
 
