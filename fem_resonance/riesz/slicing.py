@@ -65,7 +65,9 @@ def search(
         count = 2 if request.operator.size in TWO_AT_ONCE else 1
         turn = [window for window in pending[:count] if len(request.points_in(window)) >= 4]
         pending = pending[count:]
-        skipped += [window for window in turn if done and not proceed(window, cost)]
+        # Below a gap, no window would make the list any more complete.
+        gap = max((window.low.imag for window in skipped), default=-np.inf) + _SEAM * scale
+        skipped += [w for w in turn if done and (w.high.imag <= gap or not proceed(w, cost))]
         turn = [window for window in turn if window not in skipped]
         for window, result in zip(turn, _searched(request, turn, cost, proceed), strict=True):
             if isinstance(result, list):

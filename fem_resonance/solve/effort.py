@@ -15,8 +15,8 @@ Progress = Callable[[str], None]
 _SILENCE = 3.0  # seconds
 # Work is counted, not timed, so that a study lists the same modes on every machine.
 _DEEP_WORK = 3e7  # passes over an unknown, for all that lies below the real axis: some ten seconds
-_SPARSE_LAYER = 100  # passes: what a layer with few poles takes. That much is always granted,
-_HUGE = 500_000  # up to these unknowns
+# Where the top layer has few poles, the others are granted what few poles take, up to a huge mesh.
+_SPARSE_TOP, _SPARSE_LAYER, _HUGE = 80, 100, 500_000  # passes, passes and unknowns
 _LARGE = 25_000  # unknowns, from which a band is searched in layers
 _FIRST_DEPTH = 0.06  # of the band's width; deep enough that the real axis costs hardly less
 _DEEPER = 3.5  # each layer over the last
@@ -80,9 +80,14 @@ class Effort:
         first_work, first_solve, caller = cost.work, cost.solves, threading.get_ident()
         tops = np.unique([layer.high.imag for layer in layers])
 
-        def limit(window: Window) -> float:
+        began_deep: list[float] = []
+
+        def limit(window: Window, spent: float) -> float:
             if not (self.may_stop_short and window.high.imag < 0 and layers):
                 return np.inf
+            began_deep.append(spent - first_work)
+            if began_deep[0] > _SPARSE_TOP * unknowns:
+                return first_work + _DEEP_WORK
             sparse = _SPARSE_LAYER * min(unknowns, _HUGE) * np.sum(tops >= window.high.imag)
             return first_work + max(_DEEP_WORK, float(sparse))
 
@@ -93,6 +98,6 @@ class Effort:
                     f"Searching down to Q = {q:.3g}: {unknowns:,} unknowns, "
                     f"{cost.solves - first_solve} solves, {self.seconds:.0f} s"
                 )
-            return not self.out_of_time() and cost.work <= limit(window)
+            return not self.out_of_time() and cost.work <= limit(window, cost.work)
 
         return proceed

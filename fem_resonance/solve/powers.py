@@ -24,7 +24,7 @@ from fem_resonance.solve.poles import PoleSet
 from fem_resonance.solve.response import Response
 from fem_resonance.solve.results import Quantity
 
-_SPANNED = 1e-8  # of the solutions' size: what their few common fields may leave out
+_SPANNED = 1e-7  # of the solutions' size: what their few common fields may leave out
 _COMPARED = 24  # points at which the model is held against its earlier self
 _AT_ONCE = 500  # frequencies
 _SAFETY = 2  # the error was estimated for another observable of the same field
@@ -42,19 +42,27 @@ class Powers:
     unsettled: float
 
 
-def spanning(
-    response: Response, omega: np.ndarray, earlier: bool = False
-) -> tuple[np.ndarray, np.ndarray]:
-    """A few fields, and the coordinates of the solutions in them."""
+def _spanning(response: Response, omega: np.ndarray, again: np.ndarray) -> tuple[np.ndarray, ...]:
+    """A few fields, and in them the solutions, and those that earlier models gave at `again`."""
     fields, blocks = [], []
-    for piece in response.pieces(omega, earlier):
-        unit = piece.coordinates / (np.linalg.norm(piece.coordinates, axis=0) + 1e-300)
+    earlier = {id(piece.basis): piece for piece in response.pieces(again, earlier=True)}
+    for piece in response.pieces(omega):
+        old = earlier.pop(id(piece.basis), None)
+        index = np.append(piece.index, len(omega) + old.index) if old else piece.index
+        both = np.hstack([piece.coordinates, old.coordinates]) if old else piece.coordinates
+        unit = both / (np.linalg.norm(both, axis=0) + 1e-300)
         directions, sizes, _ = np.linalg.svd(unit, full_matrices=False)
         directions = directions[:, sizes > _SPANNED]
         fields.append(piece.basis.lift(directions))
-        blocks.append(np.zeros((directions.shape[1], len(omega)), complex))
-        blocks[-1][:, piece.index] = directions.conj().T @ piece.coordinates
-    return np.hstack(fields), np.vstack(blocks)
+        blocks.append(np.zeros((directions.shape[1], len(omega) + len(again)), complex))
+        blocks[-1][:, index] = directions.conj().T @ both
+    now, before = np.hsplit(np.vstack(blocks), [len(omega)])
+    # Full solves have no earlier self.
+    return (
+        np.hstack(fields),
+        now,
+        before if response.models else now[:, (omega[:, None] == again).argmax(axis=0)],
+    )
 
 
 def _rows(
@@ -78,14 +86,11 @@ def powers_of(
     own = [k for k, pole in enumerate(modes) if pole.channel is channel]
     values = np.array([modes[k].value for k in own], complex)
     omega = np.append(points, values.conj())
-    fields, coordinates = spanning(response, omega)
-    residues = [modes[k].vectors @ modes[k].amplitudes for k in own]
     compared = np.unique(np.linspace(0, count - 1, _COMPARED).astype(int))
-    # The models' last steps are small, so the same fields span their earlier solutions well enough.
-    old_fields, old = spanning(response, points[compared], earlier=True)
-    emission = channel.emission(np.column_stack([fields, old_fields, *residues]), omega)
-    before, after = fields.shape[1], len(own)
-    coordinates = np.pad(coordinates, ((0, len(old) + after), (0, 0)))
+    fields, coordinates, old = _spanning(response, omega, points[compared])
+    residues = [modes[k].vectors @ modes[k].amplitudes for k in own]
+    emission, after = channel.emission(np.column_stack([fields, *residues]), omega), len(own)
+    coordinates, old = (np.pad(c, ((0, after), (0, 0))) for c in (coordinates, old))
 
     def driven(omega: np.ndarray, coordinates: np.ndarray) -> np.ndarray:
         parts = [
@@ -94,10 +99,7 @@ def powers_of(
         ]
         return np.hstack(parts)
 
-    rows, earlier = (
-        driven(points, coordinates),
-        driven(points[compared], np.pad(old, ((before, after), (0, 0)))),
-    )
+    rows, earlier = driven(points, coordinates), driven(points[compared], old)
     now = np.abs(rows[:QUADRATURE, compared])
     sizes = np.sqrt(now * np.array([now[UP] + now[DOWN]] * HEAT + [now[HEAT]])) + 1e-300
     unsettled = np.max(np.abs(earlier - rows[:, compared])[:QUADRATURE] / sizes)
