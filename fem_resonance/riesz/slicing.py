@@ -59,7 +59,8 @@ def search(
     scale = Window.around(np.array([z for w in pending for z in (w.low, w.high)])).size
     done: list[tuple[Window, Eigenpairs]] = []
     problems: list[str] = []
-    models, failed, skipped, failures = [], [], [], 0
+    skipped: list[Window] = []
+    models, failed, failures = [], [], 0
     while pending:
         pending.sort(key=lambda window: -window.high.imag)
         count = 2 if request.operator.size in TWO_AT_ONCE else 1

@@ -16,7 +16,7 @@ from fem_resonance import load_results
 sys.path.insert(0, str(STUDIES.parent / "tests"))
 from published import DISK_MODES, WIRE_DIPOLAR  # noqa: E402
 
-REPEATS = 7
+REPEATS = 5
 MODELS = Path(__file__).with_name("ngsolve_models.py")
 AGAIN = """
 import sys

@@ -29,6 +29,7 @@ from fem_resonance.physics.resolution import dark_radius, pml_gap
 
 _CELLS_PER_EDGE = 2.5  # on both sides of a border, with those that fill the gaps
 _COST = 2.5  # the power of the order with which a cell's time grows
+_MANY_CURVES = 48  # from here on, outlines rather than waves may fix the number of cells
 _CELL_AREA = 0.45  # over the square of its size
 _PER_CIRCLE, _PER_PLASMONIC_CIRCLE = 8, 24  # without a source, plasmons of high order count too
 _CROWDED = 1.6  # the contrast −ε₁/ε₂ below which those plasmons lie
@@ -56,7 +57,9 @@ def generated(plan: MeshPlan) -> FirstMesh:
     absorber = Absorber.design(plan.media, outer, plan.omega, plan.stretch)
     gap, dark = _gap(plan, absorber), dark_radius(plan.azimuthal_order, plan.wavenumbers)
     area = _area(plan, bodies, points, gap, dark) / 2 ** len(symmetry.mirrors)
-    order = min(plan.orders, key=lambda order: order**_COST * _cells(plan, order, bodies, area))
+    order = plan.orders[-1]  # the whispering galleries of a large, simple body need it for their Q
+    if dark or sum(len(body.curves) for body in bodies) >= _MANY_CURVES:
+        order = min(plan.orders, key=lambda order: order**_COST * _cells(plan, order, bodies, area))
     sizes = plan.resolutions(order)[0]
     plan.require_affordable(np.sum(area / (_CELL_AREA * sizes**2)), order)
     # Where the rim is dark, its corners need only stay near the circle.
