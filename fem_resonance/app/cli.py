@@ -174,6 +174,8 @@ def material(
     layout = {"columns": columns and columns.split(","), "data_set": data_set}
     layout = {key: value for key, value in layout.items() if value}
     model = load_material({"file": file, **layout} if layout else file, band)
+    if model.axes or model.is_conductor:
+        raise InputError(f"{file}: this has no single ε to plot. Give the data of one axis.")
     if (
         out
         and Path(file).is_file()

@@ -24,7 +24,7 @@ def run_study(
     """Finds the modes and spectra of a study, its file, or a dict with the same keys.
 
     With `out`, the output folder is written too. `progress` is called with a line for each step.
-    `executor` spreads the solves of `method = "paper"`.
+    `executor` spreads a series of azimuthal orders, and the solves of `method = "paper"`.
     """
     loaded, tell = load_study(study), progress or (lambda _: None)
     if out is not None:

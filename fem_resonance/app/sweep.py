@@ -164,7 +164,9 @@ def _folder_name(point: dict[str, Any]) -> str:
 def _digest(study: Study, figures: bool, fields: bool) -> str | None:
     """A checksum of all the input; None if a Python function is part of it."""
     materials = study.materials.values()
-    if any(callable(getattr(m, "function", None) or getattr(m, "values", None)) for m in materials):
+    if any(
+        getattr(m, "has_function", False) or callable(getattr(m, "values", None)) for m in materials
+    ):
         return None
     digest = hashlib.sha256(json.dumps([__version__, study.resolved, figures, fields]).encode())
     for content in study.attachments.values():

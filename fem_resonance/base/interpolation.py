@@ -1,9 +1,10 @@
 """Polynomial interpolation of waves."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from numpy.polynomial.chebyshev import chebpts1, chebvander
+from numpy.polynomial.chebyshev import chebder, chebpts1, chebvander
 
 _MARGIN = 0.02  # curved cells bulge beyond the points that sample them
 
@@ -20,7 +21,7 @@ class Interval:
     def around(cls, x: np.ndarray, k: float) -> "Interval":
         return cls(x.min() - _MARGIN * np.ptp(x), x.max() + _MARGIN * np.ptp(x), k)
 
-    @property
+    @cached_property
     def count(self) -> int:
         """Until (κ/2)ⁿ/n!, which bounds the coefficient Jₙ(κ), is negligible."""
         half = self.k * (self.high - self.low) / 4
@@ -32,6 +33,44 @@ class Interval:
 
     def lagrange(self, x: np.ndarray) -> np.ndarray:
         """The nodes' polynomials, with shape (*x.shape, count)."""
-        scaled = (2 * x - self.low - self.high) / (self.high - self.low)
-        degree = self.count - 1
-        return chebvander(scaled, degree) @ np.linalg.inv(chebvander(chebpts1(self.count), degree))
+        return chebvander(self._scaled(x), self.count - 1) @ self._coefficients
+
+    def slopes(self, x: np.ndarray) -> np.ndarray:
+        """Their derivatives."""
+        coefficients = chebder(self._coefficients) * 2 / (self.high - self.low)
+        return chebvander(self._scaled(x), self.count - 2) @ coefficients
+
+    def _scaled(self, x: np.ndarray) -> np.ndarray:
+        return (2 * x - self.low - self.high) / (self.high - self.low)
+
+    @cached_property
+    def _coefficients(self) -> np.ndarray:
+        return np.linalg.inv(chebvander(chebpts1(self.count), self.count - 1))
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The product of two intervals. Points are written x + iy."""
+
+    x: Interval
+    y: Interval
+
+    @classmethod
+    def around(cls, z: np.ndarray, kx: float, ky: float) -> "Grid":
+        return cls(Interval.around(z.real, kx), Interval.around(z.imag, ky))
+
+    @cached_property
+    def nodes(self) -> np.ndarray:
+        return np.add.outer(self.x.nodes, 1j * self.y.nodes).ravel()
+
+    def lagrange(self, z: np.ndarray, slope: str = "") -> np.ndarray:
+        """(points, nodes); or the derivatives by the `slope`, "x" or "y"."""
+        across = (self.x.slopes if slope == "x" else self.x.lagrange)(z.real)
+        along = (self.y.slopes if slope == "y" else self.y.lagrange)(z.imag)
+        return (across[:, :, None] * along[:, None]).reshape(len(z), -1)
+
+    def at(self, z: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """Interpolates values (nodes, columns), with shape (*z.shape, columns)."""
+        if not values.any():
+            return np.zeros((*z.shape, values.shape[1]))
+        return (self.lagrange(z.ravel()) @ values).reshape(*z.shape, -1)

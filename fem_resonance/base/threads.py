@@ -1,6 +1,7 @@
 """Spreads batches of array work over the cores. NumPy lets go of the interpreter meanwhile."""
 
 import os
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -47,10 +48,24 @@ def mapped(function: Callable[[T], R], batches: Sequence[T]) -> Iterator[R]:
 
 
 def side_by_side(function: Callable[[T], R], tasks: Sequence[T]) -> list[R]:
-    """Two at a time. The first of each two runs in the caller's thread."""
-    pools, results = _POOLS.get(), []
-    while pools and len(tasks) > 1:
-        second = pools[1].submit(_alone().run, function, tasks[1])
-        results += [_alone().run(function, tasks[0]), second.result()]
-        tasks = tasks[2:]
-    return results + [function(task) for task in tasks]
+    """On two threads. The first task runs in the caller's, and the second in the other."""
+    pools = _POOLS.get()
+    if pools is None or len(tasks) < 2:
+        return [function(task) for task in tasks]
+    waiting, results = deque(range(2, len(tasks))), {}
+
+    def work(index: int) -> None:
+        try:
+            while True:
+                results[index] = function(tasks[index])
+                try:
+                    index = waiting.popleft()
+                except IndexError:
+                    return
+        finally:
+            waiting.clear()
+
+    second = pools[1].submit(_alone().run, work, 1)
+    _alone().run(work, 0)
+    second.result()
+    return [results[index] for index in range(len(tasks))]

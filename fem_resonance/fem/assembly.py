@@ -6,20 +6,28 @@ from itertools import combinations_with_replacement, product
 
 import numpy as np
 
-from fem_resonance.fem.space import Component, Space, real_times
+from fem_resonance.fem.space import Component, Quantities, Space, real_times
 
 
 @dataclass(frozen=True)
 class Term:
     """factor · ∫ test(v) · quantity(u), times scalar function number `function`.
 
-    `test` is the quantity itself unless it is given, and then the term is not symmetric.
+    `test` is the quantity itself unless it is given, and then the term is not symmetric. With
+    `axes` only these components count, which makes one entry of a diagonal tensor.
     """
 
     function: int
     quantity: str
-    factor: float = 1.0
+    factor: complex = 1.0
     test: str | None = None
+    axes: tuple[int, ...] | None = None
+
+    def trial(self, quantities: Quantities) -> list[Component]:
+        return [
+            component if self.axes is None or k in self.axes else {}
+            for k, component in enumerate(quantities[self.quantity])
+        ]
 
 
 @dataclass(frozen=True)
@@ -50,14 +58,33 @@ def cell_matrices(space: Space, cells: np.ndarray, terms: Sequence[Term]) -> lis
     _, quantities, volume = space.at_quadrature(cells)
     matrices = []
     for term in terms:
-        trial, weights = quantities[term.quantity], term.factor * volume
+        trial, weights = term.trial(quantities), term.factor * volume
+        if not any(trial):
+            continue
         if term.test is None:
             matrices.append(CellMatrices(term.function, *_integrate(space, trial, weights)))
         else:
             values = _integrate_two(space, quantities[term.test], trial, weights)
             width = space.width(cells)
             matrices.append(CellMatrices(term.function, slice(0, width), values[:, :width, :width]))
-    return matrices
+    return merged(matrices)
+
+
+def merged(matrices: Sequence[CellMatrices]) -> list[CellMatrices]:
+    """One for each scalar function."""
+    result = []
+    for function in dict.fromkeys(term.function for term in matrices):
+        own = [term for term in matrices if term.function == function]
+        if len(own) > 1:
+            start, stop = min(t.span.start for t in own), max(t.span.stop for t in own)
+            shape = len(own[0].values), stop - start, stop - start
+            values = np.zeros(shape, np.result_type(*(term.values for term in own)))
+            for term in own:
+                span = slice(term.span.start - start, term.span.stop - start)
+                values[:, span, span] += term.values
+            own = [CellMatrices(function, slice(start, stop), values)]
+        result += own
+    return result
 
 
 def _integrate_two(

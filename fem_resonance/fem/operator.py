@@ -1,6 +1,7 @@
 """T(ω) kept as cell matrices, and solved by static condensation."""
 
 from collections.abc import Callable, Iterable, Sequence
+from copy import copy
 from functools import cached_property, partial
 from typing import Any
 
@@ -8,7 +9,14 @@ import numpy as np
 import scipy.sparse as sp
 
 from fem_resonance.base.threads import mapped
-from fem_resonance.fem.assembly import CellMatrices, Part, cell_matrices, chunks_of, combined
+from fem_resonance.fem.assembly import (
+    CellMatrices,
+    Part,
+    cell_matrices,
+    chunks_of,
+    combined,
+    merged,
+)
 from fem_resonance.fem.pattern import CellPattern, stored_entries
 from fem_resonance.fem.space import Space
 from fem_resonance.riesz.operators import Operator, ScalarFunction
@@ -44,6 +52,11 @@ class _Batch:
         self.to_skeleton = _Scatter(self.outer_dofs)
         self.scatter = _Scatter(self.dofs)
 
+    def with_terms(self, terms: list[CellMatrices]) -> "_Batch":
+        other = copy(self)
+        other.terms = terms
+        return other
+
     def summed(self, products: _Products, columns: int) -> np.ndarray:
         """The terms' local products, in the rows of `scatter`."""
         local = np.zeros((*self.dofs.shape, columns), complex)
@@ -69,6 +82,8 @@ class _Batch:
 class CellOperator(Operator):
     """A finite element operator that is never assembled in full."""
 
+    _borrowed = False  # whether the solver's analysis serves other operators too
+
     def __init__(
         self, space: Space, parts: Sequence[Part], functions: Sequence[ScalarFunction]
     ) -> None:
@@ -84,7 +99,31 @@ class CellOperator(Operator):
         return np.array([function(z) for function in self.functions], complex)
 
     def release(self) -> None:
-        self._pattern.release()
+        if not self._borrowed:
+            self._pattern.release()
+
+    def free(self) -> None:
+        """Leaves only the scalar functions."""
+        self._batches = []
+        del self._pattern
+        vars(self).pop("_diagonals", None)
+
+    def folded(self, weight: float) -> "CellOperator":
+        """With the first half of the functions; the second half's terms join them, so weighted."""
+        other, half = copy(self), len(self.functions) // 2
+
+        def of_batch(batch: _Batch) -> _Batch:
+            terms = [
+                CellMatrices(t.function - half, t.span, weight * t.values)
+                if t.function >= half
+                else t
+                for t in batch.terms
+            ]
+            return batch.with_terms(merged(terms))
+
+        other.functions, other._borrowed = self.functions[:half], True
+        other._batches = list(mapped(of_batch, self._batches))
+        return other
 
     @cached_property
     def matrices(self) -> Sequence[Any]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -29,6 +30,22 @@ class Frame:
     inverse: tuple[np.ndarray, ...]  # ∂ξ/∂x, ∂η/∂x, ∂ξ/∂y, ∂η/∂y
     determinant: np.ndarray
     area: np.ndarray  # the determinant, with the sign that makes it positive
+    reference: np.ndarray
+
+    @classmethod
+    def of(
+        cls, x: np.ndarray, y: np.ndarray, orientation: np.ndarray, reference: np.ndarray
+    ) -> Frame:
+        """From each coordinate with its derivatives by ξ and η."""
+        determinant = x[1] * y[2] - x[2] * y[1]
+        inverse = tuple(entry / determinant for entry in (y[2], -y[1], -x[2], x[1]))
+        return cls(x[0], y[0], inverse, determinant, determinant * orientation, reference)
+
+    def linear(self, corners: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The value and the gradient (x, y, z) of the function with these values (cells, 3)."""
+        (a, b, c, d), (u, v) = self.inverse, (corners[:, 1:] - corners[:, :1]).T[..., None]
+        value = corners[:, :1] + u * self.reference[:, 0] + v * self.reference[:, 1]
+        return value, np.array([a * u + b * v, c * u + d * v, 0 * a])
 
     def covariant(self, field: int, first: int, factor: np.ndarray | float = 1) -> list[Component]:
         """The x and y components of a vector whose reference components start at `first`."""
@@ -97,7 +114,16 @@ class Space:
 
     @cached_property
     def tables(self) -> list[np.ndarray]:
-        return [quadrature_table(field.kind, self.order, self.degree) for field in self.fields]
+        return self.tables_of(self.degree)
+
+    def tables_of(self, degree: int) -> list[np.ndarray]:
+        return [quadrature_table(field.kind, self.order, degree) for field in self.fields]
+
+    def with_formulation(self, formulation: Formulation) -> Space:
+        """For one with the same fields."""
+        other = copy(self)
+        other.formulation = formulation
+        return other
 
     def width(self, cells: np.ndarray) -> int:
         """The number of local functions on cells that all carry the same fields."""
@@ -123,15 +149,13 @@ class Space:
             )
             excess = (self.stretch if stretch is None else stretch) - 1
             x, y = x + excess * depth.real, y + excess * depth.imag
-        determinant = x[1] * y[2] - x[2] * y[1]
-        inverse = tuple(entry / determinant for entry in (y[2], -y[1], -x[2], x[1]))
-        return Frame(x[0], y[0], inverse, determinant, determinant * mesh.orientation[cells, None])
+        return Frame.of(x, y, mesh.orientation[cells, None], reference)
 
     def at_quadrature(
-        self, cells: np.ndarray, stretch: complex | None = None
+        self, cells: np.ndarray, stretch: complex | None = None, degree: int | None = None
     ) -> tuple[Frame, Quantities, np.ndarray]:
         """The geometry, the quantities and the integration weights."""
-        points, weights = quadrature(self.degree)
+        points, weights = quadrature(degree or self.degree)
         frame = self.frame(cells, points, stretch)
         volume = frame.area * weights * self.formulation.measure(frame)
         return frame, self.formulation.quantities(frame), volume

@@ -147,6 +147,15 @@ class Body:
             distances[near] = np.minimum(distances[near], curve.project(points[near])[1])
         return distances
 
+    def holds(self, point: complex) -> bool:
+        """For a point that is not near the outline."""
+        crossings = 0
+        for z in (curve.polyline - point for curve in self.curves):
+            a, b = z[:-1], z[1:]
+            turn = (a.conj() * b).imag * np.sign((b - a).imag)
+            crossings += int(np.sum(((a.imag > 0) != (b.imag > 0)) & (turn > 0)))
+        return bool(crossings % 2)
+
     @property
     def outline(self) -> np.ndarray:
         return np.concatenate([curve.polyline for curve in self.curves])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -87,6 +88,30 @@ class CurvedMesh:
     def seams(self) -> np.ndarray:
         """(mirrors, edges) whether the edge lies along the mirror."""
         return self.on_mirrors[:, self.edges].all(axis=2) & (self.edge_cells[:, 1] < 0)
+
+    def walls(self, axisymmetric: bool) -> np.ndarray:
+        """Whether each edge is a conductor's surface, other than in or behind the PML."""
+        on_axis = axisymmetric & np.all(self.points.real[self.edges] <= 0, axis=1)
+        first, second = self.edge_cells.T
+        return (second < 0) & ~self.seams.any(axis=0) & ~on_axis & ~self.in_pml[first]
+
+    def without(self, regions: Sequence[int]) -> CurvedMesh:
+        """The vertices that remain keep their order."""
+        kept = ~np.isin(self.regions, regions)
+        if kept.all():
+            return self
+        used, triangles = np.unique(self.triangles[kept], return_inverse=True)
+        numbers = np.full(len(self.points) + 1, -1)
+        numbers[used] = np.arange(len(used))
+        return replace(
+            self,
+            points=self.points[used],
+            triangles=triangles.reshape(-1, 3),
+            bends=self.bends[kept],
+            regions=self.regions[kept],
+            depth=self.depth[used],
+            twins=numbers[self.twins[used]],
+        )
 
     @cached_property
     def topology(self) -> MeshTri:

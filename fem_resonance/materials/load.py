@@ -17,7 +17,15 @@ from fem_resonance.base.text import read_toml
 from fem_resonance.base.validation import Where, validated
 from fem_resonance.materials.catalogue import ALIASES, built_in, canonical, measured_rows
 from fem_resonance.materials.data import OpticalData
-from fem_resonance.materials.model import Drude, Fit, Hydrodynamic, Lorentz, Material, band_text
+from fem_resonance.materials.model import (
+    CONDUCTOR,
+    Drude,
+    Fit,
+    Hydrodynamic,
+    Lorentz,
+    Material,
+    band_text,
+)
 from fem_resonance.materials.schema import HydrodynamicTable, MaterialTable
 
 Band = tuple[float, float]
@@ -79,6 +87,8 @@ class MaterialLoader:
             return self._from_table(entry, where, folder, nested)
         if not isinstance(entry, str | PathLike):
             where.refuse(entry, "give a built-in name, a file, or a table such as { index = 1.5 }")
+        if str(entry).lower() == "pec" and not existing_file(folder, entry):
+            return CONDUCTOR
         name = canonical(str(entry))
         # A file keeps its meaning even if a later release has a material of its name.
         if name and (str(entry).lower() in _NEVER_FILES or not existing_file(folder, entry)):
@@ -107,7 +117,7 @@ class MaterialLoader:
             where.refuse(
                 str(name),
                 f"there is no such file in {folder.resolve()}, and no such built-in material. "
-                + suggest(str(name), [*built_in(), *ALIASES]),
+                + suggest(str(name), [*built_in(), *ALIASES, "pec"]),
             )
         suffix = path.suffix.lower()
         if (layout.columns or layout.data_set) and suffix in (".toml", ".yml", ".yaml"):
@@ -129,6 +139,19 @@ class MaterialLoader:
 
     def _from_table(self, keys: Mapping, where: Where, folder: Path, nested: bool) -> Material:
         table = validated(MaterialTable, keys, where)
+        if table.pec:
+            _require_alone(keys, "pec", where)
+            return CONDUCTOR
+        if table.mu is not None:
+            if table.index is not None:
+                (where / "index").refuse(table.index, "with `mu` this is unclear. Give `epsilon`")
+            rest = {key: value for key, value in keys.items() if key != "mu"}
+            plain = self._from_table(rest or {"epsilon": 1}, where, folder, nested)
+            if plain.is_conductor or plain.mu != (1, 1, 1):
+                (where / "mu").refuse(table.mu, "this material has its own. Leave it out")
+            return replace(plain, mu=_permeability(table.mu, where / "mu"))
+        if entries := _axes(table, keys, where):
+            return Material.along([self._axis(*entry, folder, nested) for entry in entries])
         if table.file is not None:
             if others := sorted(set(keys) - {"file", "columns", "data_set", "hydrodynamic"}):
                 (where / others[0]).refuse(
@@ -144,6 +167,16 @@ class MaterialLoader:
                 None, f"this acts on one Drude term, but there are {len(material.drude)}. Give one"
             )
         return replace(material, hydrodynamic=_flow(table.hydrodynamic, where / "hydrodynamic"))
+
+    def _axis(self, entry: Any, where: Where, folder: Path, nested: bool) -> Material:
+        axis = self.load(entry, where, folder, nested)
+        if axis.axes or axis.mu != (1, 1, 1) or axis.hydrodynamic or axis.is_conductor:
+            where.refuse(
+                None,
+                "an axis has one local ε, so it cannot be a crystal, magnetic, hydrodynamic or a "
+                "perfect conductor. Give a plain material, and `mu` beside `axes`",
+            )
+        return axis
 
     def _covers(self, valid: Band | None) -> bool:
         if valid is None or self.band is None:
@@ -214,6 +247,39 @@ def existing_file(folder: Path, name: Any) -> Path | None:
         except (OSError, ValueError):
             break
     return None
+
+
+def _require_alone(keys: Mapping, key: str, where: Where) -> None:
+    for other in sorted(set(keys) - {key, "source"}):
+        (where / other).refuse(keys[other], f"`{key}` gives this. Leave out one of them")
+
+
+def _three(value: Any, where: Where) -> list[Any]:
+    if len(value) != 3:
+        where.refuse(value, "give one value, or three for x, y and z")
+    return list(value)
+
+
+def _axes(table: MaterialTable, keys: Mapping, where: Where) -> list[tuple[Any, Where]]:
+    """The entry of each axis with its place, if the material has a tensor."""
+    if table.axes is not None:
+        _require_alone(keys, "axes", where)
+        return [(entry, where / "axes" / k) for k, entry in enumerate(table.axes)]
+    for key in ("epsilon", "index"):
+        if isinstance(values := keys.get(key), list | tuple):
+            return [({**keys, key: value}, where) for value in _three(values, where / key)]
+    return []
+
+
+def _permeability(value: Any, where: Where) -> tuple[complex, ...]:
+    given = _three(value, where) if isinstance(value, list | tuple) else [value] * 3
+    mu = tuple(where.parse(units.bare, one) for one in given)
+    if not all(1e-6 < one.real <= abs(one) < 1e6 and one.imag >= 0 for one in mu):
+        where.refuse(
+            value,
+            "a negative µ, or one with gain, is not supported. Use 1e-6 to 1e6, with Im µ ≥ 0",
+        )
+    return mu
 
 
 def _model(table: MaterialTable, where: Where) -> Material:

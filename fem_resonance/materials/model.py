@@ -1,7 +1,7 @@
 """Permittivities that are holomorphic in ω, for the time dependence exp(−iωt)."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -64,7 +64,10 @@ class Fit:
 
 @dataclass(frozen=True)
 class Material:
-    """ε(ω) = ε∞ + Σ Drude + Σ Lorentz, or any holomorphic `function`. Frequencies are in rad/s."""
+    """ε(ω) = ε∞ + Σ Drude + Σ Lorentz, or any holomorphic `function`. Frequencies are in rad/s.
+
+    A crystal has `axes` in their place: the materials along x, y and z.
+    """
 
     constant: complex = 1
     drude: tuple[Drude, ...] = ()
@@ -75,10 +78,56 @@ class Material:
     valid: tuple[float, float] | None = None
     fit: Fit | None = field(default=None, compare=False, repr=False)
     warnings: tuple[str, ...] = field(default=(), compare=False)
+    axes: tuple["Material", ...] = ()
+    mu: tuple[complex, ...] = (1, 1, 1)
+    is_conductor: bool = False
+
+    @classmethod
+    def along(cls, axes: Sequence["Material"], mu: tuple[complex, ...] = (1, 1, 1)) -> "Material":
+        notes = tuple(dict.fromkeys(text for axis in axes for text in axis.warnings))
+        if axes[0] == axes[1] == axes[2]:
+            return replace(axes[0], mu=mu, warnings=notes)
+        source = "; ".join(dict.fromkeys(axis.source for axis in axes if axis.source))
+        return cls(source=source, warnings=notes, axes=tuple(axes), mu=mu)
+
+    @property
+    def principal(self) -> tuple["Material", ...]:
+        """The materials along x, y and z."""
+        return self.axes or (self,) * 3
+
+    @property
+    def is_isotropic(self) -> bool:
+        return not self.axes and len(set(self.mu)) == 1
+
+    @property
+    def terms(self) -> list[Drude | Lorentz]:
+        """Of all axes."""
+        axes = self.axes or (self,)
+        return [*(t for one in axes for t in one.drude), *(t for one in axes for t in one.lorentz)]
+
+    @property
+    def has_function(self) -> bool:
+        return any(axis.function is not None for axis in self.principal)
+
+    def tensor(self, omega: ArrayLike) -> np.ndarray:
+        """ε along x, y and z."""
+        return self.epsilon(omega) if self.axes else np.array([self.epsilon(omega)] * 3)
+
+    def mean_epsilon(self, omega: ArrayLike) -> Any:
+        """For a crystal √(εx·εy), which is what the static field at a surface feels."""
+        if not self.axes:
+            return self.epsilon(omega)
+        x, y, _ = self.epsilon(omega)
+        return x * np.sqrt(y / x)
 
     def epsilon(self, omega: ArrayLike) -> Any:
-        """The relative permittivity (the transverse one if hydrodynamic) at real or complex ω."""
+        """The relative permittivity (the transverse one if hydrodynamic) at real or complex ω.
+
+        A crystal gives one row for each of x, y and z.
+        """
         omega = np.asarray(omega, complex)
+        if self.axes:
+            return np.array([axis.epsilon(omega) for axis in self.axes])
         if self.function is not None:
             from fem_resonance.riesz.operators import evaluate  # it loads SciPy
 
@@ -89,7 +138,7 @@ class Material:
     def local_epsilon(self, omega: ArrayLike) -> Any:
         """ε without the electrons that the hydrodynamic equation describes."""
         if self.hydrodynamic is None:
-            return self.epsilon(omega)
+            return self.mean_epsilon(omega)
         return Material(self.constant, lorentz=self.lorentz).epsilon(omega)
 
     def beta_squared(self, omega: np.ndarray) -> np.ndarray:
@@ -126,10 +175,18 @@ class Material:
 
     @property
     def dispersive(self) -> bool:
-        return bool(self.drude or self.lorentz or self.function)
+        return bool(self.terms) or self.has_function
 
     def as_table(self) -> dict[str, Any]:
         """The keys of a material file that gives this model exactly."""
+        if self.is_conductor:
+            return {"pec": True}
+        if self.mu != (1, 1, 1):
+            mu = [written(value) if value.imag else value.real for value in self.mu]
+            plain = replace(self, mu=(1, 1, 1)).as_table()
+            return plain | {"mu": mu if len(set(mu)) > 1 else mu[0]}
+        if self.axes:
+            return {"axes": [axis.as_table() for axis in self.axes]}
         if self.function is not None:
             return {"epsilon": "a Python function: give it again to rerun"}
         constant = complex(self.constant)
@@ -159,6 +216,10 @@ class Material:
         if self.source:
             table["source"] = self.source
         return table
+
+
+# Its cells leave the mesh. In the formulas for layers, this ε reflects as it does, to rounding.
+CONDUCTOR = Material(-1e30, is_conductor=True)
 
 
 def band_text(band: tuple[float, float]) -> str:

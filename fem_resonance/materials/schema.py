@@ -39,12 +39,23 @@ class MaterialTable(Table):
     """A material file, or a table in `[materials]`."""
 
     epsilon: Any = Field(
-        None, description='ε∞, or all of a constant ε; complex as `"13+0.2j"`. 1 if left out.'
+        None,
+        description=(
+            'ε∞, or all of a constant ε; complex as `"13+0.2j"`. 1 if left out. '
+            "A list gives x, y and z."
+        ),
     )
     index: Any = Field(None, description="The square root of `epsilon`, in its place.")
+    mu: Any = Field(None, description="The constant µ, or a list for x, y and z. 1 if left out.")
+    axes: list[Any] | None = Field(
+        None, min_length=3, max_length=3, description="Any three materials, for x, y and z."
+    )
+    pec: bool = Field(
+        False, strict=True, description='A perfect conductor, as is the name `"pec"`.'
+    )
     drude: list[DrudeTable] = Field([], max_length=100, description="Drude terms.")
     lorentz: list[LorentzTable] = Field([], max_length=100, description="Lorentz terms.")
-    hydrodynamic: HydrodynamicTable | None = Field(None, description="Planar problems only.")
+    hydrodynamic: HydrodynamicTable | None = Field(None, description="For bounded bodies.")
     range: tuple[Any, Any] | None = Field(
         None, description="Two frequencies; a study beyond them is refused."
     )

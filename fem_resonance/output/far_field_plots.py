@@ -110,7 +110,7 @@ def _back_focal_plane(figure: Figure, one: Pattern, detector: Detector) -> None:
     axes.add_patch(Circle((0, 0), aperture, fill=False, color="0.4", lw=0.8))
     axes.set(
         title=f"Back focal plane, {'above' if detector.side > 0 else 'below'}, NA {aperture:.3g}",
-        xlabel="n sin θ, along the source's field" if one.standing else "n sin θ cos φ",
+        xlabel="n sin θ, in the source's plane" if one.standing else "n sin θ cos φ",
         ylabel="n sin θ, across it" if one.standing else "n sin θ sin φ",
     )
     figure.colorbar(shown, shrink=0.8, ticks=[0, 0.5, 1])

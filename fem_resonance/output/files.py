@@ -1,7 +1,9 @@
 """Everything that a run writes, as names and contents."""
 
 from collections.abc import Iterator
+from typing import Any
 
+import numpy as np
 import tomli_w
 
 from fem_resonance.output.own_units import OwnUnit
@@ -35,11 +37,7 @@ def output_files(
         )
         if results.spectrum.quantities:
             pictures["spectrum"] = plots.spectrum(results, own, study.geometry.unit)
-        for number, (name, material) in enumerate(study.materials.items()):
-            if fit := getattr(material, "fit", None):
-                pictures[f"material_{number}"] = plots.material_fit(
-                    name, material, (fit.omega[0], fit.omega[-1])
-                )
+        pictures |= _fit_pictures(study.materials)
     if figures and found.detector and found.detector.wanted:
         from fem_resonance.output import far_field_plots
 
@@ -51,20 +49,41 @@ def output_files(
             title = f"{one.name.replace('_', ' ').capitalize()}: {_position(own, one.omega)}"
             pictures[f"far_field_{one.name}"] = far_field_plots.pattern(one, found.detector, title)
     wanted = found.fields if figures or fields else None
-    for name, title, arrays in _field_sets(study.goals, own, results, wanted) if wanted else ():
+    sides = (0.0, np.pi) if figures and study.geometry.axisymmetric else (0.0,)
+    for name, title, arrays in (
+        _field_sets(study.goals, own, results, wanted, sides) if wanted else ()
+    ):
         assert wanted is not None
         progress(f"Writing {name}")
         problem = wanted.final.problem
         if fields:
             from fem_resonance.output.vtu import vtu_file
 
-            yield f"fields/{name}.vtu", vtu_file(problem.grid, arrays)
+            yield f"fields/{name}.vtu", vtu_file(problem.grid, arrays[0])
         if figures:
             from fem_resonance.output.pictures import field_picture
 
-            pictures[name] = field_picture(problem, arrays, title)
+            pictures[name] = field_picture(problem, arrays[0], arrays[-1], title)
+    if fields and wanted and study.table.output.revolve:
+        from fem_resonance.output.revolved import revolved_files
+
+        progress("Sweeping the fields round the axis")
+        yield from revolved_files(wanted, study.goals.fields_at)
     yield from ((f"figures/{name}.png", content) for name, content in pictures.items())
     yield "report.html", report(study, results, pictures, study_text)
+
+
+def _fit_pictures(materials: dict[str, Any]) -> dict[str, bytes]:
+    from fem_resonance.output.plots import material_fit
+
+    pictures = {}
+    for number, (name, material) in enumerate(materials.items()):
+        axes = getattr(material, "axes", ())
+        for label, part in zip("xyz", axes, strict=True) if axes else [("", material)]:
+            if fit := getattr(part, "fit", None):
+                band = fit.omega[0], fit.omega[-1]
+                pictures[f"material_{number}{label}"] = material_fit(f"{name} {label}", part, band)
+    return pictures
 
 
 def _position(own: OwnUnit, value: complex) -> str:
@@ -72,8 +91,8 @@ def _position(own: OwnUnit, value: complex) -> str:
 
 
 def _field_sets(
-    goals: Goals, own: OwnUnit, results: Results, fields: Fields
-) -> Iterator[tuple[str, str, Arrays]]:
+    goals: Goals, own: OwnUnit, results: Results, fields: Fields, sides: tuple[float, ...]
+) -> Iterator[tuple[str, str, list[Arrays]]]:
     for index, mode in enumerate(results.modes):
         q = q_text(mode) if mode.q_is_lower_bound else f"= {mode.q:.4g}"
         title = f"Mode {index + 1}: {_position(own, mode.eigenvalue)}, Q {q}"
@@ -81,8 +100,8 @@ def _field_sets(
         for member in range(mode.multiplicity):
             name = f"mode_{index + 1}" + (f"_{member + 1}" if member else "")
             which = f" ({member + 1} of {mode.multiplicity})" if mode.multiplicity > 1 else ""
-            yield name, title + which, fields.of_mode(index, member)
+            yield name, title + which, [fields.of_mode(index, member)]
     for number, omega in enumerate(goals.fields_at, start=1):
-        for ending, arrays in fields.driven(omega):
+        for ending, arrays in fields.driven(omega, sides):
             part = ending.replace("_", " ") or " total"
             yield f"driven_{number}{ending}", f"Driven at {_position(own, omega)}:{part}", arrays

@@ -13,7 +13,7 @@ from fem_resonance.output.canvas import COLORS, png, shortened
 from fem_resonance.output.own_units import OwnUnit, symbol_of
 from fem_resonance.output.plots import draw_contour
 from fem_resonance.output.vtu import magnitude
-from fem_resonance.physics.maxwell.problem import MaxwellProblem
+from fem_resonance.physics.maxwell.meshed import MeshedProblem
 from fem_resonance.physics.problem import Problem
 from fem_resonance.physics.schroedinger.problem import SchroedingerProblem
 from fem_resonance.spec.model import Study
@@ -24,11 +24,12 @@ _TITLES = {"E": "|E|", "H": "|H|", "J": "|J|", "rho": "Re ρ"}
 class _Section:
     """The bodies' outlines and a view around them, mirrored about an axis of symmetry."""
 
-    def __init__(self, problem: MaxwellProblem, margin: float = 0.45) -> None:
+    def __init__(self, problem: MeshedProblem, margin: float = 0.45) -> None:
         geometry, mesh = problem.geometry, problem.mesh
         self.problem, self.mirrored = problem, geometry.axisymmetric
         self._mirrors = [Mirror(0, 1)] * self.mirrored + list(mesh.mirrors)
-        self.outlines = self._whole(mesh.edge_points(np.flatnonzero(mesh.interfaces), 9))
+        drawn = mesh.interfaces | mesh.walls(self.mirrored)
+        self.outlines = self._whole(mesh.edge_points(np.flatnonzero(drawn), 9))
         points = geometry.points
         if geometry.mesh is not None:
             margin = 0
@@ -43,7 +44,8 @@ class _Section:
         for _ in range(10):  # the corners of the view must not reach into the PML
             corners = np.array(box(low - reach * (1 + 1j), high + reach * (1 + 1j))) / problem.scale
             which, cells, _ = mesh.locate(folded(corners, self._mirrors))
-            if len(set(which[~mesh.in_pml[cells]])) == 4:
+            solid = any(one.is_conductor for one in problem.media.materials)
+            if not mesh.in_pml[cells].any() and (solid or len(set(which)) == 4):
                 break
             reach *= 0.85
         self.x = points.real.min() - reach, points.real.max() + reach
@@ -72,10 +74,13 @@ def _xy(z: np.ndarray) -> np.ndarray:
 
 
 @png
-def field_picture(problem: Problem, fields: dict[str, np.ndarray], title: str) -> Figure:
+def field_picture(
+    problem: Problem, fields: dict[str, np.ndarray], opposite: dict[str, np.ndarray], title: str
+) -> Figure:
+    """`opposite` are the fields beyond an axis."""
     if isinstance(problem, SchroedingerProblem):
         return _wave_function(problem, fields["psi"], title)
-    assert isinstance(problem, MaxwellProblem)
+    assert isinstance(problem, MeshedProblem)
     section, grid = _Section(problem), problem.grid
     z = section.both_sides(grid.points @ [1, 1j])
     cells = (
@@ -105,12 +110,12 @@ def field_picture(problem: Problem, fields: dict[str, np.ndarray], title: str) -
             ((left + width + 0.08) / total[0], bottom / total[1], 0.1 / total[0], height / total[1])
         )
         signed = name == "rho"
+        values = np.concatenate([values, opposite[name]]) if section.mirrored else values
         shown = (
             (values * np.exp(-0.5j * np.angle(np.sum(values**2)))).real
             if signed
             else magnitude(values)
         )
-        shown = np.tile(shown, 1 + section.mirrored)
         # The field at a sharp corner is unbounded: let the top 0.1% of the area saturate.
         top = np.quantile(
             np.abs(shown)[cells].max(axis=1), 0.999, weights=area, method="inverted_cdf"
@@ -124,6 +129,7 @@ def field_picture(problem: Problem, fields: dict[str, np.ndarray], title: str) -
             vmax=1,
         )
         figure.colorbar(image, cax=bar, ticks=[-1, 0, 1] if signed else [0, 0.5, 1])
+        axes.set_facecolor("0.75")  # of conductors
         section.finish(axes, "0.2" if signed else "white")
         axes.locator_params(nbins=4)
         axes.set_title(f"{_TITLES[name]} (normalised)", y=1)
@@ -158,7 +164,7 @@ def _wave_function(problem: SchroedingerProblem, psi: np.ndarray, title: str) ->
 
 @png
 def check_picture(study: Study, problem: Problem) -> Figure:
-    maxwell = isinstance(problem, MaxwellProblem)
+    maxwell = isinstance(problem, MeshedProblem)
     figure = Figure((13 if maxwell else 10, 4.6), layout="constrained")
     *panels, plane = figure.subplots(1, 3 if maxwell else 2)
     draw_contour(plane, study.search, OwnUnit.of(study), problem.singularities)
@@ -172,12 +178,12 @@ def check_picture(study: Study, problem: Problem) -> Figure:
         _draw_potential(panels[0], problem)
         panels[0].plot(problem.nodes, 0 * problem.nodes, "|", color=COLORS[0], label="mesh")
         panels[0].legend()
-    elif isinstance(problem, MaxwellProblem):
+    elif isinstance(problem, MeshedProblem):
         _draw_mesh(panels, problem)
     return figure
 
 
-def _draw_mesh(panels: list[Axes], problem: MaxwellProblem) -> None:
+def _draw_mesh(panels: list[Axes], problem: MeshedProblem) -> None:
     mesh, section = problem.mesh, _Section(problem)
     t = np.linspace(0, 1, 6, endpoint=False)
     rim = np.concatenate([np.transpose(side) for side in ([t, 0 * t], [1 - t, t], [0 * t, 1 - t])])

@@ -20,8 +20,13 @@ def vtu_file(grid: Grid, fields: dict[str, np.ndarray]) -> bytes:
         parts = {"real": values.real, "imag": values.imag, "abs": magnitude(values)}
         point_data |= {f"{name}_{key}": np.ascontiguousarray(part) for key, part in parts.items()}
     mesh = meshio.Mesh(
-        np.pad(grid.points, ((0, 0), (0, 1))),
-        [("triangle" if grid.cells.shape[1] == 3 else "line", grid.cells.astype(np.int32))],
+        np.pad(grid.points, ((0, 0), (0, 3 - grid.points.shape[1]))),
+        [
+            (
+                {2: "line", 3: "triangle", 6: "wedge"}[grid.cells.shape[1]],
+                grid.cells.astype(np.int32),
+            )
+        ],
         point_data=point_data,
         cell_data={"region": [grid.regions.astype(np.int32)]},
     )

@@ -11,6 +11,7 @@ import numpy as np
 from fem_resonance.physics.singularity import Singularity
 from fem_resonance.riesz.domain import Domain
 from fem_resonance.riesz.operators import Operator, SplitVector
+from fem_resonance.riesz.pairs import Eigenpairs
 from fem_resonance.riesz.subspace import Span, Subspace
 
 Basis = Subspace | Span
@@ -54,6 +55,12 @@ class Channel(ABC):
     least_error = 1e-14  # relative; what rounding in geometry and assembly adds, unseen otherwise
 
     branch_points: np.ndarray = np.zeros(0, complex)
+    angle = 0.0  # a driven field of the order m varies as cos(mφ − angle)
+    negligible = 0.0  # a value of `quantity` that is lost among the other channels'
+    bias = 0.0  # a relative error of `quantity` that no estimate sees
+
+    def free(self) -> None:  # noqa: B027
+        """Drops the matrices. They are assembled again if they are needed."""
 
     @property
     def loads(self) -> list[SplitVector]:
@@ -66,7 +73,7 @@ class Channel(ABC):
 
     @abstractmethod
     def errors(
-        self, values: np.ndarray, modes: np.ndarray, points: np.ndarray, solutions: np.ndarray
+        self, pairs: Eigenpairs, points: np.ndarray, solutions: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Each cell's part of the errors of the eigenvalues (modes, cells), and of the errors of
         `quantity` at real points (points, cells).
@@ -116,12 +123,16 @@ class Channel(ABC):
 
     @abstractmethod
     def fields(
-        self, z: complex, vector: np.ndarray, where: np.ndarray | None, kind: str
+        self, z: complex, vector: np.ndarray, where: Any, with_incident: bool = False
     ) -> dict[str, np.ndarray]:
         """Named fields at points, or on the problem's grid if `where` is None.
 
-        `kind` is "mode", "part" (a part of a driven field) or "total" (with the incident wave).
+        About an axis they are the amplitudes of exp(imφ).
         """
+
+    def shape(self, z: complex, vector: np.ndarray, where: np.ndarray) -> np.ndarray:
+        """Samples of a mode, by which it is known again in a like study."""
+        return next(iter(self.fields(z, vector, where).values())).ravel()
 
 
 @dataclass
@@ -137,6 +148,18 @@ class Problem(ABC):
     @property
     @abstractmethod
     def channels(self) -> list[Channel]: ...
+
+    @property
+    def is_series(self) -> bool:
+        """Whether the channels go on for ever, as ever smaller parts of the response."""
+        return False
+
+    def further_channels(self) -> list[Channel]:
+        """Adds the next ones of a series to `channels`."""
+        return []
+
+    def free(self) -> None:  # noqa: B027
+        """Drops what the channels share."""
 
     @property
     @abstractmethod

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -12,6 +13,7 @@ _BATCH_ENTRIES = 500_000
 _SKETCH_ROWS = 1024  # norms in a subspace of 250 vectors are then right within a half
 _SKETCH_FROM = 2 * _SKETCH_ROWS
 _NOTHING_NEW = 1e-14
+_SPANNED = 1e-8  # of a solution: what a shrunk subspace may leave out
 
 
 def column_norms(vectors: np.ndarray, squared_weights: np.ndarray) -> np.ndarray:
@@ -57,11 +59,29 @@ class Subspace:
             (0, _SKETCH_ROWS if self._sketch is not None else operator.size), complex
         )
         self._terms = np.zeros((len(operator.functions), 0, 0), complex)
+        self._kept: np.ndarray | None = None
         self._projections: dict[int, tuple[np.ndarray, np.ndarray]] = {}
 
     def lift(self, coordinates: np.ndarray) -> np.ndarray:
         """Q · coordinates. Coordinates in an earlier, smaller subspace stay valid."""
+        if self._kept is not None:
+            coordinates = self._kept[: len(coordinates)].conj().T @ coordinates
         return (coordinates.T @ self._vectors[: len(coordinates)]).T
+
+    def shrink(self, coordinates: np.ndarray) -> None:
+        """From now on it lifts only what these span, and projects only what it has projected."""
+        unit = coordinates / (np.linalg.norm(coordinates, axis=0) + 1e-300)
+        directions, sizes, _ = np.linalg.svd(unit, full_matrices=False)
+        kept, self._terms = directions[:, sizes > _SPANNED], self.terms
+        self._vectors, self._images = (
+            np.ascontiguousarray(self.lift(kept).T),
+            self._images[:0].copy(),
+        )
+        self._kept, self._sketch = kept, None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._projections = {id(pair[0]): pair for pair in self._projections.values()}
 
     def project(self, vectors: np.ndarray) -> np.ndarray:
         """Qᵀ · vectors. It is remembered, so the array must not change afterwards."""

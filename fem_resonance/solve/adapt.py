@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -72,7 +73,12 @@ class _Policy:
 
 
 def solve_adaptively(
-    problem: Problem, goals: Goals, accuracy: AccuracyTable, effort: Effort, cost: Cost
+    problem: Problem,
+    goals: Goals,
+    accuracy: AccuracyTable,
+    effort: Effort,
+    cost: Cost,
+    executor: Any = None,
 ) -> Round:
     policy = _Policy(accuracy, max(_ALWAYS_ALLOWED, _GROWTH * problem.unknowns))
     search_accuracy, current = problem.search_accuracy(), None
@@ -82,7 +88,7 @@ def solve_adaptively(
         fallback = current if accuracy.max_seconds else None
         earlier = current.handed_on(effort.spares(problem.unknowns)) if current else Earlier()
         del current
-        current = solve_round(problem, goals, search_accuracy, effort, cost, earlier)
+        current = solve_round(problem, goals, search_accuracy, effort, cost, earlier, executor)
         if effort.expired:
             return replace(fallback or current, obstacle="`max_seconds` ran out")
         unmet = _goals(current, goals)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fem_resonance.physics.maxwell.backgrounds.bulk import bulk_emission
 from fem_resonance.physics.maxwell.backgrounds.cutoffs import Cutoff, cutoffs
 from fem_resonance.physics.maxwell.backgrounds.sommerfeld import BareDipole
 from fem_resonance.physics.maxwell.backgrounds.stack import Stack
@@ -95,12 +96,14 @@ def _with_rounding(
 def _point_sources(dipole: BareDipole, omega: np.ndarray) -> list[tuple[Radiator, Currents]]:
     """For each azimuthal order, of a strength at which the host alone would take the power 1."""
     (x, y, z), stack = dipole.direction, dipole.stack
-    layer, k = stack.layer_at(dipole.height), stack.media.wavenumber(dipole.host, omega).real
+    layer = stack.layer_at(dipole.height)
     orders: dict[int | None, list[float]] = {None: [x, y, z]}
-    strength = np.full(len(omega), np.sqrt(4 if z else 8))
+    strength = (
+        bulk_emission(stack.media, dipole.host, omega, (x, y, z), dipole.axisymmetric) ** -0.5
+    )
     if dipole.axisymmetric:
         half = np.hypot(x, z) / 2
-        orders, strength = {0: [0, y, 0], 1: [half, 0, half]}, np.sqrt(6 * np.pi / k)
+        orders = {0: [0, y, 0], 1: [half, 0, half]}
     grids = {layer: (np.zeros(1), np.array([dipole.height]))}
     return [
         (Radiator(stack, grids, m), {layer: np.outer(strength, part)[..., None, None] + 0j})

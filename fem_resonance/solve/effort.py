@@ -18,8 +18,13 @@ _DEEP_WORK = 3e7  # passes over an unknown, for all that lies below the real axi
 # Where the top layer has few poles, the others are granted what few poles take, up to a huge mesh.
 _SPARSE_TOP, _SPARSE_LAYER, _HUGE = 80, 100, 500_000  # passes, passes and unknowns
 _LARGE = 25_000  # unknowns, from which a band is searched in layers
+_LONG_SERIES = 600_000  # unknowns of all orders, from which only the top layer is searched
 _FIRST_DEPTH = 0.06  # of the band's width; deep enough that the real axis costs hardly less
 _DEEPER = 3.5  # each layer over the last
+
+
+def _say_nothing(_: str) -> None:
+    pass
 
 
 @dataclass
@@ -46,6 +51,11 @@ class Effort:
         self.expired |= self.max_seconds is not None and self.seconds > self.max_seconds
         return self.expired
 
+    def silent(self) -> "Effort":
+        """For another process."""
+        left = self.max_seconds and max(self.max_seconds - self.seconds, 1e-9)
+        return Effort(_say_nothing, self.unit, left, self.may_stop_short)
+
     def say(self, text: str) -> None:
         self._last_word = self.seconds
         self.progress(text)
@@ -71,7 +81,7 @@ class Effort:
         return layers
 
     def allowance(
-        self, cost: Cost, unknowns: int, layers: Sequence[Window]
+        self, cost: Cost, unknowns: int, layers: Sequence[Window], siblings: int
     ) -> Callable[[Window, Cost], bool]:
         """Whether the search of one channel may go on in a window, which lies in the `layers`.
 
@@ -85,6 +95,8 @@ class Effort:
         def limit(window: Window, spent: float) -> float:
             if not (self.may_stop_short and window.high.imag < 0 and layers):
                 return np.inf
+            if siblings * unknowns > _LONG_SERIES:
+                return -np.inf
             began_deep.append(spent - first_work)
             if began_deep[0] > _SPARSE_TOP * unknowns:
                 return first_work + _DEEP_WORK

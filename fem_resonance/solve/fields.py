@@ -1,11 +1,12 @@
 """The fields of a finished run."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from fem_resonance.solve.poles import PoleSet
+from fem_resonance.physics.problem import Channel
 from fem_resonance.solve.rounds import Round
 
 Arrays = dict[str, np.ndarray]
@@ -20,47 +21,84 @@ class Fields:
         pole = self.final.modes[index]
         return pole.vectors.shape[1] if pole.amplitudes is None else 1
 
-    def of_mode(self, index: int, member: int = 0, where: np.ndarray | None = None) -> Arrays:
+    def of_mode(self, index: int, member: int = 0, where: Any = None) -> Arrays:
         """The residue of the driven field; without a source, the mode with its largest value 1."""
         pole = self.final.modes[index]
         if not 0 <= member < self.members(index):
             raise IndexError(f"member = {member}, but this mode has {self.members(index)} fields.")
         if pole.amplitudes is not None:
-            return pole.channel.fields(pole.value, pole.vectors @ pole.amplitudes, where, "mode")
-        on_grid = pole.channel.fields(pole.value, pole.vectors[:, member], None, "mode")
+            # To the amplitude of exp(imφ), a wave that varies as sin mφ gives −i times its own.
+            turns = [np.exp(-1j * (part.channel.angle - pole.channel.angle)) for part in pole.parts]
+            vector = sum(
+                t * p.vectors @ p.amplitudes for t, p in zip(turns, pole.parts, strict=True)
+            )
+            return pole.channel.fields(pole.value, np.asarray(vector), where)
+        on_grid = pole.channel.fields(pole.value, pole.vectors[:, member], None)
         main = next(iter(on_grid.values())).ravel()
         fields = (
             on_grid
             if where is None
-            else pole.channel.fields(pole.value, pole.vectors[:, member], where, "mode")
+            else pole.channel.fields(pole.value, pole.vectors[:, member], where)
         )
         return {name: values / main[np.abs(main).argmax()] for name, values in fields.items()}
 
     def shapes(self) -> list[np.ndarray]:
         """Orthonormal samples of each mode's fields, at points that scale with the bodies."""
-        where, shapes = self.final.problem.landmarks(), []
-        for index in range(len(self.final.modes)):
-            members = [self.of_mode(index, k, where) for k in range(self.members(index))]
-            samples = np.array([next(iter(fields.values())).ravel() for fields in members]).T
-            shapes.append(np.linalg.qr(np.nan_to_num(samples))[0])
+        problem, shapes = self.final.problem, []
+        for pole in self.final.modes:
+            vectors = (
+                pole.vectors.T if pole.amplitudes is None else [pole.vectors @ pole.amplitudes]
+            )
+            samples = [pole.channel.shape(pole.value, one, problem.landmarks()) for one in vectors]
+            shapes.append(np.linalg.qr(np.nan_to_num(np.transpose(samples)))[0])
         return shapes
 
-    def driven(self, omega: float) -> Iterator[tuple[str, Arrays]]:
-        """The total field, each mode's part Res / (ω − ω̃), and the rest, with file name endings."""
-        total: Arrays = {}
-        for response in self.final.responses:
-            vector = response.vectors(np.array([omega]))[:, 0]
-            fields = response.channel.fields(omega, vector, None, "total")
-            total = {name: total.get(name, 0) + values for name, values in fields.items()}
-        yield "", total
+    def driven(
+        self, omega: float, azimuths: Sequence[float] = (0.0,), where: Any = None
+    ) -> Iterator[tuple[str, list[Arrays]]]:
+        """The total field, each mode's part Res / (ω − ω̃), and the rest, with file name endings.
+
+        About an axis there is one of each for each azimuth.
+        """
+
+        def summed(
+            parts: Iterable[tuple[Channel, complex, np.ndarray]], whole: bool
+        ) -> list[Arrays]:
+            totals: list[Arrays] = [{} for _ in azimuths]
+            for channel, z, vector in parts:
+                amplitudes = channel.fields(z, vector, where, whole)
+                for total, azimuth in zip(totals, azimuths, strict=True):
+                    for name, values in _at_azimuth(amplitudes, channel, azimuth).items():
+                        total[name] = total.get(name, 0) + values
+            return totals
+
+        at = np.array([omega])
+        rest = summed(((r.channel, omega, r.vectors(at)[:, 0]) for r in self.final.responses), True)
+        yield "", rest
         for number, pole in enumerate(self.final.modes, start=1):
-            share = _part(pole, omega)
-            total = {name: values - share[name] for name, values in total.items()}
-            yield f"_mode_{number}", share
-        yield "_background", total
+            shares = summed(
+                (
+                    (p.channel, p.value, p.vectors @ p.amplitudes / (omega - p.value))
+                    for p in pole.parts
+                ),
+                False,
+            )
+            rest = [
+                {k: v - share[k] for k, v in one.items()}
+                for one, share in zip(rest, shares, strict=True)
+            ]
+            yield f"_mode_{number}", shares
+        yield "_background", rest
 
 
-def _part(pole: PoleSet, omega: float) -> Arrays:
-    return pole.channel.fields(
-        pole.value, pole.vectors @ pole.amplitudes / (omega - pole.value), None, "part"
-    )
+def _at_azimuth(amplitudes: Arrays, channel: Channel, azimuth: float) -> Arrays:
+    """The standing wave cos(mφ − angle), from the amplitudes of exp(imφ)."""
+    if not (m := channel.azimuthal_order):
+        return amplitudes
+    phase = channel.angle - m * azimuth
+    cosine, sine = np.round(np.cos(phase), 15), -1j * np.round(np.sin(phase), 15)
+    factors = {"H": np.array([sine, sine, cosine]), "rho": cosine}
+    return {
+        name: values * factors.get(name, np.array([cosine, cosine, sine]))
+        for name, values in amplitudes.items()
+    }

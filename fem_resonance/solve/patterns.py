@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,34 +18,41 @@ _GRAZING = 1 - 1e-12  # the largest sine
 _HIGHEST_Q = 1e9  # the far field of a narrower mode is lost in the error of its near field
 
 
+class Harmonic(NamedTuple):
+    """Amplitudes (s and p, angles). p varies as cos(mφ − angle); `m` is None if planar."""
+
+    m: int | None
+    amplitudes: np.ndarray
+    angle: float = 0.0
+
+
 @dataclass(frozen=True)
 class Pattern:
-    """`parts` are azimuthal orders, or None if planar, with amplitudes (s and p, angles).
+    """The far field of a driven field or a mode.
 
-    Angles are in degrees from +y, towards +x. A `standing` wave varies as cos mφ from the source's
-    own plane; otherwise the parts add as intensities.
+    Angles are in degrees from +y, towards +x. The parts of a `standing` wave interfere; otherwise
+    they add as intensities.
     """
 
     name: str
     omega: complex
     angles: np.ndarray
-    parts: Sequence[tuple[int | None, np.ndarray]]
+    parts: Sequence[Harmonic]
     standing: bool
 
     @property
     def intensities(self) -> np.ndarray:
         """(s and p, angles), per radian; or per steradian, as the mean over φ."""
-        return np.sum([np.abs(a) ** 2 / (2 if m else 1) for m, a in self.parts], axis=0)
+        return np.sum([np.abs(a) ** 2 / (2 if m else 1) for m, a, _ in self.parts], axis=0)
 
     def around(self, azimuths: np.ndarray) -> np.ndarray:
         """Both polarisations together, with shape (azimuths, angles)."""
         if not self.standing:
             return np.tile(self.intensities.sum(axis=0), (len(azimuths), 1))
-        turns = [
-            np.array([np.sin((m or 0) * azimuths), np.cos((m or 0) * azimuths)])
-            for m, _ in self.parts
-        ]
-        field = sum(t[..., None] * a[:, None] for t, (_, a) in zip(turns, self.parts, strict=True))
+        field = np.zeros((2, len(azimuths), len(self.angles)), complex)
+        for m, amplitudes, angle in self.parts:
+            phase = (m or 0) * azimuths - angle
+            field += np.array([np.sin(phase), np.cos(phase)])[..., None] * amplitudes[:, None]
         return np.sum(np.abs(field) ** 2, axis=0)
 
 
@@ -52,18 +60,16 @@ def angles_of(axisymmetric: bool) -> np.ndarray:
     return np.arange(0 if axisymmetric else -180, 180 + _STEP / 2, _STEP)
 
 
-def part_of(
-    radiator: Radiator, detector: Detector, omega: complex, currents: Currents
-) -> tuple[int | None, np.ndarray]:
+def part_of(radiator: Radiator, detector: Detector, omega: complex, currents: Currents) -> Harmonic:
     angles = angles_of(radiator.m is not None)
     sines = np.clip(np.sin(np.radians(angles)), -_GRAZING, _GRAZING)
     amplitudes = np.zeros((2, len(angles)), complex)
-    for side in detector.open_sides:
+    for side in filter(detector.stack.is_isotropic, detector.open_sides):
         own = (np.abs(angles) <= 90) == (side > 0)
         amplitudes[:, own] = radiator.amplitudes(
             np.array([omega]), sines[None, own], side, currents
         )[:, 0]
-    return radiator.m, amplitudes
+    return Harmonic(radiator.m, amplitudes)
 
 
 def patterns_of(
@@ -71,9 +77,13 @@ def patterns_of(
     modes: Sequence[PoleSet],
     fields_at: np.ndarray,
     detector: Detector,
+    is_series: bool,
 ) -> list[Pattern]:
-    """Driven ones are on the scale of the spectrum. A mode's highest intensity is 1."""
-    parts: dict[tuple[str, complex], list[tuple[int | None, np.ndarray]]] = {}
+    """Driven ones are on the scale of the spectrum. A mode's highest intensity is 1.
+
+    φ counts from the source's plane, which on the axis is that of its field.
+    """
+    parts: dict[tuple[str, complex], list[Harmonic]] = {}
     for response in responses:
         channel, columns, vectors = response.channel, [], []
         assert isinstance(channel, MaxwellChannel)
@@ -82,20 +92,21 @@ def patterns_of(
             scale = np.sqrt(channel.drive.power_scale(fields_at[[k]])[0])
             columns.append((f"driven_{k + 1}", omega, scale))
             vectors.append(response.vectors(fields_at[[k]])[:, 0])
-        for k, pole in enumerate(modes):
+        for k, pole in ((k, part) for k, mode in enumerate(modes) for part in mode.parts):
             if pole.channel is channel and abs(pole.value) < 2 * _HIGHEST_Q * abs(pole.value.imag):
                 own = (
                     pole.vectors.T if pole.amplitudes is None else [pole.vectors @ pole.amplitudes]
                 )
-                columns += [(f"mode_{k + 1}", pole.value, 1.0)] * len(own)
+                columns += [(f"mode_{k + 1}", modes[k].value, 1.0)] * len(own)
                 vectors += list(own)
         if not columns:
             continue
         emission = channel.emission(np.transpose(vectors), np.array([c[1] for c in columns]))
         for (name, omega, scale), pick in zip(columns, np.eye(len(columns)), strict=True):
             state = Combination(np.array([omega]), pick[:, None], name.startswith("driven"))
-            m, amplitudes = part_of(emission.radiator, detector, omega, emission.currents(state))
-            parts.setdefault((name, omega), []).append((m, scale * amplitudes))
+            one = part_of(emission.radiator, detector, omega, emission.currents(state))
+            turned = Harmonic(one.m, scale * one.amplitudes, channel.angle * is_series)
+            parts.setdefault((name, omega), []).append(turned)
     driven = responses[0].channel.source is not None
     patterns = [
         Pattern(name, omega, angles_of(own[0][0] is not None), own, driven)
@@ -107,5 +118,5 @@ def patterns_of(
 
 def _normalised(pattern: Pattern) -> Pattern:
     size = np.sqrt(pattern.intensities.sum(axis=0).max()) or 1
-    parts = [(m, amplitudes / size) for m, amplitudes in pattern.parts]
+    parts = [one._replace(amplitudes=one.amplitudes / size) for one in pattern.parts]
     return Pattern(pattern.name, pattern.omega, pattern.angles, parts, pattern.standing)

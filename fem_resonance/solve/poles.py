@@ -26,7 +26,8 @@ _WIDEST_SET = 3  # tolerances
 class PoleSet:
     """A simple pole or a degenerate set. Errors are absolute.
 
-    `amplitudes` are vᵀy, so that the residue of the field is vectors @ amplitudes.
+    `amplitudes` are vᵀy, so that the residue of the field is vectors @ amplitudes. A `twin` is the
+    same mode turned about the axis, in a channel of its own; the `residue` is that of both.
     """
 
     channel: Channel
@@ -39,6 +40,11 @@ class PoleSet:
     pml_error: float
     other_error: float
     other_imag_error: float
+    twin: "PoleSet | None" = None
+
+    @property
+    def parts(self) -> list["PoleSet"]:
+        return [self, self.twin] if self.twin else [self]
 
     @property
     def error(self) -> float:
@@ -124,12 +130,15 @@ def may_couple(values: np.ndarray, peaks: np.ndarray, strongest: float, goals: G
 
 
 def candidates(
-    channel: Channel, pairs: Eigenpairs, goals: Goals
+    channel: Channel, pairs: Eigenpairs, goals: Goals, strongest: float
 ) -> tuple[Eigenpairs, np.ndarray, list[Rejected]]:
-    """The pairs that are worth an error estimate, their errors from the PML, and the others."""
+    """The pairs that are worth an error estimate, their errors from the PML, and the others.
+
+    `strongest` is the highest peak of the channels before this one.
+    """
     moving, pml_errors = moves_with_pml(channel, pairs)
     peaks = heights(channel, pairs) * ~moving
-    strong = may_couple(pairs.values, peaks, peaks.max(initial=0), goals) & ~moving
+    strong = may_couple(pairs.values, peaks, peaks.max(initial=strongest), goals) & ~moving
     rejected = [Rejected(complex(z), PML_MODE) for z in pairs.values[moving]]
     weak = pairs.values[~moving & ~strong]
     alike = np.abs(weak[:, None] - weak) < 1e-7 * np.abs(weak) * channel.may_be_degenerate
@@ -205,6 +214,24 @@ def _sets(
             )
         )
     return sets
+
+
+def with_twins(sets: list[PoleSet]) -> list[PoleSet]:
+    """Joins the poles that cos mφ and sin mφ have in common."""
+    joined: list[PoleSet] = []
+    for pole in sorted(sets, key=lambda pole: -pole.peak):
+        m = pole.channel.azimuthal_order
+        alike = [
+            one
+            for one in joined
+            if m and one.channel.azimuthal_order == m and one.channel is not pole.channel
+            if not one.twin and abs(one.value - pole.value) <= one.error + pole.error
+        ]
+        if first := min(alike, key=lambda one: abs(one.value - pole.value), default=None):  # noqa: B023
+            first.twin, first.residue = pole, (first.residue or 0) + (pole.residue or 0)
+        else:
+            joined.append(pole)
+    return joined
 
 
 def listed_modes(

@@ -83,12 +83,14 @@ def powers_of(
 ) -> Powers:
     channel, count = response.channel, len(points)
     assert isinstance(channel, MaxwellChannel) and channel.drive
-    own = [k for k, pole in enumerate(modes) if pole.channel is channel]
-    values = np.array([modes[k].value for k in own], complex)
+    parts = {
+        k: part for k, pole in enumerate(modes) for part in pole.parts if part.channel is channel
+    }
+    own, values = list(parts), np.array([part.value for part in parts.values()], complex)
     omega = np.append(points, values.conj())
     compared = np.unique(np.linspace(0, count - 1, _COMPARED).astype(int))
     fields, coordinates, old = _spanning(response, omega, points[compared])
-    residues = [modes[k].vectors @ modes[k].amplitudes for k in own]
+    residues = [part.vectors @ part.amplitudes for part in parts.values()]
     emission, after = channel.emission(np.column_stack([fields, *residues]), omega), len(own)
     coordinates, old = (np.pad(c, ((0, after), (0, 0))) for c in (coordinates, old))
 
@@ -120,9 +122,9 @@ def quantities_of(
     """All of a spectrum, from its `main` quantity: the Purcell factor or the extinction."""
     rows, shares = (np.sum([getattr(p, key) for p in parts], axis=0) for key in ("rows", "shares"))
     is_wave, radiated = name == "extinction", rows[UP] + rows[DOWN]
-    relative = _SAFETY * main.error / (np.abs(main.total) + 1e-300) + max(
-        p.unsettled for p in parts
-    )
+    sizes = np.array([np.abs(p.rows[:QUADRATURE]).sum(axis=0) + 1e-300 for p in parts])
+    relative = _SAFETY * main.error / (np.abs(main.total) + 1e-300)
+    relative += np.array([p.unsettled for p in parts]) @ sizes / sizes.sum(axis=0)
     relative += detector.neglected_loss(points)
     # Where energy must balance, that checks every one of the powers.
     imbalance = np.abs(main.total - radiated - rows[HEAT]) * detector.balanced

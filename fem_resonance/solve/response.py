@@ -59,6 +59,18 @@ class Response:
             vectors[:, piece.index] = piece.basis.lift(piece.coordinates)
         return vectors
 
+    def shrink(self, points: np.ndarray) -> None:
+        """Frees all but what the solutions at these points need."""
+        for subspace in (subspace for _, subspace in self.models):
+            subspace.project(self.channel.loads[0].vectors)
+            own = [
+                p for old in (False, True) for p in self.pieces(points, old) if p.basis is subspace
+            ]
+            subspace.shrink(
+                np.hstack([np.zeros((subspace.size, 1)), *(p.coordinates for p in own)])
+            )
+        self.channel.free()
+
     def observed(self, points: np.ndarray) -> np.ndarray:
         values = np.zeros(len(points), complex)
         for piece in self.pieces(points):

@@ -1,7 +1,8 @@
 """One discretisation, solved: its poles, its spectrum, and the errors of both."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -11,12 +12,13 @@ from fem_resonance.riesz.domain import Window
 from fem_resonance.riesz.slicing import Found
 from fem_resonance.riesz.window import Cost
 from fem_resonance.solve import poles, spectra
+from fem_resonance.solve.channels import Solved, Task, floor_of, solve_channels
 from fem_resonance.solve.effort import Effort
 from fem_resonance.solve.response import Response
 from fem_resonance.solve.results import Rejected
-from fem_resonance.solve.searching import search_channel
 from fem_resonance.spec.model import Goals
 
+_CUT_OFF_SHARE = 0.1  # of the error that is allowed, for the orders that are left out
 _NEAR_A_WINDOW = 0.02  # of its size: a mode this close may move in on a finer mesh
 
 
@@ -89,50 +91,54 @@ def solve_round(
     effort: Effort,
     cost: Cost,
     earlier: Earlier,
+    executor: Any = None,
 ) -> Round:
-    windows = earlier.windows
-    searches = [
-        search_channel(
-            channel, problem.domain, accuracy, goals, effort, cost, windows[k] if windows else None
-        )
-        for k, channel in enumerate(problem.channels)
-    ]
-    left_out, problems = _unfinished(searches, earlier.left_out, effort)
-    floor = max((w.high.imag for w in left_out if w.high.imag < 0), default=-np.inf)
-    responses, estimates, result = [], [], poles.Sorted()
-    effort.say("Estimating errors") if effort.is_slow else None
-    for channel, found in zip(problem.channels, searches, strict=True):
-        responses.append(response := Response(channel, found.models, cost))
-        values = found.pairs.values
-        pairs = found.pairs.subset(problem.domain.contains(values) & (values.imag > floor))
-        pairs, pml_errors, rejected = poles.candidates(channel, pairs, goals)
-        result.rejected += rejected
-        sampled = spectra.sample(response, goals) if channel.loads else None
-        if sampled is None and not len(pairs.values):
-            continue
-        at = goals.points[sampled.probes] if sampled else np.zeros(0)
-        solutions = sampled.solutions if sampled else pairs.vectors[:, :0]
-        errors, probe_errors = channel.errors(pairs.values, pairs.vectors, at, solutions)
-        if sampled:
-            estimates.append(
-                spectra.Estimated(sampled, probe_errors, channel.driven_pml_errors(at, solutions))
-            )
-        own = poles.sort_poles(
-            response, pairs, errors, pml_errors, problem.singularities, goals.tolerance
-        )
-        result = poles.Sorted(
-            result.sets + own.sets, result.rejected + own.rejected, result.suspects + own.suspects
-        )
-    modes, weak = poles.listed_modes(result.sets, responses, goals)
+    task = Task(problem, goals, accuracy, effort, earlier.windows, earlier.left_out)
+    solved = solve_channels(task, range(len(problem.channels)), executor)
+    while True:
+        current = _gathered(problem, solved, goals, effort, earlier)
+        if not problem.is_series or effort.expired or _series_is_done(current, goals):
+            break
+        if not problem.further_channels():
+            break
+        task = replace(task, strongest=max(one.strongest for one in solved))
+        solved += solve_channels(task, range(len(solved), len(problem.channels)), executor)
+    problem.free()
+    for one in solved:
+        cost.factorizations += one.response.cost.factorizations
+        cost.solves += one.response.cost.solves
+    current.responses = [replace(one, cost=cost) for one in current.responses]
+    return current
+
+
+def _series_is_done(current: Round, goals: Goals) -> bool:
+    errors, last = current.errors, current.responses[-1].channel
+    assert errors is not None
+    allowed = _CUT_OFF_SHARE * errors.allowed
+    if len(goals.fields_at) and last.quantity == "extinction":  # a field goes as a power's root
+        allowed = allowed * goals.spectrum_tolerance
+    listed = any(pole.channel.azimuthal_order == last.azimuthal_order for pole in current.modes)
+    return bool(np.all(errors.cut_off <= allowed)) and not listed
+
+
+def _gathered(
+    problem: Problem, solved: list[Solved], goals: Goals, effort: Effort, earlier: Earlier
+) -> Round:
+    left_out, problems = _unfinished([one.found for one in solved], earlier.left_out, effort)
+    floor, responses = floor_of(left_out), [one.response for one in solved]
+    sets = [replace(p) for one in solved for p in one.sorted.sets if p.value.imag > floor]
+    modes, weak = poles.listed_modes(poles.with_twins(sets), responses, goals)
+    rejected = [p for one in solved for p in one.sorted.rejected if p.eigenvalue.imag > floor]
+    estimates = [one.estimate for one in solved if one.estimate]
     return Round(
         problem,
         responses,
         modes,
-        [*earlier.rejected, *result.rejected, *weak],
-        result.suspects,
+        [*earlier.rejected, *rejected, *weak],
+        [p for one in solved for p in one.sorted.suspects if p.value.imag > floor],
         estimates,
-        spectra.spectrum_errors(estimates, modes, goals) if estimates else None,
-        [tuple(w for w in found.searched if w.high.imag > floor) for found in searches],
+        spectra.spectrum_errors(estimates, modes, goals, problem.is_series) if estimates else None,
+        [tuple(w for w in one.found.searched if w.high.imag > floor) for one in solved],
         left_out,
         problems,
     )

@@ -71,7 +71,7 @@ class _Settled:
         now, before = (channel.observed(points, subspace, c) for c in solutions)
         change = np.hypot(*(channel.linear(points, turn * (now - before)) for turn in (1, 1j)))
         rounding = 1e-11 * np.abs(channel.linear(points, 1j * now))
-        size = np.abs(channel.spectrum(points, subspace, solutions[0]))
+        size = np.abs(channel.spectrum(points, subspace, solutions[0])) + channel.negligible
         return bool(np.all(change <= self.tolerance * size + rounding))
 
 
@@ -83,8 +83,10 @@ def search_channel(
     effort: Effort,
     cost: Cost,
     windows: Sequence[Window] | None,
+    strongest: float = 0.0,
+    siblings: int = 1,
 ) -> Found:
-    """`windows` are those that an earlier mesh needed."""
+    """`windows` are those that an earlier mesh needed. The problem has `siblings` channels."""
     modelled = goals.driven and not channel.solves_cheaply
     points = np.union1d(goals.points, goals.fields_at) if modelled else np.zeros(0)
     request = Request(
@@ -93,14 +95,15 @@ def search_channel(
         channel.loads,
         channel.probe_count(),
         accuracy,
-        _Needs(channel, goals),
+        _Needs(channel, goals, strongest),
         channel.weights,
         channel.probe_sizes(),
         goals.real_points(100) if modelled else points,
         _Settled(channel, points, _MODEL_SHARE * goals.spectrum_tolerance) if modelled else None,
     )
-    layers = [] if windows else effort.first_windows(whole_windows(request), channel.operator.size)
-    allowance = effort.allowance(cost, channel.operator.size, layers)
+    size = channel.operator.size
+    layers = [] if windows else effort.first_windows(whole_windows(request), size * siblings)
+    allowance = effort.allowance(cost, size, layers, siblings)
 
     def report(window: Window, pairs: Eigenpairs) -> None:
         if effort.is_slow and len(pairs.values):

@@ -12,6 +12,8 @@ from fem_resonance.solve.response import Piece, Response
 from fem_resonance.solve.results import Quantity
 from fem_resonance.spec.model import Goals
 
+_SLOWEST_DECAY = 0.95  # from one order to the next; rounding errors do not fall at all
+_CHECKED_CHANNELS = 4
 _MOST_PROBES = 8  # in each reduced model
 _SPANNED = 0.1  # of what the solution changes by: a smaller remainder needs no further probe
 _DARK = {"purcell": 1e-3}  # below this an error counts as absolute
@@ -114,17 +116,32 @@ class SpectrumErrors:
     cells: np.ndarray
     pml: np.ndarray
     model: np.ndarray
+    cut_off: np.ndarray
 
     @property
     def error(self) -> np.ndarray:
-        return self.cells + self.pml + self.model
+        return self.cells + self.pml + self.model + self.cut_off
 
     @property
     def excess(self) -> np.ndarray:
         return np.nan_to_num(self.error / self.allowed, nan=np.inf)
 
 
-def spectrum_errors(parts: list[Estimated], modes: list[PoleSet], goals: Goals) -> SpectrumErrors:
+def _rest_of_series(parts: list[Estimated]) -> np.ndarray:
+    """What the further orders would add, if they fell no faster than the last ones did."""
+    by_order: dict[int | None, np.ndarray] = {}
+    for sampled in (part.sampled for part in parts):
+        m = sampled.response.channel.azimuthal_order
+        by_order[m] = by_order.get(m, 1e-300) + np.abs(sampled.values)
+    last = np.array(list(by_order.values())[-3:])
+    with np.errstate(over="ignore"):
+        ratio = np.minimum((last[1:] / last[:-1]).max(axis=0), _SLOWEST_DECAY)
+    return np.maximum(last[2], last[1] * ratio) * ratio / (1 - ratio)
+
+
+def spectrum_errors(
+    parts: list[Estimated], modes: list[PoleSet], goals: Goals, is_series: bool
+) -> SpectrumErrors:
     points, channel = goals.points, parts[0].sampled.response.channel
     total = np.sum([part.sampled.values for part in parts], axis=0)
     size = np.abs(total) + _DARK.get(channel.quantity, 1e-300)
@@ -139,8 +156,9 @@ def spectrum_errors(parts: list[Estimated], modes: list[PoleSet], goals: Goals) 
     cells = np.sum([part.sampled.weights @ part.cells.sum(axis=1) for part in parts], axis=0)
     pml = np.sum([part.sampled.weights @ part.pml for part in parts], axis=0)
     if channel.solves_cheaply:
-        return SpectrumErrors(total, size, allowed, own, pml, 0 * own)
-    return SpectrumErrors(total, size, allowed, cells, pml, own)
+        return SpectrumErrors(total, size, allowed, own, pml, 0 * own, 0 * own)
+    rest = _rest_of_series(parts) if is_series else 0 * own
+    return SpectrumErrors(total, size, allowed, cells, pml, own, rest)
 
 
 def _slope(points: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -180,26 +198,32 @@ def checked_in_full(
     order = np.argsort(points)
     bend = np.abs(np.diff(errors.total[order], 2)) / errors.size[order[1:-1]]
     at = np.unique([(errors.model / errors.allowed).argmax(), *order[1 + np.argsort(bend)[-1:]]])
-    full = np.zeros(len(at))
-    for response in (part.sampled.response for part in parts):
-        full += response.channel.spectrum(
-            points[at], Span(response.solved(points[at])), np.eye(len(at))
-        )
-    surprise = (
-        np.maximum(np.abs(full - errors.total[at]) - errors.model[at], 0) / errors.allowed[at]
-    )
+    misses, samples = np.zeros(len(at)), [part.sampled for part in parts]
+    # Of a long series, those that are least sure there, and those that give most.
+    ranks = [
+        sorted(samples, key=lambda one: -np.abs(getattr(one, key)[at] / errors.size[at]).max())  # noqa: B023
+        for key in ("own_error", "values")
+    ]
+    chosen = {id(one): one for pair in zip(*ranks, strict=True) for one in pair}
+    for one in list(chosen.values())[:_CHECKED_CHANNELS]:
+        channel, solutions = one.response.channel, Span(one.response.solved(points[at]))
+        full = channel.spectrum(points[at], solutions, np.eye(len(at)))
+        misses += np.abs(full - one.values[at])
+        channel.free() if len(parts) > 2 else None
+    surprise = np.maximum(misses - errors.model[at], 0) / errors.allowed[at]
     return replace(errors, model=errors.model + surprise.max() * errors.allowed)
 
 
 def _share(pole: PoleSet, points: np.ndarray, turn: complex = 1) -> np.ndarray:
     """The quantity of the term Res E / (ω − ω̃), detected at the real frequency."""
-    channel = pole.channel
-    assert channel.detector is not None
-    overlaps = (pole.vectors @ pole.amplitudes) @ channel.detector.vectors
-    return channel.linear(
-        points,
-        turn * overlaps @ channel.modal_detection(pole.value, points) / (points - pole.value),
-    )
+    total = np.zeros(len(points))
+    for part in pole.parts:
+        channel = part.channel
+        assert channel.detector is not None
+        overlaps = (part.vectors @ part.amplitudes) @ channel.detector.vectors
+        detected = overlaps @ channel.modal_detection(pole.value, points)
+        total += channel.linear(points, turn * detected / (points - pole.value))
+    return total
 
 
 def _weight(pole: PoleSet, points: np.ndarray, size: np.ndarray) -> np.ndarray:
@@ -221,7 +245,7 @@ def quantity_of(
 ) -> Quantity:
     points, channel = goals.points, parts[0].sampled.response.channel
     size = np.abs(errors.total) + 1e-300
-    relative = 1e-12 + errors.error / size
+    relative = 1e-12 + channel.bias + errors.error / size
     for pole in modes:
         distance = np.abs(points - pole.value) + 1e-300
         relative += _weight(pole, points, size) * pole.error / distance

@@ -3,12 +3,14 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from fem_resonance.base.errors import InputError
+from fem_resonance.base.threads import side_by_side
 from fem_resonance.base.units import HBAR_EV, nanometres
 from fem_resonance.base.validation import Where
 from fem_resonance.materials.model import Material
@@ -118,7 +120,7 @@ def _without_bodies(study: Study, effort: Effort, cost: window.Cost) -> Solution
 def _on_meshes(study: Study, effort: Effort, cost: window.Cost, executor: Any) -> Solution:
     goals, table, is_paper = study.goals, study.table, study.table.solver.method == "paper"
     effort.say("Meshing")
-    final = solve_adaptively(first_problem(study), goals, table.accuracy, effort, cost)
+    final = solve_adaptively(first_problem(study), goals, table.accuracy, effort, cost, executor)
     failures, spectrum = list(final.problems), Spectrum(np.zeros(0), goals.unit, {})
     if is_paper and not effort.out_of_time():
         from fem_resonance.solve.paper import with_paper_eigenvalues
@@ -139,14 +141,18 @@ def _on_meshes(study: Study, effort: Effort, cost: window.Cost, executor: Any) -
     if detector and final.errors:
         from fem_resonance.solve.powers import powers_of, quantities_of
 
-        parts = [powers_of(one, final.modes, goals.points, detector) for one in final.responses]
+        each = side_by_side if final.problem.is_series else map
+        measured = partial(powers_of, modes=final.modes, points=goals.points, detector=detector)
+        parts = list(each(measured, final.responses))
         spectrum = replace(
             spectrum, quantities=quantities_of(parts, name, main, detector, goals.points)
         )
     if detector and detector.wanted:
         from fem_resonance.solve.patterns import patterns_of
 
-        patterns = patterns_of(final.responses, final.modes, goals.fields_at, detector)
+        patterns = patterns_of(
+            final.responses, final.modes, goals.fields_at, detector, final.problem.is_series
+        )
     solver = "the fit of the paper's method" if is_paper else "rounding errors and the pole fit"
     depth, fields, problem = _complete_to_q(study.search, final), Fields(final), final.problem
     strongest = max((pole.peak for pole in final.modes), default=0)
@@ -182,11 +188,14 @@ def _complete_to_q(search: Search, final: Round) -> float | None:
 
 
 def _material_summaries(materials: dict[str, Any]) -> dict[str, Any]:
+    def worst(material: Material, key: str) -> float | None:
+        return max((getattr(one.fit, key) for one in material.principal if one.fit), default=None)
+
     return {
         name: {
             "model": material.as_table(),
-            "misfit": material.fit and material.fit.misfit,
-            "loss_misfit": material.fit and material.fit.loss_misfit,
+            "misfit": worst(material, "misfit"),
+            "loss_misfit": worst(material, "loss_misfit"),
         }
         for name, material in materials.items()
         if isinstance(material, Material)

@@ -30,6 +30,14 @@ def check_combinations(table: StudyTable, where: Where) -> None:
         (where / "problem" / "azimuthal_order").refuse(
             None, "this is required without a source. Add it"
         )
+    if len(set(map(abs, problem.orders))) < len(problem.orders):
+        (where / "problem" / "azimuthal_order").refuse(
+            problem.azimuthal_order, "m and −m have the same modes. Give each once"
+        )
+    if table.output.revolve and kind != "axisymmetric":
+        (where / "output" / "revolve").refuse(
+            True, "this is for axisymmetric problems. Leave it out"
+        )
     for key in _MAXWELL_ONLY if kind == "schroedinger" else ("cells",):
         if (value := getattr(table.accuracy, key)) is not None:
             (where / "accuracy" / key).refuse(
@@ -61,10 +69,12 @@ def unit_direction(source: SourceTable) -> tuple[float, float, float]:
     return x / length, y / length, z / length
 
 
-def azimuthal_orders(source: SourceTable) -> list[int]:
-    """The orders |m| that a source on the axis excites."""
+def azimuthal_orders(source: SourceTable) -> list[int] | None:
+    """The orders |m| that a source on the axis excites. None if it excites them all."""
     x, y, z = unit_direction(source)
-    return [1] if source.type == "plane_wave" else [0] * bool(y) + [1] * bool(x or z)
+    if source.type == "plane_wave":
+        return None if x else [1]
+    return None if source.position and source.position[0] else [0] * bool(y) + [1] * bool(x or z)
 
 
 def _check_source(table: StudyTable, source: SourceTable, top: Where) -> None:
@@ -85,31 +95,35 @@ def _check_source(table: StudyTable, source: SourceTable, top: Where) -> None:
             )
         if kind == "schroedinger" and (y or z):
             refuse_direction("the wave comes from the left, [1], or from the right, [-1]")
-        if kind == "planar" and z:
+        if z:
             refuse_direction("incidence out of the x-y plane is not supported. Give [x, y]")
-        if kind == "axisymmetric" and (x or z):
-            refuse_direction(
-                "oblique plane waves are not supported. Use one along the axis: [0, 1] or [0, -1]"
-            )
     elif kind == "schroedinger":
         (where / "type").refuse(
             source.type, 'a Schrödinger study has an incoming wave. Use "plane_wave"'
         )
     elif source.position is None:
         (where / "position").refuse(None, "this is missing. Add the dipole's [x, y]")
-    elif kind == "axisymmetric" and source.position[0] != 0:
-        (where / "position").refuse(
-            list(source.position),
-            "an off-axis dipole excites every azimuthal order, which is not supported. "
-            "Put it on the axis, x = 0",
-        )
+    elif kind == "axisymmetric" and source.position[0] < 0:
+        (where / "position").refuse(list(source.position), "x is the radius. Give x ≥ 0")
     elif table.problem.polarization == "Ez" and (x or y):
         refuse_direction('an in-plane dipole drives polarization = "Hz". Use that, or [0, 0, 1]')
     elif table.problem.polarization == "Hz" and z:
         refuse_direction('a dipole along the wire drives polarization = "Ez". Use that, or z = 0')
-    order = table.problem.azimuthal_order
-    if order is not None and [abs(order)] != azimuthal_orders(source):
+    if source.polarization and (source.type == "dipole" or kind == "schroedinger"):
+        (where / "polarization").refuse(
+            source.polarization, "this is for light waves. Leave it out"
+        )
+    if (source.polarization, table.problem.polarization) in (("p", "Ez"), ("s", "Hz")):
+        (where / "polarization").refuse(
+            source.polarization, 'in [problem], "Hz" is p and "Ez" is s. Leave this out'
+        )
+    given, excited = sorted(map(abs, table.problem.orders)), azimuthal_orders(source)
+    if given and given != excited:
+        which = "every order" if excited is None else f"the orders |m| = {excited}"
         (top / "problem" / "azimuthal_order").refuse(
-            order,
-            f"this source excites the orders |m| = {azimuthal_orders(source)}. Leave the key out",
+            table.problem.azimuthal_order, f"this source excites {which}. Leave the key out"
+        )
+    if kind == "axisymmetric" and excited is None and table.solver.method == "paper":
+        (top / "solver" / "method").refuse(
+            "paper", "this source excites every order, which only the default method sums. Use that"
         )

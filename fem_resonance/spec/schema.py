@@ -3,7 +3,13 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, ValidatorFunctionWrapHandler, WrapValidator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PlainSerializer,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+)
 
 from fem_resonance.base.validation import Table, from_formula, whole_from_formula
 from fem_resonance.materials.schema import Number
@@ -14,6 +20,7 @@ MAX_CORNERS = 2000
 MAX_SPECTRUM_POINTS = 100_000
 MAX_UNKNOWNS = 3_000_000
 MAX_ORDER = 11
+MAX_ORDERS = 1000  # azimuthal ones
 
 Point = tuple[Number, Number]
 Size = Annotated[Number, Field(gt=1e-30)]
@@ -24,6 +31,18 @@ Region = Annotated[
 ]
 
 
+def _one_or_more(value: Any, as_list: ValidatorFunctionWrapHandler) -> Any:
+    return as_list(value) if isinstance(value, list | tuple) else as_list([value])[0]
+
+
+Orders = Annotated[
+    list[Annotated[Count, Field(ge=-10_000, le=10_000)]],
+    Field(min_length=1, max_length=MAX_ORDERS),
+    WrapValidator(_one_or_more),
+    PlainSerializer(lambda value: value),
+]
+
+
 class ProblemTable(Table):
     """What is solved."""
 
@@ -31,14 +50,18 @@ class ProblemTable(Table):
     polarization: Literal["Ez", "Hz"] | None = Field(
         None, description="Planar: the field along the wire."
     )
-    azimuthal_order: Count | None = Field(
+    azimuthal_order: Orders | None = Field(
         None,
-        ge=-10_000,
-        le=10_000,
         description=(
-            "Axisymmetric: m in exp(imφ). It follows from the source, and is required without one."
+            "Axisymmetric: m in exp(imφ), or a list. It follows from the source, and is required "
+            "without one."
         ),
     )
+
+    @property
+    def orders(self) -> list[int]:
+        given = self.azimuthal_order
+        return [] if given is None else given if isinstance(given, list) else [given]
 
 
 def _listed(value: Any) -> Any:
@@ -197,6 +220,10 @@ class SourceTable(Table):
         ),
     )
 
+    polarization: Literal["p", "s"] | None = Field(
+        None, description="Of a wave: `p` has E in the x–y plane and is the default, `s` along z."
+    )
+
 
 class SearchTable(Table):
     """Where to look for modes: a band, or a circle."""
@@ -320,6 +347,9 @@ class OutputTable(Table):
         description="Real frequencies at which to write the driven field and its modal parts.",
     )
     include_pml: bool = Field(False, strict=True, description="Keep the PML in the VTU files.")
+    revolve: bool = Field(
+        False, strict=True, description="Axisymmetric: also write each field swept round the axis."
+    )
 
 
 class FarFieldTable(Table):

@@ -1,74 +1,72 @@
 """One polarisation or azimuthal order of a Maxwell problem on one mesh."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from fem_resonance.base.units import EPSILON_0, MU_0
 from fem_resonance.fem.estimate import cell_errors, similar_columns
 from fem_resonance.fem.operator import CellOperator
-from fem_resonance.fem.space import Quantities, Space
-from fem_resonance.geometry.mesh import CurvedMesh
-from fem_resonance.geometry.mirror import folded
+from fem_resonance.fem.space import Space
+from fem_resonance.materials.model import Material
 from fem_resonance.physics.maxwell import continuum
-from fem_resonance.physics.maxwell.backgrounds.stack import Stack
+from fem_resonance.physics.maxwell.backgrounds.contrast import Bodies
 from fem_resonance.physics.maxwell.formulations import Polarization
-from fem_resonance.physics.maxwell.media import Media
 from fem_resonance.physics.maxwell.observables.emission import Emission
-from fem_resonance.physics.maxwell.singularities import neighbours
+from fem_resonance.physics.maxwell.orders import SharedOrders
+from fem_resonance.physics.maxwell.sampling import Arrays, Sampling
+from fem_resonance.physics.maxwell.sources.plane_wave import PlaneWave
 from fem_resonance.physics.maxwell.sources.source import Source
 from fem_resonance.physics.problem import Basis, Channel
-
-
-@dataclass(frozen=True)
-class Sampling:
-    """Where fields are drawn: the same reference points in each of the cells."""
-
-    cells: np.ndarray
-    reference: np.ndarray
+from fem_resonance.riesz.operators import SplitVector
+from fem_resonance.riesz.pairs import Eigenpairs
 
 
 class MaxwellChannel(Channel):
-    """`safety` (cells) says by how much the estimate of each cell may fall short.
+    """`safety` (cells) says by how much the estimate of each cell may fall short."""
 
-    `in_plane` holds the cosine and sine of the angle from the plane z = 0 to a dipole's own.
-    """
+    may_be_degenerate, least_error = True, 5e-12
 
     def __init__(
         self,
-        mesh: CurvedMesh,
-        order: int,
-        stretch: complex,
-        media: Media,
+        space: Space,
+        bodies: Bodies,
         polarization: Polarization,
         drive: Source | None,
         safety: np.ndarray,
         sampling: Sampling,
-        scale: float,
-        in_plane: tuple[float, float],
-        branch_points: np.ndarray,
-        stack: Stack,
+        shared: SharedOrders | None,
+        flowing: dict[int, Material],
     ) -> None:
-        self.branch_points, self._stack = branch_points, stack
-        self.space = Space(mesh, order, polarization.formulation, stretch)
-        self._media, self._polarization, self.drive = media, polarization, drive
-        self._safety, self._sampling, self._scale, self._in_plane = (
-            safety,
-            sampling,
-            scale,
-            in_plane,
-        )
-        self._parts, self._functions = media.terms(mesh)
-        self.azimuthal_order = polarization.azimuthal_order
-        self.may_be_degenerate, self.least_error = True, 5e-12
+        self.space, self._bodies, self._media = space, bodies, bodies.stack.media
+        self.polarization, self.drive, self._shared = polarization, drive, shared
+        self._safety, self._sampling, self._flowing = safety, sampling, flowing
+        self._parts, self._functions = self._media.terms(space.mesh)
+        self.azimuthal_order, self.angle = polarization.azimuthal_order, polarization.angle
         if drive is not None:
-            self.source, self.detector = drive.vectors(self.space, self._parts)
             self.quantity, self.is_linear = drive.quantity, True
 
     @cached_property
+    def _vectors(self) -> tuple[SplitVector, SplitVector] | tuple[None, None]:
+        return self.drive.vectors(self.space, self._parts) if self.drive else (None, None)
+
+    @property
+    def source(self) -> SplitVector | None:  # type: ignore[override]
+        return self._vectors[0]
+
+    @property
+    def detector(self) -> SplitVector | None:  # type: ignore[override]
+        return self._vectors[1]
+
+    @cached_property
     def operator(self) -> CellOperator:  # type: ignore[override]
+        if self._shared and self.azimuthal_order:
+            return self._shared.operator(self.azimuthal_order)
         return CellOperator(self.space, self._parts, self._functions)
+
+    def free(self) -> None:
+        if operator := vars(self).pop("operator", None):
+            operator.free()
 
     @cached_property
     def weights(self) -> np.ndarray:  # type: ignore[override]
@@ -82,10 +80,7 @@ class MaxwellChannel(Channel):
         return min(super().probe_count(), 3 if self.azimuthal_order is None else 2)
 
     def probe_sizes(self) -> np.ndarray:
-        # The tiny cells at a corner hold no mode of their own, only rounding errors.
-        sizes = np.ones(self.space.size + 1)
-        np.minimum.at(sizes, self.space.cell_dofs, (self.space.mesh.sizes[:, None] / 3e-3) ** 2)
-        return sizes[:-1]
+        return continuum.probe_sizes(self.space)
 
     def linear(self, points: np.ndarray, observable: np.ndarray) -> np.ndarray:
         assert self.drive is not None
@@ -106,8 +101,8 @@ class MaxwellChannel(Channel):
             self.space,
             self._parts,
             self._functions,
-            self._stack,
-            self._polarization,
+            self._bodies,
+            self.polarization,
             self.drive,
             omega,
             fields,
@@ -115,9 +110,9 @@ class MaxwellChannel(Channel):
         )
 
     def errors(
-        self, values: np.ndarray, modes: np.ndarray, points: np.ndarray, solutions: np.ndarray
+        self, pairs: Eigenpairs, points: np.ndarray, solutions: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        z, count = np.concatenate([values, points]), len(values)
+        z, count = np.concatenate([pairs.values, points]), len(pairs.values)
         factors = self.operator.coefficients(z)
 
         def loads(space: Space, cells: np.ndarray) -> np.ndarray | None:
@@ -126,7 +121,7 @@ class MaxwellChannel(Channel):
                 return None
             return local @ np.pad(self.drive.coefficients(points), ((0, 0), (count, 0)))
 
-        vectors = np.hstack([modes, solutions])
+        vectors = np.hstack([pairs.vectors, solutions])
         errors = self._safety * cell_errors(
             self.space, self._parts, factors, vectors, similar_columns(z, factors), loads
         )
@@ -149,9 +144,7 @@ class MaxwellChannel(Channel):
                         cells, space.stretch * (1 + turn * step)
                     )
                     for term in part.terms:
-                        squares = np.sum(
-                            space.values(quantities[term.quantity], local) ** 2, axis=0
-                        )
+                        squares = np.sum(space.values(term.trial(quantities), local) ** 2, axis=0)
                         integral = np.tensordot(volume, squares, axes=2)
                         slope += term.factor * factors[term.function] * integral / (4 * step * turn)
         if not mesh.in_pml.any():
@@ -180,99 +173,66 @@ class MaxwellChannel(Channel):
         self, values: np.ndarray, vectors: np.ndarray, errors: np.ndarray
     ) -> np.ndarray:
         unheld = continuum.unheld_plasmons(
-            self.space, self._media, self._stack, values, vectors, errors.sum(axis=1)
+            self.space, self._media, self._bodies.stack, values, vectors, errors.sum(axis=1)
         )
         return unheld | continuum.of_coarse_pml(self.space.mesh, values, errors)
 
     def is_mesh_bound(self, value: complex, errors: np.ndarray) -> bool:
-        """An interface across which ε changes sign carries modes at the scale of its cells."""
-        mesh, materials = self.space.mesh, self._media.materials
-        sides = np.sort(mesh.regions[mesh.edge_cells], axis=1)
-        on_interface = np.zeros(len(mesh.points), bool)
-        for a, b in neighbours(mesh):
-            if (materials[a].local_epsilon(value) / materials[b].local_epsilon(value)).real < 0:
-                on_interface[mesh.edges[mesh.interfaces & np.all(sides == (a, b), axis=1)]] = True
-        beside = on_interface[mesh.triangles].any(axis=1)
-        return bool(np.abs(errors[beside]).sum() > 0.5 * np.abs(errors).sum())
+        return continuum.is_mesh_bound(self.space.mesh, self._media, value, errors)
 
     def fields(
-        self, z: complex, vector: np.ndarray, where: np.ndarray | None, kind: str
-    ) -> dict[str, np.ndarray]:
-        space = self.space
-        if where is None:
-            pieces = [
-                self._fields_at(z, vector, cells, self._sampling.reference, kind)
-                for cells in space.chunks(self._sampling.cells)
-            ]
-            for k in range(len(space.mesh.mirrors)):
-                pieces += [{name: self._image(k, name, v) for name, v in p.items()} for p in pieces]
-            return {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
-        points = np.reshape(where, (-1, 2)) @ [1, 1j] / self._scale
-        which, cells, reference = space.mesh.locate(folded(points, space.mesh.mirrors))
-        shapes = self._fields_at(z, vector, np.zeros(1, int), np.full((1, 2), 0.3), kind)
-        result = {
-            name: np.full((len(points), *v.shape[1:]), np.nan, complex)
-            for name, v in shapes.items()
-        }
-        outside = ~space.mesh.in_pml[cells]
-        which, cells, reference = which[outside], cells[outside], reference[outside]
-        # Evaluating every point in every cell of a small batch beats a call for each cell.
-        for start in range(0, len(cells), 48):
-            batch = slice(start, start + 48)
-            own = np.arange(len(cells[batch])) * (len(cells[batch]) + 1)
-            for name, values in self._fields_at(
-                z, vector, cells[batch], reference[batch], kind
-            ).items():
-                result[name][which[batch]] = values[own]
-        for k, mirror in enumerate(space.mesh.mirrors):
-            beyond = mirror.height(points) < 0
-            for name, values in result.items():
-                values[beyond] = self._image(k, name, values[beyond])
-        return result
-
-    def _image(self, mirror: int, name: str, values: np.ndarray) -> np.ndarray:
-        """A field at the mirror images of its points. H is an axial vector."""
-        sign = self._polarization.parities[mirror] * (-1 if name == "H" else 1)
-        return sign * (
-            values @ self.space.mesh.mirrors[mirror].matrix if values.ndim == 2 else values
+        self,
+        z: complex,
+        vector: np.ndarray,
+        where: np.ndarray | Sampling | None,
+        with_incident: bool = False,
+    ) -> Arrays:
+        in_cells, parities = (
+            partial(self._fields_at, z, vector, with_incident),
+            self.polarization.parities,
         )
+        if isinstance(where, np.ndarray):
+            return self._sampling.at(
+                where.reshape(-1, 2) @ [1, 1j] / self._sampling.scale, in_cells, parities
+            )
+        return (where or self._sampling).on_grid(in_cells, parities)
 
     def _fields_at(
-        self, z: complex, vector: np.ndarray, cells: np.ndarray, reference: np.ndarray, kind: str
-    ) -> dict[str, np.ndarray]:
+        self,
+        z: complex,
+        vector: np.ndarray,
+        with_incident: bool,
+        cells: np.ndarray,
+        reference: np.ndarray,
+    ) -> Arrays:
         """E and H, and for hydrodynamic metals J and ρ, in SI units: (points, 3) or (points)."""
-        space, metres = self.space, self._media.metres
+        space, media = self.space, self._media
         frame = space.frame(cells, reference)
         tables = [element.table(reference) for element in space.elements]
         local = space.local(vector[:, None], cells)
-        quantities: Quantities = space.formulation.quantities(frame)
-        values = {
-            name: space.values(q, local, tables).reshape(len(q), -1).T
-            for name, q in quantities.items()
-        }
-        if kind == "total" and self.drive:
-            self.drive.add_incident(values, cells, frame, z)
-        phases = self._polarization.phases
-        if kind != "mode" and self.azimuthal_order:
-            cosine, sine = self._in_plane
-            phases = {"E": np.array([cosine, cosine, sine]), "curl": np.array([sine, sine, cosine])}
+        quantities = space.formulation.quantities(frame)
+        values = {name: space.values(q, local, tables) for name, q in quantities.items()}
+        if with_incident and isinstance(self.drive, PlaneWave):
+            for name, more in self.drive.left_out(cells, frame, z).items():
+                values[name] = values.get(name, 0) + more
+        values = {name: one.reshape(len(one), -1).T for name, one in values.items()}
+        phases, regions = (
+            self.polarization.phases,
+            np.repeat(space.mesh.regions[cells], len(reference)),
+        )
+        mu = np.array([one.mu for one in media.materials])[regions]
         fields = {
             "E": values["E"] * phases["E"],
-            "H": values["curl"] * phases["curl"] / (1j * z * MU_0 * metres),
+            "H": values["curl"] * phases["curl"] / (1j * z * MU_0 * media.metres * mu),
         }
-        if "F" in values:
-            factors = np.zeros((len(self._media.materials), 2), complex)
-            for region in self._media.flowing:
-                material, omega = self._media.materials[region], np.asarray(z)
+        if flowing := self._flowing:
+            factors = np.zeros((len(media.materials), 2), complex)
+            for region, material in flowing.items():
                 factors[region] = (
-                    -1j * z * material.drude[0](omega),
-                    -self._media.compressibility(material, omega) / metres,
+                    -1j * z * material.drude[0](np.asarray(z)),
+                    -media.compressibility(material, np.asarray(z)) / media.metres,
                 )
-            current, charge = (
-                EPSILON_0 * np.repeat(factors[space.mesh.regions[cells]], len(reference), axis=0).T
-            )
-            fields["J"], fields["rho"] = (
-                current[:, None] * values["F"],
-                charge * values["potential"][:, 0],
-            )
+            current, charge = EPSILON_0 * factors[regions].T
+            fields["J"] = current[:, None] * values["F" if "F" in quantities else "E"] * phases["E"]
+            fields["rho"] = charge * values.get("potential", 0 * mu)[:, 0]
         return fields

@@ -20,6 +20,8 @@ class Polarization:
     formulation: Formulation
     azimuthal_order: int | None = None
     parities: tuple[int, ...] = ()  # of E under each mirror of the mesh
+    angle: float = 0.0  # a driven field's radial part varies as cos(mφ − angle)
+    is_local: bool = False  # whether E has no divergence, so that no pressure acts
 
     @property
     def phases(self) -> dict[str, np.ndarray]:
@@ -82,6 +84,18 @@ def _rotating(m: int, frame: Frame) -> Quantities:
     }
 
 
+def _rotating_flow(m: int, frame: Frame) -> Quantities:
+    """As in `_hydrodynamic`, with the potential r·w / m, whose gradient is what v adds to E."""
+    r, (w, (wr, wy)) = frame.x, _scalar(frame, 2)
+    local, gradient = _rotating(m, frame), [_sum((1 / m, w), (r / m, wr)), _sum((r / m, wy)), w]
+    force = [_sum((1, e), (1, g)) for e, g in zip(local["E"], gradient, strict=True)]
+    return {**local, "F": force, "potential": [_sum((r / m, w))]}
+
+
+# The components of each quantity that go as 1 / m. The others do not depend on m.
+OVER_M = {"E": (0, 1), "F": (0, 1), "curl": (2,), "potential": (0,)}
+
+
 def _measure(turn: float, frame: Frame) -> np.ndarray:
     return turn * frame.x
 
@@ -121,19 +135,24 @@ def planar(
     return Polarization(Formulation(fields, quantities, measure), parities=parities)
 
 
-def axisymmetric(m: int, parities: tuple[int, ...] = ()) -> list[Polarization]:
+def axisymmetric(
+    m: int, flowing: tuple[int, ...] = (), parities: tuple[int, ...] = ()
+) -> list[Polarization]:
     """For m ≠ 0 the integrals are over the standing wave, cos mφ. Order 0 splits in two."""
     measure = partial(_measure, (1 if m else 2) * np.pi * 2 ** len(parities))
-    parts: list[tuple[tuple[type, ...], Callable[[Frame], Quantities]]]
+
+    def formulation(
+        kinds: tuple[type, ...], quantities: Callable[[Frame], Quantities], flowing: tuple[int, ...]
+    ) -> Formulation:
+        return Formulation(partial(_fields, kinds, True, flowing, parities), quantities, measure)
+
     if m:
-        parts = [((ElementTriHcurl, ElementTriH1), partial(_rotating, abs(m)))]
-    else:
-        parts = [((ElementTriHcurl,), _in_plane), ((ElementTriH1,), _azimuthal)]
+        quantities = partial(_rotating_flow if flowing else _rotating, abs(m))
+        both = formulation((ElementTriHcurl, ElementTriH1), quantities, flowing)
+        return [Polarization(both, m, parities)]
+    electric = formulation((ElementTriHcurl,), _hydrodynamic if flowing else _in_plane, flowing)
+    magnetic = formulation((ElementTriH1,), _azimuthal, ())
     return [
-        Polarization(
-            Formulation(partial(_fields, kinds, True, (), parities), quantities, measure),
-            m,
-            parities,
-        )
-        for kinds, quantities in parts
+        Polarization(electric, m, parities),
+        Polarization(magnetic, m, parities, np.pi / 2, True),
     ]

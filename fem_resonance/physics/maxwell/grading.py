@@ -14,11 +14,14 @@ def exponent(corner: Corner, media: Media, omega: np.ndarray, along_wire: bool) 
     """α such that a cell of size h at the corner causes an error like h^2α."""
     if corner.on_wall:
         return min(np.pi / sum(angle for _, angle in corner.sectors), 2.0)
-    if along_wire or len(corner.regions) < 2:
+    materials = [media.materials[region] for region in corner.regions]
+    mu = np.array([[np.sqrt(one.mu[0] * one.mu[1] + 0j)] for one in materials])
+    if len(materials) < 2 or along_wire and np.all(mu == mu[0]):
         return 2.0
     angles = [angle * (1 + corner.halved) for _, angle in corner.sectors]
     angle = min(angles) if len(angles) == 2 or min(angles) < 0.05 else np.pi / 2
-    epsilon = np.array([media.materials[region].local_epsilon(omega) for region in corner.regions])
+    epsilon = np.array([one.local_epsilon(omega) for one in materials])
+    epsilon = mu if along_wire else np.hstack([epsilon, mu])
     with np.errstate(all="ignore"):
         contrast = np.nan_to_num(
             np.abs((epsilon[:, None] - epsilon) / (epsilon[:, None] + epsilon))

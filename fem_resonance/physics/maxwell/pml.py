@@ -8,6 +8,8 @@ from fem_resonance.physics.maxwell.media import Media
 
 _STEEPEST = np.radians(80)
 _CLEARANCE = np.radians(12)
+# At microwave frequencies a metal has an ε that is huge, and nearly imaginary.
+_GOOD_CONDUCTOR, _CONDUCTING = 1e3, 1.0
 
 
 @dataclass(frozen=True)
@@ -23,10 +25,12 @@ class Absorber:
         cls, media: Media, outer: list[int], omega: np.ndarray, stretch: complex | None
     ) -> "Absorber":
         """It turns well past the lowest Q of the contour, to keep its own modes out of the way."""
-        k = np.array([media.wavenumber(region, omega) for region in outer])
+        outer = [region for region in outer if not media.materials[region].is_conductor] or outer
+        k = np.concatenate([media.wavenumbers(region, omega) for region in outer])
         vacuum = np.broadcast_to(media.vacuum_wavenumber(omega), k.shape)
         # Fields die out in a metal by themselves; what runs along its surface is like light.
-        opaque = ((k / vacuum) ** 2).real < 0
+        epsilon = (k / vacuum) ** 2
+        opaque = epsilon.real < _CONDUCTING * epsilon.imag * (np.abs(epsilon) > _GOOD_CONDUCTOR)
         k = vacuum.ravel() if opaque.all() else k[~opaque]
         angle = np.clip(np.pi / 4 - np.angle(k).min(), np.radians(60), _STEEPEST)
         if opaque.any():

@@ -8,138 +8,140 @@ from typing import Any
 
 import numpy as np
 
-from fem_resonance.base.polynomials import lattice
 from fem_resonance.base.units import EPSILON_0
 from fem_resonance.fem.space import Space
-from fem_resonance.geometry.mesh import CurvedMesh
-from fem_resonance.physics.maxwell import formulations, refinement
+from fem_resonance.physics.maxwell import formulations
 from fem_resonance.physics.maxwell.backgrounds.contrast import (
-    cell_layers,
-    contrasts,
-    in_bodies,
+    Bodies,
     points_by_layer,
 )
 from fem_resonance.physics.maxwell.backgrounds.stack import Stack
-from fem_resonance.physics.maxwell.channel import MaxwellChannel, Sampling
-from fem_resonance.physics.maxwell.media import Media
+from fem_resonance.physics.maxwell.channel import MaxwellChannel
+from fem_resonance.physics.maxwell.formulations import Polarization
+from fem_resonance.physics.maxwell.meshed import MeshedProblem
 from fem_resonance.physics.maxwell.observables.detector import Detector
-from fem_resonance.physics.maxwell.sources.dipole import Ball, Dipole
-from fem_resonance.physics.maxwell.sources.illumination import InOneMedium, OnLayers
+from fem_resonance.physics.maxwell.orders import SharedOrders
+from fem_resonance.physics.maxwell.sources.dipole import Dipole
+from fem_resonance.physics.maxwell.sources.illumination import OfOrder, illumination
 from fem_resonance.physics.maxwell.sources.plane_wave import PlaneWave
+from fem_resonance.physics.maxwell.sources.ring import RingDipole
 from fem_resonance.physics.maxwell.sources.source import Source
 from fem_resonance.physics.maxwell.symmetry import parity
-from fem_resonance.physics.problem import Channel, Grid, Problem, Shortfall
-from fem_resonance.riesz.solvers import sparse_backend
+from fem_resonance.physics.problem import Channel
 from fem_resonance.spec.checks import azimuthal_orders, unit_direction
-from fem_resonance.spec.model import Geometry
-from fem_resonance.spec.schema import AccuracyTable, ProblemTable, SourceTable
+from fem_resonance.spec.schema import MAX_ORDERS
 
-# The estimate leaves out how new functions act on old ones. Two coupled fields lose more by that.
-_SAFETY, _FLOWING_SAFETY = 1.5, 2.5
+_SHARE_OF_AN_ORDER = 0.01  # of a Purcell factor: a fainter order needs no accuracy of its own
+_MORE_ORDERS = 0.15  # of those that there are, at a time
 
 
 @dataclass(kw_only=True)
-class MaxwellProblem(Problem):
-    """Mesh lengths are in units of `scale` times the study's unit.
+class MaxwellProblem(MeshedProblem):
+    """`orders` are the azimuthal orders so far, if the source excites them all."""
 
-    `singular` lists the vertices at corners, with their exponents in `alpha`.
-    """
-
-    geometry: Geometry
-    equation: ProblemTable
-    source: SourceTable | None
-    accuracy: AccuracyTable
-    include_pml: bool
-    weakest_amplitude: float
     branch_points: np.ndarray
     stack: Stack
     detector: Detector | None
-    mesh: CurvedMesh
-    stretch: complex
-    media: Media
-    scale: float
-    omega: np.ndarray
-    dipole: Ball | None
-    singular: np.ndarray
-    alpha: np.ndarray
+    orders: list[int]
 
-    @cached_property
-    def _polarizations(self) -> list[formulations.Polarization]:
-        problem, source = self.equation, self.source
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "channels"}
+
+    @property
+    def is_series(self) -> bool:
+        return bool(self.orders)
+
+    def _polarizations(self, orders: list[int]) -> list[Polarization]:
+        problem, source, flowing = self.equation, self.source, self.media.flowing
         mirrors = self.mesh.mirrors
         if problem.polarization:
             along_wire = problem.polarization == "Ez"
             signs = tuple(parity(source, along_wire, one) for one in mirrors) if source else ()
-            return [formulations.planar(problem.polarization, self.media.flowing, signs)]
+            return [formulations.planar(problem.polarization, flowing, signs)]
         if source is None:
-            return formulations.axisymmetric(problem.azimuthal_order or 0)
-        # A mirror can only lie across the axis. It keeps a dipole of order 1, and turns one of 0.
-        return [
-            formulations.axisymmetric(m, (1 if m else -1,) * len(mirrors))[0]
-            for m in azimuthal_orders(source)
-        ]
+            return [one for m in problem.orders for one in formulations.axisymmetric(m, flowing)]
+        x, y, z = unit_direction(source)
+        if source.type == "plane_wave":
+            x, y, z = (0, 0, 1) if source.polarization == "s" else (1, 0, 0)
+        # A mirror lies across the axis. It keeps a dipole along x or z, and turns one along y.
+        if not orders:
+            return [
+                replace(
+                    formulations.axisymmetric(m, flowing, (1 if m else -1,) * len(mirrors))[0],
+                    angle=np.arctan2(z, x) if m else 0,
+                )
+                for m in azimuthal_orders(source) or ()
+            ]
+        found = []
+        for m in orders:
+            own = formulations.axisymmetric(m, flowing, (-1 if y else 1,) * len(mirrors))
+            found += [own[0]] * bool(x or y) + [replace(own[-1], angle=np.pi / 2)] * bool(z)
+        return found
 
     @cached_property
     def unknowns(self) -> int:  # type: ignore[override]
         """Those of the largest channel."""
-        return max(
-            Space(self.mesh, self.order, p.formulation, self.stretch).size
-            for p in self._polarizations
-        )
+        kinds = {
+            (bool(p.azimuthal_order), p.is_local): p for p in self._polarizations(self.orders[:2])
+        }
+        return max(self._space(p).size for p in kinds.values())
+
+    def _space(self, polarization: Polarization) -> Space:
+        return Space(self.mesh, self.order, polarization.formulation, self.stretch)
 
     @cached_property
-    def _sampling(self) -> Sampling:
-        shown = np.flatnonzero(~self.mesh.in_pml | self.include_pml)
-        return Sampling(shown, lattice(self._divisions)[0])
-
-    @property
-    def _divisions(self) -> int:
-        return self.order + 3 if len(self.mesh.triangles) < 5000 else self.order
-
-    @cached_property
-    def grid(self) -> Grid:  # type: ignore[override]
-        cells, (reference, small) = self._sampling.cells, lattice(self._divisions)
-        z = self.mesh.map(cells, reference)[0].ravel()
-        turned = np.where(self.mesh.orientation[cells, None, None] > 0, small, small[:, ::-1])
-        triangles = (len(reference) * np.arange(len(cells))[:, None, None] + turned).reshape(-1, 3)
-        regions = np.repeat(self.mesh.regions[cells], len(small))
-        for mirror in self.mesh.mirrors:
-            triangles, regions = (
-                np.vstack([triangles, len(z) + triangles[:, ::-1]]),
-                np.tile(regions, 2),
-            )
-            z = np.concatenate([z, mirror.image(z)])
-        return Grid(
-            np.column_stack([z.real, z.imag]) * self.scale, triangles, regions, self.mesh.names
-        )
+    def _shared(self) -> SharedOrders | None:
+        if not self.orders and np.count_nonzero(self.equation.orders) < 2:
+            return None
+        parities = self._polarizations([1])[0].parities
+        [first] = formulations.axisymmetric(1, self.media.flowing, parities)
+        return SharedOrders(self._space(first), *self.media.terms(self.mesh))
 
     @cached_property
     def channels(self) -> list[Channel]:  # type: ignore[override]
-        # One more order removes only a part of the error at a singularity: 1 − (p / (p + 1))^4α.
-        at_vertex = np.ones(len(self.mesh.points))
-        at_vertex[self.singular] = 1 / (1 - (self.order / (self.order + 1)) ** (4 * self.alpha))
-        flowing = np.isin(self.mesh.regions, self.media.flowing)
-        safety = np.where(flowing, _FLOWING_SAFETY, _SAFETY) * at_vertex[self.mesh.triangles].max(1)
-        source = self.source
-        x, _, z = unit_direction(source) if source and source.type == "dipole" else (1.0, 0.0, 0.0)
-        in_plane = (x / np.hypot(x, z), z / np.hypot(x, z)) if x or z else (1.0, 0.0)
-        return [
-            MaxwellChannel(
-                self.mesh,
-                self.order,
-                self.stretch,
-                self.media,
-                p,
-                self._drive(p),
-                safety,
-                self._sampling,
-                self.scale,
-                in_plane,
-                self.branch_points,
-                self.stack,
-            )
-            for p in self._polarizations
-        ]
+        return list(map(self._channel, self._polarizations(self.orders)))
+
+    def further_channels(self) -> list[Channel]:
+        channels, count = self.channels, len(self.orders)
+        more = list(range(count, min(count + max(2, int(_MORE_ORDERS * count)), MAX_ORDERS)))
+        new = list(map(self._channel, self._polarizations(more))) if more else []
+        self.orders = self.orders + more
+        channels += new
+        return new
+
+    def free(self) -> None:
+        if self._shared:
+            self._shared.free()
+
+    @cached_property
+    def _bodies(self) -> dict[bool, Bodies]:
+        """With the electrons' pressure, and without."""
+        stacks = self.stack, replace(self.stack, media=self.media.local)
+        return {
+            bool(k): Bodies(self.mesh, stack, self.omega, self.geometry.axisymmetric)
+            for k, stack in enumerate(stacks)
+        }
+
+    def _channel(self, polarization: Polarization) -> Channel:
+        shared = self._shared if polarization.azimuthal_order else None
+        space = shared and shared.space.with_formulation(polarization.formulation)
+        bodies = self._bodies[polarization.is_local]
+        channel = MaxwellChannel(
+            space or self._space(polarization),
+            bodies,
+            polarization,
+            self._drive(polarization, bodies),
+            self.safety,
+            self.sampling,
+            shared,
+            {k: self.media.materials[k] for k in self.media.flowing},
+        )
+        channel.branch_points = self.branch_points
+        if self.dipole is not None:
+            channel.negligible = _SHARE_OF_AN_ORDER * self.is_series
+            is_crystal = not self.media.materials[self.host].is_isotropic
+            channel.bias = is_crystal * self.accuracy.tolerance
+        return channel
 
     @cached_property
     def host(self) -> int:
@@ -148,79 +150,46 @@ class MaxwellProblem(Problem):
         assert self.source is not None
         return self.stack.half_space(1 if unit_direction(self.source)[1] < 0 else -1)
 
-    def _drive(self, polarization: formulations.Polarization) -> Source | None:
+    def _drive(self, polarization: Polarization, bodies: Bodies) -> Source | None:
         source, m = self.source, polarization.azimuthal_order
         if source is None:
             return None
-        x, y, z = unit_direction(source)
+        x, y, z = direction = unit_direction(source)
         if self.dipole is not None:
-            weights = (
-                [x, y, z] if m is None else np.hypot(x, z) * np.array([1, 0, 1]) if m else [0, y, 0]
+            if self.is_series:
+                weights = [0, 0, z] if polarization.angle else [x, y, 0]
+            else:
+                weights = (
+                    [x, y, z]
+                    if m is None
+                    else [np.hypot(x, z), 0, np.hypot(x, z)]
+                    if m
+                    else [0, y, 0]
+                )
+            return (RingDipole if self.is_series else Dipole)(
+                self.media,
+                self.host,
+                self.dipole,
+                np.array(weights, float),
+                polarization,
+                direction,
             )
-            return Dipole(
-                self.media, self.host, self.dipole, np.array(weights, float), polarization
-            )
-        along_wire = self.equation.polarization == "Ez"
-        amplitude = [1, 0, 1] if m else [0, 0, 1] if along_wire else [-y, x, 0]
-        mesh, stack = self.mesh, self.stack
-        points = points_by_layer(mesh, stack, in_bodies(mesh, stack))
-        wave = (OnLayers if stack.heights else InOneMedium)(
-            stack, complex(x, y), np.array(amplitude, float), points, self.omega
-        )
-        return PlaneWave(
-            wave, contrasts(mesh, stack, self.omega), cell_layers(mesh, stack), bool(m)
-        )
+        across = self.equation.polarization == "Ez" or self.is_series and source.polarization == "s"
+        # About an axis, E points to +x whichever way the wave goes.
+        amplitude = np.array([0, 0, 1.0] if across else [-y, x, 0])
+        amplitude *= -1 if m is not None and amplitude[0] < 0 else 1
+        points = points_by_layer(self.mesh, self.stack, bodies.scattering)
+        setting = self.stack, complex(x, y), amplitude, points, self.omega
+        return PlaneWave(illumination(*setting) if m is None else OfOrder(*setting, m), bodies)
 
     def mode_volume(self, value: complex, residue: complex) -> complex | None:
         """From Res E = −i / (2ε₀εV) for a unit current moment."""
-        if self.dipole is None:
+        if self.dipole is None or self.source is None:
             return None
-        return complex(
-            -1j / (2 * EPSILON_0 * self.media.materials[self.host].epsilon(value) * residue)
+        epsilon = np.square(unit_direction(self.source)) @ self.media.materials[self.host].tensor(
+            value
         )
+        return complex(-1j / (2 * EPSILON_0 * epsilon * residue))
 
     def summary(self) -> dict[str, Any]:
-        summary = {
-            "order": self.order,
-            "cells": len(self.mesh.triangles),
-            "regions": list(self.mesh.names),
-            "mirrored": bool(self.mesh.mirrors),
-            "solver": sparse_backend(),
-        }
-        if self.mesh.in_pml.any():
-            summary["pml_stretch"] = [self.stretch.real, self.stretch.imag]
-            summary["pml_thickness"] = float(np.abs(self.mesh.depth).max() * self.scale)
-        return summary
-
-    def landmarks(self) -> np.ndarray:
-        outlines = [body.outline for body in self.geometry.bodies]
-        if not 0 < len(outlines) <= 8:
-            outlines = [
-                np.concatenate(outlines or [self.mesh.points[self.mesh.depth == 0] * self.scale])
-            ]
-        # An additive recurrence covers a box evenly and follows no line of symmetry.
-        spread = np.outer(np.arange(1, 61 + 100 // len(outlines)), [0.7548776662, 0.5698402910]) % 1
-        boxes = []
-        for z in outlines:
-            x = z.real if self.equation.polarization else np.maximum(z.real, 0)
-            boxes.append([x.min(), z.imag.min()] + spread * [np.ptp(x), np.ptp(z.imag)])
-        return np.concatenate(boxes)
-
-    def search_accuracy(self) -> float:
-        return self.weakest_amplitude
-
-    def refined(self, shortfall: Shortfall) -> Problem | str:
-        accuracy = self.accuracy
-        mesh, order = refinement.finer_mesh(
-            self.mesh, self.order, self.singular, self.alpha, shortfall, accuracy
-        )
-        stretch = self.stretch * refinement.stronger_pml(shortfall.pml, accuracy)
-        if mesh is self.mesh and order == self.order and stretch == self.stretch:
-            return (
-                "the error sits at a corner or in a PML that is fixed, or that rounding errors "
-                "keep from being refined"
-            )
-        finer = replace(self, mesh=mesh, order=order, stretch=stretch)
-        if finer.unknowns > accuracy.max_unknowns:
-            return f"a finer mesh would have {finer.unknowns:,} unknowns, over `max_unknowns`"
-        return finer
+        return super().summary() | ({"highest_order": self.orders[-1]} if self.orders else {})

@@ -1,7 +1,5 @@
 """Turns a Maxwell study into its first problem."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from fem_resonance.base.units import nanometres
@@ -10,13 +8,15 @@ from fem_resonance.geometry.corners import find_corners
 from fem_resonance.geometry.groups import BACKGROUND
 from fem_resonance.geometry.mesh import CurvedMesh
 from fem_resonance.physics.maxwell import grading, support
+from fem_resonance.physics.maxwell.backgrounds.contrast import Bodies
 from fem_resonance.physics.maxwell.backgrounds.cutoffs import oblique_resonances
 from fem_resonance.physics.maxwell.backgrounds.stack import Stack
-from fem_resonance.physics.maxwell.media import Media
+from fem_resonance.physics.maxwell.media import Media, as_seen
 from fem_resonance.physics.maxwell.meshing.first import first_mesh, graded
 from fem_resonance.physics.maxwell.meshing.plan import MeshPlan, length_scale
 from fem_resonance.physics.maxwell.observables.detector import Detector
 from fem_resonance.physics.maxwell.observables.request import detector_of
+from fem_resonance.physics.maxwell.orders import first_orders
 from fem_resonance.physics.maxwell.problem import MaxwellProblem
 from fem_resonance.physics.maxwell.singularities import material_poles, plasmonic_points
 from fem_resonance.physics.maxwell.sources.placement import Misplaced
@@ -28,7 +28,8 @@ from fem_resonance.spec.schema import StudyTable
 
 _RANDOM_AMPLITUDE = 1e-5  # a random load gives every mode an amplitude near 1 / √unknowns
 _ROUGHEST_SEARCH = 3e-3
-_KINDS = "pole of ε", "zero of ε", "surface plasmon limit"
+_BAND_POINTS = 200
+_KINDS = "pole of ε", "zero of ε", "surface plasmon limit", "hyperbolic range"
 
 
 def media_of(study: Study) -> tuple[tuple[str, ...], Media, float]:
@@ -37,13 +38,23 @@ def media_of(study: Study) -> tuple[tuple[str, ...], Media, float]:
     assert geometry.metres is not None
     scale = length_scale(geometry, study.search.real_range[1], study.where / "geometry")
     names = geometry.mesh.names if geometry.mesh else tuple(study.materials)
-    materials = [study.materials[name] for name in names]
-    if table.problem.polarization == "Ez":  # no divergence, so the electrons' pressure does not act
-        materials = [replace(material, hydrodynamic=None) for material in materials]
-    media = Media(tuple(materials), scale * geometry.metres)
+    media = media_for(study, names, scale)
     spectrum = study.goals.points if table.source else np.zeros(0)
-    support.check_media(study.where / "materials", geometry, names, media, spectrum)
+    support.check_media(
+        study.where / "materials", geometry, names, media, spectrum, real_band(study)
+    )
     return names, media, scale
+
+
+def media_for(study: Study, names: tuple[str, ...], scale: float) -> Media:
+    assert study.geometry.metres is not None
+    materials = (as_seen(study.materials[name], study.table.problem.polarization) for name in names)
+    return Media(tuple(materials), scale * study.geometry.metres)
+
+
+def real_band(study: Study) -> np.ndarray:
+    band = np.linspace(*study.search.real_range, _BAND_POINTS)
+    return np.append(band, study.goals.real_points(_BAND_POINTS) if study.table.source else [])
 
 
 def wave_kinds(table: StudyTable) -> tuple[bool, ...]:
@@ -66,9 +77,10 @@ def maxwell_problem(study: Study, most_mirrors: int) -> MaxwellProblem:
         table.source,
         wave_kinds(table),
         along_wire,
-        table.problem.azimuthal_order or 0,
+        0 if table.source else min(map(abs, table.problem.orders), default=0),
         most_mirrors,
         table.far_field is not None or bool(table.source and table.source.type == "plane_wave"),
+        not all(one.is_isotropic for one in media.materials),
         table.accuracy,
         names,
         media,
@@ -81,9 +93,9 @@ def maxwell_problem(study: Study, most_mirrors: int) -> MaxwellProblem:
         assert table.source and table.source.position
         (where / "source" / "position").refuse(list(table.source.position), str(reason))
     mesh = first.mesh
-    support.check_mesh(where / "materials", mesh, media)
+    support.check_mesh(where / "materials", mesh, media, geometry.axisymmetric, real_band(study))
     stack = _background(geometry, mesh, names, media, scale)
-    detector, notes = _detector(study, mesh, stack)
+    detector, notes = _detector(study, Bodies(mesh, stack, omega, geometry.axisymmetric))
     corners = find_corners(mesh, geometry.axisymmetric)
     if not along_wire:
         points = plasmonic_points(
@@ -96,8 +108,9 @@ def maxwell_problem(study: Study, most_mirrors: int) -> MaxwellProblem:
     met += cuts
     if table.source and table.source.type == "plane_wave":
         direction = complex(*unit_direction(table.source)[:2])
+        magnetic = not along_wire and table.source.polarization != "s"
         domain, more = cut_out(
-            domain, oblique_resonances(stack, Window.around(omega), direction, not along_wire)
+            domain, oblique_resonances(stack, Window.around(omega), direction, magnetic)
         )
         met += more
     alpha = np.array([grading.exponent(corner, media, omega, along_wire) for corner in corners])
@@ -110,7 +123,7 @@ def maxwell_problem(study: Study, most_mirrors: int) -> MaxwellProblem:
         met,
         singularity_notes(met)
         + notes
-        + _mesh_notes(where, geometry.regions, mesh, first.hides_modes),
+        + mesh_notes(where, geometry.regions, mesh, media, first.hides_modes),
         first.unreliable,
         branch_points=np.array([cutoff.value for cutoff in first.cutoffs], complex),
         stack=stack,
@@ -129,6 +142,7 @@ def maxwell_problem(study: Study, most_mirrors: int) -> MaxwellProblem:
         dipole=first.ball,
         singular=np.array([corner.vertex for corner in corners], int),
         alpha=alpha,
+        orders=first_orders(plan, stack, goals.min_coupling),
     )
     if table.source:
         host, is_dipole = problem.host, table.source.type == "dipole"
@@ -152,16 +166,22 @@ def _background(
     return Stack(media, (int(mesh.regions[mesh.in_pml.argmax()]),), ())
 
 
-def _detector(study: Study, mesh: CurvedMesh, stack: Stack) -> tuple[Detector | None, list[str]]:
-    where, table, axisymmetric = study.where, study.table, study.geometry.axisymmetric
-    if table.source and table.source.type == "plane_wave":
-        support.check_open(where / "source" / "type", "a plane wave", mesh, stack, axisymmetric)
-        support.check_wave(where, table.source, mesh, stack, study.goals.real_points(40))
-        return detector_of(table.far_field, stack, study.goals, True, where)
-    if table.far_field is None:
+def _detector(study: Study, bodies: Bodies) -> tuple[Detector | None, list[str]]:
+    where, table, geometry, stack = study.where, study.table, study.geometry, bodies.stack
+    wave = table.source if table.source and table.source.type == "plane_wave" else None
+    if wave is None and table.far_field is None:
         return None, []
-    support.check_open(where / "far_field", "a far field", mesh, stack, axisymmetric)
-    return detector_of(table.far_field, stack, study.goals, False, where)
+    if geometry.mesh is not None:
+        key, what = (
+            (where / "source" / "type", "a plane wave")
+            if wave
+            else (where / "far_field", "a far field")
+        )
+        support.check_open(key, what, geometry.mesh, stack, geometry.axisymmetric)
+    if wave:
+        support.check_wave(where, wave, stack, study.goals.real_points(40))
+    support.check_bodies(where / "materials", bodies, wave is not None)
+    return detector_of(table.far_field, stack, study.goals, wave is not None, where)
 
 
 def _require_some(where: Where, domain: Domain) -> None:
@@ -180,7 +200,7 @@ def _weakest_amplitude(goals: Goals, mesh: CurvedMesh, media: Media, omega: np.n
         return _RANDOM_AMPLITUDE
     inner = set(mesh.regions.tolist()) - set(mesh.regions[mesh.in_pml].tolist())
     epsilon = np.array(
-        [media.materials[region].epsilon(goals.real_points() + 0j) for region in inner]
+        [media.materials[region].mean_epsilon(goals.real_points() + 0j) for region in inner]
     )
     loss = np.min(epsilon.imag / (np.abs(epsilon) + 1), initial=1 if inner else 0)
     narrowest = omega.real.min() * max(loss, 1e-8) / 20
@@ -215,12 +235,16 @@ def singularity_notes(met: list[Singularity]) -> list[str]:
     return notes
 
 
-def _mesh_notes(where: Where, drawn: list[str], mesh: CurvedMesh, hides_modes: bool) -> list[str]:
+def mesh_notes(
+    where: Where, drawn: list[str], mesh: CurvedMesh, media: Media, hides_modes: bool
+) -> list[str]:
     notes = [
         f"{where / 'geometry'}: the region {name!r} has no cells, since later shapes cover it. "
         "Draw it last, or cut it out of them."
         for index, name in enumerate(mesh.names)
-        if name in set(drawn) - {BACKGROUND} and index not in mesh.regions
+        if name in set(drawn) - {BACKGROUND}
+        and index not in mesh.regions
+        and not media.materials[index].is_conductor
     ]
     if hides_modes:
         notes.append(

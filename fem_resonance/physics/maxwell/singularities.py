@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import combinations
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from fem_resonance.base.validation import Where
 from fem_resonance.geometry.corners import Corner
 from fem_resonance.geometry.mesh import CurvedMesh
 from fem_resonance.materials.model import Material
-from fem_resonance.physics.maxwell.media import Media
+from fem_resonance.physics.maxwell.media import Media, alike
 from fem_resonance.physics.singularity import Singularity, box_around
 from fem_resonance.riesz.api import find_poles
 from fem_resonance.spec.model import Search
@@ -45,9 +46,10 @@ def material_poles(
     media: Media, names: tuple[str, ...], search: Search, where: Where
 ) -> Iterator[Singularity]:
     for name, material in zip(names, media.materials, strict=True):
-        poles = [(t.pole, t.weight) for t in material.lorentz]
-        if material.function is not None:
-            poles = _function_poles(material, search, where / name)
+        poles = []
+        for axis, _ in alike(material.principal):
+            poles += [(t.pole, t.weight) for t in axis.lorentz]
+            poles += _function_poles(axis, search, where / name) if axis.function else []
         for pole, residue in poles:
             margin = np.clip(residue / _LARGEST_EPSILON, 1e-4 * abs(pole), 0.1 * abs(pole))
             yield box_around(pole, margin, f"a pole of ε of {name!r}")
@@ -74,6 +76,8 @@ def _function_poles(
 def _stays_positive(material: Material, search: Search) -> bool:
     """Whether Re ε > 0 in and around the contour. Without poles there, its least is on the rim."""
     rim = box_around(search.outline(), 0.05 * np.abs(search.outline()).min(), "").shape
+    if material.axes:
+        return all(_stays_positive(axis, search) for axis in material.axes)
     if material.function or material.drude and not material.hydrodynamic:
         return False
     clear = all(rim.depth(term.pole) < -0.02 * rim.scale for term in material.lorentz)
@@ -94,8 +98,12 @@ def plasmonic_points(
         return _roots(lambda z: first.local_epsilon(z) + ratio * second.local_epsilon(z), search)
 
     for region, name in enumerate(names):
-        for root in contrast(region, region, 0):
-            yield box_around(root, 1e-3 * abs(root), f"the zero of ε of {name!r}")
+        if region in plain or not materials[region].dispersive:
+            continue
+        for axis, _ in alike(materials[region].principal):
+            for root in _roots(axis.local_epsilon, search):
+                yield box_around(root, 1e-3 * abs(root), f"the zero of ε of {name!r}")
+        yield from _hyperbolic_ranges(materials[region], name, search)
     for a, b in neighbours(mesh):
         for root in contrast(a, b, 1):
             # The surface plasmons of a thin wire are all within about (kR)² of their limit.
@@ -121,7 +129,7 @@ def plasmonic_points(
         found = np.array([z for mismatch in mismatches for z in _roots(mismatch, search)])
         # Each pole of ε has its own stretch of such frequencies.
         poles = np.sort(
-            [term.pole.real for region in regions for term in materials[region].lorentz]
+            [t.pole.real for k in regions for one in materials[k].principal for t in one.lorentz]
         )
         stretch = np.searchsorted(poles, found.real)
         between = " and ".join(repr(names[region]) for region in regions)
@@ -134,6 +142,22 @@ def plasmonic_points(
                 yield replace(
                     box_around(part, 0.02 * np.abs(part).min(), text), spoils_spectrum=True
                 )
+
+
+def _hyperbolic_ranges(material: Material, name: str, search: Search) -> Iterator[Singularity]:
+    """Where two axes have opposite signs, a body holds waves of any shortness."""
+    axes = [axis for axis, _ in alike(material.principal)]
+    poles = np.sort([term.pole.real for axis in axes for term in axis.lorentz])
+
+    def mismatch(a: Material, b: Material, ratio: float, omega: np.ndarray) -> np.ndarray:
+        return a.epsilon(omega) + ratio * b.epsilon(omega)
+
+    for a, b in combinations(axes, 2):
+        ratios = np.geomspace(1e-3, 1e3, 13)
+        found = np.array([z for r in ratios for z in _roots(partial(mismatch, a, b, r), search)])
+        stretch = np.searchsorted(poles, found.real)
+        for part in (found[stretch == k] for k in np.unique(stretch)):
+            yield box_around(part, 2e-3 * np.abs(part).min(), f"the hyperbolic range of {name!r}")
 
 
 def _corner_mismatch(

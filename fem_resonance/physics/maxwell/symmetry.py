@@ -22,6 +22,7 @@ def find_symmetry(
     geometry: Geometry,
     tolerance: float,
     most: int,
+    upright: bool,
 ) -> Symmetry:
     """For bodies and a dipole in units of the bodies' size. An axis counts as one of the `most`."""
     # Far too little to shift a mode, or to let the source see one of the other parity.
@@ -29,14 +30,18 @@ def find_symmetry(
     frame = Symmetry(axis=geometry.axisymmetric)
     if not frame.axis:
         candidates = _of_the_source(source, bodies, dipole, layered)
+        candidates = (one for one in candidates if not upright or not (one.normal**2).imag)
         first = next((one for one in candidates if _is_symmetric(bodies, one, slack)), None)
         if first is None:
             return frame
         frame = Symmetry(first.origin, first.normal, across=True)
     if dipole is None or layered or most < 2:
         return frame
+    x, y, z = unit_direction(source)
+    if frame.axis and dipole.real and y and (x or z):  # one order would have both parities
+        return frame
     if _is_symmetric(bodies, Mirror(dipole, 1j * frame.turn), slack):
-        return replace(frame, origin=dipole, level=True)
+        return replace(frame, origin=1j * dipole.imag if frame.axis else dipole, level=True)
     return frame
 
 

@@ -13,6 +13,7 @@ from fem_resonance.fem.elements import ElementLineH1
 from fem_resonance.physics.problem import Channel
 from fem_resonance.physics.schroedinger.leads import Lead
 from fem_resonance.riesz.operators import Monomial, SplitOperator, SplitVector
+from fem_resonance.riesz.pairs import Eigenpairs
 from fem_resonance.riesz.solvers import factorize
 
 Profile = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
@@ -125,14 +126,14 @@ class Wave(Channel):
         return np.divide(leaving, entering, out=np.zeros(len(points)), where=entering > 0)
 
     def errors(
-        self, values: np.ndarray, modes: np.ndarray, points: np.ndarray, solutions: np.ndarray
+        self, pairs: Eigenpairs, points: np.ndarray, solutions: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """`solutions` holds the waves from both sides: the second is the adjoint of the first."""
         forward, backward = np.split(solutions, 2, axis=1)
         strength = np.abs(self._leads[1].incoming(points + 0j)[0]) + 1e-300
         slope = 2 * self._gain(points) * np.abs(forward[self._ends[1]]) / strength
         driven = slope[:, None] * np.abs(self._errors(points, forward, backward))
-        return _SAFETY * self._errors(values, modes, modes), _SAFETY * driven
+        return _SAFETY * self._errors(pairs.values, pairs.vectors, pairs.left), _SAFETY * driven
 
     def exact_spectrum(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         gain = np.sqrt(self._gain(points))
@@ -144,7 +145,7 @@ class Wave(Channel):
         return values[0], _SAFETY * np.abs(values[1] - values[0]) + rounding
 
     def fields(
-        self, z: complex, vector: np.ndarray, where: np.ndarray | None, kind: str
+        self, z: complex, vector: np.ndarray, where: np.ndarray | None, with_incident: bool = False
     ) -> dict[str, np.ndarray]:
         nodes = self._nodes
         x = self._shown if where is None else np.ravel(where)

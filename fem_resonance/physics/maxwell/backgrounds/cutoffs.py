@@ -58,7 +58,7 @@ def resonances(
     low, high = (1 - _BEYOND) * region.low.real, (1 + _BEYOND) * region.high.real
     deepest = min(region.low.imag, 0) - 0.3 * _BEYOND * high
     samples = np.linspace(low, high, 16) + 0j
-    k = {r: np.abs(stack.media.wavenumber(r, samples).real).max() for r in set(stack.regions)}
+    k = {r: np.abs(stack.media.wavenumbers(r, samples).real).max() for r in set(stack.regions)}
     fringes = np.dot([k[r] for r in stack.regions[1:-1]], stack.thicknesses) / np.pi
     spacing = high / max(_STARTS_PER_FRINGE * fringes, 40)
     depths = np.append(0, -np.geomspace(min(spacing, -deepest), -deepest, 4))

@@ -10,7 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from fem_resonance.base.quadrature import integrals
+from fem_resonance.physics.maxwell.backgrounds.bulk import bulk_emission
 from fem_resonance.physics.maxwell.backgrounds.stack import Stack
+from fem_resonance.physics.maxwell.media import Constants
 
 _STEEPEST = 0.5  # radians; evanescent waves have their poles near −π/2
 _LEAST_LOSS = 1e-8  # lent to a lossless metal, so that its backward waves leave the axis
@@ -48,27 +50,30 @@ class BareDipole:
         return values, errors
 
     def _purcell(self, omega: np.ndarray, tolerance: float) -> np.ndarray:
-        k0, epsilon = self.stack.media.vacuum_wavenumber(omega), self.stack.epsilons(omega)
-        angle, lent = np.full(len(omega), _STEEPEST), np.zeros(len(omega))
-        for region, value in epsilon.items():
-            metal = value.real < 0
-            lent = np.maximum(lent, metal * (np.abs(value.imag) < -_LEAST_LOSS * value.real))
-            epsilon[region] = np.where(
+        k0, materials = self.stack.media.vacuum_wavenumber(omega), self.stack.media.materials
+        angle, lent, top = np.full(len(omega), _STEEPEST), np.zeros(len(omega)), k0
+        epsilon = {r: materials[r].tensor(omega + 0j) for r in set(self.stack.regions)}
+        for region in (r for r in epsilon if not materials[r].is_conductor):
+            value, metal = epsilon[region], epsilon[region].real < 0
+            lent = np.maximum(lent, np.any(np.abs(value.imag) < -_LEAST_LOSS * value.real, axis=0))
+            epsilon[region] = value = np.where(
                 metal, value.real + 1j * np.maximum(value.imag, -_LEAST_LOSS * value.real), value
             )
-            angle = np.where(
-                metal, np.minimum(angle, (np.pi - np.angle(epsilon[region])) / 4), angle
-            )
-        top = k0 * np.sqrt(
-            np.max([np.maximum(value.real, 1) for value in epsilon.values()], axis=0)
-        )
+            angle = np.minimum(angle, np.where(metal, (np.pi - np.angle(value)) / 4, 1).min(axis=0))
+            squared = value.real.max(axis=0) * max(np.abs(materials[region].mu))
+            top = np.maximum(top, k0 * np.sqrt(np.maximum(squared, 1)))
+        bulk = bulk_emission(self.stack.media, self.host, omega, self.direction, self.axisymmetric)
         heading = top * np.exp(-1j * angle)
 
         def integrand(which: np.ndarray, t: np.ndarray) -> np.ndarray:
-            own = {region: value[which] for region, value in epsilon.items()}
-            return heading[which] * self._spectral(k0[which], own, t * heading[which])
+            own = {region: value[:, which] for region, value in epsilon.items()}
+            return (heading / bulk)[which] * self._spectral(k0[which], own, t * heading[which])
 
-        reach = 3 + _DECAYED / (2 * self.clearance * top.min())
+        slant = min(
+            self.stack.media.constants(self.host, omega, tm).slant.real.min()
+            for tm in (False, True)
+        )
+        reach = 3 + _DECAYED / (2 * self.clearance * top.min() * slant)
         beyond = np.geomspace(2.2, reach, int(np.log(reach)) + 2)
         integral, error = integrals(
             integrand,
@@ -82,22 +87,31 @@ class BareDipole:
     def _spectral(
         self, k0: np.ndarray, epsilon: dict[int, np.ndarray], beta: np.ndarray
     ) -> np.ndarray:
-        """What the waves of each β bring back to the dipole, over the host's own emission."""
-        normal = {r: 1j * np.sqrt(beta**2 - value * k0**2) for r, value in epsilon.items()}
-        k, (x, y, z) = k0 * np.sqrt(epsilon[self.host]), np.square(self.direction)
-        along, across = (beta / k) ** 2, (normal[self.host] / k) ** 2
-
-        def returned(echoes: list[np.ndarray], sign: int) -> np.ndarray:
-            below, above = echoes
-            return (sign * (below + above) + 2 * below * above) / (1 - below * above)
-
+        """The real part is what the waves of each β add to Im G at the dipole."""
+        mu = {region: self.stack.media.materials[region].mu for region in epsilon}
+        x, y, z = np.square(self.direction)
         if self.axisymmetric:
             x = z = (x + z) / 2
+
+        def returned(media: dict[int, Constants]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+            """F and its slope, over what the dipole sends out; and the host's admittance."""
+            normal = {r: 1j * np.sqrt(-own.normal_squared(k0, beta)) for r, own in media.items()}
+            below, above = self.stack.reflections(self.height, media, normal)
+            even, odd = (
+                (s * (below + above) + 2 * below * above) / (1 - below * above) for s in (1, -1)
+            )
+            return even, odd, normal[self.host] / media[self.host].flat
+
         total = np.zeros_like(beta)
         if z:
-            total += z * returned(self.stack.reflections(self.height, epsilon, normal, False), 1)
+            even, _, admittance = returned(
+                {r: Constants(e[2], *mu[r][:2]) for r, e in epsilon.items()}
+            )
+            total += z * even / admittance
         if x or y:
-            echoes = self.stack.reflections(self.height, epsilon, normal, True)
-            in_plane = x * across * returned(echoes, -1) + y * along * returned(echoes, 1)
-            total += in_plane * (1 if self.axisymmetric else 2)
-        return total / normal[self.host] * (1.5 * beta / k.real if self.axisymmetric else 2 / np.pi)
+            even, odd, admittance = returned(
+                {r: Constants(mu[r][2], *e[:2]) for r, e in epsilon.items()}
+            )
+            upright = (beta / epsilon[self.host][1]) ** 2 / admittance
+            total += (x * odd * admittance + y * even * upright) / k0**2
+        return total * (beta / (4 * np.pi) if self.axisymmetric else 1 / (2 * np.pi))

@@ -1,7 +1,7 @@
 """A stack of layers as a 1D problem, for a wave that runs along it as exp(iβx).
 
 A transverse electric (TE) wave has E along z, a transverse magnetic (TM) one H. That field F and
-F′/p are continuous, with p = 1 for TE and p = ε for TM.
+F′/p are continuous, with p = µ_x for TE and p = ε_x for TM.
 """
 
 from collections.abc import Sequence
@@ -11,7 +11,7 @@ import numpy as np
 
 from fem_resonance.geometry.groups import BACKGROUND
 from fem_resonance.geometry.layers import Layer, stacked
-from fem_resonance.physics.maxwell.media import Media, outgoing_root
+from fem_resonance.physics.maxwell.media import Constants, Media, outgoing_root
 
 CLEAR = 1e-2  # Im ε / Re ε at which light gets through some twenty wavelengths
 _LOSSLESS = 1e-9
@@ -39,14 +39,25 @@ class Stack:
         return np.array([float(f"{d:.13g}") for d in np.diff(self.heights)])
 
     def epsilons(self, omega: np.ndarray) -> dict[int, np.ndarray]:
-        return {r: self.media.materials[r].epsilon(omega + 0j) for r in set(self.regions)}
+        """Of the regions that light can enter."""
+        materials = {r: self.media.materials[r] for r in set(self.regions)}
+        return {r: m.mean_epsilon(omega + 0j) for r, m in materials.items() if not m.is_conductor}
+
+    def constants(self, omega: np.ndarray, magnetic: bool) -> dict[int, Constants]:
+        return {r: self.media.constants(r, omega + 0j, magnetic) for r in set(self.regions)}
+
+    def conducts(self, layer: int) -> bool:
+        return self.media.materials[self.regions[layer]].is_conductor
+
+    def is_isotropic(self, side: int) -> bool:
+        return self.media.materials[self.half_space(side)].is_isotropic
 
     def half_space(self, side: int) -> int:
         """The region at the top for 1, and at the bottom for −1."""
         return self.regions[-1 if side > 0 else 0]
 
     def index(self, side: int, omega: np.ndarray) -> np.ndarray:
-        return outgoing_root(self.media.materials[self.half_space(side)].epsilon(omega + 0j))
+        return self.media.index(self.half_space(side), omega + 0j)
 
     def open_sides(self, omega: np.ndarray) -> tuple[int, ...]:
         """Those through which light gets far at all these real frequencies."""
@@ -56,9 +67,16 @@ class Stack:
 
     def is_transparent(self, omega: np.ndarray) -> bool:
         """Whether it surely neither absorbs nor guides, at these real frequencies."""
-        epsilon = np.array([self.media.materials[r].epsilon(omega + 0j) for r in self.regions])
-        denser = epsilon.real > epsilon[[0, -1]].real.max(axis=0)
-        return not np.any(denser | (epsilon.real <= 0) | (np.abs(epsilon.imag) > _LOSSLESS))
+        materials = [self.media.materials[r] for r in self.regions]
+        if len(materials) <= 2:  # a conductor's own surface guides nothing
+            materials = [one for one in materials if not one.is_conductor]
+        if any(not one.is_isotropic or one.mu[0] != 1 for one in materials[1:-1]):
+            return False
+        epsilon = np.array([one.tensor(omega + 0j) for one in materials])
+        lossy = np.abs(epsilon.imag) > _LOSSLESS
+        denser = epsilon.real > epsilon[[0, -1]].real.max(axis=(0, 1))
+        guides = denser[1:-1].any() or np.any(epsilon.real <= 0)
+        return not (guides or lossy.any() or np.imag([one.mu for one in materials]).any())
 
     def layer_at(self, y: float) -> int:
         return int(np.searchsorted(self.heights, y))
@@ -71,22 +89,25 @@ class Stack:
         In the half spaces that wave decays if `bound`. Otherwise it is continued from the one that
         leaves at normal incidence.
         """
-        epsilon, k0 = self.epsilons(omega), self.media.vacuum_wavenumber(omega)
-        weight = epsilon if magnetic else dict.fromkeys(epsilon, np.ones(1))
+        media, k0 = self.constants(omega, magnetic), self.media.vacuum_wavenumber(omega)
 
         def admittance(region: int) -> np.ndarray:
-            k = self.media.wavenumber(region, omega)
+            own = media[region]
+            k = outgoing_root(own.mass * own.upright) * k0
             rate = -np.sqrt(beta**2 - k**2) if bound else 1j * k * np.sqrt(1 - (beta / k) ** 2)
-            return rate / weight[region]
+            return rate * own.slant / own.flat
 
         flux = -admittance(self.regions[0])
         field, logarithm, known = np.ones_like(flux), np.zeros_like(flux), {}
         for layer in zip(self.regions[1:-1], self.thicknesses, strict=True):
             if layer not in known:
-                (region, thickness), p = layer, weight[layer[0]]
-                normal = np.sqrt(epsilon[region] * k0**2 - beta**2) + 1e-150
+                (region, thickness), p = layer, media[layer[0]].flat
+                normal = np.sqrt(media[region].normal_squared(k0, beta)) + 1e-150
                 growth = np.abs(normal.imag) * thickness  # taken out, or a thick metal overflows
                 up, down = (np.exp(sign * 1j * normal * thickness - growth) for sign in (1, -1))
+                if self.media.materials[region].is_conductor:
+                    normal, growth = 1j * k0 * np.sqrt(-p * media[region].mass), 0 * growth
+                    up, down = 0 * k0, 1 + 0 * k0
                 sine = (up - down) / 2j
                 known[layer] = (up + down) / 2, sine * p / normal, -sine * normal / p, growth
             cosine, to_field, to_flux, growth = known[layer]
@@ -98,16 +119,15 @@ class Stack:
     def reflections(
         self,
         y: float,
-        epsilon: dict[int, np.ndarray],
+        media: dict[int, Constants],
         normal: dict[int, np.ndarray],
-        magnetic: bool,
     ) -> list[np.ndarray]:
         """Of F, from all that is below and from all that is above, seen at the height y.
 
         `normal` holds each region's wavenumber along y, with Im ≥ 0.
         """
         own, thicknesses, result = self.layer_at(y), [0, *self.thicknesses, 0], []
-        admittance = {r: normal[r] / epsilon[r] if magnetic else normal[r] for r in normal}
+        admittance = {r: normal[r] / media[r].flat for r in normal}
         steps: dict[tuple[int, int], np.ndarray] = {}
         delays: dict[tuple[int, float], np.ndarray] = {}
         for way, last in ((-1, 0), (1, len(self.regions) - 1)):

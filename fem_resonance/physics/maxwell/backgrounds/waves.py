@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from fem_resonance.physics.maxwell.backgrounds.stack import Stack
-from fem_resonance.physics.maxwell.media import outgoing_root
+from fem_resonance.physics.maxwell.media import Constants, outgoing_root
 
 _NEVER_ZERO = 1e-15j  # at a layer's critical angle its two waves would be one
 
@@ -34,27 +34,39 @@ class StackWave:
     def index(self) -> np.ndarray:
         """Of the half space that the wave comes from."""
         media, region = self.stack.media, self.stack.half_space(self.side)
-        index = outgoing_root(media.materials[region].epsilon(self.omega + 0j))
-        if not self.clear:
-            return index
-        mirrored = outgoing_root(media.materials[region].epsilon(np.conj(self.omega) + 0j))
-        return (index + mirrored.conj()) / 2
+
+        def at(omega: np.ndarray) -> np.ndarray:
+            own = media.constants(region, omega + 0j, self.magnetic)
+            return outgoing_root(own.mass * own.upright)
+
+        return (
+            (at(self.omega) + at(np.conj(self.omega)).conj()) / 2 if self.clear else at(self.omega)
+        )
 
     @cached_property
     def beta(self) -> np.ndarray:
         return self._k0 * self.index * self.sine
 
     @cached_property
-    def _media(self) -> dict[int, tuple[np.ndarray, np.ndarray]]:
-        """Each region's ε, and its wavenumber across the layers."""
-        epsilon = self.stack.epsilons(self.omega) | {
-            self.stack.half_space(self.side): self.index**2
-        }
-        along = (self.index * self.sine) ** 2
+    def _media(self) -> dict[int, tuple[Constants, np.ndarray]]:
+        """Each region's constants, and its wavenumber across the layers."""
+        media, home = self.stack.constants(self.omega, self.magnetic), self.home
+        media[self.stack.half_space(self.side)] = home
+        along = self.index * self.sine
         return {
-            region: (value, self._k0 * outgoing_root(value - along + _NEVER_ZERO))
-            for region, value in epsilon.items()
+            region: (own, self._k0 * outgoing_root(own.normal_squared(1.0, along) + _NEVER_ZERO))
+            for region, own in media.items()
         }
+
+    @cached_property
+    def home(self) -> Constants:
+        """Of the half space that the wave comes from, with the loss that `index` has."""
+        region = self.stack.half_space(self.side)
+        own = self.stack.media.constants(region, self.omega + 0j, self.magnetic)
+        if not self.magnetic:
+            return own._replace(mass=self.index**2 / own.upright)
+        upright = self.index**2 / own.mass
+        return Constants(own.mass, upright * (own.flat / own.upright), upright)
 
     @cached_property
     def _amplitudes(self) -> list[tuple[np.ndarray, np.ndarray]]:
@@ -63,7 +75,7 @@ class StackWave:
             self.stack.regions[:: -self.side],
             self.stack.thicknesses[:: -self.side],
         )
-        admittance = {r: q / e if self.magnetic else q for r, (e, q) in self._media.items()}
+        admittance = {r: q / own.flat for r, (own, q) in self._media.items()}
         layers = list(zip(regions[1:-1], thicknesses, strict=True))
         delay = {layer: np.exp(1j * self._media[layer[0]][1] * layer[1]) for layer in set(layers)}
         delays = [1, *(delay[layer] for layer in layers), 1]
@@ -96,6 +108,9 @@ class StackWave:
         k = layer if self.side < 0 else len(self.stack.heights) - layer
         rate = -1j * self.side * self._media[self.stack.regions[layer]][1][..., None]
         (onward, returning), (near, far) = self._amplitudes[k], self._faces(k)
+        if self.stack.conducts(layer):
+            nothing = 0 * rate * y
+            return nothing, nothing
         first = onward[..., None] * np.exp(rate * (y - near))
         if k == len(self.stack.heights):
             return first, rate * first
@@ -105,6 +120,11 @@ class StackWave:
     def in_plane(self, layer: int, y: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """E along x and y, and curl E along z, of a `magnetic` wave."""
         field, slope = self.fields(layer, y)
-        factor = (self.index / (self._k0 * self._media[self.stack.regions[layer]][0]))[..., None]
-        curl = (1j * self._k0 * self.index)[..., None] * field
-        return 1j * factor * slope, factor * self.beta[..., None] * field, curl
+        own = self._media[self.stack.regions[layer]][0]
+        strength = self.index / self.home.mass  # H of a wave whose E is 1
+        x, y, curl = (
+            1j * strength / (self._k0 * own.flat),
+            strength * self.beta / (self._k0 * own.upright),
+            1j * self._k0 * strength * own.mass,
+        )
+        return x[..., None] * slope, y[..., None] * field, curl[..., None] * field

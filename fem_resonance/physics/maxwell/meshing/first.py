@@ -21,7 +21,15 @@ def first_mesh(plan: MeshPlan) -> FirstMesh:
     """Before its corners are graded."""
     given = plan.geometry.mesh
     first = generated(plan) if given is None else imported(plan, given)
-    mesh, (_, skins) = first.mesh, plan.resolutions(first.order)
+    return replace(first, mesh=with_surface_cells(plan, first.mesh, first.order))
+
+
+def with_surface_cells(plan: MeshPlan, mesh: CurvedMesh, order: int) -> CurvedMesh:
+    """Without the cells of perfect conductors, whose surfaces become walls."""
+    mesh = mesh.without([k for k, one in enumerate(plan.media.materials) if one.is_conductor])
+    if not np.any(~mesh.in_pml):
+        (plan.where / "materials").refuse(None, "all is a perfect conductor. Leave room for light")
+    skins = plan.resolutions(order)[1]
     for a, b in neighbours(mesh):
         mirrored = plan.changes_sign(a, b, _PLASMONIC)
         for pair in [(a, b)] if mirrored else [(a, b), (b, a)]:
@@ -29,7 +37,7 @@ def first_mesh(plan: MeshPlan) -> FirstMesh:
             if mirrored or thickness < np.inf:
                 corners = [one.vertex for one in find_corners(mesh, plan.geometry.axisymmetric)]
                 mesh = with_strips(mesh, pair, np.array(corners, int), thickness, mirrored)
-    return replace(first, mesh=mesh)
+    return mesh
 
 
 def graded(

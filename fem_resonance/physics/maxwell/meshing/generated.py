@@ -21,6 +21,7 @@ from fem_resonance.physics.maxwell.pml import Absorber
 from fem_resonance.physics.maxwell.sources.dipole import Ball
 from fem_resonance.physics.maxwell.sources.placement import (
     BALL_REGION,
+    Placement,
     ball_among,
     merged_with_host,
 )
@@ -44,7 +45,13 @@ def generated(plan: MeshPlan) -> FirstMesh:
     symmetry = Symmetry(axis=geometry.axisymmetric)
     if plan.source and plan.accuracy.symmetry:
         symmetry = find_symmetry(
-            plan.source, bodies, plan.dipole, geometry, plan.tolerance, plan.most_mirrors
+            plan.source,
+            bodies,
+            plan.dipole,
+            geometry,
+            plan.tolerance,
+            plan.most_mirrors,
+            plan.upright,
         )
     bodies = [body.in_frame(symmetry.origin, symmetry.turn) for body in bodies]
     dipole = None if plan.dipole is None else symmetry.onto_mirrors(plan.dipole)
@@ -67,8 +74,9 @@ def generated(plan: MeshPlan) -> FirstMesh:
     around = surround(points, gap, side, symmetry, bool(geometry.layers))
     beneath = [Body(BACKGROUND, curves.polygon(around.corners)), *_slabs(plan, around)]
     drawn, kept = beneath + bodies, len(beneath) * plan.follows_layers
-    vertices, borders, ball = _arranged(drawn, kept, dipole, min(plan.largest_ball, 0.4 * gap))
-    mesh = _triangulated(plan, order, vertices, borders, dark, symmetry)
+    place = None if dipole is None else plan.placement(dipole, 0.4 * gap)
+    vertices, borders, ball = _arranged(drawn, kept, place)
+    mesh = triangulated(plan, order, vertices, borders, dark, symmetry)
     plan.require_affordable(len(mesh.triangles), order)
     rim = margins(plan, order, absorber, gap, around.apothem, sizes[outer].min())
     return FirstMesh(
@@ -132,18 +140,18 @@ def _slabs(plan: MeshPlan, around: Surroundings) -> list[Body]:
 
 
 def _arranged(
-    drawn: list[Body], kept: int, dipole: complex | None, largest: float
+    drawn: list[Body], kept: int, place: Placement | None
 ) -> tuple[np.ndarray, list[Border], Ball | None]:
     """Vertices and borders, with those of the dipole's ball."""
     vertices, borders = arrange(drawn, kept)
-    if dipole is None:
+    if place is None:
         return vertices, borders, None
     interfaces = [b.curve.polyline for b in borders if len({b.left, b.right, None}) == 3]
-    ball, body = ball_among(dipole, interfaces, largest)
+    ball, body = ball_among(place, interfaces, drawn)
     return *arrange([*drawn, body], kept), ball
 
 
-def _triangulated(
+def triangulated(
     plan: MeshPlan,
     order: int,
     vertices: np.ndarray,

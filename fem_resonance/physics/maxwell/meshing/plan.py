@@ -14,6 +14,7 @@ from fem_resonance.geometry.mesh import CurvedMesh
 from fem_resonance.physics.maxwell.backgrounds.cutoffs import Cutoff
 from fem_resonance.physics.maxwell.media import Media
 from fem_resonance.physics.maxwell.sources.dipole import Ball
+from fem_resonance.physics.maxwell.sources.placement import Placement
 from fem_resonance.physics.resolution import first_order, phase_per_cell
 from fem_resonance.spec.model import Geometry
 from fem_resonance.spec.schema import AccuracyTable, SourceTable
@@ -21,6 +22,7 @@ from fem_resonance.spec.schema import AccuracyTable, SourceTable
 _SMALLEST_BODY = 1e-6  # in wavelengths
 _FINEST_TOLERANCE = 1e-11  # rounding errors take over below it
 _DISPERSION_SHARE = 1 / 6  # of the tolerance; corners, curves and the PML need the rest
+_GOOD_CONDUCTOR = 30  # Im k over the vacuum's: the skin is then far thinner than any cell
 _BRAGG_STACK = 12  # layers of less than half a wave
 _TRAVELS = 0.7  # Re k over Im k. What decays faster than it oscillates lives at the surface only
 
@@ -62,6 +64,7 @@ class MeshPlan:
 
     `kinds` holds False if TE waves occur, and True if TM ones do. If it `follows_layers`, the mesh
     has edges along their faces within the bodies too, where the bare stack's field has a kink.
+    If `upright`, mirrors must lie along x or y, as they must among crystals.
     """
 
     where: Where
@@ -72,6 +75,7 @@ class MeshPlan:
     azimuthal_order: int
     most_mirrors: int
     follows_layers: bool
+    upright: bool
     accuracy: AccuracyTable
     names: tuple[str, ...]
     media: Media
@@ -85,7 +89,19 @@ class MeshPlan:
     @property
     def dipole(self) -> complex | None:
         source = self.source
-        return complex(*source.position) / self.scale if source and source.position else None
+        if source is None or source.position is None:
+            return None
+        return complex(*source.position) / self.scale
+
+    def placement(self, position: complex, largest: float = np.inf) -> Placement:
+        return Placement(
+            position,
+            min(self.largest_ball, largest),
+            self.geometry.axisymmetric,
+            dict(zip(self.names, self.media.materials, strict=True)),
+            self.omega,
+            self.tolerance,
+        )
 
     @cached_property
     def stretch(self) -> complex | None:
@@ -123,8 +139,10 @@ class MeshPlan:
 
     @cached_property
     def wavenumbers(self) -> np.ndarray:
-        """(regions, frequencies)"""
-        return np.array([self.media.wavenumber(k, self.omega) for k in range(len(self.names))])
+        """For each region, at all frequencies and along all axes."""
+        return np.array(
+            [self.media.wavenumbers(k, self.omega).ravel() for k in range(len(self.names))]
+        )
 
     @cached_property
     def resonators(self) -> list[tuple[float, float, float]]:
@@ -142,11 +160,11 @@ class MeshPlan:
     def largest_ball(self) -> float:
         """A radius at which no wave's mean over the ball comes near zero."""
         k = self.wavenumbers
-        return 1.5 / np.abs(k[np.abs(k.real) > np.abs(k.imag)]).max(initial=np.abs(k).min())
+        return 1.5 / np.abs(k[np.abs(k.real) > 1.5 * np.abs(k.imag)]).max(initial=np.abs(k).min())
 
     def changes_sign(self, a: int, b: int, within: float) -> bool:
         """Whether ε(a) / ε(b) comes between −within and −1 / within, for a field that feels it."""
-        first, second = (self.media.materials[k].epsilon(self.omega) for k in (a, b))
+        first, second = (self.media.materials[k].mean_epsilon(self.omega) for k in (a, b))
         with np.errstate(all="ignore"):
             ratio = first / second
             near = (ratio.real < 0) & (np.abs(np.log(np.abs(ratio))) < np.log(within))
@@ -168,6 +186,10 @@ class MeshPlan:
             if material.hydrodynamic:
                 k = np.append(k, material.longitudinal_wavenumber(self.omega) * self.media.metres)
             travels = np.abs(k.real) > _TRAVELS * np.abs(k.imag)
+            travels &= (np.abs(k.imag) < _GOOD_CONDUCTOR * vacuum) | (
+                np.abs(k.imag) < 0.3 * np.abs(k)
+            )
+            travels |= material.is_conductor
             size = phase / np.abs(k[travels]).max(initial=vacuum)
             skin = phase / np.abs(k[~travels]).max() if not travels.all() else np.inf
             chosen = override.get(name) if isinstance(override, dict) else override

@@ -1,27 +1,29 @@
 """What a few fields radiate and absorb, for any combination of them at any frequency."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import product
 
 import numpy as np
 
-from fem_resonance.base.interpolation import Interval
+from fem_resonance.base.interpolation import Grid
 from fem_resonance.base.threads import mapped
 from fem_resonance.fem.assembly import Part, Term
 from fem_resonance.fem.space import Frame, Space, real_times
 from fem_resonance.physics.maxwell.backgrounds.contrast import (
+    Bodies,
     Contrast,
-    cell_layers,
-    contrasts,
-    in_bodies,
+    Values,
     points_by_layer,
 )
-from fem_resonance.physics.maxwell.backgrounds.stack import Stack
 from fem_resonance.physics.maxwell.formulations import Polarization
 from fem_resonance.physics.maxwell.observables.radiator import Currents, Radiator
 from fem_resonance.physics.maxwell.sources.source import Source
 from fem_resonance.riesz.operators import ScalarFunction
+
+# A contrast, the layer of a dipole's current, or a layer and a lossy term.
+_Key = Contrast | int | tuple[int, Term]
 
 
 @dataclass(frozen=True)
@@ -44,85 +46,117 @@ class Emission:
         space: Space,
         parts: Sequence[Part],
         functions: Sequence[ScalarFunction],
-        stack: Stack,
+        bodies: Bodies,
         polarization: Polarization,
         source: Source | None,
         omega: np.ndarray,
         fields: np.ndarray,
         heated: bool,
     ) -> None:
-        self._space, self._functions, self._stack, self._source = space, functions, stack, source
-        self._parities, self._omega, self._heated = polarization.parities, omega, heated
-        mesh, layers = space.mesh, cell_layers(space.mesh, stack)
-        self._contrasts, bodies = contrasts(mesh, stack, omega), in_bodies(mesh, stack)
-        chosen = bodies | (source.carries_current(mesh) if source else False)
-        outer = np.array([stack.media.wavenumber(stack.half_space(s), omega) for s in (1, -1)])
+        self._space, self._functions, self._source = space, functions, source
+        self._polarization, self._omega = polarization, omega
+        mesh, stack = space.mesh, bodies.stack
+        driving = source.carries_current(mesh) if source else np.zeros(len(mesh.triangles), bool)
+        outer = np.array([stack.media.wavenumbers(stack.half_space(s), omega) for s in (1, -1)])
         sideways = np.abs(outer[outer.real > outer.imag]).max(initial=np.abs(outer).min())
         self._grids = {}
-        for layer, z in points_by_layer(mesh, stack, chosen).items():
-            k = np.abs(stack.media.wavenumber(stack.regions[layer], omega)).max()
-            across = np.hypot(k, sideways) if stack.heights else k
-            self._grids[layer] = Interval.around(z.real, sideways), Interval.around(z.imag, across)
-        nodes = {layer: (x.nodes, y.nodes) for layer, (x, y) in self._grids.items()}
-        self.radiator = Radiator(stack, nodes, polarization.azimuthal_order)
-        # Keyed by a contrast, by the layer of a dipole's current, or by a layer and a lossy term.
-        self._sums: dict[Contrast | int | tuple[int, Term], np.ndarray] = {}
-        chunks = [
-            (part, layer, cells)
-            for part in parts
-            for layer in self._grids
-            for cells in space.chunks(
-                part.cells[chosen[part.cells] & (layers[part.cells] == layer)]
+        for layer, z in points_by_layer(mesh, stack, bodies.scattering | driving).items():
+            k = np.abs(stack.media.wavenumbers(stack.regions[layer], omega)).max()
+            self._grids[layer] = Grid.around(
+                z, sideways, np.hypot(k, sideways) if stack.heights else k
             )
+        nodes = {layer: (grid.x.nodes, grid.y.nodes) for layer, grid in self._grids.items()}
+        self.radiator = Radiator(stack, nodes, polarization.azimuthal_order)
+        jobs: list[tuple[_Key, Callable[[], np.ndarray]]] = [
+            (one, partial(self._scattered, one, fields, cells))
+            for one in bodies.contrasts
+            for cells in space.chunks(np.flatnonzero(one.holds))
         ]
-        for sums in mapped(partial(self._integrals, fields), chunks):
-            for key, value in sums.items():
-                self._sums[key] = self._sums.get(key, 0) + value
+        self._sums: dict[_Key, np.ndarray] = {}
+        for _, layer, holds in bodies.groups(driving):
+            jobs += [
+                (layer, partial(self._impressed, layer, c))
+                for c in space.chunks(np.flatnonzero(holds))
+            ]
+        for part in parts if heated else ():
+            lossy = [term for term in part.terms if self._loss(term, omega.real).any()]
+            chosen = bodies.cells & np.isin(np.arange(len(bodies.cells)), part.cells)
+            for (_, layer, holds), term in product(bodies.groups(chosen), lossy):
+                jobs += [
+                    ((layer, term), partial(self._gram, layer, term, fields, cells))
+                    for cells in space.chunks(np.flatnonzero(holds))
+                ]
+        for (key, _), value in zip(jobs, mapped(lambda job: job[1](), jobs), strict=True):
+            self._sums[key] = self._sums.get(key, 0) + value
 
-    def _integrals(
-        self, fields: np.ndarray, chunk: tuple[Part, int, np.ndarray]
-    ) -> dict[Contrast | int | tuple[int, Term], np.ndarray]:
-        (part, layer, cells), space, source = chunk, self._space, self._source
-        frame, quantities, volume = space.at_quadrature(cells)
-        local, region = space.local(fields, cells), space.mesh.regions[cells[0]]
-        own = {c.quantity: c for c in self._contrasts if (c.region, c.layer) == (region, layer)}
-        sums: dict[Contrast | int | tuple[int, Term], np.ndarray] = {}
-        if source and (current := source.current(region, frame)) is not None:
-            sums[layer] = self._gathered(layer, frame, current * volume[..., None])
-        incident = source.incident(layer, frame) if source and own else None
-        for term in part.terms if own else ():
-            lossy = self._heated and self._loss(term, self._omega.real).any()
-            if term.quantity not in own and not lossy:
-                continue
-            values = space.values(quantities[term.quantity], local)
-            if incident is not None and term.quantity in ("E", "F"):
-                values = np.concatenate([values, incident], axis=3)
-            if term.quantity in own:
-                sums[own[term.quantity]] = self._gathered(layer, frame, values * volume[..., None])
-            if lossy:
-                flat = (values * np.sqrt(volume.real)[..., None]).reshape(-1, values.shape[3])
-                sums[layer, term] = flat.conj().T @ flat
-        return sums
+    def _totals(
+        self, layer: int, names: set[str], fields: np.ndarray, cells: np.ndarray
+    ) -> tuple[Values, Frame, np.ndarray]:
+        """Quantities of the fields, followed by those of the incident wave's profiles."""
+        frame, quantities, volume = self._space.at_quadrature(cells)
+        local = self._space.local(fields, cells)
+        values = {name: self._space.values(quantities[name], local) for name in names}
+        lit = self._source and layer in self._grids
+        incident = self._source.incident(layer, cells, frame) if self._source and lit else None
+        for name in names & set(incident or ()):
+            values[name] = np.concatenate([values[name], (incident or {})[name]], axis=3)
+        return values, frame, volume
 
-    def _gathered(self, layer: int, frame: Frame, weighted: np.ndarray) -> np.ndarray:
-        """Point sources (3, x nodes, y nodes, columns) that radiate as the weighted values do."""
+    def _scattered(self, contrast: Contrast, fields: np.ndarray, cells: np.ndarray) -> np.ndarray:
+        names = {contrast.quantity, *["E"] * bool(contrast.on_field)}
+        values, frame, volume = self._totals(contrast.layer, names, fields, cells)
+        parts = [
+            self._gathered(contrast.layer, frame, data * volume[..., None], name == "curl")
+            for name, data in contrast.currents(values, cells, frame).items()
+        ]
+        return np.sum(parts, axis=0)
+
+    def _impressed(self, layer: int, cells: np.ndarray) -> np.ndarray:
+        assert self._source is not None
+        frame, _, volume = self._space.at_quadrature(cells, degree=self._source.degree)
+        current = self._source.current(self._space.mesh.regions[cells[0]], frame)
+        assert current is not None
+        return self._gathered(layer, frame, current * volume[..., None], False)
+
+    def _gram(self, layer: int, term: Term, fields: np.ndarray, cells: np.ndarray) -> np.ndarray:
+        values, _, volume = self._totals(layer, {term.quantity}, fields, cells)
+        own = values[term.quantity][list(term.axes) if term.axes else slice(None)]
+        flat = (own * np.sqrt(volume.real)[..., None]).reshape(-1, own.shape[3])
+        return flat.conj().T @ flat
+
+    def _gathered(
+        self, layer: int, frame: Frame, weighted: np.ndarray, magnetic: bool
+    ) -> np.ndarray:
+        """Point sources (3, x nodes, y nodes, columns) that radiate as the weighted values do.
+
+        `magnetic` ones act on the curl of a wave.
+        """
         images = [((frame.x + 1j * frame.y).ravel(), np.eye(3))]
-        for mirror, parity in zip(self._space.mesh.mirrors, self._parities, strict=True):
-            images += [(mirror.image(z), parity * mirror.matrix @ turn) for z, turn in images]
-        (across, along), total = self._grids[layer], np.zeros(1)
-        flat = weighted.reshape(3, frame.x.size, -1)
+        for mirror, parity in zip(
+            self._space.mesh.mirrors, self._polarization.parities, strict=True
+        ):
+            sign = -parity if magnetic else parity
+            images += [(mirror.image(z), sign * mirror.matrix @ turn) for z, turn in images]
+        grid, m = self._grids[layer], self._polarization.azimuthal_order
+        total = np.zeros((3, len(grid.nodes), weighted.shape[3]), complex)
         for z, turn in images:
-            weights = across.lagrange(z.real)[:, :, None] * along.lagrange(z.imag)[:, None]
-            sources = np.zeros((3, weights[0].size, flat.shape[2]), complex)
-            for component in np.flatnonzero(flat.any(axis=(1, 2))):
-                sources[component] = real_times(weights.reshape(len(z), -1).T, flat[component])
-            total = total + np.tensordot(turn, sources, axes=1)
-        return np.reshape(total, (3, across.count, along.count, -1)) / len(images)
+            a, b, c = turned = np.tensordot(turn, weighted.reshape(3, len(z), -1), axes=1)
+            parts = {"": turned}
+            if magnetic:
+                parts = {"x": np.array([0 * a, c, -b]), "y": np.array([-c, 0 * a, a])}
+                if m is not None:
+                    parts[""] = np.array([abs(m) * b, -abs(m) * a, -b]) / z.real[:, None]
+            for slope, sources in parts.items():
+                weights = grid.lagrange(z, slope).T
+                for component in np.flatnonzero(sources.any(axis=(1, 2))):
+                    total[component] += real_times(weights, sources[component])
+        return total.reshape(3, grid.x.count, grid.y.count, -1) / len(images)
 
     def _loss(self, term: Term, omega: np.ndarray) -> np.ndarray:
         """Minus the imaginary part of the term's factor, continued from real ω."""
         function = self._functions[term.function]
-        return 0.5j * term.factor * (function(omega + 0j) - np.conj(function(omega.conj() + 0j)))
+        here, mirrored = (term.factor * function(z + 0j) for z in (omega, omega.conj()))
+        return 0.5j * (here - np.conj(mirrored))
 
     def _columns(self, state: Combination, layer: int, count: int) -> np.ndarray:
         """With the incident wave's coefficients, where the integrals have columns for it."""
@@ -133,15 +167,16 @@ class Emission:
         )
 
     def currents(self, state: Combination) -> Currents:
-        squared = self._stack.media.vacuum_wavenumber(state.omega) ** 2
         total = {
-            layer: np.zeros((len(state.omega), 3, x.count, y.count), complex)
-            for layer, (x, y) in self._grids.items()
+            layer: np.zeros((len(state.omega), 3, grid.x.count, grid.y.count), complex)
+            for layer, grid in self._grids.items()
         }
         for key, sources in self._sums.items():
             if isinstance(key, Contrast):
-                columns = self._columns(state, key.layer, sources.shape[3]) * key(state.omega + 0j)
-                total[key.layer] += np.tensordot(squared * columns, sources, axes=(0, 3))
+                columns = self._columns(state, key.layer, sources.shape[3])
+                total[key.layer] += np.tensordot(
+                    key.function(state.omega + 0j) * columns, sources, axes=(0, 3)
+                )
             elif isinstance(key, int) and self._source and state.driven:
                 total[key] += np.tensordot(
                     self._source.series(key, state.omega), sources, axes=(0, 3)

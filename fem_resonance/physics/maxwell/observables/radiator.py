@@ -6,10 +6,11 @@ of the near field, and so far more sensitive to errors.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fem_resonance.base.bessel import around_the_axis
 from fem_resonance.base.quadrature import integrals
 from fem_resonance.physics.maxwell.backgrounds.stack import Stack
 from fem_resonance.physics.maxwell.backgrounds.waves import StackWave
@@ -27,6 +28,7 @@ class Radiator:
     stack: Stack
     grids: Mapping[int, tuple[np.ndarray, np.ndarray]]
     m: int | None
+    kinds: tuple[bool, ...] = (False, True)  # the waves that count: False for s, True for p
 
     def amplitudes(
         self, omega: np.ndarray, sine: np.ndarray, side: int, currents: Currents
@@ -41,23 +43,27 @@ class Radiator:
         total = np.zeros((2, *sine.shape), complex)
         for layer, (x, y) in self.grids.items():
             px, py, pz = currents[layer].swapaxes(0, 1)
-            argument = -s.beta[:, None] * x[:, None]
+            argument = -(p if self.kinds[0] else s).beta[:, None] * x[:, None]
             if self.m is None:
                 across = along = np.exp(-1j * argument)
                 crossed = None
             else:
-                across, along, crossed = _bessels(abs(self.m), argument)
-            if pz.any() or self.m:
+                across, along, crossed = around_the_axis(abs(self.m), argument)
+                along, crossed = -along, crossed if self.m else None
+            if False in self.kinds and (pz.any() or self.m):
                 e = s.fields(layer, y)[0].swapaxes(1, 2)
                 total[0] += _summed(across, pz, e) + _summed(crossed, px, e)
-            if px.any() or py.any():
+            if True in self.kinds and (px.any() or py.any() or self.m):
                 ex, ey = (e.swapaxes(1, 2) for e in p.in_plane(layer, y)[:2])
                 total[1] += (
                     _summed(across, px, ex) + _summed(along, py, ey) + _summed(crossed, pz, ex)
                 )
+        # In a crystal the sine is not that of a ray's angle, but the powers are right.
+        total[0] *= (s.home.flat * s.home.upright) ** 0.25
+        total[1] *= np.sqrt(p.home.mass * p.home.slant)
         if self.m is None:
             return total / np.sqrt(8 * np.pi)
-        k = s.index * self.stack.media.vacuum_wavenumber(omega[:, None])
+        k = (p if self.kinds[0] else s).index * self.stack.media.vacuum_wavenumber(omega[:, None])
         return total * np.sqrt(k) / (4 * np.pi) * (2 if self.m else 1) * (-1j) ** (abs(self.m) - 1)
 
     def powers(
@@ -73,6 +79,14 @@ class Radiator:
 
         With the currents at the `conjugate` frequencies it is continued to complex ω.
         """
+        if len(self.kinds) > 1 and not all(map(self.stack.is_isotropic, (1, -1))):
+            first, second = (
+                replace(self, kinds=(kind,)).powers(
+                    omega, side, aperture, currents, conjugate, tolerance
+                )
+                for kind in self.kinds
+            )
+            return first + second
         edges, rim = self._edges(omega.real, side, aperture)
         owners, pieces = np.nonzero(np.diff(edges) > 0)
         start, width = edges[owners, pieces], np.diff(edges)[owners, pieces]
@@ -110,9 +124,10 @@ class Radiator:
         self, omega: np.ndarray, side: int, aperture: float | None
     ) -> tuple[np.ndarray, np.ndarray]:
         """The angles between which the integrand is smooth, and the aperture's among them."""
-        near, far = (self.stack.index(which, omega).real for which in (side, -side))
+        indices = [StackWave(self.stack, omega, 0, s, self.kinds[0]).index for s in (side, -side)]
+        near, far = np.real(indices)
         rim, critical = np.arcsin(np.clip([(aperture or near) / near, far / near], 0, 1))
-        critical[far < self.stack.index(-side, omega).imag] = np.pi / 2  # a metal has none
+        critical[far < indices[1].imag] = np.pi / 2  # a metal has none
         return np.sort([0 * rim, rim, critical, 0 * rim + np.pi / 2], axis=0).T, rim
 
     def _density(
@@ -142,18 +157,3 @@ class Radiator:
 
 def _summed(factor: np.ndarray | None, current: np.ndarray, wave: np.ndarray) -> np.ndarray | float:
     return 0.0 if factor is None else np.einsum("nxa,nxa->na", factor, current @ wave)
-
-
-def _bessels(m: int, argument: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
-    """What the integral over φ leaves of like horizontal components, axial and unlike ones."""
-    from scipy.special import j0, j1, jv
-
-    if m > 1 or argument.imag.any():
-        lower, middle, upper = (jv(m + step, argument) for step in (-1, 0, 1))
-    else:  # some twenty times faster
-        x = argument.real + 1e-300
-        zeroth, first = j0(x), j1(x)
-        lower, middle, upper = (
-            (zeroth, first, 2 * first / x - zeroth) if m else (-first, zeroth, first)
-        )
-    return (lower - upper) / 2, -1j * middle, (lower + upper) / 2 if m else None

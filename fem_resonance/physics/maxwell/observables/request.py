@@ -25,6 +25,10 @@ def detector_of(
             f"that half space absorbs, with an index of {index[np.angle(index).argmax()]:.3g}, "
             "so no lens sees anything there. Use the other side, or a clear material",
         )
+    if table and not stack.is_isotropic(side):
+        (where / "far_field" / "side").refuse(
+            lens.side, "a lens in a crystal is not supported. Use the other side, or leave this out"
+        )
     if lens.numerical_aperture and lens.numerical_aperture > index.real.min():
         (where / "far_field" / "numerical_aperture").refuse(
             lens.numerical_aperture,
@@ -32,7 +36,9 @@ def detector_of(
             f"{nanometres(omega[index.real.argmin()]):.5g} nm. Lower it",
         )
     # A dipole's loss in the bodies is not measured, so with any there is no balance to check.
-    clear = is_wave or not any(one.epsilon(omega + 0j).imag.any() for one in stack.media.materials)
+    clear = is_wave or not any(
+        one.tensor(omega + 0j).imag.any() or np.imag(one.mu).any() for one in stack.media.materials
+    )
     balanced = clear and stack.is_transparent(omega) or is_wave and not stack.heights
     notes = [
         f"The {'upper' if closed > 0 else 'lower'} half space absorbs, so what goes there is not "
@@ -40,6 +46,8 @@ def detector_of(
         for closed in {1, -1} - set(open_sides)
         if np.any(stack.index(closed, omega).real > stack.index(closed, omega).imag)
     ]
+    if table and -side in open_sides and not stack.is_isotropic(-side):
+        notes.append("The patterns leave out the crystal's half space. Its power is counted.")
     tolerance = _QUADRATURE_SHARE * goals.spectrum_tolerance
     aperture = lens.numerical_aperture
     return Detector(stack, bool(table), side, aperture, open_sides, balanced, tolerance), notes

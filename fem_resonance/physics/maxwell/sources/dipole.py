@@ -8,6 +8,7 @@ import numpy as np
 from fem_resonance.base.units import MU_0
 from fem_resonance.fem.space import Frame, Space
 from fem_resonance.geometry.mesh import CurvedMesh
+from fem_resonance.physics.maxwell.backgrounds.bulk import bulk_emission
 from fem_resonance.physics.maxwell.formulations import Polarization
 from fem_resonance.physics.maxwell.media import Media
 from fem_resonance.physics.maxwell.sources.source import Source
@@ -23,14 +24,14 @@ class Ball:
     radius: float
     power: int
 
-    def _volume(self, dimension: int) -> float:
+    def volume(self, dimension: int) -> float:
         half = dimension / 2
         ratio = gamma(self.power + 1) / gamma(self.power + 1 + half)
         return (np.pi * self.radius**2) ** half * ratio
 
     def weight(self, frame: Frame, dimension: int) -> np.ndarray:
         inside = 1 - np.abs(frame.x + 1j * frame.y - self.center) ** 2 / self.radius**2
-        volume = self._volume(dimension)
+        volume = self.volume(dimension)
         if self.power:
             return np.maximum(inside, 0) ** self.power / volume
         return (inside.mean(axis=1, keepdims=True) > 0) / volume * np.ones(inside.shape)
@@ -49,12 +50,12 @@ class Ball:
         t, order = (nodes + 1) / 2, dimension / 2 - 1
         t, weights = t**2, weights * t  # crowded where the Hankel function is singular
         r, sphere = self.radius * t, 2 * np.pi * (dimension - 1)
-        profile = (1 - t**2) ** self.power / self._volume(dimension)
+        profile = (1 - t**2) ** self.power / self.volume(dimension)
         shells = sphere * r ** (dimension - 1) * self.radius * weights * profile
         # The part of the ball within r acts as a point, in proportion to the regular wave's mean.
         s = np.outer(r, t)
         inner = sphere * s ** (dimension - 1) * np.outer(r, weights)
-        inner *= (1 - (s / self.radius) ** 2) ** self.power / self._volume(dimension)
+        inner *= (1 - (s / self.radius) ** 2) ** self.power / self.volume(dimension)
         within = np.sum(inner * jv(order, k[:, None, None] * s) / s**order, axis=2)
         outgoing = hankel1(order, k[:, None] * r) / r**order
         scalar = 1j * np.pi / sphere * (within * outgoing) @ shells
@@ -69,7 +70,7 @@ class Dipole(Source):
 
     The current is spread over a ball in the host. By the mean value theorem that is exact, up to
     a known factor, for the field outside the ball, the residues and the emitted power; and it
-    spares the mesh a point singularity. `amplitude` is the direction's part in this polarisation.
+    spares the mesh a point singularity. `amplitude` is the `direction`'s part in this polarisation.
     """
 
     media: Media
@@ -77,6 +78,7 @@ class Dipole(Source):
     ball: Ball
     amplitude: np.ndarray
     polarization: Polarization
+    direction: tuple[float, float, float]
     quantity = "purcell"
 
     @property
@@ -98,11 +100,15 @@ class Dipole(Source):
     def columns(self, space: Space, cells: np.ndarray) -> np.ndarray | None:
         if not (near := self.carries_current(space.mesh)[cells]).any():
             return None
-        frame, quantities, volume = space.at_quadrature(cells[near])
+        frame, quantities, volume = space.at_quadrature(cells[near], degree=self.degree)
         current = self.current(self.host, frame)
         assert current is not None
         local = np.zeros((len(cells), space.offsets[-1], 1), complex)
-        local[near] = space.tested(quantities["E"], current * volume[..., None])
+        local[near] = space.tested(
+            quantities["E"],
+            current * volume[..., None],
+            space.tables_of(self.degree or space.degree),
+        )
         return local
 
     def series(self, layer: int, omega: np.ndarray) -> np.ndarray:
@@ -127,10 +133,7 @@ class Dipole(Source):
 
     def linear(self, omega: np.ndarray, observable: np.ndarray) -> np.ndarray:
         """Im G over that of the unbounded host."""
-        if self._planar:
-            host = 1 / 4 if self.amplitude[2] else 1 / 8
-        else:
-            host = self.media.wavenumber(self.host, omega).real / (6 * np.pi)
+        host = bulk_emission(self.media, self.host, omega, self.direction, not self._planar)
         return (observable / self._strength(omega)).imag / host
 
     def direct(self, space: Space, omega: np.ndarray) -> np.ndarray:
@@ -141,6 +144,7 @@ class Dipole(Source):
         own = self.ball.own_field(
             k, 2 if self._planar else 3, self._planar and bool(self.amplitude[2])
         )
+        own *= self.media.materials[self.host].mu[0]
         share = self.amplitude @ self.amplitude / (2 if self.polarization.azimuthal_order else 1)
         return share * (
             1 - self.linear(omega, own * self.coefficients(omega)[0] * self.detection(omega)[0])

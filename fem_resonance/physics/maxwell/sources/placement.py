@@ -1,13 +1,16 @@
 """Makes room in the mesh for the ball over which a dipole's current is spread."""
 
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fem_resonance.geometry.curves import Body, ellipse, nearest_on_segments
 from fem_resonance.geometry.mesh import CurvedMesh
 from fem_resonance.geometry.refine import bisect
+from fem_resonance.materials.model import Material
 from fem_resonance.physics.maxwell.sources.dipole import Ball
+from fem_resonance.physics.maxwell.sources.ring import SMOOTHNESS
 
 BALL_REGION = ""  # no user's region can have this name
 TOUCHING = 1e-5
@@ -26,12 +29,43 @@ def _distance(position: complex, lines: list[np.ndarray]) -> float:
     return float(distance)
 
 
+def _smaller_in(host: Material, omega: np.ndarray, tolerance: float) -> float:
+    """A crystal's waves have no common mean over a ball, so it shrinks until that is harmless."""
+    spread = max(np.abs(one / one[0] - 1).max() for one in (host.tensor(omega), np.array(host.mu)))
+    return min(1.0, float(np.sqrt(tolerance / (spread or tolerance))))
+
+
+@dataclass(frozen=True)
+class Placement:
+    """`largest` limits the ball's radius, and `materials` are by region."""
+
+    position: complex
+    largest: float
+    axisymmetric: bool
+    materials: Mapping[str, Material]
+    omega: np.ndarray
+    tolerance: float
+
+    def ball(self, radius: float, host: str, power: int) -> Ball:
+        if self.materials[host].is_conductor:
+            raise Misplaced("the dipole lies in a perfect conductor. Move it out")
+        radius *= _smaller_in(self.materials[host], self.omega, self.tolerance)
+        if self.axisymmetric and (r := self.position.real):
+            power = max(power, SMOOTHNESS)
+            # It takes the axis well in, or stays clear of it.
+            radius = radius if r < 0.5 * radius else min(radius, 0.7 * r)
+        return Ball(self.position, radius, power)
+
+
 def ball_among(
-    position: complex, interfaces: list[np.ndarray], largest: float
+    place: Placement, interfaces: list[np.ndarray], bodies: Sequence[Body]
 ) -> tuple[Ball, Body]:
-    """A uniform ball clear of the interfaces (polylines), and its outline to mesh."""
-    radius = min(0.5 * _distance(position, interfaces), largest)
-    return Ball(position, radius, 0), Body(BALL_REGION, ellipse(position, radius, radius))
+    """A ball clear of the interfaces (polylines), and its outline to mesh."""
+    position = place.position
+    radius = min(0.5 * _distance(position, interfaces), place.largest)
+    holders = [body for body in bodies if body.holds(position + 0.1 * radius * (1 + 0.7j))]
+    ball = place.ball(radius, holders[-1].region, 0)
+    return ball, Body(BALL_REGION, ellipse(position, ball.radius, ball.radius))
 
 
 def merged_with_host(mesh: CurvedMesh) -> CurvedMesh:
@@ -44,10 +78,9 @@ def merged_with_host(mesh: CurvedMesh) -> CurvedMesh:
     )
 
 
-def ball_in_mesh(
-    mesh: CurvedMesh, position: complex, largest: float, axisymmetric: bool
-) -> tuple[Ball, CurvedMesh]:
+def ball_in_mesh(mesh: CurvedMesh, place: Placement) -> tuple[Ball, CurvedMesh]:
     """A user's mesh has no edges along the rim, so the weight fades out smoothly."""
+    position, axisymmetric = place.position, place.axisymmetric
     holders = mesh.locate(np.array([position]))[1]
     if not len(holders) or mesh.in_pml[holders].any():
         raise Misplaced("the dipole lies outside the mesh or in its PML. Move it")
@@ -57,7 +90,9 @@ def ball_in_mesh(
         second < 0, ~on_axis, mesh.in_pml[first] != mesh.in_pml[second]
     )
     distance = _distance(position, list(mesh.edge_points(np.flatnonzero(limits), 17)))
-    ball = Ball(position, min(0.9 * distance, 2 * largest), 8)
+    ball = place.ball(
+        min(0.9 * distance, 2 * place.largest), mesh.names[mesh.regions[holders[0]]], 8
+    )
     while True:
         gaps = np.abs(mesh.points[mesh.triangles].mean(axis=1) - position) - 0.6 * mesh.sizes
         coarse = np.flatnonzero((gaps < ball.radius) & (mesh.sizes > 0.6 * ball.radius))

@@ -8,6 +8,7 @@ import numpy as np
 from fem_resonance.fem.assembly import Part
 from fem_resonance.fem.space import Frame, Space
 from fem_resonance.geometry.mesh import CurvedMesh
+from fem_resonance.physics.maxwell.backgrounds.contrast import Values
 from fem_resonance.riesz.operators import SplitVector
 
 
@@ -15,6 +16,7 @@ class Source(ABC):
     """The load is Σ coefficients(ω) · columns, and the observable detection(ω)ᵀ · columnsᵀu."""
 
     quantity: str
+    degree: int | None = None  # of the rule that integrates the current, if not the usual one
 
     @property
     def column_count(self) -> int:
@@ -34,14 +36,8 @@ class Source(ABC):
     def modal_detection(self, value: complex, points: np.ndarray) -> np.ndarray:
         """The detection at real points, for the field of the mode at `value`."""
 
-    def incident(self, layer: int, frame: Frame) -> np.ndarray | None:
-        """The profiles (3, cells, points, count) of a field that adds to the unknown one."""
-        return None
-
-    def add_incident(
-        self, values: dict[str, np.ndarray], cells: np.ndarray, frame: Frame, omega: complex
-    ) -> None:
-        """Adds that field to the quantities (points, 3)."""
+    def incident(self, layer: int, cells: np.ndarray, frame: Frame) -> Values | None:
+        """The profiles of a field that adds to the unknown one."""
         return None
 
     def current(self, region: int, frame: Frame) -> np.ndarray | None:

@@ -1,0 +1,99 @@
+"""One azimuthal order of a dipole off the axis: its ball, swept round into a ring."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from math import gamma
+
+import numpy as np
+
+from fem_resonance.fem.space import Frame, Space
+from fem_resonance.physics.maxwell.sources.dipole import Dipole
+
+SMOOTHNESS = 3  # the ball's power. A uniform one would leave a square root at the ring's surface
+_ACROSS = np.polynomial.legendre.leggauss(24)  # over the angles at which a circle meets the ball
+_REACH = 60  # K times the radius, beyond which the ball's spectrum holds nothing
+
+
+@dataclass
+class RingDipole(Dipole):
+    """The dipole lies at φ = 0. Its x and y drive cos mφ, and its z drives sin mφ."""
+
+    degree = 31
+
+    @property
+    def _m(self) -> int:
+        return self.polarization.azimuthal_order or 0
+
+    def current(self, region: int, frame: Frame) -> np.ndarray | None:
+        if region != self.host:
+            return None
+        ball, (x, y, z), r = self.ball, self.amplitude, frame.x[..., None]
+        within = ball.radius**2 - np.abs(r + 1j * frame.y[..., None] - ball.center) ** 2
+        chords = 4 * r * ball.center.real  # the squared distance grows by this times sin²(φ/2)
+        widest = 2 * np.arcsin(np.sqrt(np.clip(within / chords, 0, 1)))
+        phi = widest * (_ACROSS[0] + 1) / 2
+        inside = np.maximum(within - chords * np.sin(phi / 2) ** 2, 0) / ball.radius**2
+        weights = inside**ball.power * widest * _ACROSS[1] / ball.volume(3)
+        weights /= np.pi * (1 if self._m else 2)
+        even, odd = np.cos(self._m * phi), np.sin(self._m * phi)
+        like, axial, unlike = (
+            np.sum(weights * one, axis=2) for one in (even * np.cos(phi), even, odd * np.sin(phi))
+        )
+        return np.array([x * like + z * unlike, y * axial, x * unlike + z * like])[..., None]
+
+    def direct(self, space: Space, omega: np.ndarray) -> np.ndarray:
+        """In an absorbing host, this order's emission in a clear one takes the own term's place."""
+        k = self.media.wavenumber(self.host, omega)
+        if not k.imag.any():
+            return np.zeros(len(omega))
+        clear, lossy = (
+            self._own_field(one) / self.ball.mean_of_wave(one, 3) ** 2 for one in (k.real + 0j, k)
+        )
+        mu = self.media.materials[self.host].mu[0]
+        return self.linear(omega, self._strength(omega) * (mu.real * clear - mu * lossy))
+
+    def _own_field(self, k: np.ndarray) -> np.ndarray:
+        """This order's part of the ball's mean field: that of its copies turned about the axis."""
+        r, a, (x, y, z) = self.ball.center.real, self.ball.radius, self.amplitude
+        count = 16 + int(2 * (self._m + np.abs(k).max() * r) + 40 * r / a)
+        psi = np.pi * (np.arange(count) + 0.5) / count
+        distance = 2 * r * np.sin(psi / 2)
+        along = (x**2 + z**2) * np.cos(psi) + y**2
+        across = (z * np.cos(psi / 2)) ** 2 - (x * np.sin(psi / 2)) ** 2
+        near, phase = distance < 2 * a, np.outer(k, distance)
+        point = (
+            np.exp(1j * phase) / (4 * np.pi * distance) * self.ball.mean_of_wave(k, 3)[:, None] ** 2
+        )
+        field = point * (
+            along * (1 + 1j / phase - 1 / phase**2) + across * (3 / phase**2 - 3j / phase - 1)
+        )
+        scalar, plain, turned = self._overlapping(k, distance[near])
+        field[:, near] = along[near] * (scalar - plain) + across[near] * turned
+        return field @ np.cos(self._m * psi) * (2 if self._m else 1) / count
+
+    def _overlapping(self, k: np.ndarray, distance: np.ndarray) -> list[np.ndarray]:
+        """Between two balls, as integrals over K on a path below the pole at k."""
+        from scipy.special import spherical_jn
+
+        wavenumbers, weights = self._spectrum
+        x = np.outer(wavenumbers, distance)
+        scalar = weights / (wavenumbers**2 - k[:, None] ** 2)
+        tensor = scalar * (wavenumbers / k[:, None]) ** 2
+        return [
+            scalar @ spherical_jn(0, x),
+            tensor @ (spherical_jn(1, x) / x),
+            tensor @ spherical_jn(2, x),
+        ]
+
+    @cached_property
+    def _spectrum(self) -> tuple[np.ndarray, np.ndarray]:
+        from scipy.special import jv
+
+        nodes, weights = np.polynomial.legendre.leggauss(12)
+        ends = np.concatenate([[0], np.geomspace(1e-5, 2, 18), np.arange(4, _REACH, 2)])
+        ends = ends - 0.5j * np.minimum(ends, 2) * (ends < 8)
+        t = (ends[:-1, None] + np.diff(ends)[:, None] * (nodes + 1) / 2).ravel()
+        order, a = self.ball.power + 1.5, self.ball.radius
+        transform = gamma(order + 1) * (2 / t) ** order * jv(order, t)
+        steps = np.outer(np.diff(ends) / 2, weights).ravel()
+        return t / a, steps * (t * transform) ** 2 / (2 * np.pi**2 * a**3)

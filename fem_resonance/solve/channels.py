@@ -1,0 +1,139 @@
+"""Solves the channels of one discretisation: one by one, on two threads, or on an executor."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from fem_resonance.base.threads import side_by_side
+from fem_resonance.physics.problem import Problem
+from fem_resonance.riesz.domain import Window
+from fem_resonance.riesz.pairs import Eigenpairs
+from fem_resonance.riesz.parallel import SharedMap
+from fem_resonance.riesz.slicing import Found
+from fem_resonance.riesz.window import Cost
+from fem_resonance.solve import poles, spectra
+from fem_resonance.solve.effort import Effort
+from fem_resonance.solve.response import Response
+from fem_resonance.solve.searching import search_channel
+from fem_resonance.spec.model import Goals
+
+_MANY = 3  # channels, from which each is freed when it is done
+_GROUP = 6  # channels that start from the same knowledge, however many cores there are
+_TWO_AT_ONCE = 400_000  # unknowns; above, memory runs short
+
+
+@dataclass(frozen=True)
+class Solved:
+    """`found` has no pairs any more; `sorted` has what became of them."""
+
+    response: Response
+    found: Found
+    sorted: poles.Sorted
+    estimate: spectra.Estimated | None
+
+    @property
+    def strongest(self) -> float:
+        return max((pole.peak for pole in self.sorted.sets), default=0)
+
+
+@dataclass(frozen=True)
+class Task:
+    """`windows` has, for the first channels, those that an earlier mesh needed."""
+
+    problem: Problem
+    goals: Goals
+    accuracy: float
+    effort: Effort
+    windows: Sequence[tuple[Window, ...]]
+    left_out: Sequence[Window]
+    strongest: float = 0.0
+
+    def solve(self, index: int) -> Solved:
+        problem, goals, cost = self.problem, self.goals, Cost()
+        channel, count = problem.channels[index], len(problem.channels)
+        found = search_channel(
+            channel,
+            problem.domain,
+            self.accuracy,
+            goals,
+            self.effort,
+            cost,
+            self.windows[index] if index < len(self.windows) else None,
+            self.strongest,
+            count if count >= _MANY else 1,
+        )
+        response, values = Response(channel, found.models, cost), found.pairs.values
+        floor = floor_of([*self.left_out, *found.failed, *found.skipped])
+        pairs = found.pairs.subset(problem.domain.contains(values) & (values.imag > floor))
+        self.effort.say("Estimating errors") if self.effort.is_slow and count < _MANY else None
+        result, estimate = self._estimated(response, pairs)
+        if count >= _MANY:
+            mirrored = np.conj([pole.value for pole in result.sets])
+            response.shrink(np.concatenate([goals.points, goals.fields_at, mirrored]))
+        return Solved(response, replace(found, pairs=Eigenpairs.none(0)), result, estimate)
+
+    def _estimated(
+        self, response: Response, pairs: Eigenpairs
+    ) -> tuple[poles.Sorted, spectra.Estimated | None]:
+        channel, goals = response.channel, self.goals
+        pairs, pml_errors, rejected = poles.candidates(channel, pairs, goals, self.strongest)
+        sampled = spectra.sample(response, goals) if channel.loads else None
+        if sampled is None and not len(pairs.values):
+            return poles.Sorted(rejected=rejected), None
+        at = goals.points[sampled.probes] if sampled else np.zeros(0)
+        solutions = sampled.solutions if sampled else pairs.vectors[:, :0]
+        errors, probe_errors = channel.errors(pairs, at, solutions)
+        result = poles.sort_poles(
+            response, pairs, errors, pml_errors, self.problem.singularities, goals.tolerance
+        )
+        result.rejected = rejected + result.rejected
+        if sampled is None:
+            return result, None
+        pml = channel.driven_pml_errors(at, solutions)
+        return result, spectra.Estimated(
+            replace(sampled, solutions=solutions[:0]), probe_errors, pml
+        )
+
+
+def floor_of(left_out: Sequence[Window]) -> float:
+    """The Im ω above which nothing is left out."""
+    return max((w.high.imag for w in left_out if w.high.imag < 0), default=-np.inf)
+
+
+def _elsewhere(task: Task, indices: list[int]) -> list[Solved]:
+    task = replace(task, effort=replace(task.effort, start=perf_counter()))
+    with threadpool_limits(1):
+        return [task.solve(index) for index in indices]
+
+
+def solve_channels(task: Task, indices: Sequence[int], executor: Any) -> list[Solved]:
+    """From the last one back: high orders have the sharpest modes, beside which most others are
+    too weak to need an estimate.
+    """
+    problem, effort = task.problem, task.effort
+    if len(problem.channels) < _MANY:
+        return [task.solve(index) for index in indices]
+    if executor is not None:
+        spread = SharedMap(executor, replace(task, effort=effort.silent()))
+        effort.say(f"Solving {len(indices)} azimuthal parts on {spread.workers} workers")
+        shares = [
+            list(indices[k :: spread.workers]) for k in range(min(spread.workers, len(indices)))
+        ]
+        results = dict(zip(sum(shares, []), sum(spread(_elsewhere, shares), []), strict=True))
+        effort.out_of_time()
+        return [results[index] for index in indices]
+    done: dict[int, Solved] = {}
+    waiting = list(indices)[::-1]
+    for start in range(0, len(waiting), _GROUP):
+        group = waiting[start : start + _GROUP]
+        if effort.is_slow:
+            effort.say(f"Solving the order m = {problem.channels[group[0]].azimuthal_order}")
+        each = side_by_side if problem.unknowns < _TWO_AT_ONCE else map
+        done |= zip(group, each(task.solve, group), strict=True)
+        strongest = max(task.strongest, *(done[index].strongest for index in group))
+        task = replace(task, strongest=strongest)
+    return [done[index] for index in indices]
