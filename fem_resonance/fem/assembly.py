@@ -1,12 +1,13 @@
 """Cell matrices as matrix products of geometric coefficients with tabulated basis functions."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from itertools import combinations_with_replacement, product
 
 import numpy as np
 
 from fem_resonance.fem.space import Component, Quantities, Space, real_times
+from fem_resonance.geometry.mesh import CurvedMesh
 
 
 @dataclass(frozen=True)
@@ -14,7 +15,8 @@ class Term:
     """factor · ∫ test(v) · quantity(u), times scalar function number `function`.
 
     `test` is the quantity itself unless it is given, and then the term is not symmetric. With
-    `axes` only these components count, which makes one entry of a diagonal tensor.
+    `axes` only these components count, which makes one entry of a diagonal tensor. With `edge` the
+    integral runs along that side of each cell.
     """
 
     function: int
@@ -22,6 +24,7 @@ class Term:
     factor: complex = 1.0
     test: str | None = None
     axes: tuple[int, ...] | None = None
+    edge: int | None = None
 
     def trial(self, quantities: Quantities) -> list[Component]:
         return [
@@ -50,19 +53,38 @@ class CellMatrices:
         return real_times(self.values, local[:, self.span])
 
 
+def parts_of(
+    mesh: CurvedMesh, within: Callable[[int], list[Term]], on_wall: Callable[[int], Term]
+) -> list[Part]:
+    """With each region's terms, and that of the region behind a wall.
+
+    Real and complex cells stay apart.
+    """
+    kinds = np.column_stack([mesh.regions, mesh.in_pml, mesh.behind[mesh.cell_edges]])
+    distinct, index = np.unique(kinds, axis=0, return_inverse=True)
+    return [
+        Part(
+            np.flatnonzero(index.ravel() == k),
+            within(region) + [replace(on_wall(r), edge=e) for e, r in enumerate(behind) if r >= 0],
+        )
+        for k, (region, _, *behind) in enumerate(distinct.tolist())
+    ]
+
+
 def chunks_of(space: Space, parts: Sequence[Part]) -> list[tuple[np.ndarray, Part]]:
     return [(cells, part) for part in parts for cells in space.chunks(part.cells)]
 
 
 def cell_matrices(space: Space, cells: np.ndarray, terms: Sequence[Term]) -> list[CellMatrices]:
-    _, quantities, volume = space.at_quadrature(cells)
+    rules = {edge: space.at_quadrature(cells, edge=edge) for edge in {term.edge for term in terms}}
     matrices = []
     for term in terms:
+        (_, quantities, volume), tables = rules[term.edge], space.tables_of(edge=term.edge)
         trial, weights = term.trial(quantities), term.factor * volume
         if not any(trial):
             continue
         if term.test is None:
-            matrices.append(CellMatrices(term.function, *_integrate(space, trial, weights)))
+            matrices.append(CellMatrices(term.function, *_integrate(space, tables, trial, weights)))
         else:
             values = _integrate_two(space, quantities[term.test], trial, weights)
             width = space.width(cells)
@@ -101,7 +123,7 @@ def _integrate_two(
 
 
 def _integrate(
-    space: Space, quantity: list[Component], volume: np.ndarray
+    space: Space, tables: list[np.ndarray], quantity: list[Component], volume: np.ndarray
 ) -> tuple[slice, np.ndarray]:
     blocks: dict[tuple[int, int], dict[tuple[int, int], np.ndarray]] = {}
     for component in quantity:
@@ -112,19 +134,21 @@ def _integrate(
     start, stop = offsets[min(blocks)[0]], offsets[max(blocks)[1] + 1]
     if len(blocks) == 1:
         [((f, g), pairs)] = blocks.items()
-        return slice(start, stop), _block(space, f, g, pairs)
+        return slice(start, stop), _block(tables, f, g, pairs)
     values = np.zeros((len(volume), stop - start, stop - start), volume.dtype)
     for (f, g), pairs in blocks.items():
         i, j = (slice(offsets[k] - start, offsets[k + 1] - start) for k in (f, g))
-        values[:, i, j] = block = _block(space, f, g, pairs)
+        values[:, i, j] = block = _block(tables, f, g, pairs)
         if f != g:
             values[:, j, i] = block.swapaxes(1, 2)
     return slice(start, stop), values
 
 
-def _block(space: Space, f: int, g: int, pairs: dict[tuple[int, int], np.ndarray]) -> np.ndarray:
+def _block(
+    tables: list[np.ndarray], f: int, g: int, pairs: dict[tuple[int, int], np.ndarray]
+) -> np.ndarray:
     """Between fields f and g, from the coefficients of pairs of reference components."""
-    left, right = space.tables[f], space.tables[g]
+    left, right = tables[f], tables[g]
     products = np.empty((len(pairs), left.shape[1], left.shape[2], right.shape[2]))
     for table, (a, b) in zip(products, pairs, strict=True):
         np.multiply(left[a][:, :, None], right[b][:, None, :], out=table)

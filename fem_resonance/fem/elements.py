@@ -7,7 +7,14 @@ import numpy as np
 from skfem.element import ElementH1, ElementHcurl
 from skfem.refdom import RefLine, RefTri
 
-from fem_resonance.base.polynomials import edge_functions, h1_table, hcurl_table, quadrature
+from fem_resonance.base.polynomials import (
+    CORNERS,
+    EDGES,
+    edge_functions,
+    h1_table,
+    hcurl_table,
+    quadrature,
+)
 
 
 class HierarchicalTriangle:
@@ -72,9 +79,21 @@ class ElementTriHcurl(HierarchicalTriangle, ElementHcurl):
 
 
 @cache
-def quadrature_table(kind: type, order: int, degree: int) -> np.ndarray:
-    """An element's table at the points of the rule of the given degree."""
-    return kind(order).table(quadrature(degree)[0])
+def rule(degree: int, edge: int | None = None) -> tuple[np.ndarray, np.ndarray]:
+    """Points and weights in the reference triangle, or on one of its edges."""
+    if edge is None:
+        return quadrature(degree)
+    (t, weights), (start, stop) = (
+        np.polynomial.legendre.leggauss(degree // 2 + 1),
+        CORNERS[list(EDGES[edge])],
+    )
+    return start + np.outer((t + 1) / 2, stop - start), weights / 2
+
+
+@cache
+def quadrature_table(kind: type, order: int, degree: int, edge: int | None = None) -> np.ndarray:
+    """An element's table at the points of that rule."""
+    return kind(order).table(rule(degree, edge)[0])
 
 
 class ElementLineH1(ElementH1):

@@ -10,8 +10,8 @@ from functools import cached_property
 import numpy as np
 from skfem.assembly import Dofs
 
-from fem_resonance.base.polynomials import quadrature
-from fem_resonance.fem.elements import HierarchicalTriangle, quadrature_table
+from fem_resonance.base.polynomials import CORNERS, EDGES
+from fem_resonance.fem.elements import HierarchicalTriangle, quadrature_table, rule
 from fem_resonance.geometry.mesh import CurvedMesh
 
 # One physical component is Σ coefficient · (reference component of a field), keyed by
@@ -19,6 +19,14 @@ from fem_resonance.geometry.mesh import CurvedMesh
 Component = dict[tuple[int, int], np.ndarray]
 Quantities = dict[str, list[Component]]
 _CHUNK_ENTRIES = 1_500_000
+
+
+def summed(*terms: tuple[np.ndarray | complex, Component]) -> Component:
+    total: Component = {}
+    for factor, component in terms:
+        for key, coefficient in component.items():
+            total[key] = total.get(key, 0) + factor * coefficient
+    return total
 
 
 @dataclass(frozen=True)
@@ -116,8 +124,10 @@ class Space:
     def tables(self) -> list[np.ndarray]:
         return self.tables_of(self.degree)
 
-    def tables_of(self, degree: int) -> list[np.ndarray]:
-        return [quadrature_table(field.kind, self.order, degree) for field in self.fields]
+    def tables_of(self, degree: int | None = None, edge: int | None = None) -> list[np.ndarray]:
+        return [
+            quadrature_table(f.kind, self.order, degree or self.degree, edge) for f in self.fields
+        ]
 
     def with_formulation(self, formulation: Formulation) -> Space:
         """For one with the same fields."""
@@ -152,13 +162,34 @@ class Space:
         return Frame.of(x, y, mesh.orientation[cells, None], reference)
 
     def at_quadrature(
-        self, cells: np.ndarray, stretch: complex | None = None, degree: int | None = None
+        self,
+        cells: np.ndarray,
+        stretch: complex | None = None,
+        degree: int | None = None,
+        edge: int | None = None,
     ) -> tuple[Frame, Quantities, np.ndarray]:
-        """The geometry, the quantities and the integration weights."""
-        points, weights = quadrature(degree or self.degree)
+        """The geometry, the quantities and the integration weights; in the cells or on an edge."""
+        points, weights = rule(degree or self.degree, edge)
         frame = self.frame(cells, points, stretch)
-        volume = frame.area * weights * self.formulation.measure(frame)
-        return frame, self.formulation.quantities(frame), volume
+        return frame, *self.integrand(frame, weights, edge)
+
+    def integrand(
+        self, frame: Frame, weights: np.ndarray, edge: int | None
+    ) -> tuple[Quantities, np.ndarray]:
+        """On an edge, a vector is reduced to its components along the edge and along z."""
+        quantities, weights = (
+            self.formulation.quantities(frame),
+            weights * self.formulation.measure(frame),
+        )
+        if edge is None:
+            return quantities, frame.area * weights
+        (a, b, c, d), (u, v) = frame.inverse, np.diff(CORNERS[list(EDGES[edge])], axis=0)[0]
+        x, y = frame.determinant * (u * d - v * c), frame.determinant * (v * a - u * b)
+        length = np.sqrt(x**2 + y**2)
+        for name, one in quantities.items():
+            if len(one) == 3:
+                quantities[name] = [summed((x / length, one[0]), (y / length, one[1])), {}, one[2]]
+        return quantities, length * weights
 
     def local(self, vectors: np.ndarray, cells: np.ndarray) -> np.ndarray:
         """The cells' coefficients (cells, functions, columns) of vectors (size, columns)."""

@@ -28,6 +28,7 @@ class CurvedMesh:
     depth      (vertices,) the way into the PML from its inner boundary, 0 elsewhere
     twins      (vertices,) the mirror image across an interface that refinement respects, or −1
     mirrors    each of which halves what the mesh covers of a symmetric domain
+    solid      the cells that were taken out behind walls which have an impedance
     """
 
     points: np.ndarray
@@ -39,6 +40,7 @@ class CurvedMesh:
     depth: np.ndarray
     twins: np.ndarray
     mirrors: tuple[Mirror, ...] = ()
+    solid: CurvedMesh | None = None
 
     @classmethod
     def from_edges(
@@ -94,6 +96,15 @@ class CurvedMesh:
         on_axis = axisymmetric & np.all(self.points.real[self.edges] <= 0, axis=1)
         first, second = self.edge_cells.T
         return (second < 0) & ~self.seams.any(axis=0) & ~on_axis & ~self.in_pml[first]
+
+    @cached_property
+    def behind(self) -> np.ndarray:
+        """For each edge the region of the `solid` behind it, or −1."""
+        regions, rim = np.full(len(self.edges), -1), np.flatnonzero(self.edge_cells[:, 1] < 0)
+        if self.solid is not None:
+            which, cells, _ = self.solid.locate(self.edge_points(rim, np.array([0.5]))[:, 0])
+            regions[rim[which]] = self.solid.regions[cells]
+        return regions
 
     def without(self, regions: Sequence[int]) -> CurvedMesh:
         """The vertices that remain keep their order."""

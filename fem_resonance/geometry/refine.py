@@ -1,5 +1,6 @@
 """Conforming refinement of curved meshes: bisection, and grading towards points."""
 
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -74,16 +75,14 @@ def split_edges(mesh: CurvedMesh, fractions: np.ndarray) -> CurvedMesh:
             if bent[cell]:
                 bend = bend @ _restriction(mesh.order, tuple(reference[ordered].flat))
             bends.append(bend)
-    return CurvedMesh(
-        points,
-        np.vstack([mesh.triangles[~touched], triangles]),
-        np.vstack([mesh.bends[~touched], bends]),
-        mesh.order,
-        np.concatenate([mesh.regions[~touched], mesh.regions[parents]]),
-        mesh.names,
-        depth,
-        np.concatenate([mesh.twins, new_twins]),
-        mesh.mirrors,
+    return replace(
+        mesh,
+        points=points,
+        triangles=np.vstack([mesh.triangles[~touched], triangles]),
+        bends=np.vstack([mesh.bends[~touched], bends]),
+        regions=np.concatenate([mesh.regions[~touched], mesh.regions[parents]]),
+        depth=depth,
+        twins=np.concatenate([mesh.twins, new_twins]),
     )
 
 

@@ -44,7 +44,7 @@ class _Section:
         for _ in range(10):  # the corners of the view must not reach into the PML
             corners = np.array(box(low - reach * (1 + 1j), high + reach * (1 + 1j))) / problem.scale
             which, cells, _ = mesh.locate(folded(corners, self._mirrors))
-            solid = any(one.is_conductor for one in problem.media.materials)
+            solid = any(map(problem.media.is_wall, range(len(mesh.names))))
             if not mesh.in_pml[cells].any() and (solid or len(set(which)) == 4):
                 break
             reach *= 0.85

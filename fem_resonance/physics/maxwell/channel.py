@@ -1,6 +1,7 @@
 """One polarisation or azimuthal order of a Maxwell problem on one mesh."""
 
 from functools import cached_property, partial
+from itertools import product
 
 import numpy as np
 
@@ -71,7 +72,10 @@ class MaxwellChannel(Channel):
     @cached_property
     def weights(self) -> np.ndarray:  # type: ignore[override]
         masses = {
-            t.function for part in self._parts for t in part.terms if t.quantity in ("E", "F")
+            t.function
+            for part in self._parts
+            for t in part.terms
+            if t.quantity in ("E", "F") and t.edge is None
         }
         return np.sqrt(np.abs(self.operator.diagonals()[sorted(masses)]).sum(axis=0))
 
@@ -134,19 +138,20 @@ class MaxwellChannel(Channel):
         self, points: np.ndarray, vectors: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """uᵀ(∂T/∂ln s)u, and how many times the echo of the outer wall that is."""
-        space, mesh, step = self.space, self.space.mesh, 1e-3
+        space, mesh, step = self.space, self.space.mesh, 1e-5
         factors, slope = self.operator.coefficients(points), np.zeros(len(points), complex)
         for part in self._parts:
             for cells in space.chunks(part.cells) if mesh.in_pml[part.cells[0]] else ():
                 local = space.local(vectors, cells)
-                for turn in (1, 1j, -1, -1j):
-                    _, quantities, volume = space.at_quadrature(
-                        cells, space.stretch * (1 + turn * step)
-                    )
-                    for term in part.terms:
-                        squares = np.sum(space.values(term.trial(quantities), local) ** 2, axis=0)
+                for turn, edge in product((1, -1), {term.edge for term in part.terms}):
+                    stretch, tables = space.stretch * (1 + turn * step), space.tables_of(edge=edge)
+                    _, quantities, volume = space.at_quadrature(cells, stretch, edge=edge)
+                    for term in (term for term in part.terms if term.edge == edge):
+                        squares = np.sum(
+                            space.values(term.trial(quantities), local, tables) ** 2, axis=0
+                        )
                         integral = np.tensordot(volume, squares, axes=2)
-                        slope += term.factor * factors[term.function] * integral / (4 * step * turn)
+                        slope += term.factor * factors[term.function] * integral / (2 * step * turn)
         if not mesh.in_pml.any():
             return slope, np.ones(len(points))
         # The echo goes as exp(2ik·s·d).

@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 
 from fem_resonance.fem.elements import ElementTriH1, ElementTriHcurl
-from fem_resonance.fem.space import Component, Field, Formulation, Frame, Quantities
+from fem_resonance.fem.space import Component, Field, Formulation, Frame, Quantities, summed
 from fem_resonance.geometry.mesh import CurvedMesh
 
 
@@ -30,14 +30,6 @@ class Polarization:
         return {"E": np.array([1, 1, turn]), "curl": np.array([turn, turn, 1])}
 
 
-def _sum(*terms: tuple[np.ndarray | float, Component]) -> Component:
-    total: Component = {}
-    for factor, component in terms:
-        for key, coefficient in component.items():
-            total[key] = total.get(key, 0) + factor * coefficient
-    return total
-
-
 def _scalar(frame: Frame, field: int) -> tuple[Component, list[Component]]:
     """The value and the gradient of an H¹ field."""
     return {(field, 0): np.ones_like(frame.x)}, frame.covariant(field, 1)
@@ -50,7 +42,7 @@ def _vector(frame: Frame, field: int) -> tuple[list[Component], Component]:
 
 def _along_wire(frame: Frame) -> Quantities:
     u, (ux, uy) = _scalar(frame, 0)
-    return {"E": [{}, {}, u], "curl": [uy, _sum((-1, ux)), {}]}
+    return {"E": [{}, {}, u], "curl": [uy, summed((-1, ux)), {}]}
 
 
 def _in_plane(frame: Frame) -> Quantities:
@@ -65,31 +57,31 @@ def _hydrodynamic(frame: Frame) -> Quantities:
     fill the range below ωp with false modes wherever cells are larger than the screening length.
     """
     local, (potential, gradient) = _in_plane(frame), _scalar(frame, 1)
-    force = [_sum((1, e), (1, g)) for e, g in zip(local["E"], [*gradient, {}], strict=True)]
+    force = [summed((1, e), (1, g)) for e, g in zip(local["E"], [*gradient, {}], strict=True)]
     return {**local, "F": force, "potential": [potential]}
 
 
 def _azimuthal(frame: Frame) -> Quantities:
     """Order 0 with E_φ = r·v, which needs no condition on the axis."""
     r, (v, (vr, vy)) = frame.x, _scalar(frame, 0)
-    return {"E": [{}, {}, _sum((r, v))], "curl": [_sum((r, vy)), _sum((-2, v), (-r, vr)), {}]}
+    return {"E": [{}, {}, summed((r, v))], "curl": [summed((r, vy)), summed((-2, v), (-r, vr)), {}]}
 
 
 def _rotating(m: int, frame: Frame) -> Quantities:
     """Order m > 0 with E_φ = i·v and E_t = (r·a + ∇(r·v)) / m: polynomial, and free on the axis."""
     r, ((ar, ay), curl), (v, (vr, vy)) = frame.x, _vector(frame, 0), _scalar(frame, 1)
     return {
-        "E": [_sum((r / m, ar), (1 / m, v), (r / m, vr)), _sum((r / m, ay), (r / m, vy)), v],
-        "curl": [_sum((-1, ay)), ar, _sum((r / m, curl), (1 / m, ay))],
+        "E": [summed((r / m, ar), (1 / m, v), (r / m, vr)), summed((r / m, ay), (r / m, vy)), v],
+        "curl": [summed((-1, ay)), ar, summed((r / m, curl), (1 / m, ay))],
     }
 
 
 def _rotating_flow(m: int, frame: Frame) -> Quantities:
     """As in `_hydrodynamic`, with the potential r·w / m, whose gradient is what v adds to E."""
     r, (w, (wr, wy)) = frame.x, _scalar(frame, 2)
-    local, gradient = _rotating(m, frame), [_sum((1 / m, w), (r / m, wr)), _sum((r / m, wy)), w]
-    force = [_sum((1, e), (1, g)) for e, g in zip(local["E"], gradient, strict=True)]
-    return {**local, "F": force, "potential": [_sum((r / m, w))]}
+    local, gradient = _rotating(m, frame), [summed((1 / m, w), (r / m, wr)), summed((r / m, wy)), w]
+    force = [summed((1, e), (1, g)) for e, g in zip(local["E"], gradient, strict=True)]
+    return {**local, "F": force, "potential": [summed((r / m, w))]}
 
 
 # The components of each quantity that go as 1 / m. The others do not depend on m.
@@ -112,7 +104,7 @@ def _fields(
     mesh: CurvedMesh,
 ) -> list[Field]:
     """The outer boundary is a perfect conductor, and so is a mirror under which E is odd."""
-    boundary = mesh.edge_cells[:, 1] < 0
+    boundary = (mesh.edge_cells[:, 1] < 0) & (mesh.behind < 0)
     seam = mesh.seams.any(axis=0) | axisymmetric & np.all(mesh.points.real[mesh.edges] <= 0, axis=1)
     odd = mesh.seams[np.less(parities, 0)].any(axis=0)
     everywhere = np.ones(len(mesh.triangles), bool)

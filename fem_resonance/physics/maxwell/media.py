@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from fem_resonance.base.units import LIGHT_SPEED
-from fem_resonance.fem.assembly import Part, Term
+from fem_resonance.fem.assembly import Part, Term, parts_of
 from fem_resonance.geometry.mesh import CurvedMesh
 from fem_resonance.materials.model import Material
 from fem_resonance.riesz.operators import Monomial, ScalarFunction
@@ -44,10 +44,14 @@ def outgoing_root(epsilon: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Media:
-    """One material for each region of the mesh, and the mesh's unit of length in metres."""
+    """One material for each region of the mesh, and the mesh's unit of length in metres.
+
+    The `skinned` regions conduct so well that the impedance of their surface stands for them.
+    """
 
     materials: tuple[Material, ...]
     metres: float
+    skinned: tuple[int, ...] = ()
 
     @property
     def flowing(self) -> tuple[int, ...]:
@@ -67,7 +71,7 @@ class Media:
     def wavenumbers(self, region: int, omega: np.ndarray) -> np.ndarray:
         """The largest for E along each axis, (3, frequencies). A conductor has no waves."""
         material = self.materials[region]
-        if material.is_conductor:
+        if self.is_wall(region):
             return np.array([1j * np.abs(self.vacuum_wavenumber(omega))] * 3)
         index = outgoing_root(material.tensor(omega)) * np.sqrt(max(material.mu, key=abs))
         return index * self.vacuum_wavenumber(omega)
@@ -118,22 +122,31 @@ class Media:
         return Monomial(-((self.metres / LIGHT_SPEED) ** 2), 2)
 
     def terms(self, mesh: CurvedMesh) -> tuple[list[Part], list[ScalarFunction]]:
-        """Cells with their terms, and the scalar functions. Real and complex cells stay apart."""
+        """Cells with their terms, and the scalar functions."""
         functions: list[ScalarFunction] = [Monomial(1, 0), self._squared]
-        known: list[tuple[Material, list[Term]]] = []
-        parts = []
-        for region in np.unique(mesh.regions).tolist():
-            material = self.materials[region]
-            terms = next((terms for other, terms in known if other == material), None)
-            if terms is None:
-                own = self.terms_of(material)
-                functions += [function for function, _ in own if function not in functions]
-                terms = [replace(term, function=functions.index(f)) for f, term in own]
-                known.append((material, terms))
-            for in_pml in (False, True):
-                if len(cells := np.flatnonzero((mesh.regions == region) & (mesh.in_pml == in_pml))):
-                    parts.append(Part(cells, terms))
-        return parts, functions
+
+        def numbered(function: ScalarFunction, term: Term) -> Term:
+            functions.extend([function] * (function not in functions))
+            return replace(term, function=functions.index(function))
+
+        @cache
+        def within(region: int) -> list[Term]:
+            if (first := self.materials.index(self.materials[region])) < region:
+                return within(first)
+            return [numbered(*pair) for pair in self.terms_of(self.materials[region])]
+
+        @cache
+        def on_wall(region: int) -> Term:
+            return numbered(partial(self._admittance, region), Term(0, "E"))
+
+        return parts_of(mesh, within, on_wall), functions
+
+    def _admittance(self, region: int, omega: np.ndarray) -> np.ndarray:
+        """Leontovich's condition: the field runs straight into the conductor."""
+        return -1j * self.wavenumber(region, omega) / self.materials[region].mu[0]
+
+    def is_wall(self, region: int) -> bool:
+        return self.materials[region].is_conductor or region in self.skinned
 
 
 def alike(values: Sequence[T]) -> list[tuple[T, tuple[int, ...] | None]]:

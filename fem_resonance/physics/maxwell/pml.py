@@ -25,7 +25,7 @@ class Absorber:
         cls, media: Media, outer: list[int], omega: np.ndarray, stretch: complex | None
     ) -> "Absorber":
         """It turns well past the lowest Q of the contour, to keep its own modes out of the way."""
-        outer = [region for region in outer if not media.materials[region].is_conductor] or outer
+        outer = [region for region in outer if not media.is_wall(region)] or outer
         k = np.concatenate([media.wavenumbers(region, omega) for region in outer])
         vacuum = np.broadcast_to(media.vacuum_wavenumber(omega), k.shape)
         # Fields die out in a metal by themselves; what runs along its surface is like light.

@@ -1,5 +1,7 @@
 """Turns a Maxwell study into its first problem."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from fem_resonance.base.units import nanometres
@@ -7,7 +9,7 @@ from fem_resonance.base.validation import Where
 from fem_resonance.geometry.corners import find_corners
 from fem_resonance.geometry.groups import BACKGROUND
 from fem_resonance.geometry.mesh import CurvedMesh
-from fem_resonance.physics.maxwell import grading, support
+from fem_resonance.physics.maxwell import conductors, grading, support
 from fem_resonance.physics.maxwell.backgrounds.contrast import Bodies
 from fem_resonance.physics.maxwell.backgrounds.cutoffs import oblique_resonances
 from fem_resonance.physics.maxwell.backgrounds.stack import Stack
@@ -43,7 +45,8 @@ def media_of(study: Study) -> tuple[tuple[str, ...], Media, float]:
     support.check_media(
         study.where / "materials", geometry, names, media, spectrum, real_band(study)
     )
-    return names, media, scale
+    skinned = conductors.skinned_regions(geometry, names, media, scale, real_band(study))
+    return names, replace(media, skinned=skinned), scale
 
 
 def media_for(study: Study, names: tuple[str, ...], scale: float) -> Media:
@@ -123,6 +126,7 @@ def maxwell_problem(study: Study, most_mirrors: int) -> MaxwellProblem:
         met,
         singularity_notes(met)
         + notes
+        + conductors.notes(geometry, names, media)
         + mesh_notes(where, geometry.regions, mesh, media, first.hides_modes),
         first.unreliable,
         branch_points=np.array([cutoff.value for cutoff in first.cutoffs], complex),
@@ -244,7 +248,7 @@ def mesh_notes(
         for index, name in enumerate(mesh.names)
         if name in set(drawn) - {BACKGROUND}
         and index not in mesh.regions
-        and not media.materials[index].is_conductor
+        and not media.is_wall(index)
     ]
     if hides_modes:
         notes.append(

@@ -128,7 +128,7 @@ def check_bodies(where: Where, bodies: Bodies, lit: bool) -> None:
     if lit and not bodies.contrasts:
         where.refuse(None, "every body has the material around it, so nothing scatters. Change one")
     for layer, z in points_by_layer(mesh, stack, bodies.scattering).items():
-        k = stack.media.wavenumbers(stack.regions[layer], bodies.omega)
+        k = stack.media.wavenumber(stack.regions[layer], bodies.omega)
         if np.abs(k.imag).max() * np.ptp(z.imag) > _MOST_SKIN_DEPTHS:
             (where / mesh.names[stack.regions[layer]]).refuse(
                 None,

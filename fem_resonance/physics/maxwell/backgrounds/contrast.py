@@ -5,7 +5,8 @@ the load that W puts on the mesh, and the amplitude that u sends back along W.
 
 A conductor's surface is spread over the cells beside it, by a function χ that is 1 on it and 0 one
 cell away. Around a conducting body the unknown is the field less (1 − χ)W, and the cells' own terms
-act on χW. Where a conducting layer is open, the bare stack's terms act on χu.
+act on χW. Where a conducting layer is open, or a wall has an impedance, the bare stack's terms
+act on χu.
 """
 
 from collections.abc import Iterator
@@ -109,22 +110,32 @@ class Bodies:
         return in_bodies(self.mesh, self.stack)
 
     @cached_property
-    def _fades(self) -> tuple[Fade | None, Fade | None]:
-        """Around conducting bodies, and around openings in conducting layers."""
+    def walls(self) -> np.ndarray:
+        """The edges of conducting bodies."""
         mesh, stack = self.mesh, self.stack
-        conducts = np.array([stack.conducts(k) for k in range(len(stack.regions))])
-        first, second = mesh.edge_cells.T
-        faces = np.array(stack.heights)[conducts[1:] != conducts[:-1]]
-        walls = np.flatnonzero(mesh.walls(self.axisymmetric) & ~conducts[self.layers[first]])
+        solid = np.array([stack.media.is_wall(region) for region in stack.regions])
+        faces = np.array(stack.heights)[solid[1:] != solid[:-1]]
+        walls = np.flatnonzero(mesh.walls(self.axisymmetric))
         heights = mesh.edge_points(walls, 3).imag[..., None]
-        walls = walls[~np.any(np.abs(heights - faces).max(axis=1) < _ON_A_FACE, axis=1)]
-        inside = conducts[self.layers[mesh.edge_cells]]
-        openings = np.flatnonzero((second >= 0) & (inside[:, 0] != inside[:, 1]))
+        return walls[~np.any(np.abs(heights - faces).max(axis=1) < _ON_A_FACE, axis=1)]
+
+    @cached_property
+    def _fades(self) -> tuple[Fade | None, Fade | None]:
+        """Where the unknown leaves the wave in, and where the wave meets a surface with a field."""
+        mesh, stack = self.mesh, self.stack
+        inside = np.array([stack.conducts(k) for k in range(len(stack.regions))])[self.layers]
+        (first, second), walls = mesh.edge_cells.T, self.walls
+        walls = walls[~inside[first[walls]]]
+        openings = np.flatnonzero((second >= 0) & (inside[first] != inside[second]))
         around, across = (
             Fade(np.isin(mesh.triangles, mesh.edges[edges]) * 1.0) if len(edges) else None
-            for edges in (walls, openings)
+            for edges in (walls, np.append(openings, walls[mesh.behind[walls] >= 0]))
         )
         return around, across
+
+    def holding(self, edge: int | None) -> np.ndarray:
+        """The cells of the bodies, or those with a body's wall along that edge."""
+        return self.cells if edge is None else np.isin(self.mesh.cell_edges[:, edge], self.walls)
 
     def remainder(self, wave: Values, cells: np.ndarray, frame: Frame) -> Values:
         """(1 − χ)W, which the unknown leaves out of the field."""

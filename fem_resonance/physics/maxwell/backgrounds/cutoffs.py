@@ -20,7 +20,8 @@ from fem_resonance.riesz.domain import Window
 _STARTS_PER_FRINGE = 5
 _BEYOND = 0.15  # of the frequency: resonances this near the search still slow its guided waves
 _OPENING = 0.2  # the half-width of what is left out around a cut, over the way along it
-_TIP = 1e-6, 3e-3  # the least and the most that is left out around a branch point, relative
+_LEAST_TIP, _MOST_TIP = 1e-6, 3e-3  # what is left out around a branch point, relative
+_BETWEEN_WALLS = 3e-4  # the least there: slower waves would need cells too flat for rounding
 _AROUND_A_POLE = 0.02  # of its half-width: what is left out
 _STEPS_ALONG = 16
 
@@ -74,11 +75,17 @@ class Cutoff:
     value: complex
     curvatures: tuple[complex, ...]
     cuts: tuple[np.ndarray, ...]
+    least_tip: float
 
     @property
     def tip(self) -> float:
         """The radius that is left out. The real axis stays beyond it, if there is any loss."""
-        return float(np.clip(0.5 * abs(self.value.imag), *np.multiply(_TIP, abs(self.value))))
+        return float(
+            np.clip(
+                0.5 * abs(self.value.imag),
+                *np.multiply([self.least_tip, _MOST_TIP], abs(self.value)),
+            )
+        )
 
     def slowest_waves(self, omega: np.ndarray) -> np.ndarray:
         """|β| at the nearest of these frequencies."""
@@ -113,6 +120,7 @@ def cutoffs(
             complex(value),
             tuple(complex(curvatures[k]) for curvatures, _ in traced),
             tuple(curves[np.isfinite(curves[:, k]), k] for _, curves in traced),
+            _BETWEEN_WALLS if any(map(stack.media.is_wall, stack.regions)) else _LEAST_TIP,
         )
         for k, value in enumerate(values)
     ]

@@ -41,7 +41,9 @@ class Stack:
     def epsilons(self, omega: np.ndarray) -> dict[int, np.ndarray]:
         """Of the regions that light can enter."""
         materials = {r: self.media.materials[r] for r in set(self.regions)}
-        return {r: m.mean_epsilon(omega + 0j) for r, m in materials.items() if not m.is_conductor}
+        return {
+            r: m.mean_epsilon(omega + 0j) for r, m in materials.items() if not self.media.is_wall(r)
+        }
 
     def constants(self, omega: np.ndarray, magnetic: bool) -> dict[int, Constants]:
         return {r: self.media.constants(r, omega + 0j, magnetic) for r in set(self.regions)}

@@ -25,10 +25,13 @@ def first_mesh(plan: MeshPlan) -> FirstMesh:
 
 
 def with_surface_cells(plan: MeshPlan, mesh: CurvedMesh, order: int) -> CurvedMesh:
-    """Without the cells of perfect conductors, whose surfaces become walls."""
-    mesh = mesh.without([k for k, one in enumerate(plan.media.materials) if one.is_conductor])
+    """Without the cells of conductors, whose surfaces become walls."""
+    regions, media = np.unique(mesh.regions).tolist(), plan.media
+    if set(regions) & set(media.skinned):
+        mesh = replace(mesh, solid=mesh.without([k for k in regions if k not in media.skinned]))
+    mesh = mesh.without(list(filter(media.is_wall, regions)))
     if not np.any(~mesh.in_pml):
-        (plan.where / "materials").refuse(None, "all is a perfect conductor. Leave room for light")
+        (plan.where / "materials").refuse(None, "all is a conductor. Leave room for light")
     skins = plan.resolutions(order)[1]
     for a, b in neighbours(mesh):
         mirrored = plan.changes_sign(a, b, _PLASMONIC)

@@ -189,7 +189,7 @@ class MeshPlan:
             travels &= (np.abs(k.imag) < _GOOD_CONDUCTOR * vacuum) | (
                 np.abs(k.imag) < 0.3 * np.abs(k)
             )
-            travels |= material.is_conductor
+            travels |= self.media.is_wall(self.names.index(name))
             size = phase / np.abs(k[travels]).max(initial=vacuum)
             skin = phase / np.abs(k[~travels]).max() if not travels.all() else np.inf
             chosen = override.get(name) if isinstance(override, dict) else override

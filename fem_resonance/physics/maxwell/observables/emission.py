@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import product
 
 import numpy as np
 
@@ -80,8 +79,13 @@ class Emission:
             ]
         for part in parts if heated else ():
             lossy = [term for term in part.terms if self._loss(term, omega.real).any()]
-            chosen = bodies.cells & np.isin(np.arange(len(bodies.cells)), part.cells)
-            for (_, layer, holds), term in product(bodies.groups(chosen), lossy):
+            own = np.isin(np.arange(len(bodies.cells)), part.cells)
+            groups = [
+                (term, layer, holds)
+                for term in lossy
+                for _, layer, holds in bodies.groups(own & bodies.holding(term.edge))
+            ]
+            for term, layer, holds in groups:
                 jobs += [
                     ((layer, term), partial(self._gram, layer, term, fields, cells))
                     for cells in space.chunks(np.flatnonzero(holds))
@@ -119,7 +123,13 @@ class Emission:
         return self._gathered(layer, frame, current * volume[..., None], False)
 
     def _gram(self, layer: int, term: Term, fields: np.ndarray, cells: np.ndarray) -> np.ndarray:
-        values, _, volume = self._totals(layer, {term.quantity}, fields, cells)
+        if term.edge is None:
+            values, _, volume = self._totals(layer, {term.quantity}, fields, cells)
+        else:  # on a wall the unknown is the whole field
+            space = self._space
+            _, quantities, volume = space.at_quadrature(cells, edge=term.edge)
+            local, tables = space.local(fields, cells), space.tables_of(edge=term.edge)
+            values = {"E": space.values(quantities["E"], local, tables)}
         own = values[term.quantity][list(term.axes) if term.axes else slice(None)]
         flat = (own * np.sqrt(volume.real)[..., None]).reshape(-1, own.shape[3])
         return flat.conj().T @ flat

@@ -106,11 +106,14 @@ class _Fitted(Illumination):
         for layer, z in self.points.items():
             grid = self._grid(layer, z)
             fields, curls = self._snapshots(layer, grid.nodes)
+            if not fields.any():  # behind a conductor
+                fits[layer] = grid, fields[:, :1], curls[:, :1]
+                continue
             sizes = np.tile(np.hypot(*np.linalg.norm(fields, axis=0).reshape(2, -1)) + 1e-300, 2)
             u, singular, vh = np.linalg.svd(fields / sizes, full_matrices=False)
-            keep = singular >= _NEGLIGIBLE * singular[0]
-            mix = vh[keep].T / np.outer(sizes, singular[keep] + 1e-300)
-            fits[layer] = grid, u[:, keep], curls @ mix if fields.any() else 0 * u[:, keep]
+            keep = singular > _NEGLIGIBLE * singular[0]
+            mix = vh[keep].T / np.outer(sizes, singular[keep])
+            fits[layer] = grid, u[:, keep], curls @ mix
         return fits
 
     def _grid(self, layer: int, z: np.ndarray) -> Grid:
