@@ -52,6 +52,10 @@ class CellMatrices:
     def times(self, local: np.ndarray) -> np.ndarray:
         return real_times(self.values, local[:, self.span])
 
+    @property
+    def transposed(self) -> "CellMatrices":
+        return replace(self, values=self.values.swapaxes(1, 2))
+
 
 def parts_of(
     mesh: CurvedMesh, within: Callable[[int], list[Term]], on_wall: Callable[[int], Term]

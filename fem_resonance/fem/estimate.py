@@ -25,14 +25,19 @@ def cell_errors(
     vectors: np.ndarray,
     groups: Sequence[np.ndarray],
     loads: Loads | None = None,
+    duals: np.ndarray | None = None,
 ) -> np.ndarray:
     """δ with shape (columns, cells), for scalar factors (terms, columns).
 
-    The columns of one group have such similar factors that they share the first one's T.
+    The columns of one group have such similar factors that they share the first one's T. If T is
+    not symmetric, `duals` solve with its transpose, and their loads follow those of the vectors.
     """
+    symmetric, count = duals is None, vectors.shape[1]
+    vectors = vectors if duals is None else np.hstack([vectors, duals])
+    left = np.arange(count) + (0 if symmetric else count)
     finer = Space(space.mesh, space.order + 1, space.formulation, space.stretch)
     known = finer.levels <= space.order
-    errors = np.zeros((len(space.mesh.triangles), vectors.shape[1]), complex)
+    errors = np.zeros((len(space.mesh.triangles), count), complex)
 
     def condensed(
         chunk: tuple[np.ndarray, Part],
@@ -45,20 +50,28 @@ def cell_errors(
         load = loads(finer, cells) if loads else None
         residual = np.zeros_like(local) if load is None else load
         for term in terms:
-            residual[:, term.span] -= factors[term.function] * term.times(local)
+            residual[:, term.span, :count] -= factors[term.function] * term.times(
+                local[..., :count]
+            )
+            if not symmetric:
+                transposed = term.transposed.times(local[..., count:])
+                residual[:, term.span, count:] -= factors[term.function] * transposed
         inner = np.flatnonzero(finer.is_interior[:width])
         new = np.flatnonzero(~(finer.is_interior | known)[:width])
         (blocks, functions), n = _restricted(terms, np.concatenate([inner, new])), len(inner)
         remaining, matrices = residual[:, new], []
         for group in groups:
             matrix = np.tensordot(factors[functions, group[0]], blocks, axes=1)
-            inside = residual[:, inner[:, None], group]
+            inside, dual = (residual[:, inner[:, None], own] for own in (group, left[group]))
             right = np.concatenate([matrix[:, :n, n:], inside], axis=2)
             solved = np.linalg.solve(matrix[:, :n, :n], right)
-            errors[cells[:, None], group] = np.sum(inside * solved[..., len(new) :], axis=1)
+            errors[cells[:, None], group] = np.sum(dual * solved[..., len(new) :], axis=1)
             coupled = matrix[:, n:, :n] @ solved
             remaining[..., group] -= coupled[..., len(new) :]
-            matrices.append(stored_entries(matrix[:, n:, n:] - coupled[..., : len(new)]))
+            if not symmetric:
+                remaining[..., left[group]] -= solved[..., : len(new)].swapaxes(1, 2) @ dual
+            reduced = matrix[:, n:, n:] - coupled[..., : len(new)]
+            matrices.append(stored_entries(reduced, None, symmetric))
         return finer.cell_dofs[cells][:, new], remaining.reshape(-1, vectors.shape[1]), matrices
 
     chunks = chunks_of(finer, parts)
@@ -71,12 +84,14 @@ def cell_errors(
     flat = np.concatenate([dofs.ravel() for dofs in edge_dofs])
     unique, numbers = np.unique(np.append(flat, finer.size), return_inverse=True)
     free, numbers = len(unique) - 1, numbers[:-1]
-    pattern = CellPattern([np.searchsorted(unique, dofs) for dofs in edge_dofs], free)
+    pattern = CellPattern([np.searchsorted(unique, dofs) for dofs in edge_dofs], free, symmetric)
     jumps = np.zeros((free + 1, vectors.shape[1]), complex)
     np.add.at(jumps, numbers, np.concatenate(edge_loads))
-    on_edges = np.zeros_like(jumps)
+    on_edges = np.zeros((free + 1, count), complex)
     for group, matrices in zip(groups, edge_matrices, strict=True):
-        on_edges[:-1, group] = jumps[:-1, group] * pattern.factorize(matrices)(jumps[:-1, group])
+        on_edges[:-1, group] = jumps[:-1, left[group]] * pattern.factorize(matrices)(
+            jumps[:-1, group]
+        )
     on_edges /= np.maximum(np.bincount(numbers, minlength=free + 1), 1)[:, None]
     np.add.at(errors, np.concatenate(edge_cells), on_edges[numbers])
     return errors.T

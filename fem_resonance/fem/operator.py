@@ -1,9 +1,10 @@
 """T(ω) kept as cell matrices, and solved by static condensation."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from copy import copy
+from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import scipy.sparse as sp
@@ -23,6 +24,9 @@ from fem_resonance.riesz.operators import Operator, ScalarFunction
 from fem_resonance.riesz.solvers import Solve
 from fem_resonance.riesz.subspace import column_norms
 
+T = TypeVar("T")
+R = TypeVar("R")
+_WORTH_THREADS = 6000  # unknowns
 _Products = Iterable[tuple[CellMatrices, np.ndarray]]
 # For a batch: the inverse of its interiors, and their response to the skeleton in T and in Tᵀ.
 _Eliminated = tuple[np.ndarray, np.ndarray, np.ndarray]
@@ -40,17 +44,31 @@ class _Scatter:
         return (self._sum @ local.reshape(-1, local.shape[2]).view(float)).view(complex)
 
 
+@dataclass(frozen=True)
+class Dense:
+    """Terms that couple all of some unknowns on the skeleton, as one cell would."""
+
+    dofs: np.ndarray
+    terms: list[CellMatrices]
+
+
 class _Batch:
-    def __init__(self, space: Space, cells: np.ndarray, part: Part) -> None:
-        self.terms = cell_matrices(space, cells, part.terms)
-        self.width = space.width(cells)
-        self.dofs = space.cell_dofs[cells, : self.width]
-        self.inner = np.flatnonzero(space.is_interior[: self.width])
-        self.outer = np.flatnonzero(~space.is_interior[: self.width])
+    def __init__(
+        self, terms: list[CellMatrices], dofs: np.ndarray, is_interior: np.ndarray, skeleton: int
+    ) -> None:
+        self.terms, self.dofs, self.width = terms, dofs, dofs.shape[1]
+        self.inner, self.outer = np.flatnonzero(is_interior), np.flatnonzero(~is_interior)
         self.inner_dofs = self.dofs[:, self.inner]
-        self.outer_dofs = np.minimum(self.dofs[:, self.outer], space.skeleton_size)
+        self.outer_dofs = np.minimum(self.dofs[:, self.outer], skeleton)
         self.to_skeleton = _Scatter(self.outer_dofs)
         self.scatter = _Scatter(self.dofs)
+
+    @classmethod
+    def of(cls, space: Space, cells: np.ndarray, part: Part) -> "_Batch":
+        width, terms = space.width(cells), cell_matrices(space, cells, part.terms)
+        return cls(
+            terms, space.cell_dofs[cells, :width], space.is_interior[:width], space.skeleton_size
+        )
 
     def with_terms(self, terms: list[CellMatrices]) -> "_Batch":
         other = copy(self)
@@ -85,10 +103,20 @@ class CellOperator(Operator):
     _borrowed = False  # whether the solver's analysis serves other operators too
 
     def __init__(
-        self, space: Space, parts: Sequence[Part], functions: Sequence[ScalarFunction]
+        self,
+        space: Space,
+        parts: Sequence[Part],
+        functions: Sequence[ScalarFunction],
+        dense: Sequence[Dense] = (),
     ) -> None:
         self.functions, self.size, self._skeleton = functions, space.size, space.skeleton_size
-        self._batches = list(mapped(lambda chunk: _Batch(space, *chunk), chunks_of(space, parts)))
+        self._batches = list(
+            mapped(lambda chunk: _Batch.of(space, *chunk), chunks_of(space, parts))
+        )
+        self._batches += [
+            _Batch(one.terms, one.dofs[None], np.zeros(len(one.dofs), bool), self._skeleton)
+            for one in dense
+        ]
         self.symmetric = all(term.test is None for part in parts for term in part.terms)
         outer = [batch.outer_dofs for batch in self._batches]
         self._pattern = CellPattern(outer, self._skeleton, self.symmetric)
@@ -98,9 +126,21 @@ class CellOperator(Operator):
         z = np.asarray(z, complex)
         return np.array([function(z) for function in self.functions], complex)
 
+    def _each(self, function: Callable[[T], R], batches: Sequence[T]) -> Iterator[R]:
+        return (mapped if self.size > _WORTH_THREADS else map)(function, batches)
+
     def release(self) -> None:
         if not self._borrowed:
             self._pattern.release()
+
+    @cached_property
+    def transposed(self) -> Operator:
+        """Only to be applied; T's own factors solve with it."""
+        if self.symmetric:
+            return self
+        other = copy(self)
+        other._batches = [b.with_terms([t.transposed for t in b.terms]) for b in self._batches]
+        return other
 
     def free(self) -> None:
         """Leaves only the scalar functions."""
@@ -146,14 +186,23 @@ class CellOperator(Operator):
     def _summed(self, products: Callable[[_Batch], _Products], columns: int) -> np.ndarray:
         total = np.zeros((self.size + 1, columns), complex)
         batches = self._batches if columns else []
-        sums = mapped(lambda batch: batch.summed(products(batch), columns), batches)
+        sums = self._each(lambda batch: batch.summed(products(batch), columns), batches)
         for batch, rows in zip(batches, sums, strict=True):
             total[batch.scatter.rows] += rows
         return total[:-1]
 
     def apply_terms(self, vectors: np.ndarray) -> np.ndarray:
-        terms = np.arange(len(self.functions))
-        return np.array([self.apply_each(terms[[j]], vectors[:, None]) for j in terms])
+        padded = self._padded(vectors)
+        total = np.zeros((len(self.functions), *padded.shape), complex)
+
+        def products(batch: _Batch) -> list[np.ndarray]:
+            local = padded.take(batch.dofs, axis=0)
+            return [batch.summed([(t, t.times(local))], padded.shape[1]) for t in batch.terms]
+
+        for batch, parts in zip(self._batches, self._each(products, self._batches), strict=True):
+            for term, rows in zip(batch.terms, parts, strict=True):
+                total[term.function, batch.scatter.rows] += rows
+        return total[:, :-1]
 
     def apply(self, factors: np.ndarray, vectors: np.ndarray) -> np.ndarray:
         padded = self._padded(vectors)
@@ -198,7 +247,9 @@ class CellOperator(Operator):
 
     def factorize(self, z: complex) -> Solve:
         factors = self.coefficients(z)
-        condensed = mapped(lambda batch: batch.condensed(factors, self.symmetric), self._batches)
+        condensed = self._each(
+            lambda batch: batch.condensed(factors, self.symmetric), self._batches
+        )
         eliminated, entries = zip(*condensed, strict=True)
         return partial(self._solve, eliminated, self._pattern.factorize(entries))
 
@@ -225,10 +276,10 @@ class CellOperator(Operator):
             batch, (_, response, _) = pair
             result[batch.inner_dofs] -= response @ skeleton.take(batch.outer_dofs, axis=0)
 
-        for batch, rows in zip(self._batches, mapped(forward, pairs), strict=True):
+        for batch, rows in zip(self._batches, self._each(forward, pairs), strict=True):
             skeleton[batch.to_skeleton.rows] += rows
         skeleton[:-1] = solve_skeleton(result[: self._skeleton] - skeleton[:-1], transposed)
         skeleton[-1] = 0
         result[: self._skeleton] = skeleton[:-1]
-        list(mapped(backward, pairs))
+        list(self._each(backward, pairs))
         return result.reshape(rhs.shape)

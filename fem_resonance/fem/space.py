@@ -84,7 +84,8 @@ class Space:
     """Unknowns on vertices and edges come first, those inside cells last.
 
     A cell lists the unknowns of its fields one field after another. A fixed or absent unknown has
-    the number `size`. Only the last field may be absent from some cells.
+    the number `size`. Only the last field may be absent from some cells. On a periodic
+    mesh the fields are periodic.
     """
 
     def __init__(
@@ -102,12 +103,18 @@ class Space:
         tables, free, start = [], [], 0
         for field, element in zip(self.fields, self.elements, strict=True):
             dofs = Dofs(mesh.topology, element)
-            active = np.zeros(dofs.N, bool)
-            active[dofs.element_dofs[:, field.cells]] = True
-            active[dofs.nodal_dofs[:, mesh.edges[field.fixed_edges]]] = False
+            active, same = np.zeros(dofs.N, bool), np.arange(dofs.N)
+            if mesh.lattice:
+                same[dofs.nodal_dofs] = dofs.nodal_dofs[:, mesh.masters]
+            if mesh.lattice and element.facet_dofs:
+                same[dofs.facet_dofs] = np.minimum(
+                    dofs.facet_dofs, dofs.facet_dofs[:, mesh.partners]
+                )
+            active[same[dofs.element_dofs[:, field.cells]]] = True
+            active[same[dofs.nodal_dofs[:, mesh.edges[field.fixed_edges]]]] = False
             if element.facet_dofs:
                 active[dofs.facet_dofs[:, field.fixed_edges]] = False
-            tables.append(dofs.element_dofs.T + start)
+            tables.append(same[dofs.element_dofs.T] + start)
             free.append(active)
             start += dofs.N
         table, active = np.hstack(tables), np.concatenate(free)

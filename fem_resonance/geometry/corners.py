@@ -39,7 +39,7 @@ def find_corners(mesh: CurvedMesh, axisymmetric: bool) -> list[Corner]:
     angles = np.abs(np.angle(ratios)).T
     boundary = mesh.edge_cells[:, 1] < 0
     on_boundary = np.zeros(len(mesh.points), bool)
-    on_boundary[mesh.edges[boundary]] = True
+    on_boundary[mesh.masters[mesh.edges[boundary & ~mesh.repeats]]] = True
     corners = []
     wanted = np.unique(mesh.edges[boundary | mesh.interfaces])
     cells, local = np.nonzero(np.isin(mesh.triangles, wanted[mesh.depth[wanted] == 0]))
@@ -50,6 +50,7 @@ def find_corners(mesh: CurvedMesh, axisymmetric: bool) -> list[Corner]:
     bearings = np.angle(
         (inside - mesh.points[vertices]) / (mesh.mirrors[0].normal if mesh.mirrors else 1)
     )
+    vertices = mesh.masters[vertices]
     for k in np.lexsort((bearings, vertices)):
         sectors, region = around.setdefault(int(vertices[k]), []), int(mesh.regions[cells[k]])
         before = sectors.pop()[1] if sectors and sectors[-1][0] == region else 0.0
@@ -61,6 +62,7 @@ def find_corners(mesh: CurvedMesh, axisymmetric: bool) -> list[Corner]:
         # Right angles at a wall or the axis mirror into a smooth interface.
         smooth = [[np.pi], [np.pi / 2], [np.pi / 2] * 2] if on_boundary[vertex] else [[np.pi] * 2]
         found = [angle for _, angle in sectors]
+        smooth.append([2 * np.pi])  # on a side of a periodic cell
         if not any(len(s) == len(found) and np.allclose(s, found, 0, _FLAT) for s in smooth):
             halved = on_axis or bool(mesh.on_mirrors[:, vertex].any())
             on_wall = bool(on_boundary[vertex]) and not halved

@@ -4,13 +4,25 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from skfem import MeshTri
 
-from fem_resonance.base.polynomials import EDGES, edge_functions, h1_table, lobatto, quadrature
+from fem_resonance.base.graphs import components
+from fem_resonance.base.polynomials import (
+    CORNERS,
+    EDGES,
+    edge_functions,
+    h1_table,
+    interpolation,
+    lobatto,
+    quadrature,
+)
 from fem_resonance.geometry.mirror import Mirror, Symmetry
+from fem_resonance.geometry.nearby import first_within
+
+_SAME_POINT = 1e-9
 
 
 def cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -28,6 +40,7 @@ class CurvedMesh:
     depth      (vertices,) the way into the PML from its inner boundary, 0 elsewhere
     twins      (vertices,) the mirror image across an interface that refinement respects, or −1
     mirrors    each of which halves what the mesh covers of a symmetric domain
+    lattice    the one or two vectors by which it repeats; its sides then match
     solid      the cells that were taken out behind walls which have an impedance
     """
 
@@ -40,6 +53,7 @@ class CurvedMesh:
     depth: np.ndarray
     twins: np.ndarray
     mirrors: tuple[Mirror, ...] = ()
+    lattice: tuple[complex, ...] = ()
     solid: CurvedMesh | None = None
 
     @classmethod
@@ -95,7 +109,58 @@ class CurvedMesh:
         """Whether each edge is a conductor's surface, other than in or behind the PML."""
         on_axis = axisymmetric & np.all(self.points.real[self.edges] <= 0, axis=1)
         first, second = self.edge_cells.T
-        return (second < 0) & ~self.seams.any(axis=0) & ~on_axis & ~self.in_pml[first]
+        goes_on = self.seams.any(axis=0) | self.repeats | on_axis
+        return (second < 0) & ~goes_on & ~self.in_pml[first]
+
+    @cached_property
+    def masters(self) -> np.ndarray:
+        """For each vertex the first of those that the lattice makes one."""
+        if not self.lattice:
+            return np.arange(len(self.points))
+        rim = np.unique(self.edges[self.edge_cells[:, 1] < 0])
+        links = [np.column_stack([rim, self._images(rim, step)]) for step in self.lattice]
+        pairs = np.vstack(links)
+        labels = components(len(self.points), pairs[pairs[:, 1] >= 0])
+        return np.unique(labels, return_index=True)[1][labels]
+
+    def _images(self, rim: np.ndarray, step: complex) -> np.ndarray:
+        first = first_within(np.append(self.points[rim], self.points[rim] + step), _SAME_POINT)
+        return np.append(rim, np.full(len(rim), -1))[first[len(rim) :]]
+
+    @cached_property
+    def partners(self) -> np.ndarray:
+        """For each edge the same one on the opposite side of the cell, or the edge itself."""
+        partners = np.arange(len(self.edges))
+        rim = np.flatnonzero(self.edge_cells[:, 1] < 0)
+        vertices, ends = np.unique(self.edges[rim], return_inverse=True)
+        for step in self.lattice:
+            images = self._images(vertices, step)[ends.reshape(-1, 2)]
+            whole = images.min(axis=1) >= 0
+            found = find_pairs(self.edges[rim], images[whole])
+            own, other = rim[whole][found >= 0], rim[found[found >= 0]]
+            partners[own], partners[other] = other, own
+        return partners
+
+    @property
+    def repeats(self) -> np.ndarray:
+        """Whether each edge has a partner."""
+        return self.partners != np.arange(len(self.edges))
+
+    def renumbered(self, order: np.ndarray) -> CurvedMesh:
+        """With the vertices in that order."""
+        numbers = np.append(np.argsort(order), -1)
+        turns, bends = np.argsort(numbers[self.triangles], axis=1), self.bends.copy()
+        for turn in np.unique(turns, axis=0):
+            own = np.all(turns == turn, axis=1)
+            bends[own] = bends[own] @ restriction(self.order, tuple(CORNERS[turn].flat))
+        return replace(
+            self,
+            points=self.points[order],
+            triangles=np.sort(numbers[self.triangles], axis=1),
+            bends=bends * (np.abs(bends) > 1e-15),
+            depth=self.depth[order],
+            twins=numbers[self.twins[order]],
+        )
 
     @cached_property
     def behind(self) -> np.ndarray:
@@ -253,3 +318,12 @@ def find_pairs(table: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     order = np.argsort(keys)
     rows = order[np.minimum(np.searchsorted(keys, sought, sorter=order), len(keys) - 1)]
     return np.where(keys[rows] == sought, rows, -1)
+
+
+@lru_cache(maxsize=4096)
+def restriction(order: int, corners: tuple[float, ...]) -> np.ndarray:
+    """Takes a cell's bends to those of the child with the given reference corners."""
+    a, b, c = np.reshape(corners, (3, 2))
+    nodes, to_coefficients = interpolation(order)
+    values = h1_table(order, a + nodes @ np.array([b - a, c - a]))[0]
+    return (to_coefficients[3:] @ values[:, 3:]).T

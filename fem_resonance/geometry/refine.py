@@ -1,24 +1,14 @@
 """Conforming refinement of curved meshes: bisection, and grading towards points."""
 
 from dataclasses import replace
-from functools import lru_cache
 
 import numpy as np
 
-from fem_resonance.base.polynomials import CORNERS, EDGES, h1_table, interpolation
-from fem_resonance.geometry.mesh import CurvedMesh
+from fem_resonance.base.polynomials import CORNERS, EDGES, h1_table
+from fem_resonance.geometry.mesh import CurvedMesh, restriction
 
 GRADING = 0.2
 _OPPOSITE = (2, 0, 1)  # the vertex across from each local edge
-
-
-@lru_cache(maxsize=4096)
-def _restriction(order: int, corners: tuple[float, ...]) -> np.ndarray:
-    """Takes a cell's bends to those of the child with the given reference corners."""
-    a, b, c = np.reshape(corners, (3, 2))
-    nodes, to_coefficients = interpolation(order)
-    values = h1_table(order, a + nodes @ np.array([b - a, c - a]))[0]
-    return (to_coefficients[3:] @ values[:, 3:]).T
 
 
 def _children(cut: list[int], where: np.ndarray) -> list[tuple[int, int, int]]:
@@ -73,7 +63,7 @@ def split_edges(mesh: CurvedMesh, fractions: np.ndarray) -> CurvedMesh:
             parents.append(cell)
             bend = mesh.bends[cell]
             if bent[cell]:
-                bend = bend @ _restriction(mesh.order, tuple(reference[ordered].flat))
+                bend = bend @ restriction(mesh.order, tuple(reference[ordered].flat))
             bends.append(bend)
     return replace(
         mesh,
@@ -97,7 +87,7 @@ def bisect(mesh: CurvedMesh, cells: np.ndarray) -> CurvedMesh:
     while True:
         before = marked.sum()
         marked[longest[plump & marked[mesh.cell_edges].any(axis=1)]] = True
-        marked |= marked[mesh.twin_edges]
+        marked |= marked[mesh.twin_edges] | marked[mesh.partners]
         if marked.sum() == before:
             break
     return split_edges(mesh, 0.5 * marked)
@@ -108,6 +98,7 @@ def grade(mesh: CurvedMesh, vertices: np.ndarray, levels: np.ndarray) -> CurvedM
     for level in range(int(levels.max(initial=0))):
         active = np.zeros(len(mesh.points), bool)
         active[vertices[levels > level]] = True
+        active = active[mesh.masters]
         shared = active[mesh.edges].all(axis=1)
         mesh = split_edges(mesh, 0.5 * shared)
         low, high = np.pad(active, (0, int(shared.sum())))[mesh.edges].T

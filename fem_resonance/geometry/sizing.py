@@ -1,13 +1,14 @@
 """Divides borders into mesh edges, from wavelength, curvature and nearby features."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import product
 
 import numpy as np
 
 from fem_resonance.base.polynomials import lobatto
-from fem_resonance.geometry.arrangement import Border
+from fem_resonance.geometry.arrangement import SNAP, Border
 from fem_resonance.geometry.curves import Curve, nearest_on_segments
 from fem_resonance.geometry.nearby import bounds_of, meeting
 
@@ -26,6 +27,7 @@ class Sizes:
     """The largest edge in each region, the largest turn of an edge, and the outline's accuracy.
 
     Towards x = 0 from `dark`, cells may grow. In x they may be longer by the factor `stretch`.
+    Borders that a vector of the `lattice` takes to each other are divided alike.
     """
 
     by_region: Mapping[str, float]
@@ -34,6 +36,7 @@ class Sizes:
     deviation: float
     dark: float = -np.inf
     stretch: float = 1.0
+    lattice: tuple[complex, ...] = ()
 
     def squeezed(self, z: np.ndarray) -> np.ndarray:
         """To where cells are even."""
@@ -83,11 +86,32 @@ def divide(
         raise TooManyEdges
     divisions = []
     for border, t, z, h in zip(borders, samples, points, local, strict=True):
-        count = np.cumsum([0, *(np.abs(np.diff(z)) * 2 / (h[1:] + h[:-1]))])
-        edges = max(1, int(np.ceil(count[-1] - 0.1)))
-        even = np.interp(np.linspace(0, count[-1], edges + 1), count, t)
+        even = _evenly(t, np.abs(np.diff(z)) * 2 / (h[1:] + h[:-1]))
         divisions.append(even if border.curve.straight else _faithful(border.curve, even, sizes))
+    for first, second, reverse in _opposite(borders, sizes.lattice):
+        both = divisions[first], 1 - divisions[second][::-1] if reverse else divisions[second]
+        t = np.union1d(*both)
+        counts = [np.diff(np.interp(t, one, np.arange(len(one)))) for one in both]
+        divisions[first] = even = _evenly(t, np.maximum(*counts))
+        divisions[second] = 1 - even[::-1] if reverse else even
     return divisions
+
+
+def _evenly(t: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """`counts` are the edges that are wanted between these parameters."""
+    count = np.cumsum([0, *counts])
+    return np.interp(np.linspace(0, count[-1], max(1, int(np.ceil(count[-1] - 0.1))) + 1), count, t)
+
+
+def _opposite(
+    borders: Sequence[Border], lattice: Sequence[complex]
+) -> Iterator[tuple[int, int, bool]]:
+    """Pairs of outer borders, and whether they run against each other."""
+    outer = [k for k, border in enumerate(borders) if None in (border.left, border.right)]
+    ends = np.array([borders[k].curve.polyline[[0, -1]] for k in outer])
+    for step, reverse in product(lattice, (False, True)):
+        apart = np.abs(ends[:, None] + step - ends[:, :: -1 if reverse else 1]).max(axis=2)
+        yield from ((outer[i], outer[j], reverse) for i, j in np.argwhere(apart < 10 * SNAP))
 
 
 def _wanted(

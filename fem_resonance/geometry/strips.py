@@ -30,10 +30,12 @@ def with_strips(
         )
         pushed = np.isin(mesh.regions, pair[: 1 + mirrored])
         room = np.full(len(mesh.points), np.inf)
-        np.minimum.at(room, mesh.triangles[pushed], heights[pushed, None])
+        np.minimum.at(room, mesh.masters[mesh.triangles[pushed]], heights[pushed, None])
+        room = room[mesh.masters]
         doubled = np.zeros(len(mesh.points), bool)
         doubled[mesh.edges[edges]] = True
-        doubled &= ~np.isin(mesh.points, pins)
+        doubled &= ~np.isin(mesh.points[mesh.masters], pins)
+        doubled &= _on_all_sides(mesh, doubled)
         if not doubled.any() or room[doubled].max() < 1.3 * thickness and (level or not mirrored):
             break
         shift = np.where(doubled, room, 0) * _normals(mesh, edges, pair[0])
@@ -49,6 +51,12 @@ def with_strips(
     return mesh
 
 
+def _on_all_sides(mesh: CurvedMesh, chosen: np.ndarray) -> np.ndarray:
+    """Vertices whose periodic images are all chosen. A corner of the cell must stay where it is."""
+    count = np.bincount(mesh.masters)[mesh.masters]
+    return (np.bincount(mesh.masters, chosen)[mesh.masters] == count) & (count <= 2)
+
+
 def _normals(mesh: CurvedMesh, edges: np.ndarray, region: int) -> np.ndarray:
     """Unit normals at the vertices, into the region; along the boundary where they meet it."""
     z = mesh.edge_points(edges, np.array([0, 1e-4, 1 - 1e-4, 1]))
@@ -62,8 +70,9 @@ def _normals(mesh: CurvedMesh, edges: np.ndarray, region: int) -> np.ndarray:
     )
     tangents = z[:, 1::2] - z[:, ::2]
     normals = np.zeros(len(mesh.points), complex)
-    np.add.at(normals, mesh.edges[edges], 1j * side[:, None] * tangents / np.abs(tangents))
-    rim = mesh.edges[mesh.edge_cells[:, 1] < 0]
+    ends = mesh.masters[mesh.edges[edges]]
+    np.add.at(normals, ends, 1j * side[:, None] * tangents / np.abs(tangents))
+    normals, rim = normals[mesh.masters], mesh.edges[mesh.edge_cells[:, 1] < 0]
     along = np.diff(mesh.points[rim]) / np.abs(np.diff(mesh.points[rim]))
     normals[rim] = along * (normals[rim] / along).real
     return normals / np.where(normals == 0, 1, np.abs(normals))

@@ -52,11 +52,13 @@ class Channel(ABC):
     is_linear = False  # whether the quantity is linear in the field, so that modes have shares
     may_be_degenerate = False
     solves_cheaply = False  # whether the spectrum needs no reduced model
+    has_long_states = False  # whether its functions make a Krylov step cost about a factorisation
     least_error = 1e-14  # relative; what rounding in geometry and assembly adds, unseen otherwise
 
     branch_points: np.ndarray = np.zeros(0, complex)
     angle = 0.0  # a driven field of the order m varies as cos(mφ − angle)
     negligible = 0.0  # a value of `quantity` that is lost among the other channels'
+    size_of_readings: float | None = None  # what their errors are held against, if not `quantity`
     bias = 0.0  # a relative error of `quantity` that no estimate sees
 
     def free(self) -> None:  # noqa: B027
@@ -82,6 +84,14 @@ class Channel(ABC):
     def spectrum(self, points: np.ndarray, basis: Basis, coordinates: np.ndarray) -> np.ndarray:
         """This channel's part of `quantity`, for the solutions basis.lift(coordinates)."""
         raise NotImplementedError
+
+    def readings(self, points: np.ndarray, basis: Basis, coordinates: np.ndarray) -> np.ndarray:
+        """The rows of numbers that a spectrum's error is about."""
+        return self.spectrum(points, basis, coordinates)[None]
+
+    def may_be_bound(self, values: np.ndarray) -> np.ndarray:
+        """Which poles are to be listed even if the source leaves them dark."""
+        return np.zeros(len(values), bool)
 
     def observed(self, points: np.ndarray, basis: Basis, coordinates: np.ndarray) -> np.ndarray:
         assert self.detector is not None
@@ -192,6 +202,10 @@ class Problem(ABC):
             *self.unreliable,
             *((one.box.low.real, one.box.high.real, one.description) for one in spoilt),
         ]
+
+    def binding(self, value: complex, q: float) -> str | None:
+        """What kind of bound state a mode is, if its Q is known only to be over `q`."""
+        return None
 
     def mode_volume(self, value: complex, residue: complex) -> complex | None:
         return None

@@ -63,6 +63,7 @@ class Domain:
 
     `quadratic` says that the operator is nearly linear in that square, as wave equations are.
     `holes` are left out. No window reaches across a seam, a real part at which T jumps.
+    `beside` adds points on the holes' rims, where these pass close to a branch point.
     """
 
     contour: Contour
@@ -70,6 +71,7 @@ class Domain:
     quadratic: bool = False
     holes: tuple[Contour, ...] = ()
     seams: tuple[float, ...] = ()
+    beside: tuple[complex, ...] = ()
 
     def to_argument(self, z: np.ndarray) -> np.ndarray:
         return np.sqrt(z) if self.squared else z
@@ -96,7 +98,7 @@ class Domain:
 
     @cached_property
     def _rims(self) -> np.ndarray:
-        points = [np.zeros(0, complex)]
+        points = [np.array(self.beside, complex)]
         for hole in self.holes:
             corners = hole.outline(1)
             steps = np.r_[

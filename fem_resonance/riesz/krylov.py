@@ -43,7 +43,8 @@ class Ritz:
 class KrylovSequence:
     """Extends a subspace by a block at a time, and knows its residual at the `points`.
 
-    `solve` is for T(anchor). If `quadratic`, T is nearly linear in z², and Re z > 0.
+    `solve` is for T(anchor). If `quadratic`, T is nearly linear in z², and Re z > 0. The functions
+    are fitted to rounding, or to a larger `misfit`.
     """
 
     def __init__(
@@ -55,7 +56,9 @@ class KrylovSequence:
         anchor: complex,
         quadratic: bool,
         solve: Solve,
+        misfit: float = 0.0,
     ) -> None:
+        self._misfit = misfit
         self.subspace, self._sources = Subspace(operator, weights), sources
         self._power, self._anchor = 2 if quadratic else 1, anchor
         self._unit = np.abs(points**self._power - anchor**self._power).max()
@@ -87,7 +90,9 @@ class KrylovSequence:
         size, values = np.concatenate(sizes)[:, None] + 1e-300, np.vstack([terms, *loads])
         if not np.isfinite(values).all():
             raise np.linalg.LinAlgError("a function is not finite on the contour")
-        self._form = realize(self._variable(z[:-1]), (values[:, :-1] - values[:, -1:]) / size)
+        self._form = realize(
+            self._variable(z[:-1]), (values[:, :-1] - values[:, -1:]) / size, self._misfit
+        )
         outputs = self._form.c * size * (values != values[:, -1:]).any(axis=1)[:, None]
         self._outputs = np.split(outputs, np.cumsum([len(s) for s in sizes])[:-1])
         return [c[:, -1] for c in loads]

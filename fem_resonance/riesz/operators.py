@@ -60,7 +60,9 @@ class Operator(ABC):
         """fⱼ′(z), with shape (terms, *z.shape). `scale` is the size of the region of interest."""
         z = np.asarray(z, complex)
         size = np.where(z == 0, 1, np.abs(z)) if scale is None else scale + 1e-2 * np.abs(z)
-        return derivative(self.coefficients, z, 1e-5 * size)
+        turns = np.reshape([1, 1j, -1, -1j], (4, *[1] * z.ndim))
+        around = self.coefficients(z + 1e-5 * size * turns)
+        return np.sum(around / turns, axis=1) / (4e-5 * size)
 
     def __call__(self, z: complex) -> Any:
         """The matrix T(z)."""

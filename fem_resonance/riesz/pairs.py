@@ -10,7 +10,7 @@ from fem_resonance.riesz.groups import clusters
 from fem_resonance.riesz.krylov import Ritz
 from fem_resonance.riesz.operators import Operator
 from fem_resonance.riesz.solvers import Solve
-from fem_resonance.riesz.subspace import Subspace
+from fem_resonance.riesz.subspace import Span, Subspace
 
 _SAME_VALUE = 1e-8  # of the window's size: rounding mixes the vectors of closer values
 _WIDEST_CLUSTER = 2e-3  # of the window's size: over this, T is linear to its square
@@ -52,7 +52,7 @@ def joined(parts: Sequence[Eigenpairs], index: np.ndarray | slice = slice(None))
 
 
 def eigenpairs(
-    subspace: Subspace, right: Ritz, left: tuple[Subspace, Ritz] | None, scale: float
+    subspace: Subspace, right: Ritz, left: tuple[Subspace | Span, Ritz] | None, scale: float
 ) -> Eigenpairs:
     """A two-sided projection on each cluster of Ritz vectors squares the error of its values.
 

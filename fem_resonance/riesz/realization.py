@@ -26,18 +26,21 @@ class Realization:
         return self.resolvent(t) @ self.b
 
 
-def realize(t: np.ndarray, changes: np.ndarray) -> Realization:
+def realize(t: np.ndarray, changes: np.ndarray, misfit: float = 0.0) -> Realization:
     """From f(t) − f(0), with shape (functions, points), at points that are not 0."""
+    misfit = max(misfit, _CLOSE_ENOUGH)
     _, sizes, directions = np.linalg.svd(changes, full_matrices=False)
-    needed = max(1, int(np.sum(sizes > 0.1 * _CLOSE_ENOUGH)))
-    support, weights, error = _barycentric(t, sizes[:needed, None] * directions[:needed])
+    needed = max(1, int(np.sum(sizes > 0.1 * misfit)))
+    support, weights, error = _barycentric(t, sizes[:needed, None] * directions[:needed], misfit)
     # With φᵢ the barycentric basis, the states φᵢ / t obey a linear equation in t.
     b = -weights[1:] / (weights[0] * t[support])
     plain = Realization(np.diag(1 / t[support]) - b[:, None], b, changes[:, support], error)
     return _balanced(plain, t)
 
 
-def _barycentric(t: np.ndarray, values: np.ndarray) -> tuple[list[int], np.ndarray, float]:
+def _barycentric(
+    t: np.ndarray, values: np.ndarray, misfit: float
+) -> tuple[list[int], np.ndarray, float]:
     """The AAA algorithm for several functions at once. The first weight is that of t = 0."""
     support: list[int] = []
     misses, best = np.abs(values).max(axis=0) + 1e-300, ([0], np.array([1, -1 + 0j]), np.inf)
@@ -56,7 +59,7 @@ def _barycentric(t: np.ndarray, values: np.ndarray) -> tuple[list[int], np.ndarr
         if misses.max() < best[2] and abs(weights[0]) > 1e-13 * np.abs(weights).max():
             best = support.copy(), weights, float(misses.max())
         stalled = best[2] < 1e-10 and len(support) - len(best[0]) >= _USELESS_STATES
-        if best[2] < _CLOSE_ENOUGH or stalled:
+        if best[2] < misfit or stalled:
             break
     return best
 

@@ -1,4 +1,4 @@
-"""A growing basis of full vectors, and the Galerkin model of a symmetric operator on it."""
+"""A growing basis of full vectors, and the Galerkin model of an operator on it."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -139,13 +139,18 @@ class Subspace:
 
     @property
     def terms(self) -> np.ndarray:
-        """QᵀAⱼQ. New vectors are projected in batches, which is several times faster."""
+        """QᵀAⱼQ, or QᴴAⱼQ if T is not symmetric. New vectors go in batches, which is faster."""
         while (start := self._terms.shape[1]) < self.size:
             stop = min(self.size, start + 16)
-            columns = self._vectors[:stop] @ self.operator.apply_terms(self._vectors[start:stop].T)
+            known, new = self._vectors[:stop], self._vectors[start:stop].T
+            if self.operator.symmetric:
+                columns = rows = known @ self.operator.apply_terms(new)
+            else:
+                columns = known.conj() @ self.operator.apply_terms(new)
+                rows = known @ self.operator.transposed.apply_terms(new.conj())
             terms = np.empty((len(columns), stop, stop), complex)
             terms[:, :start, :start] = self._terms
-            terms[:, start:] = columns.transpose(0, 2, 1)
+            terms[:, start:] = rows.transpose(0, 2, 1)
             terms[:, :, start:] = columns
             self._terms = terms
         return self._terms
@@ -153,9 +158,11 @@ class Subspace:
     def solutions(self, source: SplitVector, points: np.ndarray, size: int = 0) -> np.ndarray:
         """Coordinates (size, points) of T(z)⁻¹y(z) in the model on the first `size` vectors."""
         size = size or self.size
-        loads = (self.project(source.vectors)[:size] @ source.coefficients(points + 0j)).T[
-            ..., None
-        ]
+        if self.operator.symmetric:
+            projected = self.project(source.vectors)[:size]
+        else:
+            projected = (self._vectors[:size] @ source.vectors.conj()).conj()
+        loads = (projected @ source.coefficients(points + 0j)).T[..., None]
         factors, terms = self.operator.coefficients(points).T, self.terms[:, :size, :size].copy()
         step = max(1, _BATCH_ENTRIES // size**2)
         parts = [

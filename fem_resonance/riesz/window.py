@@ -1,7 +1,7 @@
 """The search in one window: where to put the shifts, when to stop, and when to give up."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -12,7 +12,7 @@ from fem_resonance.riesz.groups import clusters
 from fem_resonance.riesz.krylov import KrylovSequence, Ritz
 from fem_resonance.riesz.operators import Operator, SplitVector, random_block
 from fem_resonance.riesz.pairs import Eigenpairs, checked, eigenpairs, joined
-from fem_resonance.riesz.subspace import Subspace
+from fem_resonance.riesz.subspace import Span, Subspace
 
 TRUSTED = 1e-2  # a pair with a larger residual is an artefact of the projection
 _STEPS_PER_SHIFT = 28  # about what a factorisation costs, in back-substitutions
@@ -28,6 +28,7 @@ _BEST_RESIDUAL = 1e-12
 _CERTAIN = 1e-7  # a pair with this residual in the subspace is no artefact of the projection
 _NOISY, _SHARP = 0.5, 1e-4  # the errors of such a vector, and of its value over the window's size
 _BESIDE_A_HOLE = 0.01  # of the window's size, beyond a few of the pole's own widths
+_FIT_SHARE = 3e-5  # of the accuracy, for roots beside their branch points, where digits are dear
 _OFF_CENTRE = 0.013 + 0.021j  # misses any axis of symmetry, and the real axis
 
 
@@ -37,7 +38,8 @@ class Request:
 
     `probes` random loads excite every mode; `probe_sizes` scales their entries. `needed` gives the
     residual that each pair must reach. The subspace must also solve for the sources at the points
-    `also_at`, and grows until `settled` agrees.
+    `also_at`, and grows until `settled` agrees. If it `inverts`, each left vector costs a
+    factorisation instead of all costing a second sequence.
     """
 
     operator: Operator
@@ -50,6 +52,7 @@ class Request:
     probe_sizes: np.ndarray | float = 1.0
     also_at: np.ndarray = field(default_factory=lambda: np.zeros(0))
     settled: Callable[[Subspace, Window], bool] | None = None
+    inverts: bool = False
 
     def points_in(self, window: Window) -> np.ndarray:
         beyond = self.also_at[
@@ -150,7 +153,7 @@ class WindowSearch:
         )
         self._size, self._looked, self._known_ritz = 0, False, None
         sides = [(operator, [*request.sources, *self._probes(operator, probes)], False)]
-        if not operator.symmetric:
+        if not (operator.symmetric or request.inverts):
             sides.append(
                 (operator.transposed, self._probes(operator.transposed, max(probes, 2)), True)
             )
@@ -164,6 +167,7 @@ class WindowSearch:
                 self._shift,
                 request.domain.quadratic,
                 partial(self._solve, transposed=transposed),
+                _FIT_SHARE * request.accuracy if request.domain.beside else 0.0,
             )
             for side, loads, transposed in sides
         ]
@@ -268,6 +272,12 @@ class WindowSearch:
 
     def _nearby(self, ritz: Ritz, margin: float) -> Ritz:
         near = self._window.contains(ritz.values, margin * self._extent.size)
+        # Beyond a seam the functions' fit has its poles, and T is another one.
+        seams, middle = (
+            np.sort(self._request.domain.seams),
+            (self._extent.low + self._extent.high) / 2,
+        )
+        near &= np.searchsorted(seams, ritz.values.real) == np.searchsorted(seams, middle.real)
         return ritz.subset(near & self._request.domain.contains(ritz.values, margin))
 
     def _largest_set(self) -> int:
@@ -278,12 +288,26 @@ class WindowSearch:
 
     def _pairs(self) -> Eigenpairs:
         ritz, first, *others = self._ritz(), *self._sequences
-        left = None
+        left: tuple[Subspace | Span, Ritz] | None = None
         for sequence in others:
             left = sequence.subspace, self._nearby(sequence.ritz(), 0.05)
-        return eigenpairs(
-            first.subspace, ritz.subset(ritz.residuals < 5 * TRUSTED), left, self._extent.size
-        )
+        ritz = ritz.subset(ritz.residuals < 5 * TRUSTED)
+        if self._request.inverts and not self._request.operator.symmetric and len(ritz.values):
+            left = self._left_by_inversion(ritz)
+        return eigenpairs(first.subspace, ritz, left, self._extent.size)
+
+    def _left_by_inversion(self, ritz: Ritz) -> tuple[Span, Ritz]:
+        operator, size = self._request.operator, self._extent.size
+        duals = self._sequences[0].subspace.lift(ritz.coordinates).conj()
+        slopes = operator.slopes(ritz.values, size)
+        for k, value in enumerate(ritz.values.tolist()):
+            solve = operator.factorize(value + 1e-9 * _OFF_CENTRE * size)
+            for _ in range(2):
+                dual = solve(operator.transposed.apply(slopes[:, [k]], duals[:, [k]]), True)
+                duals[:, [k]] = dual / np.linalg.norm(dual)
+        self._cost.factorizations += len(ritz.values) + 1
+        self._solver = operator.factorize(self._shift)
+        return Span(duals), replace(ritz, coordinates=np.eye(len(ritz.values)))
 
     def _sharpened(self) -> Eigenpairs:
         """Goes on until each pair has the residual that it needs, then checks it in full."""

@@ -19,6 +19,7 @@ _MOVES_WITH_PML = 0.1  # |d ln ω / d ln s|: near 1 for a PML mode, near 0 for a
 _SHARED_RESIDUE = 0.3  # the members of a degenerate set share its residue
 _UNRESOLVED = 1e-2  # a relative error at which a pole may belong to the mesh alone
 _SHOWS = 0.1  # of the background: a peak that can be seen in the spectrum
+_RESOLVED_WIDTH = 0.1  # of Im ω: with a larger error, Q is only a bound
 _WIDEST_SET = 3  # tolerances
 
 
@@ -61,6 +62,16 @@ class PoleSet:
     def imag_error(self) -> float:
         """Often far below `error`: the cells of a lossless body shift only the real part."""
         return float(self.imag_cell_errors.sum() + self.pml_error + self.other_imag_error)
+
+    @property
+    def has_unresolved_width(self) -> bool:
+        return self.imag_error > _RESOLVED_WIDTH * abs(self.value.imag)
+
+    @property
+    def is_bound(self) -> bool:
+        return self.has_unresolved_width and bool(
+            self.channel.may_be_bound(np.array([self.value]))[0]
+        )
 
     @property
     def peak(self) -> float:
@@ -110,7 +121,9 @@ def heights(channel: Channel, pairs: Eigenpairs) -> np.ndarray:
     """The poles' peaks in the observable. Without a source all count the same."""
     if channel.source is None:
         return np.ones(len(pairs.values))
-    return _peaks(pairs.values, _overlaps(channel, pairs).prod(axis=0))
+    peaks = _peaks(pairs.values, _overlaps(channel, pairs).prod(axis=0))
+    # A bound state's residue and width are both noise. No amplitude swings by more than 2.
+    return np.where(channel.may_be_bound(pairs.values), np.minimum(peaks, 2), peaks)
 
 
 def moves_with_pml(channel: Channel, pairs: Eigenpairs) -> tuple[np.ndarray, np.ndarray]:
@@ -139,6 +152,7 @@ def candidates(
     moving, pml_errors = moves_with_pml(channel, pairs)
     peaks = heights(channel, pairs) * ~moving
     strong = may_couple(pairs.values, peaks, peaks.max(initial=strongest), goals) & ~moving
+    strong |= channel.may_be_bound(pairs.values)
     rejected = [Rejected(complex(z), PML_MODE) for z in pairs.values[moving]]
     weak = pairs.values[~moving & ~strong]
     alike = np.abs(weak[:, None] - weak) < 1e-7 * np.abs(weak) * channel.may_be_degenerate
@@ -240,6 +254,10 @@ def listed_modes(
     """The modes in the order of the results, and the sets that couple too weakly."""
     if not goals.driven:
         return sorted(sets, key=lambda pole: pole.value.real), []
+    bound = [pole for pole in sets if pole.is_bound]
+    for pole in bound:
+        pole.residue = 0j
+    sets = [pole for pole in sets if pole not in bound]
     threshold = goals.min_coupling * max((pole.peak for pole in sets), default=0)
     modes = []
     for response in responses:
@@ -248,7 +266,7 @@ def listed_modes(
         floors = min(goals.min_coupling, goals.tolerance) * backgrounds
         modes += [pole for pole, floor in zip(own, floors, strict=True) if pole.peak > floor]
     weak = [Rejected(pole.value, WEAK) for pole in sets if pole not in modes]
-    return sorted(modes, key=lambda pole: -pole.peak), weak
+    return sorted(modes, key=lambda pole: -pole.peak) + bound, weak
 
 
 def _background(response: Response, values: np.ndarray) -> np.ndarray:

@@ -33,6 +33,7 @@ class Mode:
     azimuthal_order: int | None
     residue: complex | None
     mode_volume: complex | None
+    bound: str | None = None
 
 
 @dataclass(frozen=True)

@@ -39,6 +39,7 @@ class _Needs:
         if short.any() and self.channel.source is not None:
             strongest = max(strongest, self._strongest(pairs, peaks))
         wanted = may_couple(pairs.values, peaks, strongest, self.goals)
+        wanted |= self.channel.may_be_bound(pairs.values)
         physical[wanted & short] = ~moves_with_pml(self.channel, pairs.subset(wanted & short))[0]
         self.strongest = strongest
         return np.where(wanted & physical, needed, np.inf)
@@ -68,6 +69,9 @@ class _Settled:
         solutions = [
             subspace.solutions(channel.loads[0], points, n) for n in (0, earlier_size(subspace))
         ]
+        if channel.size_of_readings:
+            now, before = (channel.readings(points, subspace, c) for c in solutions)
+            return bool(np.abs(now - before).max() <= self.tolerance * channel.size_of_readings)
         now, before = (channel.observed(points, subspace, c) for c in solutions)
         change = np.hypot(*(channel.linear(points, turn * (now - before)) for turn in (1, 1j)))
         rounding = 1e-11 * np.abs(channel.linear(points, 1j * now))
@@ -100,6 +104,7 @@ def search_channel(
         channel.probe_sizes(),
         goals.real_points(100) if modelled else points,
         _Settled(channel, points, _MODEL_SHARE * goals.spectrum_tolerance) if modelled else None,
+        channel.has_long_states,
     )
     size = channel.operator.size
     layers = [] if windows else effort.first_windows(whole_windows(request), size * siblings)

@@ -1,11 +1,12 @@
 """Spectra with an error at every point, split into modes and background."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.linalg
 
-from fem_resonance.physics.problem import Channel
+from fem_resonance.physics.problem import Basis
 from fem_resonance.riesz.subspace import Span
 from fem_resonance.solve.poles import PoleSet
 from fem_resonance.solve.response import Piece, Response
@@ -35,6 +36,7 @@ class Sampled:
     probes: np.ndarray
     weights: np.ndarray
     solutions: np.ndarray
+    readings: np.ndarray
 
 
 def sample(response: Response, goals: Goals) -> Sampled:
@@ -47,15 +49,20 @@ def sample(response: Response, goals: Goals) -> Sampled:
             [response.solved(points[probes], k) for k in range(len(channel.loads))]
         )
         return Sampled(
-            response, (), values, error, probes, np.zeros((len(points), len(probes))), solutions
+            response,
+            (),
+            values,
+            error,
+            probes,
+            np.zeros((len(points), len(probes))),
+            solutions,
+            values[None],
         )
     pieces = tuple(response.pieces(points))
-    values = _quantity(channel, points, pieces)
-    earlier = (
-        _quantity(channel, points, tuple(response.pieces(points, True)))
-        if response.models
-        else values
-    )
+    readings = earlier = _along(channel.readings, points, pieces)
+    values = _along(channel.spectrum, points, pieces) if channel.size_of_readings else readings[0]
+    if response.models:
+        earlier = _along(channel.readings, points, tuple(response.pieces(points, True)))
     chosen = [_probes_of(piece.coordinates, goals.named) for piece in pieces]
     weights = np.zeros((len(points), sum(len(own) for own, _ in chosen)))
     weights[np.concatenate([p.index for p in pieces])] = scipy.linalg.block_diag(
@@ -64,14 +71,19 @@ def sample(response: Response, goals: Goals) -> Sampled:
     pairs = list(zip(pieces, (own for own, _ in chosen), strict=True))
     probes = np.concatenate([piece.index[own] for piece, own in pairs])
     solutions = np.hstack([piece.basis.lift(piece.coordinates[:, own]) for piece, own in pairs])
-    return Sampled(response, pieces, values, np.abs(values - earlier), probes, weights, solutions)
+    change = np.abs(readings - earlier).max(axis=0)
+    return Sampled(response, pieces, values, change, probes, weights, solutions, readings)
 
 
-def _quantity(channel: Channel, points: np.ndarray, pieces: tuple[Piece, ...]) -> np.ndarray:
-    values = np.zeros(len(points))
-    for piece in pieces:
-        values[piece.index] = channel.spectrum(points[piece.index], piece.basis, piece.coordinates)
-    return values
+def _along(
+    read: Callable[[np.ndarray, Basis, np.ndarray], np.ndarray],
+    points: np.ndarray,
+    pieces: tuple[Piece, ...],
+) -> np.ndarray:
+    parts = [read(points[piece.index], piece.basis, piece.coordinates) for piece in pieces]
+    return np.concatenate(parts, axis=-1)[
+        ..., np.argsort(np.concatenate([p.index for p in pieces]))
+    ]
 
 
 def _probes_of(coordinates: np.ndarray, each: bool) -> tuple[np.ndarray, np.ndarray]:
@@ -145,6 +157,8 @@ def spectrum_errors(
     points, channel = goals.points, parts[0].sampled.response.channel
     total = np.sum([part.sampled.values for part in parts], axis=0)
     size = np.abs(total) + _DARK.get(channel.quantity, 1e-300)
+    if channel.size_of_readings:
+        size = np.full(len(points), channel.size_of_readings)
     # On the flank of a peak, a shift within the tolerance changes the value by far more.
     steepness = _slope(points, total) / size * (not goals.named)
     for pole in modes:
@@ -207,8 +221,8 @@ def checked_in_full(
     chosen = {id(one): one for pair in zip(*ranks, strict=True) for one in pair}
     for one in list(chosen.values())[:_CHECKED_CHANNELS]:
         channel, solutions = one.response.channel, Span(one.response.solved(points[at]))
-        full = channel.spectrum(points[at], solutions, np.eye(len(at)))
-        misses += np.abs(full - one.values[at])
+        full = channel.readings(points[at], solutions, np.eye(len(at)))
+        misses += np.abs(full - one.readings[:, at]).max(axis=0)
         channel.free() if len(parts) > 2 else None
     surprise = np.maximum(misses - errors.model[at], 0) / errors.allowed[at]
     return replace(errors, model=errors.model + surprise.max() * errors.allowed)
@@ -228,6 +242,8 @@ def _share(pole: PoleSet, points: np.ndarray, turn: complex = 1) -> np.ndarray:
 
 def _weight(pole: PoleSet, points: np.ndarray, size: np.ndarray) -> np.ndarray:
     """How much of the quantity moves with the pole."""
+    if pole.channel.size_of_readings:  # the amplitudes swing by up to 1 across the line
+        return np.minimum(abs(pole.value.imag) / np.abs(points - pole.value + 1e-300), 1) / size
     if not pole.channel.is_linear:
         return np.full(len(points), 2.0)
     in_phase, quadrature = (np.abs(_share(pole, points, turn)) for turn in (1, 1j))

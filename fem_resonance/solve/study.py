@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -27,15 +27,23 @@ from fem_resonance.solve.rounds import Round
 from fem_resonance.solve.solution import Solution
 from fem_resonance.spec.model import Search, Study
 
+if TYPE_CHECKING:
+    from fem_resonance.geometry.mesh import CurvedMesh
+
+# The mesh and the order that a periodic study ended with at another Bloch number.
+Start = tuple["CurvedMesh", int]
 _AROUND_FIELDS = 1e-3
-_RESOLVED_WIDTH = 0.1  # of Im ω: with a larger error, Q is only a bound
 
 
-def first_problem(study: Study, most_mirrors: int = 2) -> Problem:
+def first_problem(study: Study, most_mirrors: int = 2, start: Start | None = None) -> Problem:
     if study.table.problem.type == "schroedinger":
         from fem_resonance.physics.schroedinger.problem import SchroedingerProblem
 
         return SchroedingerProblem.of(study)
+    if study.geometry.lattice:
+        from fem_resonance.physics.maxwell.periodic.setup import periodic_problem
+
+        return periodic_problem(study, start)
     from fem_resonance.physics.maxwell.setup import maxwell_problem
 
     return maxwell_problem(study, most_mirrors)
@@ -54,15 +62,17 @@ def _guarded(where: Where) -> Iterator[None]:
         ) from None
 
 
-def solve_study(study: Study, progress: Progress, executor: Any = None) -> tuple[Results, Solution]:
+def solve_study(
+    study: Study, progress: Progress, executor: Any = None, start: Start | None = None
+) -> tuple[Results, Solution]:
     goals, table, cost = study.goals, study.table, window.Cost()
     may_stop_short = study.search.may_stop_short and table.solver.method != "paper"
     effort = Effort(progress, goals.unit, table.accuracy.max_seconds, may_stop_short)
     with _guarded(study.where):
-        if study.geometry.layers and not study.geometry.bodies:
+        if study.geometry.layers and not (study.geometry.bodies or study.geometry.lattice):
             found = _without_bodies(study, effort, cost)
         else:
-            found = _on_meshes(study, effort, cost, executor)
+            found = _on_meshes(study, effort, cost, executor, start)
     failures = found.failures
     if effort.expired:
         failures = [
@@ -117,10 +127,14 @@ def _without_bodies(study: Study, effort: Effort, cost: window.Cost) -> Solution
     )
 
 
-def _on_meshes(study: Study, effort: Effort, cost: window.Cost, executor: Any) -> Solution:
+def _on_meshes(
+    study: Study, effort: Effort, cost: window.Cost, executor: Any, start: Start | None = None
+) -> Solution:
     goals, table, is_paper = study.goals, study.table, study.table.solver.method == "paper"
     effort.say("Meshing")
-    final = solve_adaptively(first_problem(study), goals, table.accuracy, effort, cost, executor)
+    final = solve_adaptively(
+        first_problem(study, start=start), goals, table.accuracy, effort, cost, executor
+    )
     failures, spectrum = list(final.problems), Spectrum(np.zeros(0), goals.unit, {})
     if is_paper and not effort.out_of_time():
         from fem_resonance.solve.paper import with_paper_eigenvalues
@@ -133,6 +147,11 @@ def _on_meshes(study: Study, effort: Effort, cost: window.Cost, executor: Any) -
         effort.say("Computing the spectrum")
         if not effort.expired:
             final.errors = spectra.checked_in_full(final.estimates, final.errors, goals.points)
+    if final.errors and study.geometry.lattice:
+        from fem_resonance.solve.diffraction import efficiencies
+
+        spectrum = Spectrum(goals.points, goals.unit, efficiencies(final, goals.points))
+    elif final.errors:
         area_unit = "m" if table.problem.type == "planar" else "m^2"
         main = spectra.quantity_of(final.estimates, final.modes, final.errors, goals, area_unit)
         name = final.responses[0].channel.quantity
@@ -204,16 +223,17 @@ def _material_summaries(materials: dict[str, Any]) -> dict[str, Any]:
 
 def _mode(problem: Problem, pole: PoleSet, unit: str, members: int, strongest: float) -> Mode:
     value, width = pole.value, abs(pole.value.imag)
-    unresolved = pole.imag_error > _RESOLVED_WIDTH * width
+    unresolved = pole.has_unresolved_width
     decay = width + pole.imag_error if unresolved else -value.imag
     rate = 2 * decay * {"rad/s": 1, "eV": 1 / HBAR_EV, "1": 2 * abs(value.real)}[unit]
+    q = float((abs(value.real) if unresolved else value.real) / (2 * decay))
     return Mode(
         # A sign that the error does not resolve must not read as gain.
         eigenvalue=complex(value.real, 0) if 0 < value.imag < 3 * pole.imag_error else value,
         error=pole.error / abs(value),
         multiplicity=members,
-        coupling=None if pole.residue is None else pole.peak / strongest,
-        q=float((abs(value.real) if unresolved else value.real) / (2 * decay)),
+        coupling=None if pole.residue is None else pole.peak / (strongest or 1),
+        q=q,
         q_is_lower_bound=bool(unresolved),
         wavelength_nm=nanometres(value.real) if unit == "rad/s" else None,
         lifetime=float(1 / rate) if rate else None,
@@ -221,4 +241,5 @@ def _mode(problem: Problem, pole: PoleSet, unit: str, members: int, strongest: f
         azimuthal_order=pole.channel.azimuthal_order,
         residue=pole.residue,
         mode_volume=None if pole.residue is None else problem.mode_volume(value, pole.residue),
+        bound=problem.binding(value, q) if unresolved else None,
     )

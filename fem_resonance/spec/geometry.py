@@ -67,7 +67,11 @@ def read_geometry(
                 body.region, "this body lies at x ≤ 0, but x is the radius. Move it to x > 0"
             )
     require_few_pieces(sum(len(body.curves) for body in bodies), where)
-    if not bodies and (study.source is None or study.source.type != "dipole"):
+    if (
+        not bodies
+        and not (table.period or table.lattice)
+        and (study.source is None or study.source.type != "dipole")
+    ):
         where.refuse(None, "there is no body. Add `shapes` or a `file`")
     joined, layers, moved = snapped(bodies, result.geometry.layers, kind == "axisymmetric")
     reach = [abs(body.outline).max() for body in bodies] + [abs(y) for y in heights(layers)]

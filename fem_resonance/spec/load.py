@@ -20,6 +20,7 @@ from fem_resonance.spec import potentials
 from fem_resonance.spec.checks import check_combinations
 from fem_resonance.spec.geometry import GeometryInput, read_geometry
 from fem_resonance.spec.model import Goals, Search, Study
+from fem_resonance.spec.periodic import check_periodic, lattice_of
 from fem_resonance.spec.schema import StudyTable
 from fem_resonance.spec.search import Axis, read_search, read_spectrum
 
@@ -92,6 +93,8 @@ def _resolve(raw: dict[str, Any], name: str, where: Where, folder: Path) -> Stud
     check_combinations(table, where)
     drawn = read_geometry(table, where / "geometry", folder, parameters)
     table = table.model_copy(update={"geometry": drawn.table})
+    lattice = lattice_of(drawn.table, drawn.geometry, where / "geometry")
+    check_periodic(table, lattice, where)
     quantum = table.problem.type == "schroedinger"
     axis = Axis("rad/s" if not quantum else "1" if drawn.geometry.metres is None else "eV")
     search = read_search(table.search, axis, where / "search")
@@ -125,7 +128,9 @@ def _resolve(raw: dict[str, Any], name: str, where: Where, folder: Path) -> Stud
         name=name,
         where=where,
         table=table,
-        geometry=replace(drawn.geometry, axisymmetric=table.problem.type == "axisymmetric"),
+        geometry=replace(
+            drawn.geometry, axisymmetric=table.problem.type == "axisymmetric", lattice=lattice
+        ),
         materials=materials,
         search=search,
         goals=Goals(

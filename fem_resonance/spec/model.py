@@ -29,6 +29,7 @@ class Geometry:
     layers: tuple[Layer, ...] = ()
     mesh: CurvedMesh | None = None
     axisymmetric: bool = False
+    lattice: tuple[complex, ...] = ()  # one vector along x, or two
 
     @property
     def points(self) -> np.ndarray:

@@ -58,6 +58,20 @@ class ProblemTable(Table):
         ),
     )
 
+    bloch: Number | Point | None = Field(
+        None,
+        description=(
+            "Periodic: kx, or [kx, ky] on a lattice, in units of 2π over the period or the first "
+            "vector's length. 0 if left out."
+        ),
+    )
+    angle: Number | None = Field(
+        None,
+        gt=-90,
+        lt=90,
+        description="In place of `bloch`: degrees from the normal, in the upper half space.",
+    )
+
     @property
     def orders(self) -> list[int]:
         given = self.azimuthal_order
@@ -198,6 +212,12 @@ class GeometryTable(Table):
         description="A later shape covers an earlier one; the rest is `background`.",
     )
     layers: list[LayerTable] = Field([], max_length=MAX_SHAPES, description="Substrates and films.")
+    period: Size | None = Field(
+        None, description="Planar: the shapes repeat in x. It is open above and below."
+    )
+    lattice: tuple[Point, Point] | None = Field(
+        None, description="Planar: the shapes repeat in the plane, by these two vectors."
+    )
     segments: list[SegmentTable] = Field(
         [], max_length=MAX_SHAPES, description="Schrödinger: from left to right."
     )
@@ -384,5 +404,9 @@ class StudyTable(Table):
         {}, description='Named values, used as `"$name"` or `"$name nm"` and handed to a `.geo`.'
     )
     sweep: dict[str, Any] = Field(
-        {}, description="For each parameter a list, or `{ from = …, to = …, points = … }`."
+        {},
+        description=(
+            "For each parameter a list, or `{ from = …, to = …, points = … }`. "
+            "`bloch = { path = […], points = … }` makes a band diagram."
+        ),
     )

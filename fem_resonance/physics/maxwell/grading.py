@@ -47,7 +47,7 @@ def first_levels(alpha: np.ndarray, sizes: np.ndarray, order: int, tolerance: fl
 
 def sizes_at(mesh: CurvedMesh, vertices: np.ndarray) -> np.ndarray:
     longest = np.zeros(len(mesh.points))
-    np.maximum.at(longest, mesh.edges, mesh.edge_lengths[:, None])
+    np.maximum.at(longest, mesh.masters[mesh.edges], mesh.edge_lengths[:, None])
     return longest[vertices]
 
 

@@ -60,6 +60,7 @@ class MeshedProblem(Problem):
         # One more order removes only a part of the error at a singularity: 1 − (p / (p + 1))^4α.
         at_vertex = np.ones(len(self.mesh.points))
         at_vertex[self.singular] = 1 / (1 - (self.order / (self.order + 1)) ** (4 * self.alpha))
+        at_vertex = at_vertex[self.mesh.masters]
         flowing = np.isin(self.mesh.regions, self.media.flowing)
         return np.where(flowing, _FLOWING_SAFETY, _SAFETY) * at_vertex[self.mesh.triangles].max(1)
 
@@ -76,14 +77,27 @@ class MeshedProblem(Problem):
             summary["pml_thickness"] = float(np.abs(self.mesh.depth).max() * self.scale)
         return summary
 
+    @property
+    def shifts(self) -> np.ndarray:
+        """Of the copies of the mesh that are drawn."""
+        return np.zeros(1, complex)
+
+    @property
+    def outline_edges(self) -> np.ndarray:
+        return self.mesh.interfaces | self.mesh.walls(self.geometry.axisymmetric)
+
+    @staticmethod
+    def spread(count: int) -> np.ndarray:
+        """An additive recurrence covers the unit square evenly and follows no line of symmetry."""
+        return np.outer(np.arange(1, count + 1), [0.7548776662, 0.5698402910]) % 1
+
     def landmarks(self) -> np.ndarray:
         outlines = [body.outline for body in self.geometry.bodies]
         if not 0 < len(outlines) <= 8:
             outlines = [
                 np.concatenate(outlines or [self.mesh.points[self.mesh.depth == 0] * self.scale])
             ]
-        # An additive recurrence covers a box evenly and follows no line of symmetry.
-        spread = np.outer(np.arange(1, 61 + 100 // len(outlines)), [0.7548776662, 0.5698402910]) % 1
+        spread = self.spread(60 + 100 // len(outlines))
         boxes = []
         for z in outlines:
             x = z.real if self.equation.polarization else np.maximum(z.real, 0)

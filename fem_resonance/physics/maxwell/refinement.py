@@ -32,7 +32,9 @@ def finer_mesh(
     accuracy: AccuracyTable,
 ) -> tuple[CurvedMesh, int]:
     errors = shortfall.cells.reshape(-1, len(mesh.triangles)).copy()
-    rings = [np.flatnonzero(np.any(mesh.triangles == vertex, axis=1)) for vertex in corners]
+    rings = [
+        np.flatnonzero(np.any(mesh.masters[mesh.triangles] == vertex, axis=1)) for vertex in corners
+    ]
     shares = np.array([errors[:, ring].sum(axis=1).max(initial=0) for ring in rings])
     levels = np.minimum(_more_rings(shares, alpha), grading.levels_left(mesh, corners))
     for ring in rings:

@@ -14,6 +14,7 @@ from fem_resonance.physics.maxwell.backgrounds.contrast import Bodies
 from fem_resonance.physics.maxwell.backgrounds.cutoffs import oblique_resonances
 from fem_resonance.physics.maxwell.backgrounds.stack import Stack
 from fem_resonance.physics.maxwell.media import Media, as_seen
+from fem_resonance.physics.maxwell.meshed import MeshedProblem
 from fem_resonance.physics.maxwell.meshing.first import first_mesh, graded
 from fem_resonance.physics.maxwell.meshing.plan import MeshPlan, length_scale
 from fem_resonance.physics.maxwell.observables.detector import Detector
@@ -72,7 +73,7 @@ def maxwell_problem(study: Study, most_mirrors: int) -> MaxwellProblem:
     (names, media, scale), along_wire = media_of(study), table.problem.polarization == "Ez"
     whole = Domain(study.search.contour, study.search.squared, quadratic=True)
     domain, met = cut_out(whole, material_poles(media, names, study.search, where / "materials"))
-    _require_some(where, domain)
+    require_some(where, domain)
     omega = np.concatenate([domain.boundary(8), goals.real_points() if table.source else []])
     plan = MeshPlan(
         where,
@@ -105,7 +106,7 @@ def maxwell_problem(study: Study, most_mirrors: int) -> MaxwellProblem:
             media, mesh, corners, study.search, 1.0, not geometry.axisymmetric
         )
         domain, more = cut_out(domain, points)
-        _require_some(where, domain)
+        require_some(where, domain)
         met += more
     domain, cuts = cut_out(domain, (cutoff.singularity() for cutoff in first.cutoffs))
     met += cuts
@@ -153,13 +154,17 @@ def maxwell_problem(study: Study, most_mirrors: int) -> MaxwellProblem:
         problem.warnings += support.host_notes(
             where / "materials" / names[host], media.materials[host], is_dipole, goals
         )
-    if problem.unknowns > table.accuracy.max_unknowns:
+    require_affordable(where, problem)
+    return problem
+
+
+def require_affordable(where: Where, problem: MeshedProblem) -> None:
+    if problem.unknowns > (limit := problem.accuracy.max_unknowns):
         (where / "accuracy" / "max_unknowns").refuse(
-            table.accuracy.max_unknowns,
+            limit,
             f"the first mesh has about {problem.unknowns:,} unknowns. "
             "Raise this, or loosen the tolerance",
         )
-    return problem
 
 
 def _background(
@@ -188,7 +193,7 @@ def _detector(study: Study, bodies: Bodies) -> tuple[Detector | None, list[str]]
     return detector_of(table.far_field, stack, study.goals, wave is not None, where)
 
 
-def _require_some(where: Where, domain: Domain) -> None:
+def require_some(where: Where, domain: Domain) -> None:
     if not len(domain.boundary()):
         (where / "search").refuse(
             None,

@@ -5,6 +5,7 @@ import numpy as np
 from fem_resonance.base.units import nanometres
 from fem_resonance.base.validation import Where
 from fem_resonance.geometry.groups import BACKGROUND
+from fem_resonance.geometry.layers import stacked
 from fem_resonance.geometry.mesh import CurvedMesh
 from fem_resonance.materials.model import Material
 from fem_resonance.physics.maxwell.backgrounds.contrast import Bodies, points_by_layer
@@ -29,8 +30,13 @@ def check_media(
 ) -> None:
     """`where` is the table of materials."""
     unbounded = (
-        {BACKGROUND, *(layer.region for layer in geometry.layers)} if geometry.mesh is None else {}
+        {BACKGROUND, *(layer.region for layer in geometry.layers)}
+        if geometry.mesh is None
+        else set()
     )
+    if geometry.lattice and unbounded:  # with no PML, only the half spaces are
+        stack = stacked(geometry.layers, BACKGROUND)
+        unbounded = {stack[0].region, stack[-1].region} if len(geometry.lattice) == 1 else set()
     for name, material in zip(names, media.materials, strict=True):
         with np.errstate(all="ignore"):
             epsilon = np.abs(material.tensor(spectrum + 0j))
@@ -41,12 +47,10 @@ def check_media(
                 "Add damping, or move the spectrum",
             )
         if name in unbounded:
-            _check_unbounded(where / name, material, geometry.axisymmetric, band)
+            check_unbounded(where / name, material, geometry.axisymmetric, band)
 
 
-def _check_unbounded(
-    where: Where, material: Material, axisymmetric: bool, band: np.ndarray
-) -> None:
+def check_unbounded(where: Where, material: Material, axisymmetric: bool, band: np.ndarray) -> None:
     if material.hydrodynamic:
         _refuse_unbounded(where)
     (x, _, z), mu = material.principal, material.mu
@@ -75,7 +79,7 @@ def check_mesh(
     where: Where, mesh: CurvedMesh, media: Media, axisymmetric: bool, band: np.ndarray
 ) -> None:
     for region in np.unique(mesh.regions[mesh.in_pml]).tolist():
-        _check_unbounded(where / mesh.names[region], media.materials[region], axisymmetric, band)
+        check_unbounded(where / mesh.names[region], media.materials[region], axisymmetric, band)
     for a, b in neighbours(mesh):
         if a in media.flowing and b in media.flowing:
             (where / mesh.names[a]).refuse(

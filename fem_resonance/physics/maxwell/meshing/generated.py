@@ -36,6 +36,7 @@ _PER_CIRCLE, _PER_PLASMONIC_CIRCLE = 8, 24  # without a source, plasmons of high
 _CROWDED = 1.6  # the contrast −ε₁/ε₂ below which those plasmons lie
 
 _PARAXIAL_STRETCH = 3.0  # of cells along the layers: enough for waves within 20° of their normal
+_BLOCH, _ACROSS = np.pi, 0.34  # per period; and the largest cell, which must not meet itself
 _OUTLINE_SHARE = 0.02  # of the tolerance
 
 
@@ -158,8 +159,16 @@ def triangulated(
     borders: list[Border],
     dark: float,
     symmetry: Symmetry,
+    lattice: tuple[complex, ...] = (),
 ) -> CurvedMesh:
-    sizes = dict(zip(plan.names, plan.resolutions(order)[0].tolist(), strict=True))
+    largest = plan.resolutions(order)[0]
+    if lattice:
+        # The periodic part of a field has the Bloch number added to its waves' own.
+        shortest = min(map(abs, lattice))
+        largest = np.minimum(
+            1 / (1 / largest + _BLOCH / shortest / plan.phase(order)), _ACROSS * shortest
+        )
+    sizes = dict(zip(plan.names, largest.tolist(), strict=True))
     sizes |= {} if plan.dipole is None else {BALL_REGION: np.inf}
     pairs = combinations(range(len(plan.names)), 2)
     crowded = not plan.source and any(plan.changes_sign(*pair, _CROWDED) for pair in pairs)
@@ -172,7 +181,8 @@ def triangulated(
         max(order + 2, 5),
         _OUTLINE_SHARE * plan.tolerance,
         dark or -np.inf,
-        _PARAXIAL_STRETCH if plan.is_paraxial else 1.0,
+        _PARAXIAL_STRETCH if plan.is_paraxial and not lattice else 1.0,
+        lattice,
     )
     try:
         mesh = triangulate(vertices, borders, tuple(sizes), rules)

@@ -45,6 +45,8 @@ def length_scale(geometry: Geometry, highest: float, where: Where) -> float:
     assert geometry.metres is not None
     wavelength = 2 * np.pi * units.LIGHT_SPEED / highest / geometry.metres
     points = geometry.points
+    if geometry.lattice:
+        points = np.array([0, max(map(abs, geometry.lattice))])
     if not len(points):
         return wavelength / 4
     size = float(max(np.ptp(points.real), np.ptp(points.imag))) / 2

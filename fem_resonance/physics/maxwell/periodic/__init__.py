@@ -1,0 +1,1 @@
+"""Planar structures that repeat: gratings and crystals."""

@@ -1,0 +1,58 @@
+"""The first mesh of a unit cell."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fem_resonance.geometry import curves
+from fem_resonance.geometry.arrangement import arrange
+from fem_resonance.geometry.curves import Body
+from fem_resonance.geometry.groups import BACKGROUND
+from fem_resonance.geometry.layers import heights, stacked
+from fem_resonance.geometry.mesh import CurvedMesh, cross
+from fem_resonance.geometry.mirror import Symmetry
+from fem_resonance.geometry.periodic import cell_start, copies_in_cell, made_periodic, reduced
+from fem_resonance.physics.maxwell.meshing.generated import triangulated
+from fem_resonance.physics.maxwell.meshing.imported import imported
+from fem_resonance.physics.maxwell.meshing.plan import MeshPlan
+
+# Between the structure and an open end, in periods and in wavelengths. A wider gap has more cells,
+# and a narrower one needs more diffraction orders.
+_GAP = 0.4, 0.7
+
+
+def cell_mesh(plan: MeshPlan) -> tuple[CurvedMesh, int]:
+    """With the order of the elements."""
+    geometry = plan.geometry
+    if geometry.mesh is not None:
+        lattice = tuple(step / plan.scale for step in geometry.mesh.lattice)
+        first = imported(plan, replace(geometry.mesh, lattice=lattice))
+        return first.mesh, first.order
+    lattice, order = reduced([step / plan.scale for step in geometry.lattice]), plan.orders[-1]
+    bodies = [body.in_frame(0, plan.scale) for body in geometry.bodies]
+    start = cell_start(bodies, lattice)
+    origin, (across, up, *_) = complex(np.dot(start, lattice)), (*lattice, 0j)
+    slabs = []
+    if len(lattice) == 1:
+        levels = np.append(geometry.points.imag, heights(geometry.layers)) / plan.scale
+        levels = levels if len(levels) else np.zeros(1)
+        wavelength = 2 * np.pi / np.abs(plan.media.vacuum_wavenumber(plan.omega)).max()
+        gap = min(_GAP[0] * abs(across), _GAP[1] * wavelength)
+        gap = plan.accuracy.padding / plan.scale if plan.accuracy.padding else gap
+        origin, up = origin + 1j * (levels.min() - gap), 1j * (np.ptp(levels) + 2 * gap)
+        slabs = [
+            replace(one, bottom=one.bottom / plan.scale, top=one.top / plan.scale).within(
+                origin, origin + across + up
+            )
+            for one in stacked(geometry.layers, BACKGROUND)
+            if one.region != BACKGROUND
+        ]
+    area = float(cross(np.array(across), np.array(up)))
+    plan.require_affordable(2 * area / plan.resolutions(order)[0].max() ** 2, order)
+    cell = Body(
+        BACKGROUND, curves.polygon([origin, origin + across, origin + across + up, origin + up])
+    )
+    vertices, borders = arrange([cell, *slabs, *copies_in_cell(bodies, lattice, start)])
+    mesh = triangulated(plan, order, vertices, borders, 0.0, Symmetry(), lattice)
+    plan.require_affordable(len(mesh.triangles), order)
+    return made_periodic(mesh, lattice), order
