@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from fem_resonance.base.version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from fem_resonance.app.optimize import optimize_study
     from fem_resonance.app.run import run_study
     from fem_resonance.app.sweep import run_sweep
     from fem_resonance.base.errors import InputError
@@ -40,6 +41,7 @@ __all__ = [
     "run_study",
     "discretize",
     "run_sweep",
+    "optimize_study",
     "load_results",
     "InputError",
 ]
@@ -61,6 +63,7 @@ _HOMES = {
     "run_study": "app.run",
     "discretize": "solve.matrices",
     "run_sweep": "app.sweep",
+    "optimize_study": "app.optimize",
     "load_results": "solve.results",
     "InputError": "base.errors",
 }

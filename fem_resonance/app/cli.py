@@ -6,7 +6,7 @@ import tomllib
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NoReturn
 
 import typer
 
@@ -103,19 +103,51 @@ def run(
         start_gmsh()
     with _progress(quiet) as progress:
         from fem_resonance.app.run import run_study
-        from fem_resonance.output.own_units import OwnUnit
-        from fem_resonance.output.tables import (
-            aligned,
-            efficiency_text,
-            readable_modes,
-            rejected_text,
-        )
 
         results = run_study(
             loaded, folder, figures=not no_figures, fields=not no_fields, progress=progress
         )
+    _show(loaded, results, folder, quiet)
+
+
+@app.command()
+def optimize(
+    study: StudyFile,
+    out: Out = None,
+    settings: Settings = None,
+    no_figures: NoFigures = False,
+    no_fields: NoFields = False,
+    quiet: Quiet = False,
+) -> None:
+    """Tune a study's parameters as its [optimize] asks, and write the best design."""
+    loaded, folder = _load(study, settings), out or Path("results") / study.stem
+    from fem_resonance.app.optimize import optimize_study
+
+    with _progress(quiet) as progress:
+        results = optimize_study(
+            loaded, folder, figures=not no_figures, fields=not no_fields, progress=progress
+        )
+    _say(
+        "\n".join(f"{name} = {results.parameters[name]}" for name in loaded.table.optimize.vary)
+        + "\n"
+    )
+    _show(loaded, results, folder, quiet)
+
+
+def _show(loaded: Any, results: Any, folder: Path, quiet: bool) -> NoReturn:
+    from fem_resonance.output.own_units import OwnUnit
+    from fem_resonance.output.tables import (
+        aligned,
+        efficiency_text,
+        readable_derivatives,
+        readable_modes,
+        rejected_text,
+    )
+
     rows = readable_modes(results, loaded.table.problem.type, OwnUnit.of(loaded))
     _say(aligned(rows) or "No modes.")
+    if derivatives := readable_derivatives(results, OwnUnit.of(loaded)):
+        _say("\n" + aligned(derivatives))
     if not quiet:
         if efficiency := efficiency_text(results, OwnUnit.of(loaded)):
             _say(efficiency, error=True)
@@ -131,9 +163,9 @@ def run(
 def check(study: StudyFile, out: Out = None, settings: Settings = None) -> None:
     """Validate and mesh a study, and draw its geometry and contour. Nothing is solved."""
     loaded = _load(study, settings)
-    from fem_resonance.solve.study import first_problem
+    from fem_resonance.solve.study import checked_problem
 
-    problem = first_problem(loaded)
+    problem, _ = checked_problem(loaded)
     from fem_resonance.output.folder import write_file
     from fem_resonance.output.pictures import check_picture
 

@@ -6,6 +6,7 @@ import json
 import os
 import re
 from collections.abc import Callable, Iterator, Mapping
+from functools import cache, partial
 from math import prod
 from os import PathLike
 from pathlib import Path
@@ -14,6 +15,7 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
+from fem_resonance.app.bands import BLOCH, bloch_numbers, is_band_diagram
 from fem_resonance.app.workers import RECORD, Job, in_processes, on_cluster, run_job
 from fem_resonance.base import units
 from fem_resonance.base.errors import InputError, suggest
@@ -23,16 +25,14 @@ from fem_resonance.output.folder import clear_folder, is_whole, require_writable
 from fem_resonance.solve.results import load_results
 from fem_resonance.solve.tracking import SweepPoint, Track, follow
 from fem_resonance.spec.load import StudyLike, load_study
-from fem_resonance.spec.model import Study
-from fem_resonance.spec.schema import Count
-
-MAX_POINTS = 10_000
+from fem_resonance.spec.model import Start, Study
+from fem_resonance.spec.schema import MAX_SWEEP_POINTS, Count
 
 
 class _Span(Table):
     start: Any = Field(alias="from")
     to: Any
-    points: Count = Field(ge=2, le=MAX_POINTS)
+    points: Count = Field(ge=2, le=MAX_SWEEP_POINTS)
 
 
 def run_sweep(
@@ -55,24 +55,29 @@ def run_sweep(
         raise InputError(
             f"workers = {workers}: give at least 1, and either workers or a scheduler."
         )
-    axes = _axes(base)
+    bands = is_band_diagram(base)
+    axes = {BLOCH: bloch_numbers(base)} if bands else _axes(base)
     require_writable(root)
     grid = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
-    folders = [root / _folder_name(point) for point in grid]
+    names = (f"point_{k + 1:03d}" if bands else _folder_name(one) for k, one in enumerate(grid))
+    folders = [root / name for name in names]
     failures: dict[int, str] = {}
+    # Pictures of every mode at every Bloch number would take far longer than the bands.
+    wanted = figures and not bands, fields and not bands
+    start = cache(partial(_common_mesh, base, grid)) if bands else lambda: None
 
     def jobs() -> Iterator[Job]:
         for index, (point, folder) in enumerate(zip(grid, folders, strict=True)):
             try:
-                loaded = load_study(base, point)
+                loaded = load_study(base, {"problem.bloch": point[BLOCH]} if bands else point)
             except InputError as error:
                 failures[index] = str(error)
                 continue
-            digest = _digest(loaded, figures, fields)
+            digest = _digest(loaded, *wanted)
             if digest and is_whole(folder) and _record(folder).get("input") == digest:
                 tell(f"{folder.name}: kept")
             else:
-                yield Job(index, loaded, digest, figures, fields)
+                yield Job(index, loaded, digest, *wanted, start())
 
     cores = (
         len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
@@ -92,15 +97,23 @@ def run_sweep(
             f"{folders[index].name}: {'failed' if index in failures else 'done'} ({index + 1} of "
             f"{len(grid)})"
         )
-    points = _tracked(grid, [len(values) for values in axes.values()], folders, failures)
+    points = _tracked(grid, [len(values) for values in axes.values()], folders, failures, bands)
     if len(failures) < len(grid):
         from fem_resonance.output.sweep_files import sweep_files
 
-        for note in write_folder(root, sweep_files(base, points, figures)):
+        for note in write_folder(root, sweep_files(base, points, figures, bands)):
             tell(f"Warning: {note}")
         for stale in {record.parent for record in root.glob(f"*/{RECORD}")} - set(folders):
             clear_folder(stale)
     return points
+
+
+def _common_mesh(study: Study, grid: list[dict[str, Any]]) -> Start:
+    """The one that the largest Bloch number needs, whose field varies fastest."""
+    from fem_resonance.solve.study import final_mesh
+
+    farthest = max((point[BLOCH] for point in grid), key=np.linalg.norm)
+    return final_mesh(load_study(study, {"problem.bloch": farthest}))
 
 
 def _axes(study: Study) -> dict[str, list[Any]]:
@@ -136,8 +149,10 @@ def _axes(study: Study) -> dict[str, list[Any]]:
         if len(set(values)) < len(values):
             (where / name).refuse(spec, "a value is repeated. Give each once")
         axes[name] = values
-    if (count := prod(map(len, axes.values()))) > MAX_POINTS:
-        where.refuse(None, f"{count:,} points are over the limit of {MAX_POINTS:,}. Use fewer")
+    if (count := prod(map(len, axes.values()))) > MAX_SWEEP_POINTS:
+        where.refuse(
+            None, f"{count:,} points are over the limit of {MAX_SWEEP_POINTS:,}. Use fewer"
+        )
     return axes
 
 
@@ -169,6 +184,8 @@ def _digest(study: Study, figures: bool, fields: bool) -> str | None:
     ):
         return None
     digest = hashlib.sha256(json.dumps([__version__, study.resolved, figures, fields]).encode())
+    if study.table.sensitivity:  # the resolved study has no parameters left
+        digest.update(repr(study.raw).encode())
     for content in study.attachments.values():
         digest.update(content)
     return digest.hexdigest()
@@ -179,9 +196,16 @@ def _record(folder: Path) -> dict[str, Any]:
 
 
 def _tracked(
-    grid: list[dict[str, Any]], shape: list[int], folders: list[Path], failures: dict[int, str]
+    grid: list[dict[str, Any]],
+    shape: list[int],
+    folders: list[Path],
+    failures: dict[int, str],
+    by_member: bool,
 ) -> list[SweepPoint]:
-    """Each point is matched with its neighbour along the last parameter that has moved."""
+    """Each point is matched with its neighbour along the last parameter that has moved.
+
+    `by_member` lets as many bands run through a degenerate set as it has members.
+    """
     tracks: dict[tuple[int, ...], dict[int, Track]] = {}
     points, new_ids = [], itertools.count(1)
     for index, place in enumerate(np.ndindex(*shape)):
@@ -194,8 +218,21 @@ def _tracked(
         shapes = [
             np.array(real) + 1j * np.array(imag) for real, imag in _record(folders[index])["shapes"]
         ]
-        tracks[place], ids, matches = follow(tracks[place], results.modes, shapes, new_ids)
+        counts = [mode.multiplicity if by_member else 1 for mode in results.modes]
+        owners, firsts = np.repeat(np.arange(len(counts)), counts), np.cumsum([0, *counts])
+        modes = tuple(results.modes[k] for k in owners)
+        tracks[place], ids, matches = follow(
+            tracks[place], modes, [shapes[k] for k in owners], new_ids
+        )
         points.append(
-            SweepPoint(grid[index], folders[index], results, None, tuple(ids), tuple(matches))
+            SweepPoint(
+                grid[index],
+                folders[index],
+                results,
+                None,
+                tuple(ids[k] for k in firsts[:-1]),
+                tuple(matches[k] for k in firsts[:-1]),
+                tuple(zip(ids, matches, modes, strict=True)),
+            )
         )
     return points

@@ -15,7 +15,7 @@ from multiprocessing.connection import Connection
 from typing import Any
 
 from fem_resonance.base.errors import InputError
-from fem_resonance.spec.model import Study
+from fem_resonance.spec.model import Start, Study
 
 RECORD = "sweep_point.json"
 _MOST_ON_WINDOWS = 60  # it waits on at most 63 handles, and the pool needs three of its own
@@ -31,6 +31,7 @@ class Job:
     digest: str | None
     figures: bool
     fields: bool
+    start: Start | None = None
 
 
 # The files of a point's folder, or why there are none.
@@ -47,7 +48,7 @@ def run_job(job: Job) -> Outcome:
     from fem_resonance.solve.study import solve_study
 
     try:
-        results, found = solve_study(job.study, lambda _: None)
+        results, found = solve_study(job.study, lambda _: None, start=job.start)
         shapes = [
             [s.real.round(5).tolist(), s.imag.round(5).tolist()]
             for s in (found.fields.shapes() if found.fields else [])

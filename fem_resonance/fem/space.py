@@ -136,6 +136,12 @@ class Space:
             quadrature_table(f.kind, self.order, degree or self.degree, edge) for f in self.fields
         ]
 
+    def on_moved(self, mesh: CurvedMesh) -> Space:
+        """For a mesh with the same cells."""
+        other = copy(self)
+        other.mesh = mesh
+        return other
+
     def with_formulation(self, formulation: Formulation) -> Space:
         """For one with the same fields."""
         other = copy(self)
@@ -154,6 +160,12 @@ class Space:
     def frame(
         self, cells: np.ndarray, reference: np.ndarray, stretch: complex | None = None
     ) -> Frame:
+        x, y = self.coordinates(cells, reference, stretch)
+        return Frame.of(x, y, self.mesh.orientation[cells, None], reference)
+
+    def coordinates(
+        self, cells: np.ndarray, reference: np.ndarray, stretch: complex | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
         """In the PML a point lies at x + (stretch − 1)·depth, which is complex."""
         mesh = self.mesh
         mapped = mesh.map(cells, reference)
@@ -166,7 +178,7 @@ class Space:
             )
             excess = (self.stretch if stretch is None else stretch) - 1
             x, y = x + excess * depth.real, y + excess * depth.imag
-        return Frame.of(x, y, mesh.orientation[cells, None], reference)
+        return x, y
 
     def at_quadrature(
         self,

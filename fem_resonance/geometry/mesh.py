@@ -25,6 +25,11 @@ from fem_resonance.geometry.nearby import first_within
 _SAME_POINT = 1e-9
 
 
+def steps_of(lattice: Sequence[complex]) -> list[complex]:
+    """To the neighbouring cells, of which a hexagon has six; each in one direction."""
+    return [*lattice, *([lattice[0] + lattice[1], lattice[0] - lattice[1]] if lattice[1:] else [])]
+
+
 def cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return (np.conj(a) * b).imag
 
@@ -118,13 +123,15 @@ class CurvedMesh:
         if not self.lattice:
             return np.arange(len(self.points))
         rim = np.unique(self.edges[self.edge_cells[:, 1] < 0])
-        links = [np.column_stack([rim, self._images(rim, step)]) for step in self.lattice]
+        links = [np.column_stack([rim, self._images(rim, step)]) for step in steps_of(self.lattice)]
         pairs = np.vstack(links)
         labels = components(len(self.points), pairs[pairs[:, 1] >= 0])
         return np.unique(labels, return_index=True)[1][labels]
 
     def _images(self, rim: np.ndarray, step: complex) -> np.ndarray:
-        first = first_within(np.append(self.points[rim], self.points[rim] + step), _SAME_POINT)
+        first = first_within(
+            np.append(self.points[rim], self.points[rim] + step), _SAME_POINT * abs(step)
+        )
         return np.append(rim, np.full(len(rim), -1))[first[len(rim) :]]
 
     @cached_property
@@ -133,7 +140,7 @@ class CurvedMesh:
         partners = np.arange(len(self.edges))
         rim = np.flatnonzero(self.edge_cells[:, 1] < 0)
         vertices, ends = np.unique(self.edges[rim], return_inverse=True)
-        for step in self.lattice:
+        for step in steps_of(self.lattice):
             images = self._images(vertices, step)[ends.reshape(-1, 2)]
             whole = images.min(axis=1) >= 0
             found = find_pairs(self.edges[rim], images[whole])

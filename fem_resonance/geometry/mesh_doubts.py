@@ -14,8 +14,8 @@ _CORNER = np.radians(55)  # Gmsh gives a circle at least seven sides, which turn
 def doubts(file: MshFile, mesh: CurvedMesh, axisymmetric: bool) -> Iterator[str]:
     on_axis = axisymmetric & np.all(mesh.points[mesh.edges].real <= 0, axis=1)
     rim = (mesh.edge_cells[:, 1] < 0) & ~on_axis
-    walls = rim & ~mesh.in_pml[mesh.edge_cells[:, 0]]
-    if not mesh.in_pml.any():
+    walls = rim & ~mesh.in_pml[mesh.edge_cells[:, 0]] & (not mesh.lattice)
+    if not (mesh.in_pml.any() or mesh.lattice):
         yield (
             "there is no region whose name begins with 'pml' or whose material is \"pml\", so the "
             "outer boundary is a perfect conductor and nothing radiates"
@@ -28,7 +28,7 @@ def doubts(file: MshFile, mesh: CurvedMesh, axisymmetric: bool) -> Iterator[str]
             "PML all round and fill any hole"
         )
     if file.periodic and walls.any():
-        yield "its $Periodic section is ignored: periodic sides are not supported, and conduct"
+        yield "its $Periodic section is ignored, since it shifts no planar side onto another"
     outline = walls | mesh.interfaces & ~mesh.in_pml[mesh.edge_cells].any(axis=1)
     bends = _bends(file, mesh, mesh.edges[outline]) if mesh.order == 1 else {}
     if bends:

@@ -12,6 +12,7 @@ from fem_resonance.geometry.groups import BACKGROUND, Groups
 from fem_resonance.geometry.mesh import CurvedMesh, cross
 from fem_resonance.geometry.mesh_doubts import doubts
 from fem_resonance.geometry.msh_format import ELEMENT_TYPES, MshError, MshFile, parse_msh
+from fem_resonance.geometry.periodic import made_periodic
 
 MAX_CELLS = 1_000_000
 
@@ -25,7 +26,9 @@ def import_mesh(
         cells, names = _cells(file, groups)
         mesh, pml, inherits = _triangles(file, cells, groups, label)
         mesh = _checked(mesh, axisymmetric)
-        if pml.any():
+        if not axisymmetric and (cell := _unit_cell(file, mesh, pml)):
+            mesh = cell
+        elif pml.any():
             mesh = _with_depth(mesh, pml, inherits, axisymmetric)
     except MshError as error:
         raise InputError(f"{label}: {error}.") from None
@@ -152,6 +155,35 @@ def _halved(
     diagonal = points[quads[:, :1]] * (1 - t) + points[quads[:, 2:3]] * t
     diagonal += (1 - t) * (bulge[:, 0] + bulge[:, 3, ::-1]) + t * (bulge[:, 1] + bulge[:, 2, ::-1])
     return quads[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3), quads[:, [0, 2]], diagonal
+
+
+def _unit_cell(file: MshFile, mesh: CurvedMesh, pml: np.ndarray) -> CurvedMesh | None:
+    """If its sides repeat. A PML is taken off, since the ends are open without one."""
+    steps = []
+    for pairs in file.periodic if not pml.all() else ():
+        if np.isin(pairs, file.tags).all():
+            shifts = np.diff(file.coordinates[file.rows(pairs), :2] @ [1, 1j], axis=1)[:, 0]
+            steps += [complex(shifts.mean())] * bool(
+                np.abs(shifts - shifts[0]).max() < 1e-6 * abs(shifts[0])
+            )
+    if not steps:
+        return None
+    inner = replace(mesh, regions=np.where(pml, -1, mesh.regions)).without([-1])
+    unit = abs(steps[0])
+    small = replace(inner, points=inner.points / unit, bends=inner.bends / unit)
+    steps = [step for step in steps if made_periodic(small, [step / unit]).repeats.any()]
+    if not steps:
+        return None
+    first = min(steps, key=lambda step: abs(step.imag / abs(step)))
+    lattice = [
+        first * np.sign(first.real or 1),
+        *(s for s in steps if abs((s / first).imag) > 1e-3),
+    ][:2]
+    lattice[0] = complex(lattice[0].real) if abs(first.imag) < 1e-6 * abs(first) else lattice[0]
+    if len(lattice) == 1 and lattice[0].imag:
+        raise MshError("it repeats in another direction than x. Turn it so that it repeats in x")
+    cell = made_periodic(small, [step / unit for step in lattice])
+    return replace(cell, points=cell.points * unit, bends=cell.bends * unit, lattice=tuple(lattice))
 
 
 def _checked(mesh: CurvedMesh, axisymmetric: bool) -> CurvedMesh:

@@ -49,7 +49,7 @@ class Block:
 @dataclass
 class MshFile:
     version: str
-    periodic: bool
+    periodic: list[np.ndarray] = field(default_factory=list)  # for each curve, pairs of node tags
     corner_tags: list[int] = field(default_factory=list)  # nodes at the drawing's points, if known
     tags: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
     coordinates: np.ndarray = field(default_factory=lambda: np.zeros((0, 3)))
@@ -134,7 +134,11 @@ def parse_msh(content: bytes) -> MshFile:
         if section(b"PartitionedEntities") is not None:
             raise MshError("the mesh is partitioned. Export it in one piece")
         endian = ">" if b"\n\0\0\0\1" in header else "<"
-        result = MshFile(version=version, periodic=section(b"Periodic") is not None)
+        result = MshFile(version=version)
+        if links := section(b"Periodic"):
+            result.periodic = (
+                _links(_Reader(links, binary, endian)) if version == "4.1" else _links_2(links)
+            )
         for match in re.finditer(
             r'(\d+)\s+(\d+)\s+"(.*)"', decode(section(b"PhysicalNames") or b"")
         ):
@@ -154,6 +158,26 @@ def parse_msh(content: bytes) -> MshFile:
     except (ValueError, IndexError, OverflowError, MemoryError):
         raise MshError("the file is cut short or damaged. Export the mesh again") from None
     return result
+
+
+def _links(reader: _Reader) -> list[np.ndarray]:
+    found = []
+    for _ in range(reader.ints(1, "u8")[0]):
+        dimension, _, _ = reader.ints(3)
+        reader.array(reader.ints(1, "u8")[0], "f8")
+        pairs = reader.array(2 * reader.ints(1, "u8")[0], "u8").reshape(-1, 2)
+        found += [pairs] * (dimension == 1 and len(pairs) > 0)
+    return found
+
+
+def _links_2(body: bytes) -> list[np.ndarray]:
+    """This section is text even in a binary file."""
+    reader, found = _Reader(re.sub(rb"Affine.*", b"", body), False, "<"), []
+    for _ in range(reader.ints(1)[0]):
+        dimension, _, _, count = reader.ints(4)
+        pairs = reader.array(2 * count, "i4").reshape(-1, 2)
+        found += [pairs] * (dimension == 1 and count > 0)
+    return found
 
 
 def _node_count(kind: int) -> int:

@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 
 from fem_resonance.geometry.curves import Body
-from fem_resonance.geometry.mesh import CurvedMesh, cross
+from fem_resonance.geometry.mesh import CurvedMesh, cross, steps_of
 
 _CLEAR = 0.08  # of the cell: the narrowest gap between bodies through which a side is laid
 _STRAY = 1e-6  # of the cell: what rounding may leave between matching vertices
@@ -25,7 +25,7 @@ def reduced(lattice: Sequence[complex]) -> tuple[complex, ...]:
 
 def coordinates(points: np.ndarray, lattice: Sequence[complex]) -> np.ndarray:
     """In units of the lattice's vectors, one row for each."""
-    a, b = np.array([*lattice, 1j][:2])
+    a, b = np.array([*lattice, 1j, 1][:2])
     return (np.array([cross(points, b), cross(a, points)]) / cross(a, b))[: len(lattice)]
 
 
@@ -68,7 +68,7 @@ def made_periodic(mesh: CurvedMesh, lattice: Sequence[complex]) -> CurvedMesh:
     from scipy.spatial import KDTree
 
     points, rim = mesh.points.copy(), np.unique(mesh.edges[mesh.edge_cells[:, 1] < 0])
-    for step in lattice:
+    for step in steps_of(lattice):
         z = points[rim]
         tree = KDTree(np.column_stack([z.real, z.imag]))
         distance, nearest = tree.query(np.column_stack([(z + step).real, (z + step).imag]))

@@ -1,9 +1,10 @@
 """A material from a built-in name, a file, a table of keys or a Python function."""
 
 import math
-from collections.abc import Mapping, Sequence
+import pickle
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -29,6 +30,8 @@ from fem_resonance.materials.model import (
 from fem_resonance.materials.schema import HydrodynamicTable, MaterialTable
 
 Band = tuple[float, float]
+_MOST_FITS = 32
+_FITS: dict[bytes, Material] = {}
 _NEVER_FILES = {
     "vacuum",
     "air",
@@ -219,7 +222,15 @@ class MaterialLoader:
             return replace(data.exact, source=data.source, valid=valid, fit=fit)
         from fem_resonance.materials.fitting import fit_material
 
-        material = fit_material(data, self.band, self.depth)
+        material = _remembered(
+            partial(fit_material, data, self.band, self.depth),
+            rows.omega,
+            rows.epsilon,
+            self.band,
+            self.depth,
+            data.label,
+            data.covered,
+        )
         if not data.formula and len(data.series) == 1:
             note = f"{where}: there is no k or eps2, so the material is taken as lossless."
             material = replace(material, warnings=(*material.warnings, note))
@@ -229,6 +240,16 @@ class MaterialLoader:
             f"{data.source or data.label}"
         )
         return replace(material, source=source, valid=self.band)
+
+
+def _remembered(fit: Callable[[], Material], *given: Any) -> Material:
+    """Sweeps and derivatives read the same data again and again."""
+    key = pickle.dumps(given)
+    if (material := _FITS.get(key)) is None:
+        if len(_FITS) >= _MOST_FITS:
+            _FITS.clear()
+        material = _FITS[key] = fit()
+    return material
 
 
 @lru_cache(maxsize=32)

@@ -9,6 +9,7 @@ import tomli_w
 from fem_resonance.output.own_units import OwnUnit
 from fem_resonance.output.report import report
 from fem_resonance.output.tables import far_field_csv, modes_csv, q_text, spectrum_csv
+from fem_resonance.physics.problem import Grid
 from fem_resonance.solve.effort import Progress
 from fem_resonance.solve.fields import Arrays, Fields
 from fem_resonance.solve.results import Results, to_json
@@ -17,11 +18,19 @@ from fem_resonance.spec.model import Goals, Study
 
 
 def output_files(
-    study: Study, results: Results, found: Solution, figures: bool, fields: bool, progress: Progress
+    study: Study,
+    results: Results,
+    found: Solution,
+    figures: bool,
+    fields: bool,
+    progress: Progress,
+    history: dict[str, bytes] | None = None,
 ) -> Iterator[tuple[str, bytes]]:
+    """`history` are the files of the optimisation that led to the study."""
+    yield from (history or {}).items()
     study_text, own = tomli_w.dumps(study.resolved), OwnUnit.of(study)
     yield "results.json", to_json(results).encode()
-    yield "modes.csv", modes_csv(results, study.table.problem.type, own)
+    yield "modes.csv", modes_csv(results, study)
     yield "spectrum.csv", spectrum_csv(results, own)
     yield "resolved_study.toml", study_text.encode(errors="replace")
     yield from study.attachments.items()
@@ -37,6 +46,8 @@ def output_files(
         )
         if results.spectrum.quantities:
             pictures["spectrum"] = plots.spectrum(results, own, study.geometry.unit)
+        if "reflectance" in results.spectrum:
+            pictures["spectrum_orders"] = plots.diffraction(results.spectrum, own)
         pictures |= _fit_pictures(study.materials)
     if figures and found.detector and found.detector.wanted:
         from fem_resonance.output import far_field_plots
@@ -50,7 +61,7 @@ def output_files(
             pictures[f"far_field_{one.name}"] = far_field_plots.pattern(one, found.detector, title)
     wanted = found.fields if figures or fields else None
     sides = (0.0, np.pi) if figures and study.geometry.axisymmetric else (0.0,)
-    for name, title, arrays in (
+    for name, title, grid, arrays in (
         _field_sets(study.goals, own, results, wanted, sides) if wanted else ()
     ):
         assert wanted is not None
@@ -59,17 +70,19 @@ def output_files(
         if fields:
             from fem_resonance.output.vtu import vtu_file
 
-            yield f"fields/{name}.vtu", vtu_file(problem.grid, arrays[0])
+            yield f"fields/{name}.vtu", vtu_file(grid, arrays[0])
         if figures:
             from fem_resonance.output.pictures import field_picture
 
-            pictures[name] = field_picture(problem, arrays[0], arrays[-1], title)
+            pictures[name] = field_picture(problem, grid, arrays[0], arrays[-1], title)
     if fields and wanted and study.table.output.revolve:
         from fem_resonance.output.revolved import revolved_files
 
         progress("Sweeping the fields round the axis")
         yield from revolved_files(wanted, study.goals.fields_at)
     yield from ((f"figures/{name}.png", content) for name, content in pictures.items())
+    if history and "history.png" in history:
+        pictures["history"] = history["history.png"]
     yield "report.html", report(study, results, pictures, study_text)
 
 
@@ -92,7 +105,7 @@ def _position(own: OwnUnit, value: complex) -> str:
 
 def _field_sets(
     goals: Goals, own: OwnUnit, results: Results, fields: Fields, sides: tuple[float, ...]
-) -> Iterator[tuple[str, str, list[Arrays]]]:
+) -> Iterator[tuple[str, str, Grid, list[Arrays]]]:
     for index, mode in enumerate(results.modes):
         q = q_text(mode) if mode.q_is_lower_bound else f"= {mode.q:.4g}"
         title = f"Mode {index + 1}: {_position(own, mode.eigenvalue)}, Q {q}"
@@ -100,8 +113,9 @@ def _field_sets(
         for member in range(mode.multiplicity):
             name = f"mode_{index + 1}" + (f"_{member + 1}" if member else "")
             which = f" ({member + 1} of {mode.multiplicity})" if mode.multiplicity > 1 else ""
-            yield name, title + which, [fields.of_mode(index, member)]
+            yield name, title + which, fields.grid_of(index), [fields.of_mode(index, member)]
     for number, omega in enumerate(goals.fields_at, start=1):
         for ending, arrays in fields.driven(omega, sides):
             part = ending.replace("_", " ") or " total"
-            yield f"driven_{number}{ending}", f"Driven at {_position(own, omega)}:{part}", arrays
+            title = f"Driven at {_position(own, omega)}:{part}"
+            yield f"driven_{number}{ending}", title, fields.final.problem.grid, arrays

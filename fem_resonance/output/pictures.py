@@ -14,7 +14,7 @@ from fem_resonance.output.own_units import OwnUnit, symbol_of
 from fem_resonance.output.plots import draw_contour
 from fem_resonance.output.vtu import magnitude
 from fem_resonance.physics.maxwell.meshed import MeshedProblem
-from fem_resonance.physics.problem import Problem
+from fem_resonance.physics.problem import Grid, Problem
 from fem_resonance.physics.schroedinger.problem import SchroedingerProblem
 from fem_resonance.spec.model import Study
 
@@ -28,8 +28,19 @@ class _Section:
         geometry, mesh = problem.geometry, problem.mesh
         self.problem, self.mirrored = problem, geometry.axisymmetric
         self._mirrors = [Mirror(0, 1)] * self.mirrored + list(mesh.mirrors)
-        drawn = mesh.interfaces | mesh.walls(self.mirrored)
-        self.outlines = self._whole(mesh.edge_points(np.flatnonzero(drawn), 9))
+        lines = mesh.edge_points(np.flatnonzero(problem.outline_edges), 9)
+        self.outlines = self._whole(np.concatenate([lines + shift for shift in problem.shifts]))
+        if geometry.lattice:
+            z = np.add.outer(mesh.points, problem.shifts) * problem.scale
+            # The outer corners of a slanted lattice are left out.
+            reach = complex(np.ptp(z.real), np.ptp(z.imag)) / 2
+            if len(geometry.lattice) == 2:
+                reach = 0.7 * (1 + 1j) * min(reach.real, reach.imag)
+            middle = complex(z.real.min() + z.real.max(), z.imag.min() + z.imag.max()) / 2
+            self.x, self.y = (
+                (part(middle - reach), part(middle + reach)) for part in (np.real, np.imag)
+            )
+            return
         points = geometry.points
         if geometry.mesh is not None:
             margin = 0
@@ -75,13 +86,17 @@ def _xy(z: np.ndarray) -> np.ndarray:
 
 @png
 def field_picture(
-    problem: Problem, fields: dict[str, np.ndarray], opposite: dict[str, np.ndarray], title: str
+    problem: Problem,
+    grid: Grid,
+    fields: dict[str, np.ndarray],
+    opposite: dict[str, np.ndarray],
+    title: str,
 ) -> Figure:
     """`opposite` are the fields beyond an axis."""
     if isinstance(problem, SchroedingerProblem):
         return _wave_function(problem, fields["psi"], title)
     assert isinstance(problem, MeshedProblem)
-    section, grid = _Section(problem), problem.grid
+    section = _Section(problem)
     z = section.both_sides(grid.points @ [1, 1j])
     cells = (
         np.vstack([grid.cells, grid.cells + len(grid.points)]) if section.mirrored else grid.cells

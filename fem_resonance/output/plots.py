@@ -10,11 +10,15 @@ from fem_resonance.base.units import LENGTHS, nanometres
 from fem_resonance.materials.model import Material
 from fem_resonance.output.canvas import COLORS, add_own_axis, png, shortened, spectral_scale
 from fem_resonance.output.own_units import OwnUnit, symbol_of
-from fem_resonance.physics.singularity import STACK, Singularity
-from fem_resonance.solve.results import Results
+from fem_resonance.physics.singularity import MATERIAL, Singularity
+from fem_resonance.solve.results import Results, Spectrum
 from fem_resonance.spec.model import Search
 
-_LABELS = {"purcell": "Purcell factor", "transmission": "Transmission"}
+_LABELS = {
+    "purcell": "Purcell factor",
+    "transmission": "Transmission",
+    "reflectance": "Reflectance",
+}
 _REJECTED_MARKERS = {"weak coupling": ".", "PML mode": "x", "mesh-bound mode": "+"}
 
 
@@ -41,8 +45,8 @@ def draw_contour(
         return None if label in labels or labels.add(label) else label  # type: ignore[func-returns-value]
 
     for one in singularities:
-        is_stack, rim = one.reason == STACK, one.shape.outline(1) / scale
-        color, center = COLORS[2 if is_stack else 1], one.center / scale
+        color, center = COLORS[1 if one.reason in (MATERIAL, None) else 2], one.center / scale
+        rim = one.shape.outline(1) / scale
         axes.fill(rim.real, rim.imag, color=color, alpha=0.2, lw=0)
         for cut in one.cuts:
             axes.plot(
@@ -53,7 +57,7 @@ def draw_contour(
                 lw=0.9,
                 label=once("branch cut"),
             )
-        label = once("resonance of the stack" if is_stack else "singular point")
+        label = once("singular point" if one.reason in (MATERIAL, None) else one.reason or "")
         axes.plot(center.real, center.imag, "D", ms=4, color=color, label=label)
     add_own_axis(axes, scale, own)
     return scale
@@ -139,7 +143,11 @@ def spectrum(results: Results, own: OwnUnit, length: str) -> Figure:
         axes.yaxis.set_major_formatter("{x:g}")
         axes.yaxis.set_minor_formatter("")
     spacing = np.ptp(data.axis) / (len(order) - 1 or 1)
-    narrow = [k + 1 for k, m in enumerate(results.modes) if 2 * abs(m.eigenvalue.imag) < spacing]
+    narrow = [
+        k + 1
+        for k, m in enumerate(results.modes)
+        if 2 * abs(m.eigenvalue.imag) < spacing and m.coupling != 0
+    ]
     if narrow and not marker:
         which = shortened(", ".join(map(str, narrow)), 16)
         figure.text(0.005, 0.008, f"Peaks not resolved: mode {which}", size=8, color=COLORS[1])
@@ -150,6 +158,30 @@ def spectrum(results: Results, own: OwnUnit, length: str) -> Figure:
     add_own_axis(axes, scale, own)
     if several:
         axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1))
+    return figure
+
+
+@png
+def diffraction(data: Spectrum, own: OwnUnit) -> Figure:
+    """The totals, and below them the orders if there are several."""
+    totals = ["reflectance", "transmittance", "absorptance"]
+    orders = [name for name in data.quantities if name not in totals]
+    several = any(not name.endswith("_0") for name in orders)
+    panels = [totals, sorted(orders, key=lambda name: -data[name].total.max())[: len(COLORS)]]
+    figure = Figure((7, 3.4 + 2.4 * several), layout="constrained")
+    (scale, symbol, unit), order = spectral_scale(data.unit, data.axis), np.argsort(data.axis)
+    rows = figure.subplots(1 + several, sharex=True, squeeze=False)[:, 0]
+    for axes, names in zip(rows, panels, strict=False):
+        for name, color in zip(names, COLORS, strict=False):
+            style, label = ".-" if len(order) < 30 else "-", name.replace("_", ", order ")
+            axes.plot(
+                data.axis[order] / scale, data[name].total[order], style, color=color, label=label
+            )
+        axes.set(ylabel="Of the incident flux", ylim=(-0.02, 1.02))
+        axes.margins(x=0)
+        axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1))
+    rows[-1].set_xlabel(symbol + unit)
+    add_own_axis(rows[0], scale, own)
     return figure
 
 

@@ -6,7 +6,7 @@ from html import escape
 
 from fem_resonance.base.version import __version__
 from fem_resonance.output.own_units import OwnUnit
-from fem_resonance.output.tables import efficiency_text, readable_modes
+from fem_resonance.output.tables import efficiency_text, readable_derivatives, readable_modes
 from fem_resonance.solve.results import Results
 from fem_resonance.spec.model import Study
 
@@ -70,6 +70,8 @@ def report(study: Study, results: Results, figures: dict[str, bytes], study_text
         and "<ul>" + "".join(f"<li>{escape(text)}</li>" for text in results.warnings) + "</ul>",
         "Modes": _table(readable_modes(results, study.table.problem.type, OwnUnit.of(study)))
         or "<p>None.</p>",
+        "Derivatives": _table(readable_derivatives(results, OwnUnit.of(study))),
+        "Optimisation": _images(figures, ["history"]),
         "Spectrum": _images(figures, ["spectrum"]) + "".join(errors),
         "Far field": (efficiency and f"<p>{escape(efficiency)}</p>")
         + _images(figures, ["far_field"]),

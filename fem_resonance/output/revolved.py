@@ -6,19 +6,23 @@ from dataclasses import replace
 import numpy as np
 
 from fem_resonance.output.vtu import vtu_file
-from fem_resonance.physics.maxwell.meshed import MeshedProblem
+from fem_resonance.physics.maxwell.channel import MaxwellChannel
 from fem_resonance.physics.maxwell.sampling import Sampling
-from fem_resonance.physics.problem import Grid
+from fem_resonance.physics.problem import Channel, Grid
 from fem_resonance.solve.fields import Arrays, Fields
 
 _PER_WAVE, _FEWEST_SLICES = 8, 48
 _MOST_POINTS = 1_000_000  # some 200 MB; the cross-section is sampled more coarsely to stay below
 
 
-def _layout(problem: MeshedProblem, m: int) -> tuple[Sampling, np.ndarray]:
-    count, sampling = max(_FEWEST_SLICES, _PER_WAVE * abs(m)), problem.sampling
-    per_cell = _MOST_POINTS / (count * len(sampling.cells) * 2 ** len(problem.mesh.mirrors))
-    divisions = int(np.clip(np.sqrt(2 * per_cell) - 1.5, 1, problem.order))
+def _layout(channel: Channel) -> tuple[Sampling, np.ndarray]:
+    assert isinstance(channel, MaxwellChannel)
+    count, sampling = (
+        max(_FEWEST_SLICES, _PER_WAVE * abs(channel.azimuthal_order or 0)),
+        channel.sampling,
+    )
+    per_cell = _MOST_POINTS / (count * len(sampling.cells) * 2 ** len(sampling.mesh.mirrors))
+    divisions = int(np.clip(np.sqrt(2 * per_cell) - 1.5, 1, channel.space.order))
     return replace(sampling, divisions=divisions), 2 * np.pi * np.arange(count) / count
 
 
@@ -49,11 +53,9 @@ def _file(section: Grid, azimuths: np.ndarray, slices: list[Arrays]) -> bytes:
 
 
 def revolved_files(fields: Fields, fields_at: np.ndarray) -> Iterator[tuple[str, bytes]]:
-    problem = fields.final.problem
-    assert isinstance(problem, MeshedProblem)
     for index, pole in enumerate(fields.final.modes):
         m = pole.channel.azimuthal_order or 0
-        sampling, azimuths = _layout(problem, m)
+        sampling, azimuths = _layout(pole.channel)
         for member in range(fields.members(index)):
             amplitudes = fields.of_mode(index, member, sampling)
             slices = [
@@ -61,8 +63,7 @@ def revolved_files(fields: Fields, fields_at: np.ndarray) -> Iterator[tuple[str,
             ]
             name = f"mode_{index + 1}" + (f"_{member + 1}" if member else "")
             yield f"fields/{name}_3d.vtu", _file(sampling.grid, azimuths, slices)
-    highest = max(one.channel.azimuthal_order or 0 for one in fields.final.responses)
-    sampling, azimuths = _layout(problem, highest)
+    sampling, azimuths = _layout(fields.final.responses[-1].channel)
     for number, omega in enumerate(fields_at.tolist(), start=1):
         _, total = next(fields.driven(omega, azimuths.tolist(), sampling))
         yield f"fields/driven_{number}_3d.vtu", _file(sampling.grid, azimuths, total)

@@ -66,9 +66,78 @@ def own_column(mode: Mode | None, own: OwnUnit) -> dict[str, Any]:
     return {} if own.is_usual else {own.header: mode and own(mode.eigenvalue)}
 
 
-def modes_csv(results: Results, problem_type: str, own: OwnUnit) -> bytes:
+def further_columns(mode: Mode | None, study: Study) -> dict[str, Any]:
+    """Those that only some studies have."""
+    own = OwnUnit.of(study)
+    columns = own_column(mode, own)
+    if study.geometry.lattice:
+        assert study.geometry.metres is not None
+        period = 1e9 * study.geometry.metres * abs(study.geometry.lattice[0])
+        columns["period / wavelength"] = mode and mode.wavelength_nm and period / mode.wavelength_nm
+        columns["bound"] = mode and mode.bound
+    if any(
+        getattr(one, "fit", None)
+        for m in study.materials.values()
+        for one in getattr(m, "principal", ())
+    ):
+        columns |= {
+            name: getattr(mode, name, None) for name in ("material_error", "material_q_error")
+        }
+    for name in dict.fromkeys(
+        study.table.sensitivity.parameters if study.table.sensitivity else ()
+    ):
+        slope, unit = mode.sensitivities[name] if mode else None, own.axis
+        titles = [f"d {axis_name(unit)}_{part} / d {name} [{unit}]" for part in ("real", "imag")]
+        titles += [f"d {own.quantity} / d {name} [{own.name}]", f"d q / d {name}"]
+        values = (
+            [None] * 4
+            if mode is None or slope is None
+            else [slope.real, slope.imag, *_slopes(mode, slope, own)]
+        )
+        columns |= dict(zip(titles, values, strict=True))
+    return columns
+
+
+def _slopes(mode: Mode, slope: complex, own: OwnUnit) -> tuple[float, float | None]:
+    """Of the position in the study's own unit, and of Q. A bound on Q has none."""
+    value = mode.eigenvalue
+    shift = slope.real / value.real
+    q = None if mode.q_is_lower_bound else mode.q * (shift - slope.imag / value.imag)
+    return own(value) * shift * (-1 if own.quantity == "wavelength" else 1), q
+
+
+def readable_derivatives(results: Results, own: OwnUnit) -> list[list[str]]:
+    """A row for each mode and parameter, and for each branch of a degenerate set."""
+    rows = []
+    for number, mode in enumerate(results.modes, start=1):
+        for name, mean in mode.sensitivities.items():
+            slopes = mode.branch_sensitivities.get(name, (mean,))
+            for k, slope in enumerate(slopes, start=1):
+                position, q = _slopes(mode, slope, own)
+                label = f"{number}, branch {k}" if len(slopes) > 1 else str(number)
+                rows.append(
+                    [
+                        label,
+                        name,
+                        f"{slope:.5g}",
+                        f"{position:.5g}",
+                        "" if q is None else f"{q:.4g}",
+                    ]
+                )
+    header = [
+        "mode",
+        "per unit of",
+        f"d {axis_name(own.axis)} [{own.axis}]",
+        f"d {own.quantity} [{own.name}]",
+        "d Q",
+    ]
+    return [header, *rows] if rows else []
+
+
+def modes_csv(results: Results, study: Study) -> bytes:
     def columns(mode: Mode | None) -> dict[str, Any]:
-        return mode_columns(mode, own.axis, volume_unit(problem_type)) | own_column(mode, own)
+        usual = mode_columns(mode, study.goals.unit, volume_unit(study.table.problem.type))
+        return usual | further_columns(mode, study)
 
     rows = [[k, *columns(mode).values()] for k, mode in enumerate(results.modes, 1)]
     return as_csv(["mode", *columns(None)], rows)
@@ -145,11 +214,13 @@ def readable_modes(results: Results, problem_type: str, own: OwnUnit) -> list[li
         "lifetime [s]": column("lifetime", ".4g") if unit == "eV" else [],
         "coupling": column("coupling", ".3g"),
         "error": column("error", ".1e"),
+        "material error": column("material_error", ".1e"),
         "order m": column("azimuthal_order", "d"),
         "multiplicity": column("multiplicity", "d")
         if any(m.multiplicity > 1 for m in modes)
         else [],
         f"volume [{volume_unit(problem_type)}]": column("mode_volume", ".3g"),
+        "kind": column("bound", ""),
     }
     filled = [[title, *values] for title, values in columns.items() if any(values)]
     return [list(row) for row in zip(*filled, strict=True)]

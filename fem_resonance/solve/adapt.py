@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fem_resonance.physics.problem import Problem, Shortfall
+from fem_resonance.physics.problem import Channel, Problem, Shortfall
 from fem_resonance.riesz.window import Cost
 from fem_resonance.solve import spectra
 from fem_resonance.solve.effort import Effort
@@ -86,7 +86,11 @@ def solve_adaptively(
         effort.say(f"Solving: order {problem.order}, {problem.unknowns:,} unknowns")
         # The last round's matrices would double the memory, so it is kept only as a fallback.
         fallback = current if accuracy.max_seconds else None
-        earlier = current.handed_on(effort.spares(problem.unknowns)) if current else Earlier()
+        earlier = Earlier()
+        if current:
+            earlier = current.handed_on(
+                effort.spares(problem.unknowns), _unmet_channels(current, goals)
+            )
         del current
         current = solve_round(problem, goals, search_accuracy, effort, cost, earlier, executor)
         if effort.expired:
@@ -99,8 +103,9 @@ def solve_adaptively(
         if effort.is_slow:
             effort.found(np.array([pole.value for pole in current.modes]))
         pressing = [goal for goal in unmet if goal.total > _PRESSING and policy.excesses[-1] > 1]
+        cells = problem.summary()["cells"]  # a mode on an earlier mesh first moves to this one
         shortfall = Shortfall(
-            np.array([goal.cells for goal in pressing]),
+            np.array([goal.cells for goal in pressing if len(goal.cells) == cells]),
             max((goal.pml for goal in pressing), default=0),
             policy.strays_are_thinning,
         )
@@ -112,6 +117,19 @@ def solve_adaptively(
         if isinstance(finer := obstacle or policy.finer(problem, shortfall), str):
             return replace(current, obstacle=finer)
         problem = finer
+
+
+def _unmet_channels(current: Round, goals: Goals) -> list[Channel] | None:
+    """None if all channels must share one mesh, as they must for the sum of their fields."""
+    if len(goals.fields_at):
+        return None
+    tolerance = max(goals.tolerance, _FINEST_GOAL)
+    return [
+        part.channel
+        for pole in current.modes
+        if any(goal.total > _PRESSING for goal in _goals_of_mode(pole, tolerance))
+        for part in pole.parts
+    ]
 
 
 def _goals(current: Round, goals: Goals) -> list[_Goal]:

@@ -81,7 +81,7 @@ class Task:
     ) -> tuple[poles.Sorted, spectra.Estimated | None]:
         channel, goals = response.channel, self.goals
         pairs, pml_errors, rejected = poles.candidates(channel, pairs, goals, self.strongest)
-        sampled = spectra.sample(response, goals) if channel.loads else None
+        sampled = spectra.sample(response, goals, self.problem.is_series) if channel.loads else None
         if sampled is None and not len(pairs.values):
             return poles.Sorted(rejected=rejected), None
         at = goals.points[sampled.probes] if sampled else np.zeros(0)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fem_resonance.physics.problem import Channel
+from fem_resonance.physics.problem import Channel, Grid
 from fem_resonance.solve.rounds import Round
 
 Arrays = dict[str, np.ndarray]
@@ -20,6 +20,11 @@ class Fields:
         """A source excites one combination of a degenerate set."""
         pole = self.final.modes[index]
         return pole.vectors.shape[1] if pole.amplitudes is None else 1
+
+    def grid_of(self, index: int) -> Grid:
+        """In a series, a mode may have stayed on an earlier mesh."""
+        sampling = getattr(self.final.modes[index].channel, "sampling", None)
+        return sampling.grid if sampling else self.final.problem.grid
 
     def of_mode(self, index: int, member: int = 0, where: Any = None) -> Arrays:
         """The residue of the driven field; without a source, the mode with its largest value 1."""

@@ -34,6 +34,7 @@ class PoleSet:
     channel: Channel
     value: complex
     vectors: np.ndarray
+    left: np.ndarray
     residual: float
     amplitudes: np.ndarray | None
     residue: complex | None
@@ -213,11 +214,13 @@ def _sets(
         fit = pairs.value_errors[group].max()
         # Without a source the value must stand for every member.
         spread = values[group] - value if residues is None else np.zeros(1)
+        vectors = pairs.vectors[:, group]
         sets.append(
             PoleSet(
                 channel,
                 value,
-                pairs.vectors[:, group],
+                vectors,
+                vectors if pairs.left is pairs.vectors else pairs.left[:, group],
                 float(pairs.residuals[group].max()),
                 None if overlaps is None else overlaps[0, group],
                 None if residues is None else complex(residues.sum()),

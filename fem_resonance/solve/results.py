@@ -34,6 +34,10 @@ class Mode:
     residue: complex | None
     mode_volume: complex | None
     bound: str | None = None
+    sensitivities: dict[str, complex] = field(default_factory=dict, hash=False)
+    branch_sensitivities: dict[str, tuple[complex, ...]] = field(default_factory=dict, hash=False)
+    material_error: float | None = None
+    material_q_error: float | None = None
 
 
 @dataclass(frozen=True)
@@ -98,6 +102,7 @@ class Results:
     discretization: dict[str, Any]
     format_version: int = FORMAT_VERSION
     complete_to_q: float | None = None
+    parameters: dict[str, Any] = field(default_factory=dict)
     _field_of_mode: Callable[..., dict[str, np.ndarray]] | None = field(
         default=None, repr=False, compare=False
     )
@@ -174,10 +179,11 @@ def from_json(text: str, label: str) -> Results:
             materials=data["materials"],
             discretization=data["discretization"],
             complete_to_q=data.get("complete_to_q"),
+            parameters=data.get("parameters", {}),
         )
     except InputError:
         raise
-    except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
+    except (ValueError, KeyError, TypeError, AttributeError, IndexError, RecursionError) as error:
         raise InputError(
             f"{label}: this is not a whole results file ({type(error).__name__}: {error}). "
             "Run the study again."
@@ -185,9 +191,14 @@ def from_json(text: str, label: str) -> Results:
 
 
 def _with_complex(entry: dict[str, Any]) -> dict[str, Any]:
-    return {
-        key: complex(*value) if isinstance(value, list) else value for key, value in entry.items()
-    }
+    def read(value: Any) -> Any:
+        if isinstance(value, dict):
+            return _with_complex(value)
+        if isinstance(value, list):
+            return tuple(map(read, value)) if isinstance(value[0], list) else complex(*value)
+        return value
+
+    return {key: read(value) for key, value in entry.items()}
 
 
 def _quantity(entry: dict[str, Any], points: int) -> Quantity:

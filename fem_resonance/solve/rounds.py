@@ -1,12 +1,12 @@
 """One discretisation, solved: its poles, its spectrum, and the errors of both."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from fem_resonance.physics.problem import Problem
+from fem_resonance.physics.problem import Channel, Problem
 from fem_resonance.physics.singularity import Singularity, box_around
 from fem_resonance.riesz.domain import Window
 from fem_resonance.riesz.slicing import Found
@@ -19,16 +19,21 @@ from fem_resonance.solve.results import Rejected
 from fem_resonance.spec.model import Goals
 
 _CUT_OFF_SHARE = 0.1  # of the error that is allowed, for the orders that are left out
+_KEPT_SHARE = 0.6  # of the same, for the orders that stay on their coarser mesh
 _NEAR_A_WINDOW = 0.02  # of its size: a mode this close may move in on a finer mesh
 
 
 @dataclass(frozen=True)
 class Earlier:
-    """What a round hands on: each channel's windows to search again, and what the others held."""
+    """What a round hands on: each channel's windows to search again, and what the others held.
+
+    The channels that are `kept`, by their index, are good enough as they are.
+    """
 
     windows: Sequence[tuple[Window, ...]] = ()
     left_out: Sequence[Window] = ()
     rejected: Sequence[Rejected] = ()
+    kept: Mapping[int, Solved] = field(default_factory=dict)
 
 
 @dataclass
@@ -47,10 +52,40 @@ class Round:
     windows: list[tuple[Window, ...]]
     left_out: list[Window]
     problems: list[str]
+    solved: list[Solved]
     obstacle: str = ""
 
-    def handed_on(self, sparing: bool) -> Earlier:
-        """If `sparing`, deep windows that held no mode are not searched again."""
+    def _good_enough(self, unmet: Collection[Channel]) -> dict[int, Solved]:
+        """Of a series, those with the least errors, while these leave room for the others."""
+        assert self.errors is not None
+        shares = {
+            k: one.estimate.error / self.errors.allowed
+            for k, one in enumerate(self.solved)
+            if one.estimate and one.response.channel not in unmet and not one.sorted.suspects
+            if np.all(one.estimate.sampled.own_error < _KEPT_SHARE**4 * self.errors.allowed)
+        }
+        kept: dict[int, Solved] = {}
+        total = np.zeros(1)
+        for k in sorted(shares, key=lambda k: shares[k].max()):
+            if (total + shares[k]).max() <= _KEPT_SHARE and len(kept) < len(self.solved) - 1:
+                total, one = total + shares[k], self.solved[k]
+                kept[k] = replace(one, estimate=one.estimate and one.estimate.left_behind())
+        # The two channels of an order share their modes' fields, and so their mesh.
+        moving = {
+            one.response.channel.azimuthal_order
+            for k, one in enumerate(self.solved)
+            if k not in kept
+        }
+        return {
+            k: one for k, one in kept.items() if one.response.channel.azimuthal_order not in moving
+        }
+
+    def handed_on(self, sparing: bool, unmet: Collection[Channel] | None) -> Earlier:
+        """If `sparing`, deep windows that held no mode are not searched again.
+
+        `unmet` are the channels of the modes that need a finer mesh; None if all must have it.
+        """
+        kept = self._good_enough(unmet) if self.problem.is_series and unmet is not None else {}
         values = np.append([pole.value for pole in self.modes], self.mesh_bound)
 
         def matters(window: Window) -> bool:
@@ -64,7 +99,8 @@ class Round:
             for pole in self.rejected
             if sparing and not any(w.contains(np.array(pole.eigenvalue)) for w in again)
         ]
-        return Earlier(windows, self.left_out, settled)
+        still = [pole for one in kept.values() for pole in one.sorted.rejected]
+        return Earlier(windows, self.left_out, [p for p in settled if p not in still], kept)
 
     @property
     def mesh_bound(self) -> np.ndarray:
@@ -94,7 +130,13 @@ def solve_round(
     executor: Any = None,
 ) -> Round:
     task = Task(problem, goals, accuracy, effort, earlier.windows, earlier.left_out)
-    solved = solve_channels(task, range(len(problem.channels)), executor)
+    again = [k for k in range(len(problem.channels)) if k not in earlier.kept]
+    fresh = dict(zip(again, solve_channels(task, again, executor), strict=True))
+    kept = {
+        k: replace(one, response=replace(one.response, cost=Cost()))
+        for k, one in earlier.kept.items()
+    }
+    solved = [one for _, one in sorted((fresh | kept).items())]
     while True:
         current = _gathered(problem, solved, goals, effort, earlier)
         if not problem.is_series or effort.expired or _series_is_done(current, goals):
@@ -141,6 +183,7 @@ def _gathered(
         [tuple(w for w in one.found.searched if w.high.imag > floor) for one in solved],
         left_out,
         problems,
+        solved,
     )
 
 

@@ -111,7 +111,7 @@ def search_channel(
     allowance = effort.allowance(cost, size, layers, siblings)
 
     def report(window: Window, pairs: Eigenpairs) -> None:
-        if effort.is_slow and len(pairs.values):
+        if effort.is_slow and len(pairs.values) and heights(channel, pairs).max() >= strongest:
             order = np.argsort(
                 -heights(channel, pairs) / np.abs(pairs.values.imag) ** (not goals.driven)
             )[:4]

@@ -13,6 +13,7 @@ from fem_resonance.solve.results import Mode, Rejected, Spectrum
 if TYPE_CHECKING:
     from fem_resonance.physics.maxwell.observables.detector import Detector
     from fem_resonance.solve.patterns import Pattern
+    from fem_resonance.spec.variations import Variation
 
 
 @dataclass(frozen=True)
@@ -32,3 +33,4 @@ class Solution:
     fields: Fields | None = None
     detector: Detector | None = None
     patterns: Sequence[Pattern] = ()
+    variations: Sequence[Variation] = ()

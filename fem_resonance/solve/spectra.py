@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 import scipy.linalg
@@ -14,6 +15,7 @@ from fem_resonance.solve.results import Quantity
 from fem_resonance.spec.model import Goals
 
 _SLOWEST_DECAY = 0.95  # from one order to the next; rounding errors do not fall at all
+_STEP = 1e-7  # relative
 _CHECKED_CHANNELS = 4
 _MOST_PROBES = 8  # in each reduced model
 _SPANNED = 0.1  # of what the solution changes by: a smaller remainder needs no further probe
@@ -26,7 +28,8 @@ class Sampled:
     """A channel's quantity at all points, and the probes at which its errors are estimated.
 
     An error at the points is `weights` (points, probes) times that at the probes. `own_error` is
-    that of the reduced model, or the whole error if the channel solves in full.
+    that of the reduced model, or the whole error if the channel solves in full. `slope` is ω·d/dω,
+    for a series, most of whose many peaks are neither listed nor resolved by the points.
     """
 
     response: Response
@@ -37,9 +40,10 @@ class Sampled:
     weights: np.ndarray
     solutions: np.ndarray
     readings: np.ndarray
+    slope: np.ndarray | float = 0.0
 
 
-def sample(response: Response, goals: Goals) -> Sampled:
+def sample(response: Response, goals: Goals, with_slope: bool) -> Sampled:
     channel, points = response.channel, goals.points
     if channel.solves_cheaply:
         values, error = channel.exact_spectrum(points)
@@ -72,7 +76,11 @@ def sample(response: Response, goals: Goals) -> Sampled:
     probes = np.concatenate([piece.index[own] for piece, own in pairs])
     solutions = np.hstack([piece.basis.lift(piece.coordinates[:, own]) for piece, own in pairs])
     change = np.abs(readings - earlier).max(axis=0)
-    return Sampled(response, pieces, values, change, probes, weights, solutions, readings)
+    slope: np.ndarray | float = 0.0
+    if with_slope:
+        beside = points * (1 + _STEP)
+        slope = (_along(channel.spectrum, beside, tuple(response.pieces(beside))) - values) / _STEP
+    return Sampled(response, pieces, values, change, probes, weights, solutions, readings, slope)
 
 
 def _along(
@@ -116,6 +124,15 @@ class Estimated:
     sampled: Sampled
     cells: np.ndarray
     pml: np.ndarray
+    settled: np.ndarray | float = 0.0  # the error at all points, if it is that of an earlier mesh
+
+    @property
+    def error(self) -> np.ndarray:
+        return self.sampled.weights @ (self.cells.sum(axis=1) + self.pml) + self.settled
+
+    def left_behind(self) -> "Estimated":
+        """For use beside channels on a finer mesh."""
+        return Estimated(self.sampled, np.zeros((len(self.pml), 1)), 0 * self.pml, self.error)
 
 
 @dataclass(frozen=True)
@@ -161,6 +178,7 @@ def spectrum_errors(
         size = np.full(len(points), channel.size_of_readings)
     # On the flank of a peak, a shift within the tolerance changes the value by far more.
     steepness = _slope(points, total) / size * (not goals.named)
+    steepness = np.maximum(steepness, sum(np.abs(part.sampled.slope) for part in parts) / size)
     for pole in modes:
         nearness = np.abs(pole.value / (points - pole.value + 1e-300))
         steepness = np.maximum(steepness, nearness * _weight(pole, points, size))
@@ -172,6 +190,7 @@ def spectrum_errors(
     if channel.solves_cheaply:
         return SpectrumErrors(total, size, allowed, own, pml, 0 * own, 0 * own)
     rest = _rest_of_series(parts) if is_series else 0 * own
+    cells = cells + sum(part.settled for part in parts)
     return SpectrumErrors(total, size, allowed, cells, pml, own, rest)
 
 
@@ -197,7 +216,7 @@ def cell_shares(
         owner = sampled.weights.argmax(axis=1)
         worst += [np.where(owner == k, excess, -1).argmax() for k in np.unique(owner)]
     at = np.array([k for k in np.unique(worst) if counts[k]], int)
-    return at, np.sum([part.sampled.weights[at] @ part.cells for part in parts], axis=0)
+    return at, reduce(np.add, (part.sampled.weights[at] @ part.cells for part in parts))
 
 
 def checked_in_full(

@@ -25,13 +25,11 @@ from fem_resonance.solve.poles import PoleSet
 from fem_resonance.solve.results import Cost, Mode, Rejected, Results, Spectrum
 from fem_resonance.solve.rounds import Round
 from fem_resonance.solve.solution import Solution
-from fem_resonance.spec.model import Search, Study
+from fem_resonance.spec.model import Search, Start, Study
 
 if TYPE_CHECKING:
-    from fem_resonance.geometry.mesh import CurvedMesh
+    from fem_resonance.spec.variations import Variation
 
-# The mesh and the order that a periodic study ended with at another Bloch number.
-Start = tuple["CurvedMesh", int]
 _AROUND_FIELDS = 1e-3
 
 
@@ -47,6 +45,15 @@ def first_problem(study: Study, most_mirrors: int = 2, start: Start | None = Non
     from fem_resonance.physics.maxwell.setup import maxwell_problem
 
     return maxwell_problem(study, most_mirrors)
+
+
+def final_mesh(study: Study) -> Start:
+    effort = Effort(lambda _: None, study.goals.unit, study.table.accuracy.max_seconds, True)
+    with _guarded(study.where):
+        final = solve_adaptively(
+            first_problem(study), study.goals, study.table.accuracy, effort, window.Cost()
+        )
+    return replace(final.problem.mesh), final.problem.order  # type: ignore[attr-defined]
 
 
 @contextmanager
@@ -99,6 +106,7 @@ def solve_study(
             "excluded": [[[z.real, z.imag] for z in (b.low, b.high)] for b in boxes],
         },
         complete_to_q=found.complete_to_q,
+        parameters=dict(table.parameters),
         _field_of_mode=found.fields.of_mode if found.fields else None,
     )
     return results, found
@@ -132,9 +140,8 @@ def _on_meshes(
 ) -> Solution:
     goals, table, is_paper = study.goals, study.table, study.table.solver.method == "paper"
     effort.say("Meshing")
-    final = solve_adaptively(
-        first_problem(study, start=start), goals, table.accuracy, effort, cost, executor
-    )
+    problem, variations = checked_problem(study, start)
+    final = solve_adaptively(problem, goals, table.accuracy, effort, cost, executor)
     failures, spectrum = list(final.problems), Spectrum(np.zeros(0), goals.unit, {})
     if is_paper and not effort.out_of_time():
         from fem_resonance.solve.paper import with_paper_eigenvalues
@@ -174,27 +181,62 @@ def _on_meshes(
         )
     solver = "the fit of the paper's method" if is_paper else "rounding errors and the pole fit"
     depth, fields, problem = _complete_to_q(study.search, final), Fields(final), final.problem
-    strongest = max((pole.peak for pole in final.modes), default=0)
+    modes, notes = _modes(study, fields, variations, effort)
     return Solution(
         spectrum,
         problem.singularities,
         problem.summary(),
         problem.warnings
         + verdict.remarks(final, goals, depth)
+        + notes
         + (verdict.imbalance(spectrum, goals) if detector and detector.balanced else []),
         failures + verdict.unmet(final, goals, solver),
         depth,
-        tuple(
-            _mode(problem, pole, goals.unit, fields.members(k), strongest)
-            for k, pole in enumerate(final.modes)
-        ),
+        modes,
         final.rejected,
         final.strays,
         problem.unknowns,
         fields,
         detector,
         patterns,
+        variations,
     )
+
+
+def checked_problem(study: Study, start: Start | None = None) -> tuple[Problem, list["Variation"]]:
+    """The first problem, and what its derivatives need. A bad parameter fails before the work."""
+    if study.table.sensitivity is None:
+        return first_problem(study, start=start), []
+    from fem_resonance.solve.sensitivity import slopes_of
+    from fem_resonance.spec.variations import variations_of
+
+    names, where = study.table.sensitivity.parameters, study.where / "sensitivity" / "parameters"
+    variations, problem = variations_of(study, names, where), first_problem(study, start=start)
+    slopes_of(problem, variations)
+    return problem, variations
+
+
+def _modes(
+    study: Study, fields: Fields, variations: list["Variation"], effort: Effort
+) -> tuple[tuple[Mode, ...], list[str]]:
+    poles, problem, unit = fields.final.modes, fields.final.problem, study.goals.unit
+    strongest = max((pole.peak for pole in poles), default=0)
+    modes = tuple(
+        _mode(problem, p, unit, fields.members(k), strongest) for k, p in enumerate(poles)
+    )
+    if variations and modes:
+        from fem_resonance.solve.sensitivity import with_sensitivities
+
+        effort.say("Taking derivatives")
+        modes = with_sensitivities(modes, poles, problem, variations)
+    materials = [one for one in study.materials.values() if isinstance(one, Material)]
+    if not modes or not any(axis.fit for one in materials for axis in one.principal):
+        return modes, []
+    from fem_resonance.solve import material_error
+
+    assert isinstance(problem, material_error.MeshedProblem)
+    modes = material_error.with_material_errors(modes, poles, problem)
+    return modes, material_error.notes(modes)
 
 
 def _complete_to_q(search: Search, final: Round) -> float | None:

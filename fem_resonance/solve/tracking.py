@@ -15,7 +15,10 @@ _DIFFERENT = 0.55
 
 @dataclass(frozen=True)
 class SweepPoint:
-    """`mode_ids[k]` names results.modes[k] across the sweep; `matches[k]` says how sure that is."""
+    """`mode_ids[k]` names results.modes[k] across the sweep; `matches[k]` says how sure that is.
+
+    `branches` has the name, the match and the mode of each line that runs through the point.
+    """
 
     parameters: dict[str, Any]
     folder: Path
@@ -23,6 +26,7 @@ class SweepPoint:
     failure: str | None
     mode_ids: tuple[int, ...]
     matches: tuple[str, ...]
+    branches: tuple[tuple[int, str, Mode], ...] = ()
 
     @property
     def status(self) -> str:
@@ -40,7 +44,7 @@ class Track:
     present: bool = True
 
 
-def _overlap(track: Track, mode: Mode, shape: np.ndarray) -> float:
+def overlap(track: Track, mode: Mode, shape: np.ndarray) -> float:
     if track.mode.azimuthal_order != mode.azimuthal_order or len(track.shape) != len(shape):
         return 0.0
     return float(np.linalg.norm(track.shape.conj().T @ shape, 2))
@@ -56,9 +60,9 @@ def follow(
     from scipy.optimize import linear_sum_assignment
 
     known = list(tracks)
-    overlap = np.array(
+    overlaps = np.array(
         [
-            [_overlap(tracks[k], mode, shape) for k in known]
+            [overlap(tracks[k], mode, shape) for k in known]
             for mode, shape in zip(modes, shapes, strict=True)
         ]
     ).reshape(len(modes), len(known))
@@ -67,7 +71,7 @@ def follow(
     moved = np.abs(new - old) / (np.abs(new) + np.abs(old))
     needed = np.array([_DIFFERENT if tracks[k].present else _SAME for k in known])
     # The eigenvalue only breaks ties: at a crossing it says nothing.
-    gain = np.where(overlap > needed, overlap**2 - 0.2 * moved, 0)
+    gain = np.where(overlaps > needed, overlaps**2 - 0.2 * moved, 0)
     partner = {i: j for i, j in zip(*linear_sum_assignment(-gain), strict=True) if gain[i, j] > 0}
     after = {k: Track(track.mode, track.shape, present=False) for k, track in tracks.items()}
     ids, matches = [], []
@@ -75,9 +79,10 @@ def follow(
         if i in partner:
             j = partner[i]
             rival = max(
-                np.delete(overlap[i], j).max(initial=0), np.delete(overlap[:, j], i).max(initial=0)
+                np.delete(overlaps[i], j).max(initial=0),
+                np.delete(overlaps[:, j], i).max(initial=0),
             )
-            sure = overlap[i, j] > _SAME and 1 - rival > 2 * (1 - overlap[i, j])
+            sure = overlaps[i, j] > _SAME and 1 - rival > 2 * (1 - overlaps[i, j])
             ids.append(known[j])
             matches.append("followed" if sure else "uncertain")
         else:
@@ -85,6 +90,6 @@ def follow(
                 j for j, k in enumerate(known) if tracks[k].present and j not in partner.values()
             ]
             ids.append(next(new_ids))
-            matches.append("uncertain" if overlap[i, lost].max(initial=0) > 0.35 else "new")
+            matches.append("uncertain" if overlaps[i, lost].max(initial=0) > 0.35 else "new")
         after[ids[-1]] = Track(mode, shape)
     return after, ids, matches

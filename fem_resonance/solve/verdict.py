@@ -3,6 +3,7 @@
 import numpy as np
 
 from fem_resonance.base.units import nanometres
+from fem_resonance.physics.singularity import STACK
 from fem_resonance.solve.adapt import in_ranges
 from fem_resonance.solve.results import Spectrum
 from fem_resonance.solve.rounds import Round
@@ -77,7 +78,7 @@ def remarks(final: Round, goals: Goals, complete_to_q: float | None) -> list[str
         )
     elif not final.modes and not final.left_out:
         excited = " that the source excites" if goals.driven else ""
-        cuts = any(len(one.cuts) for one in final.problem.singularities)
+        cuts = any(one.reason == STACK and one.cuts for one in final.problem.singularities)
         apart = ", apart from the wedges around the stack's cuts" * cuts
         texts.append(f"The contour holds no mode{excited}{apart}. Widen it, or lower `min_q`.")
     return texts

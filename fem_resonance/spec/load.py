@@ -194,7 +194,7 @@ def _with_defaults(
             return [toml(item) for item in value]
         return units.written(value) if isinstance(value, complex) else value
 
-    data = toml(table.model_dump(exclude={"materials", "sweep"}))
+    data = toml(table.model_dump(exclude={"materials", "sweep", "sensitivity", "optimize"}))
     data["materials"] = materials | dict.fromkeys(Groups.of(table.materials).absorbing, "pml")
     data["geometry"].pop("file", None)
     if drawn.attachments:

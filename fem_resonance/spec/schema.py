@@ -19,6 +19,7 @@ MAX_PIECES = 4 * MAX_SHAPES  # lines and quarter circles
 MAX_CORNERS = 2000
 MAX_SPECTRUM_POINTS = 100_000
 MAX_UNKNOWNS = 3_000_000
+MAX_SWEEP_POINTS = 10_000
 MAX_ORDER = 11
 MAX_ORDERS = 1000  # azimuthal ones
 
@@ -382,6 +383,32 @@ class FarFieldTable(Table):
     side: Literal["up", "down"] = Field("up", description="Of the lens; up is towards +y.")
 
 
+class SensitivityTable(Table):
+    """Asks for the derivatives of each listed eigenvalue."""
+
+    parameters: list[str] = Field(
+        min_length=1, max_length=100, description="Names in `[parameters]`."
+    )
+
+
+class OptimizeTable(Table):
+    """What `fem-resonance optimize` does. It starts from `[parameters]`."""
+
+    vary: dict[str, tuple[Any, Any]] = Field(
+        min_length=1, max_length=100, description="For each parameter its two bounds."
+    )
+    mode: Count = Field(1, ge=1, description="As listed at the start; it is then followed.")
+    wavelength: Any = Field(
+        None, description="Puts the mode here; any frequency or energy will do."
+    )
+    maximize: Literal["q", "purcell"] | None = Field(
+        None, description="`purcell` is the mode's share of that factor at its own frequency."
+    )
+    max_solves: Count = Field(
+        80, ge=2, le=10_000, description="Ends the search for a better design."
+    )
+
+
 class StudyTable(Table):
     """A study file."""
 
@@ -400,6 +427,8 @@ class StudyTable(Table):
     solver: SolverTable = Field(default_factory=SolverTable)
     output: OutputTable = Field(default_factory=OutputTable)
     far_field: FarFieldTable | None = None
+    sensitivity: SensitivityTable | None = None
+    optimize: OptimizeTable | None = None
     parameters: dict[str, Any] = Field(
         {}, description='Named values, used as `"$name"` or `"$name nm"` and handed to a `.geo`.'
     )

@@ -41,15 +41,15 @@ class MaxwellChannel(Channel):
     ) -> None:
         self.space, self._bodies, self._media = space, bodies, bodies.stack.media
         self.polarization, self.drive, self._shared = polarization, drive, shared
-        self._safety, self._sampling, self._flowing = safety, sampling, flowing
-        self._parts, self._functions = self._media.terms(space.mesh)
+        self._safety, self.sampling, self._flowing = safety, sampling, flowing
+        self.parts, self._functions = self._media.terms(space.mesh)
         self.azimuthal_order, self.angle = polarization.azimuthal_order, polarization.angle
         if drive is not None:
             self.quantity, self.is_linear = drive.quantity, True
 
     @cached_property
     def _vectors(self) -> tuple[SplitVector, SplitVector] | tuple[None, None]:
-        return self.drive.vectors(self.space, self._parts) if self.drive else (None, None)
+        return self.drive.vectors(self.space, self.parts) if self.drive else (None, None)
 
     @property
     def source(self) -> SplitVector | None:  # type: ignore[override]
@@ -63,7 +63,7 @@ class MaxwellChannel(Channel):
     def operator(self) -> CellOperator:  # type: ignore[override]
         if self._shared and self.azimuthal_order:
             return self._shared.operator(self.azimuthal_order)
-        return CellOperator(self.space, self._parts, self._functions)
+        return CellOperator(self.space, self.parts, self._functions)
 
     def free(self) -> None:
         if operator := vars(self).pop("operator", None):
@@ -73,7 +73,7 @@ class MaxwellChannel(Channel):
     def weights(self) -> np.ndarray:  # type: ignore[override]
         masses = {
             t.function
-            for part in self._parts
+            for part in self.parts
             for t in part.terms
             if t.quantity in ("E", "F") and t.edge is None
         }
@@ -103,7 +103,7 @@ class MaxwellChannel(Channel):
         """Of the columns of `fields`, for frequencies among or between `omega`."""
         return Emission(
             self.space,
-            self._parts,
+            self.parts,
             self._functions,
             self._bodies,
             self.polarization,
@@ -127,7 +127,7 @@ class MaxwellChannel(Channel):
 
         vectors = np.hstack([pairs.vectors, solutions])
         errors = self._safety * cell_errors(
-            self.space, self._parts, factors, vectors, similar_columns(z, factors), loads
+            self.space, self.parts, factors, vectors, similar_columns(z, factors), loads
         )
         driven = (
             self.drive.error_of(points, errors[count:].T).T if self.drive else errors[count:].real
@@ -140,7 +140,7 @@ class MaxwellChannel(Channel):
         """uᵀ(∂T/∂ln s)u, and how many times the echo of the outer wall that is."""
         space, mesh, step = self.space, self.space.mesh, 1e-5
         factors, slope = self.operator.coefficients(points), np.zeros(len(points), complex)
-        for part in self._parts:
+        for part in self.parts:
             for cells in space.chunks(part.cells) if mesh.in_pml[part.cells[0]] else ():
                 local = space.local(vectors, cells)
                 for turn, edge in product((1, -1), {term.edge for term in part.terms}):
@@ -197,10 +197,10 @@ class MaxwellChannel(Channel):
             self.polarization.parities,
         )
         if isinstance(where, np.ndarray):
-            return self._sampling.at(
-                where.reshape(-1, 2) @ [1, 1j] / self._sampling.scale, in_cells, parities
+            return self.sampling.at(
+                where.reshape(-1, 2) @ [1, 1j] / self.sampling.scale, in_cells, parities
             )
-        return (where or self._sampling).on_grid(in_cells, parities)
+        return (where or self.sampling).on_grid(in_cells, parities)
 
     def _fields_at(
         self,

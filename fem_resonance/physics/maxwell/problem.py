@@ -150,30 +150,26 @@ class MaxwellProblem(MeshedProblem):
         assert self.source is not None
         return self.stack.half_space(1 if unit_direction(self.source)[1] < 0 else -1)
 
+    def dipole_of(self, polarization: Polarization) -> Dipole:
+        assert self.source is not None and self.dipole is not None
+        x, y, z = direction = unit_direction(self.source)
+        if self.is_series:
+            weights = [0, 0, z] if polarization.angle else [x, y, 0]
+        elif polarization.azimuthal_order is None:
+            weights = [x, y, z]
+        else:
+            weights = (
+                [np.hypot(x, z), 0, np.hypot(x, z)] if polarization.azimuthal_order else [0, y, 0]
+            )
+        return (RingDipole if self.is_series else Dipole)(
+            self.media, self.host, self.dipole, np.array(weights, float), polarization, direction
+        )
+
     def _drive(self, polarization: Polarization, bodies: Bodies) -> Source | None:
         source, m = self.source, polarization.azimuthal_order
-        if source is None:
-            return None
-        x, y, z = direction = unit_direction(source)
-        if self.dipole is not None:
-            if self.is_series:
-                weights = [0, 0, z] if polarization.angle else [x, y, 0]
-            else:
-                weights = (
-                    [x, y, z]
-                    if m is None
-                    else [np.hypot(x, z), 0, np.hypot(x, z)]
-                    if m
-                    else [0, y, 0]
-                )
-            return (RingDipole if self.is_series else Dipole)(
-                self.media,
-                self.host,
-                self.dipole,
-                np.array(weights, float),
-                polarization,
-                direction,
-            )
+        if source is None or self.dipole is not None:
+            return self.dipole_of(polarization) if source else None
+        x, y, _ = unit_direction(source)
         across = self.equation.polarization == "Ez" or self.is_series and source.polarization == "s"
         # About an axis, E points to +x whichever way the wave goes.
         amplitude = np.array([0, 0, 1.0] if across else [-y, x, 0])

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -25,7 +26,7 @@ class Sampling:
     divisions: int
     scale: float
 
-    @property
+    @cached_property
     def grid(self) -> Grid:
         mesh, cells, (reference, small) = self.mesh, self.cells, lattice(self.divisions)
         z = mesh.map(cells, reference)[0].ravel()

@@ -84,7 +84,7 @@ def maxwell_problem(study: Study, most_mirrors: int) -> MaxwellProblem:
         0 if table.source else min(map(abs, table.problem.orders), default=0),
         most_mirrors,
         table.far_field is not None or bool(table.source and table.source.type == "plane_wave"),
-        not all(one.is_isotropic for one in media.materials),
+        bool(table.sensitivity) or not all(one.is_isotropic for one in media.materials),
         table.accuracy,
         names,
         media,

@@ -21,7 +21,7 @@ _SAFETY = 1.5  # two more orders remove nearly all of the error
 _ROUNDING = 1e-15  # of the transmission, for each unknown
 
 
-class _Discretized:
+class Discretized:
     """T = −A₀ + Σ lead·A₁ + E·A₂, with the paper's signs."""
 
     def __init__(self, nodes: np.ndarray, order: int, profile: Profile, leads: list[Lead]) -> None:
@@ -81,9 +81,7 @@ class Wave(Channel):
         shown: np.ndarray,
     ) -> None:
         self._nodes, self._shown = nodes, shown
-        self._own, self._finer = (
-            _Discretized(nodes, p, profile, leads) for p in (order, order + 2)
-        )
+        self._own, self._finer = (Discretized(nodes, p, profile, leads) for p in (order, order + 2))
         self._basis, self.operator = self._own.basis, self._own.operator
         self.weights = np.sqrt(self.operator.matrices[-1].diagonal())
         self._leads, self._ends = leads[:: heading or 1], [0, len(nodes) - 1][:: heading or 1]

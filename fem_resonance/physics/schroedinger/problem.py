@@ -29,6 +29,20 @@ from fem_resonance.spec.schema import MAX_ORDER, AccuracyTable, SegmentTable
 _MAX_CELLS = 200_000
 
 
+def leads_of(study: Study) -> list[Lead]:
+    metres = study.geometry.metres
+    kinetic = 1.0 if metres is None else KINETIC_EV_M2 / metres**2
+    leads = []
+    for name in LEADS:
+        lead = study.materials[name]
+        if callable(lead.values) or lead.values[0] != lead.values[1] or lead.values[0].imag:
+            (study.where / "materials").refuse(
+                None, f"the {name} lead needs one real potential. Give it one"
+            )
+        leads.append(Lead(lead.values[0], lead.mass, kinetic, metres is None))
+    return leads
+
+
 @dataclass(kw_only=True)
 class SchroedingerProblem(Problem):
     where: Where
@@ -42,16 +56,7 @@ class SchroedingerProblem(Problem):
 
     @classmethod
     def of(cls, study: Study) -> SchroedingerProblem:
-        accuracy, metres = study.table.accuracy, study.geometry.metres
-        kinetic = 1.0 if metres is None else KINETIC_EV_M2 / metres**2
-        leads = []
-        for name in LEADS:
-            lead = study.materials[name]
-            if callable(lead.values) or lead.values[0] != lead.values[1] or lead.values[0].imag:
-                (study.where / "materials").refuse(
-                    None, f"the {name} lead needs one real potential. Give it one"
-                )
-            leads.append(Lead(lead.values[0], lead.mass, kinetic, metres is None))
+        accuracy, leads = study.table.accuracy, leads_of(study)
         order = accuracy.order or int(
             np.clip(3 - np.log10(accuracy.tolerance) / 2, 4, MAX_ORDER - 2)
         )

@@ -19,7 +19,7 @@ from fem_resonance.physics.maxwell.singularities import material_poles, plasmoni
 from fem_resonance.physics.singularity import cut_out
 from fem_resonance.riesz.domain import Domain
 from fem_resonance.spec.checks import unit_direction
-from fem_resonance.spec.model import Study
+from fem_resonance.spec.model import Start, Study
 
 _ECHO = 3e-3  # of the tolerance, from the orders that are left out
 # Of the tolerance, for the first mesh. A cell is small, and a second search dearer than more cells.
@@ -29,8 +29,7 @@ _MOST_ORDERS = 400  # at one end
 _AMPLITUDE = 1e-5  # a random load gives every mode an amplitude near 1 / √unknowns
 
 
-def periodic_problem(study: Study, start: tuple[CurvedMesh, int] | None = None) -> PeriodicProblem:
-    """`start` is the mesh and the order that another Bloch number ended with."""
+def periodic_problem(study: Study, start: Start | None = None) -> PeriodicProblem:
     where, table, geometry, goals = study.where, study.table, study.geometry, study.goals
     (names, media, scale), along_wire = setup.media_of(study), table.problem.polarization == "Ez"
     turns = bool(_sine(study))
@@ -75,7 +74,8 @@ def periodic_problem(study: Study, start: tuple[CurvedMesh, int] | None = None) 
     if start is None:
         mesh = graded(plan, FirstMesh(mesh, order, 1, None, False), corners, alpha)
     stack = _half_spaces(study, mesh, media, names, scale, heights)
-    equation = equation_of(study, media, stack, scale)
+    bloch = bloch_of(study, media, stack.half_space(_lit_side(study)), scale)
+    equation = Equation(media, not along_wire, bloch)
     band = setup.real_band(study)
     ends = _ends(study, equation, mesh, stack, heights, omega)
     orders = [order for end in ends for order in end.orders]
@@ -127,11 +127,11 @@ def _lit_side(study: Study) -> int:
     return -1 if study.table.source and unit_direction(study.table.source)[1] > 0 else 1
 
 
-def equation_of(study: Study, media: Media, stack: Stack, scale: float) -> Equation:
+def bloch_of(study: Study, media: Media, cover: int, scale: float) -> Bloch:
     fixed = complex(*np.atleast_1d(study.table.problem.bloch or 0))
-    fixed *= 2 * np.pi * scale / abs(study.geometry.lattice[0])
-    bloch = Bloch(media, fixed, _sine(study), stack.half_space(_lit_side(study)))
-    return Equation(media, study.table.problem.polarization == "Hz", bloch)
+    return Bloch(
+        media, fixed * 2 * np.pi * scale / abs(study.geometry.lattice[0]), _sine(study), cover
+    )
 
 
 def _open_heights(study: Study, mesh: CurvedMesh, media: Media, scale: float) -> dict[int, float]:

@@ -1,0 +1,52 @@
+"""The history of an optimisation, as a table and a plot."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from fem_resonance.output.own_units import OwnUnit
+from fem_resonance.output.tables import as_csv
+from fem_resonance.solve.results import Mode
+
+
+@dataclass(frozen=True)
+class Step:
+    """One solve. The followed `mode` had that `number` in its list."""
+
+    parameters: dict[str, Any]
+    number: int
+    mode: Mode | None
+    purcell: float | None
+    failure: str | None
+    is_best: bool
+
+
+def history_files(
+    steps: list[Step], own: OwnUnit, target: float | None, figures: bool
+) -> Iterator[tuple[str, bytes]]:
+    header = [
+        "solve",
+        *steps[0].parameters,
+        "mode",
+        own.header,
+        "q",
+        "purcell",
+        "best",
+        "taken_back",
+    ]
+    rows = [
+        [
+            k,
+            *step.parameters.values(),
+            *([step.number, own(step.mode.eigenvalue), step.mode.q] if step.mode else [None] * 3),
+            step.purcell,
+            step.is_best,
+            step.failure,
+        ]
+        for k, step in enumerate(steps, start=1)
+    ]
+    yield "history.csv", as_csv(header, rows)
+    if figures:
+        from fem_resonance.output.history_plot import history_plot
+
+        yield "history.png", history_plot(header, rows, own.label, target and own(target))
