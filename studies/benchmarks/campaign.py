@@ -1,6 +1,6 @@
 """Seeded random problems with known answers: is any mode missed or invented, any error too small?
 
-Run: python studies/benchmarks/campaign.py [--cases 360] [--first 0] [--workers 2]
+Run: python studies/benchmarks/campaign.py [--cases 456] [--first 0] [--workers 2]
 """
 
 import argparse
@@ -8,12 +8,15 @@ import time
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import campaign_bodies as bodies
 import campaign_layers as layers
+import campaign_media as media
 import numpy as np
 from campaign_bodies import Case
+from campaign_gratings import grating
 from scipy.optimize import linear_sum_assignment
 
 from fem_resonance import run_study
@@ -21,7 +24,7 @@ from fem_resonance import run_study
 TOLERANCES = (1e-3, 1e-5, 1e-7, 1e-4, 1e-9, 1e-6)
 DIPOLE_TOLERANCES = (1e-2, 1e-3, 1e-4, 1e-5, 1e-7)
 LAYER_TOLERANCES = (1e-2, 1e-3, 1e-4, 1e-5)
-FIRST_DIPOLE, FIRST_LAYERS, FIRST_WAVE, CASES = 210, 240, 330, 360
+FIRST_DIPOLE, FIRST_LAYERS, FIRST_WAVE, FIRST_MEDIA, CASES = 210, 240, 330, 360, 456
 
 
 @dataclass
@@ -63,9 +66,25 @@ LAYER_FAMILIES = {
     "body in a stack": layers.body,
 }
 
+# Gratings have three turns.
+MEDIA_FAMILIES = [
+    ("dipole off the axis", media.off_axis_dipole),
+    ("oblique wave on a sphere", media.oblique_wave),
+    ("hydrodynamic sphere", partial(bodies.hydrodynamic, sphere=True)),
+    ("crystal or magnet", media.crystal),
+    ("conductor", media.conductor),
+    *[("grating", grating)] * 3,
+]
+
 
 def case_of(seed: int) -> tuple[str, Case]:
     rng = np.random.default_rng(seed)
+    if seed % CASES >= FIRST_MEDIA:
+        turn, index = divmod(seed, len(MEDIA_FAMILIES))
+        family, make = MEDIA_FAMILIES[index]
+        case = make(rng)
+        case.study["accuracy"] = {"tolerance": LAYER_TOLERANCES[turn % len(LAYER_TOLERANCES)]}
+        return family, case
     if seed % CASES >= FIRST_WAVE:
         tolerance = LAYER_TOLERANCES[seed % len(LAYER_TOLERANCES)]
         return "body in a stack, lit by a wave", layers.body(rng, tolerance, lit=True)
@@ -121,11 +140,13 @@ def judge(seed: int) -> Verdict:
     doubts = np.broadcast_to(case.mode_errors, case.exact.shape)
     verdict.ratios = [apart[i, j] / (listed[i].error + doubts[j]) for i, j in matched.items()]
     verdict.spectrum_ratio = _spectrum_ratio(case, results.spectrum)
-    verdict.q = [-z.real / z.imag / 2 for z in case.exact[list(matched.values())]]
+    verdict.q = [
+        min(abs(z.real / (2 * z.imag or 1e-99)), 1e12) for z in case.exact[list(matched.values())]
+    ]
     boxes = [(complex(*low), complex(*high)) for low, high in results.discretization["excluded"]]
     for j, z in enumerate(case.exact):
         # At the edge of the contour, or of a box that the run left out, either answer is right.
-        slack = tolerance * abs(z)
+        slack = (tolerance + doubts[j]) * abs(z)
         sides = zip(case.corners, np.roll(case.corners, -1), strict=True)
         inside = all(((z - p) * abs(q - p) / (q - p)).imag > slack for p, q in sides)
         boxed = any(

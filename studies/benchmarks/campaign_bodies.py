@@ -31,7 +31,7 @@ def log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
     return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
 
-def _particle_case(
+def particle_case(
     rng: np.random.Generator,
     particle: Particle,
     band: tuple[float, float],
@@ -108,7 +108,7 @@ def dielectric(rng: np.random.Generator, sphere: bool) -> Case:
     min_q = rng.choice([0.8, 2]) if size < 5 else rng.choice([4, 20])
     m = int(rng.integers(0, max(3, 0.8 * size)))
     particle = Particle(sphere, radii, media, float(host))
-    return _particle_case(
+    return particle_case(
         rng,
         particle,
         (low, high),
@@ -134,7 +134,7 @@ def drude(rng: np.random.Generator, sphere: bool) -> Case:
     limit = plasma / np.sqrt(metal.constant + max(beside, coat.constant if len(media) > 1 else 0))
     high = limit * (1.06 if len(media) == 1 and rng.random() < 0.4 else rng.uniform(0.94, 0.98))
     particle = Particle(sphere, radii, media, host)
-    return _particle_case(
+    return particle_case(
         rng,
         particle,
         (limit * rng.uniform(0.35, 0.7), high),
@@ -146,8 +146,8 @@ def drude(rng: np.random.Generator, sphere: bool) -> Case:
     )
 
 
-def hydrodynamic(rng: np.random.Generator, _: bool) -> Case:
-    """The surface plasmons, or the bulk plasmons of a thin wire."""
+def hydrodynamic(rng: np.random.Generator, sphere: bool) -> Case:
+    """The surface plasmons, or the bulk plasmons of a small body."""
     plasma, host, bulk = (
         rng.uniform(0.7e16, 1.3e16),
         float(rng.choice([1.0, 2.25])),
@@ -163,8 +163,8 @@ def hydrodynamic(rng: np.random.Generator, _: bool) -> Case:
     )
     edge = plasma / np.sqrt(constant + (0 if bulk else host))
     band = (edge * 1.01, edge * 1.12) if bulk else (edge * 0.8, edge * (1 + 0.15 / radius))
-    return _particle_case(
-        rng, Particle(False, [radius], [metal], host), band, 5.0, True, 30, rng.random() < 0.6
+    return particle_case(
+        rng, Particle(sphere, [radius], [metal], host), band, 5.0, True, 30, rng.random() < 0.6
     )
 
 

@@ -20,17 +20,22 @@ class Medium:
     damping: float = 0.0
     beta: float = 0.0
     diffusion: float = 0.0
+    mu: complex = 1.0
 
     def __call__(self, omega: np.ndarray) -> np.ndarray:
         return self.constant - self.plasma**2 / (omega * (omega + 1j * self.damping))
 
     def table(self) -> dict:
         """The same material as fem-resonance reads it."""
+        if self is CONDUCTOR:
+            return {"pec": True}
         table: dict = {"epsilon": str(complex(self.constant))}
         if self.plasma:
             table["drude"] = [
                 {"plasma": f"{self.plasma} rad/s", "damping": f"{self.damping} rad/s"}
             ]
+        if self.mu != 1:
+            table["mu"] = str(complex(self.mu))
         if self.beta:
             table["hydrodynamic"] = {
                 "beta": f"{self.beta} m/s",
@@ -39,9 +44,15 @@ class Medium:
         return table
 
 
+CONDUCTOR = Medium(-1e30)
+
+
 @dataclass(frozen=True)
 class Particle:
-    """Concentric cylinders or spheres: radii in nm and media from the core out, in a real host."""
+    """Concentric cylinders or spheres: radii in nm and media from the core out, in a real host.
+
+    Only the core may be magnetic, hydrodynamic or the CONDUCTOR.
+    """
 
     sphere: bool
     radii: Sequence[float]
@@ -86,9 +97,12 @@ class Particle:
         """F and F′/p at the surface for the regular solution; p = ε for electric (Hz) modes."""
         core, radius = self.media[0], self.radii[0]
         epsilon = core(omega)
-        k = self.wavenumber(epsilon, omega)
+        if core is CONDUCTOR:
+            return np.full_like(omega, electric), np.full_like(omega, not electric)
+        mu = getattr(core, "mu", 1)
+        k = self.wavenumber(epsilon * mu, omega)
         value, slope = self.radial(jv, n, k * radius) / (k * radius) ** (n + self.sphere)
-        flux = k * slope / (epsilon if electric else 1)
+        flux = k * slope / (epsilon if electric else mu)
         if electric and getattr(core, "beta", 0):
             assert isinstance(core, Medium)
             speed = core.beta**2 + core.diffusion * (core.damping - 1j * omega)
@@ -99,8 +113,14 @@ class Particle:
             )
             # The scaling keeps the Bessel functions of a thin screening layer finite.
             bessel, derivative = self.radial(jve, n, x) / (x / np.abs(x)) ** n
+            derivative = derivative - self.sphere * bessel / x  # of jₙ itself, in its Riccati form
             pressure = (
-                n**2 * (epsilon - core.constant) / (core.constant * epsilon) * bessel / radius
+                n
+                * (n + self.sphere)
+                * (epsilon - core.constant)
+                / (core.constant * epsilon)
+                * bessel
+                / radius
             )
             value, flux = value * x * derivative, flux * x * derivative + pressure * value
             if n == 0:
