@@ -58,6 +58,8 @@ STUDY: dict[str, type[BaseModel]] = {
     "`[accuracy]`": study.AccuracyTable,
     "`[solver]`": study.SolverTable,
     "`[output]`": study.OutputTable,
+    "`[sensitivity]`": study.SensitivityTable,
+    "`[optimize]`": study.OptimizeTable,
 }
 MATERIAL: dict[str, type[BaseModel]] = {
     "`drude`": material.DrudeTable,

@@ -358,7 +358,7 @@ OBLIQUE_FIELD = {
     "p": [1.93940509 + 1.37360611j, 0.72454599 - 0.02794585j, 0.50037070 + 0.31184616j],
     "s": [0.53103644 + 0.43206441j, 0.14557403 - 0.02976780j, 0.61197824 + 0.19951210j],
 }
-# A dipole at (33, 44) nm along (1, 2, 2) beside a Drude sphere, from the Mie series and reciprocity:
+# A dipole at (33, 44) nm along (1, 2, 2) beside a Drude sphere, from the Mie series:
 # by wavelength the Purcell factor, the radiated power, and that within NA 0.8 above.
 OFF_AXIS = {
     300: [5.30860865, 4.86613496, 0.50152644],

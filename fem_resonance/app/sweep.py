@@ -222,7 +222,7 @@ def _tracked(
         owners, firsts = np.repeat(np.arange(len(counts)), counts), np.cumsum([0, *counts])
         modes = tuple(results.modes[k] for k in owners)
         tracks[place], ids, matches = follow(
-            tracks[place], modes, [shapes[k] for k in owners], new_ids
+            tracks[place], modes, [shapes[k] for k in owners], new_ids, by_member
         )
         points.append(
             SweepPoint(

@@ -55,8 +55,12 @@ def follow(
     modes: tuple[Mode, ...],
     shapes: list[np.ndarray],
     new_ids: Iterator[int],
+    by_member: bool = False,
 ) -> tuple[dict[int, Track], list[int], list[str]]:
-    """The tracks after this point, each mode's id, and how it was matched."""
+    """The tracks after this point, each mode's id, and how it was matched.
+
+    `by_member`, a track keeps its own field through a degenerate set, and so goes straight on.
+    """
     from scipy.optimize import linear_sum_assignment
 
     known = list(tracks)
@@ -84,6 +88,8 @@ def follow(
             )
             sure = overlaps[i, j] > _SAME and 1 - rival > 2 * (1 - overlaps[i, j])
             ids.append(known[j])
+            if by_member and tracks[known[j]].shape.shape[1] < shape.shape[1]:
+                shape = np.linalg.qr(shape @ (shape.conj().T @ tracks[known[j]].shape))[0]
             matches.append("followed" if sure else "uncertain")
         else:
             lost = [

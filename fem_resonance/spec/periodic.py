@@ -42,7 +42,9 @@ def lattice_of(table: GeometryTable, geometry: Geometry, where: Where) -> tuple[
         whole = np.abs(steps - steps.round()).max() < _SAME_VECTOR
         if not whole or abs(round(np.linalg.det(steps))) != 1:
             found = (
-                f"repeats by {[[z.real, z.imag] for z in own]}" if own else "has no $Periodic sides"
+                f"repeats by {[[z.real, z.imag] for z in own]}"
+                if own
+                else "has no $Periodic sides (format 2.2 keeps only those in physical curves)"
             )
             (where / key).refuse(value, f"the mesh {found}. Make them agree, or give the .geo")
     return given or own

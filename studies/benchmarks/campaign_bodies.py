@@ -51,6 +51,8 @@ def particle_case(
         if particle.sphere:
             study["problem"]["azimuthal_order"] = m
         exact = [z for z, n, _ in found for _ in range(2 if n and not particle.sphere else 1)]
+        if particle.sphere and not m and getattr(particle.media[0], "beta", 0):
+            exact += zeros(particle.breathing, wider)
         return Case(
             study,
             np.array(exact, complex),

@@ -97,22 +97,18 @@ class Particle:
         """F and F′/p at the surface for the regular solution; p = ε for electric (Hz) modes."""
         core, radius = self.media[0], self.radii[0]
         epsilon = core(omega)
-        if core is CONDUCTOR:
-            return np.full_like(omega, electric), np.full_like(omega, not electric)
+        epsilon = 1 + 0 * omega if core is CONDUCTOR else epsilon
         mu = getattr(core, "mu", 1)
         k = self.wavenumber(epsilon * mu, omega)
         value, slope = self.radial(jv, n, k * radius) / (k * radius) ** (n + self.sphere)
         flux = k * slope / (epsilon if electric else mu)
-        if electric and getattr(core, "beta", 0):
+        if core is CONDUCTOR:
+            value, flux = np.full_like(value, electric), np.full_like(value, not electric)
+        elif electric and getattr(core, "beta", 0):
             assert isinstance(core, Medium)
-            speed = core.beta**2 + core.diffusion * (core.damping - 1j * omega)
-            x = (
-                np.sqrt(omega * (omega + 1j * core.damping) * epsilon / core.constant / speed)
-                * radius
-                * 1e-9
-            )
+            x = self._longitudinal(omega)
             # The scaling keeps the Bessel functions of a thin screening layer finite.
-            bessel, derivative = self.radial(jve, n, x) / (x / np.abs(x)) ** n
+            bessel, derivative = self.radial(jve, n, x) / (x / np.abs(x)) ** (n + self.sphere)
             derivative = derivative - self.sphere * bessel / x  # of jₙ itself, in its Riccati form
             pressure = (
                 n
@@ -144,6 +140,18 @@ class Particle:
         k = self.wavenumber(self.host, omega)
         outside, slope = self.radial(kind, n, k * self.radii[-1])
         return value * k * slope / (self.host if electric else 1) - flux * outside
+
+    def breathing(self, omega: np.ndarray) -> np.ndarray:
+        """Its zeros are the modes of a hydrodynamic sphere that have no field outside."""
+        x = self._longitudinal(omega)
+        return jve(1.5, x) * np.sqrt(x) / x**2
+
+    def _longitudinal(self, omega: np.ndarray) -> np.ndarray:
+        """The core's radius times the wavenumber of its pressure waves."""
+        core = self.media[0]
+        speed = core.beta**2 + core.diffusion * (core.damping - 1j * omega)
+        squared = omega * (omega + 1j * core.damping) * core(omega) / core.constant / speed
+        return np.sqrt(squared) * self.radii[0] * 1e-9
 
     def determinant(self, n: int, electric: bool) -> Function:
         """Its zeros are the modes of order n."""

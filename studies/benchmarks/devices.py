@@ -20,6 +20,7 @@ MODES = {
     "vcsel": ([979.84], 1e-5, 2e4, 0.05, "NGSolve, in a finite domain"),
     "bullseye": ([904.615], 1e-5, 95.19, 1e-3, OURS),
     "microdisk": ([1543.013], 1e-5, 2.0e9, 0.05, OURS),
+    "rim_dipole": ([1543.013], 1e-5, 2.0e9, 0.05, "the microdisk's order 24"),
     "ring": ([1583.214, 1552.839], 1e-5, None, 0, OURS),
     "particle_on_mirror": ([760.31, 598.14, 563.09], 1e-3, None, 0, OURS),
     "crystal_cavity": ([1608.5], 1e-4, 87_000, 0.01, OURS),

@@ -7,6 +7,7 @@ import numpy as np
 import published
 import pytest
 from closed_forms import Medium, Particle, band_corners, modes
+from scipy.optimize import newton
 from support import ROOT, band, dipole, eigenvalues, plane_wave, small_study
 
 from fem_resonance import InputError, load_results, load_study, run_study
@@ -266,11 +267,12 @@ def test_what_has_no_derivative_is_refused(shapes, value, message):
 
 
 def test_the_material_error_is_the_shift_that_the_data_would_cause(tmp_path):
-    """The data has a narrow bump of loss on the mode, which the fit does not quite follow."""
-    metal, omega = Medium(1.0, 1.3e16, 1e14), np.linspace(3e15, 7e15, 161)
+    """The data zigzags, which no fit follows, and the mode lies on a row of high loss."""
+    metal, steps = Medium(1.0, 1.3e16, 1e14), np.arange(-80, 80)
     particle = Particle(True, [8], [metal], 2.25)
     [(pole, _, _)] = modes(particle, band_corners(4e15, 6e15), [1], True)
-    data = metal(omega) + 0.04j * (np.abs(omega - pole.real) < 4e13)
+    omega = pole.real + 2.5e13 * steps
+    data = metal(omega) + 0.03j * (-1.0) ** steps
     rows = [f"{w},{e.real},{e.imag}" for w, e in zip(omega, data, strict=True)]
     (tmp_path / "metal.csv").write_text("\n".join(rows))
     study = particle.study(search=band(4e15, 5.7e15), source=dipole([0, 30], [0, 1, 0]))
@@ -283,8 +285,7 @@ def test_the_material_error_is_the_shift_that_the_data_would_cause(tmp_path):
     mode, fit = results.modes[0], load_study(study).materials["layer 0"].epsilon
     misfit = np.interp(mode.eigenvalue.real, omega, data - fit(omega))
     bumped = Particle(True, [8], [lambda z: fit(z) + misfit], 2.25)
-    corners = [mode.eigenvalue + 2e13 * turn for turn in (-1 - 1j, 1 - 1j, 1 + 1j, -1 + 1j)]
-    [(true, _, _)] = modes(bumped, corners, [1], True)
+    true = newton(lambda z: bumped.determinant(1, True)(np.array(z)), mode.eigenvalue, tol=1e5)
     assert mode.material_error == pytest.approx(abs(true / mode.eigenvalue - 1), rel=0.05)
     assert mode.material_q_error == pytest.approx(true.real / true.imag / -2 / mode.q - 1, rel=0.05)
     assert any("Q would change by" in text for text in results.warnings)

@@ -97,15 +97,25 @@ def test_bad_input_names_file_key_value_and_remedy(tmp_path, overrides, message)
 @pytest.mark.parametrize(
     ("tables", "message"),
     [
-        ({"problem": AXISYMMETRIC, "source": dipole([5, 0], [1, 0, 0])}, "off-axis"),
-        ({"problem": AXISYMMETRIC, "source": plane_wave(1, 1)}, "oblique"),
+        ({"problem": AXISYMMETRIC, "source": dipole([-5, 0], [1, 0, 0])}, "x is the radius"),
+        ({"problem": AXISYMMETRIC, "source": plane_wave(1, 1, 1)}, "out of the x-y plane"),
+        ({"problem": AXISYMMETRIC | {"azimuthal_order": [1, -1]}}, "Give each once"),
+        (
+            {"problem": AXISYMMETRIC | {"azimuthal_order": 1}, "source": plane_wave(1, 1)},
+            "every order",
+        ),
+        ({"source": plane_wave(1, 1) | {"polarization": "p"}}, '"Hz" is p'),
         (
             {"problem": AXISYMMETRIC | {"azimuthal_order": 0}, "source": plane_wave(0, 1)},
             r"orders \|m\| = \[1\]",
         ),
         (
-            {"problem": AXISYMMETRIC, "source": plane_wave(0, 1), "materials": {"rod": FLOWING}},
-            "not supported in axisymmetric",
+            {
+                "problem": AXISYMMETRIC,
+                "source": plane_wave(0, 1),
+                "materials": {"rod": "vacuum", "background": FLOWING},
+            },
+            "unbounded hydrodynamic",
         ),
         ({"source": dipole([0, 0], [1, 0, 0])}, '"Hz"'),
         (

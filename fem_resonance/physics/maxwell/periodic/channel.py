@@ -123,7 +123,8 @@ class PeriodicChannel(Channel):
         return np.abs(values.imag) < _NARROW * np.abs(values)
 
     def is_mesh_bound(self, value: complex, errors: np.ndarray) -> bool:
-        media = self.equation.media
+        """H feels the transverse ε, so here a hydrodynamic metal has such modes too."""
+        media = self.equation.media.local
         return self.equation.magnetic and continuum.is_mesh_bound(
             self.space.mesh, media, value, errors
         )

@@ -142,7 +142,9 @@ def _open_heights(study: Study, mesh: CurvedMesh, media: Media, scale: float) ->
     heights = {1: float(y.max()), -1: float(y.min())}
     if geometry.mesh is not None:
         whole = geometry.mesh.points.imag / scale
-        return {side: y for side, y in heights.items() if y in (whole.min(), whole.max())}
+        return {
+            side: y for side, y in heights.items() if np.isclose(y, side * (side * whole).max())
+        }
     stack = Stack.of(geometry.layers, mesh.names, media, scale)
     return {side: y for side, y in heights.items() if not media.is_wall(stack.half_space(side))}
 
