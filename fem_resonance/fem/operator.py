@@ -2,9 +2,8 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from copy import copy
-from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
 import scipy.sparse as sp
@@ -44,15 +43,7 @@ class _Scatter:
         return (self._sum @ local.reshape(-1, local.shape[2]).view(float)).view(complex)
 
 
-@dataclass(frozen=True)
-class Dense:
-    """Terms that couple all of some unknowns on the skeleton, as one cell would."""
-
-    dofs: np.ndarray
-    terms: list[CellMatrices]
-
-
-class _Batch:
+class Batch:
     def __init__(
         self, terms: list[CellMatrices], dofs: np.ndarray, is_interior: np.ndarray, skeleton: int
     ) -> None:
@@ -64,13 +55,13 @@ class _Batch:
         self.scatter = _Scatter(self.dofs)
 
     @classmethod
-    def of(cls, space: Space, cells: np.ndarray, part: Part) -> "_Batch":
+    def of(cls, space: Space, cells: np.ndarray, part: Part) -> "Batch":
         width, terms = space.width(cells), cell_matrices(space, cells, part.terms)
         return cls(
             terms, space.cell_dofs[cells, :width], space.is_interior[:width], space.skeleton_size
         )
 
-    def with_terms(self, terms: list[CellMatrices]) -> "_Batch":
+    def with_terms(self, terms: list[CellMatrices]) -> "Batch":
         other = copy(self)
         other.terms = terms
         return other
@@ -107,19 +98,15 @@ class CellOperator(Operator):
         space: Space,
         parts: Sequence[Part],
         functions: Sequence[ScalarFunction],
-        dense: Sequence[Dense] = (),
     ) -> None:
         self.functions, self.size, self._skeleton = functions, space.size, space.skeleton_size
-        self._batches = list(
-            mapped(lambda chunk: _Batch.of(space, *chunk), chunks_of(space, parts))
-        )
-        self._batches += [
-            _Batch(one.terms, one.dofs[None], np.zeros(len(one.dofs), bool), self._skeleton)
-            for one in dense
-        ]
+        self._batches = self._assembled(space, parts)
         self.symmetric = all(term.test is None for part in parts for term in part.terms)
         outer = [batch.outer_dofs for batch in self._batches]
         self._pattern = CellPattern(outer, self._skeleton, self.symmetric)
+
+    def _assembled(self, space: Space, parts: Sequence[Part]) -> list[Batch]:
+        return list(mapped(lambda chunk: Batch.of(space, *chunk), chunks_of(space, parts)))
 
     def coefficients(self, z: Any) -> np.ndarray:
         """The functions are the program's own, and take arrays."""
@@ -136,8 +123,9 @@ class CellOperator(Operator):
     @cached_property
     def transposed(self) -> Operator:
         """Only to be applied; T's own factors solve with it."""
-        if self.symmetric:
-            return self
+        return self if self.symmetric else self._turned()
+
+    def _turned(self) -> Self:
         other = copy(self)
         other._batches = [b.with_terms([t.transposed for t in b.terms]) for b in self._batches]
         return other
@@ -152,7 +140,7 @@ class CellOperator(Operator):
         """With the first half of the functions; the second half's terms join them, so weighted."""
         other, half = copy(self), len(self.functions) // 2
 
-        def of_batch(batch: _Batch) -> _Batch:
+        def of_batch(batch: Batch) -> Batch:
             terms = [
                 CellMatrices(t.function - half, t.span, weight * t.values)
                 if t.function >= half
@@ -183,7 +171,7 @@ class CellOperator(Operator):
         padded[:-1] = vectors
         return padded
 
-    def _summed(self, products: Callable[[_Batch], _Products], columns: int) -> np.ndarray:
+    def _summed(self, products: Callable[[Batch], _Products], columns: int) -> np.ndarray:
         total = np.zeros((self.size + 1, columns), complex)
         batches = self._batches if columns else []
         sums = self._each(lambda batch: batch.summed(products(batch), columns), batches)
@@ -195,7 +183,7 @@ class CellOperator(Operator):
         padded = self._padded(vectors)
         total = np.zeros((len(self.functions), *padded.shape), complex)
 
-        def products(batch: _Batch) -> list[np.ndarray]:
+        def products(batch: Batch) -> list[np.ndarray]:
             local = padded.take(batch.dofs, axis=0)
             return [batch.summed([(t, t.times(local))], padded.shape[1]) for t in batch.terms]
 
@@ -207,7 +195,7 @@ class CellOperator(Operator):
     def apply(self, factors: np.ndarray, vectors: np.ndarray) -> np.ndarray:
         padded = self._padded(vectors)
 
-        def products(batch: _Batch) -> _Products:
+        def products(batch: Batch) -> _Products:
             local = padded.take(batch.dofs, axis=0)
             return ((term, factors[term.function] * term.times(local)) for term in batch.terms)
 
@@ -216,7 +204,7 @@ class CellOperator(Operator):
     def apply_each(self, terms: np.ndarray, vectors: np.ndarray) -> np.ndarray:
         padded = {int(j): self._padded(vectors[:, k]) for k, j in enumerate(terms)}
 
-        def products(batch: _Batch) -> _Products:
+        def products(batch: Batch) -> _Products:
             own = [term for term in batch.terms if term.function in padded]
             local = {j: padded[j].take(batch.dofs, axis=0) for j in {t.function for t in own}}
             return ((term, term.times(local[term.function])) for term in own)
@@ -227,7 +215,7 @@ class CellOperator(Operator):
     def _diagonals(self) -> np.ndarray:
         picks = np.eye(len(self.functions))
 
-        def products(batch: _Batch) -> _Products:
+        def products(batch: Batch) -> _Products:
             return (
                 (t, t.values.diagonal(0, 1, 2)[..., None] * picks[t.function]) for t in batch.terms
             )
@@ -266,13 +254,13 @@ class CellOperator(Operator):
         skeleton = np.zeros((self._skeleton + 1, result.shape[1]), complex)
         pairs = list(zip(self._batches, eliminated, strict=True))
 
-        def forward(pair: tuple[_Batch, _Eliminated]) -> np.ndarray:
+        def forward(pair: tuple[Batch, _Eliminated]) -> np.ndarray:
             batch, (inverse, _, dual) = pair
             load = result.take(batch.inner_dofs, axis=0)
             result[batch.inner_dofs] = inverse @ load
             return batch.to_skeleton(dual.swapaxes(1, 2) @ load)
 
-        def backward(pair: tuple[_Batch, _Eliminated]) -> None:
+        def backward(pair: tuple[Batch, _Eliminated]) -> None:
             batch, (_, response, _) = pair
             result[batch.inner_dofs] -= response @ skeleton.take(batch.outer_dofs, axis=0)
 

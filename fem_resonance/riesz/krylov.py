@@ -123,10 +123,7 @@ class KrylovSequence:
         shifted = self._states[len(self._shifts) :] @ resolvent.T
         active = np.flatnonzero(self._outputs[0].any(axis=1))
         parts = (shifted[:, count:] @ self._outputs[0][active].T).transpose(1, 2, 0)
-        fields = subspace.lift(parts.reshape(len(parts), -1)).reshape(
-            subspace.operator.size, *parts.shape[1:]
-        )
-        load = -subspace.operator.apply_each(active, fields)
+        load = -subspace.applied(active, parts)
         for k, y in enumerate(self._sources):
             if y.vectors.shape[1] > 1:
                 load += y.vectors @ (self._amplitudes[k] * self._outputs[k + 1] @ shifted[:, k].T)

@@ -84,6 +84,17 @@ class Operator(ABC):
         zero = np.zeros((self.size, vectors.shape[2]), complex)
         return sum((self.matrices[j] @ vectors[:, k] for k, j in enumerate(terms)), zero)
 
+    def apply_spanned(
+        self, terms: np.ndarray, rows: np.ndarray, coordinates: np.ndarray
+    ) -> np.ndarray:
+        """`apply_each` for the vectors rowsᵀ · coordinates, from (rows, len(terms), columns)."""
+        vectors = (coordinates.reshape(len(rows), -1).T @ rows).T
+        return self.apply_each(terms, vectors.reshape(self.size, *coordinates.shape[1:]))
+
+    def project_terms(self, rows: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+        """rows · Aⱼ · vectors for each j."""
+        return rows @ self.apply_terms(vectors)
+
     def apply(self, factors: np.ndarray, vectors: np.ndarray) -> np.ndarray:
         """Σⱼ factors[j, k] Aⱼ vectors[:, k] for each column k."""
         return np.sum(factors[:, None] * self.apply_terms(vectors), axis=0)

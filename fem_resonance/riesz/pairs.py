@@ -64,7 +64,7 @@ def eigenpairs(
     vectors = subspace.lift(right.coordinates)
     duals, other = (left[0].lift(left[1].coordinates), left[1]) if left else (vectors, right)
     terms = np.concatenate(
-        [duals.T @ operator.apply_terms(vectors[:, k : k + 16]) for k in range(0, count, 16)],
+        [operator.project_terms(duals.T, vectors[:, k : k + 16]) for k in range(0, count, 16)],
         axis=2,
     )
     doubt = scale * np.clip(_RITZ_ERROR * right.residuals, _SAME_VALUE, _WIDEST_CLUSTER)

@@ -68,6 +68,10 @@ class Subspace:
             coordinates = self._kept[: len(coordinates)].conj().T @ coordinates
         return (coordinates.T @ self._vectors[: len(coordinates)]).T
 
+    def applied(self, terms: np.ndarray, coordinates: np.ndarray) -> np.ndarray:
+        """Σₖ A[terms[k]] · Q · coordinates[:, k]."""
+        return self.operator.apply_spanned(terms, self._vectors[: len(coordinates)], coordinates)
+
     def shrink(self, coordinates: np.ndarray) -> None:
         """From now on it lifts only what these span, and projects only what it has projected."""
         unit = coordinates / (np.linalg.norm(coordinates, axis=0) + 1e-300)
@@ -144,10 +148,10 @@ class Subspace:
             stop = min(self.size, start + 16)
             known, new = self._vectors[:stop], self._vectors[start:stop].T
             if self.operator.symmetric:
-                columns = rows = known @ self.operator.apply_terms(new)
+                columns = rows = self.operator.project_terms(known, new)
             else:
-                columns = known.conj() @ self.operator.apply_terms(new)
-                rows = known @ self.operator.transposed.apply_terms(new.conj())
+                columns = self.operator.project_terms(known.conj(), new)
+                rows = self.operator.transposed.project_terms(known, new.conj())
             terms = np.empty((len(columns), stop, stop), complex)
             terms[:, :start, :start] = self._terms
             terms[:, start:] = rows.transpose(0, 2, 1)

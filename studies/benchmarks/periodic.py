@@ -66,11 +66,12 @@ for polarization in ("Ez", "Hz"):
         fourier(bars, [], 1)
         end = time.perf_counter()
     print(
-        f"| {polarization} | fem-resonance | {own[0]:.0e} | {own[1]:.0e} | {ours.cost.seconds:.2f} | {whole:.1f} |"
+        f"| {polarization} | fem-resonance | {own[0]:.0e} | {own[1]:.0e} "
+        f"| {ours.cost.seconds:.2f} | {whole:.1f} |"
     )
     print(
-        f"| {polarization} | Fourier modal, {2 * highest + 1} orders | {other[0]:.0e} | {other[1]:.0e} "
-        f"| {end - start:.2f}, of which the spectrum {end - searched:.2f} | |"
+        f"| {polarization} | Fourier modal, {2 * highest + 1} orders | {other[0]:.0e} "
+        f"| {other[1]:.0e} | {end - start:.2f}, of which the spectrum {end - searched:.2f} | |"
     )
 with tempfile.TemporaryDirectory() as out:
     run = measure([*COMMAND, "sweep", STUDIES / "bands.toml", "--out", out])

@@ -21,6 +21,8 @@ from fem_resonance.spec.schema import AccuracyTable, SourceTable
 
 _SMALLEST_BODY = 1e-6  # in wavelengths
 _FINEST_TOLERANCE = 1e-11  # rounding errors take over below it
+# A coarser first mesh would move nonlocal plasmons across the band's edge, where no estimate looks.
+_LOOSEST_WITH_FLOW = 3e-4
 _DISPERSION_SHARE = 1 / 6  # of the tolerance; corners, curves and the PML need the rest
 _GOOD_CONDUCTOR = 30  # Im k over the vacuum's: the skin is then far thinner than any cell
 _BRAGG_STACK = 12  # layers of less than half a wave
@@ -86,7 +88,8 @@ class MeshPlan:
 
     @property
     def tolerance(self) -> float:
-        return max(self.accuracy.tolerance, _FINEST_TOLERANCE)
+        loosest = _LOOSEST_WITH_FLOW if self.media.flowing else np.inf
+        return max(min(self.accuracy.tolerance, loosest), _FINEST_TOLERANCE)
 
     @property
     def dipole(self) -> complex | None:

@@ -5,9 +5,8 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from fem_resonance.fem.assembly import CellMatrices
 from fem_resonance.fem.estimate import cell_errors, similar_columns
-from fem_resonance.fem.operator import CellOperator, Dense
+from fem_resonance.fem.ports import Port, PortOperator
 from fem_resonance.fem.space import Space
 from fem_resonance.physics.maxwell import continuum
 from fem_resonance.physics.maxwell.periodic.equation import Equation
@@ -19,6 +18,7 @@ from fem_resonance.riesz.operators import SplitVector
 from fem_resonance.riesz.pairs import Eigenpairs
 
 _NARROW = 1e-6  # a relative width below which a pole may be a bound state
+_LOSSY = 1e-3  # Im ε / |ε| at which no mode is that narrow
 _FAINT = 0.15  # the amplitude of an order whose efficiency must still meet the tolerance
 
 
@@ -86,23 +86,23 @@ class PeriodicChannel(Channel):
         return 1 / self._incident(omega)[None]
 
     @cached_property
-    def operator(self) -> CellOperator:  # type: ignore[override]
-        functions, dense, bloch = list(self._functions), [], self.equation.bloch
-        for side in (1, -1):
-            own = [k for k, order in enumerate(self.orders) if order.side == side]
-            dofs, terms = np.flatnonzero(self.amplitudes[:, own].any(axis=1)), []
-            for k in own:
-                order, vector = self.orders[k], self.amplitudes[dofs, k]
-                matrix = np.outer(vector.conj(), vector)
-                # At normal incidence n and −n share their function, and their sum is symmetric.
-                if not (bloch.sine or bloch.fixed) and order.number:
-                    if order.number < 0:
-                        continue
-                    matrix = 2 * matrix.real
-                terms.append(CellMatrices(len(functions), slice(0, len(dofs)), matrix[None]))
-                functions.append(order)
-            dense += [Dense(dofs, terms)] * bool(own)
-        return CellOperator(self.space, self._parts, functions, dense)
+    def operator(self) -> PortOperator:  # type: ignore[override]
+        ports, bloch = [], self.equation.bloch
+        for end in self._ends:
+            vectors = self.amplitudes[
+                :, [order.side == end.orders[0].side for order in self.orders]
+            ]
+            dofs, numbers = (
+                np.flatnonzero(vectors.any(axis=1)),
+                np.array([o.number for o in end.orders]),
+            )
+            matrices = np.einsum("in,jn->nij", vectors[dofs].conj(), vectors[dofs])
+            if bloch.sine or bloch.fixed:
+                ports.append(Port(dofs, end.orders, matrices))
+            else:  # n and −n share their function, and their sum is symmetric
+                both = (matrices.real * np.where(numbers, 2, 1)[:, None, None])[numbers >= 0]
+                ports.append(Port(dofs, [one for one in end.orders if one.number >= 0], both))
+        return PortOperator(self.space, self._parts, self._functions, ports)
 
     @cached_property
     def weights(self) -> np.ndarray:  # type: ignore[override]
@@ -114,7 +114,14 @@ class PeriodicChannel(Channel):
 
     def probe_count(self) -> int:
         """A wave along the normal leaves dark what is odd, and bound states are."""
-        return 3 if self.lit is None else 0 if self.equation.bloch.sine else 2
+        if self.lit is None:
+            return 3
+        omega, media = np.array(self.lit.band) + 0j, self.equation.media
+        epsilon = np.array(
+            [media.materials[k].tensor(omega) for k in np.unique(self.space.mesh.regions)]
+        )
+        absorbs = np.any(np.abs(epsilon.imag) > _LOSSY * np.abs(epsilon))
+        return 0 if self.equation.bloch.sine or absorbs else 2
 
     def probe_sizes(self) -> np.ndarray:
         return continuum.probe_sizes(self.space)

@@ -1,13 +1,13 @@
 """One azimuthal order of a dipole off the axis: its ball, swept round into a ring."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import lru_cache
 from math import gamma
 
 import numpy as np
 
 from fem_resonance.fem.space import Frame, Space
-from fem_resonance.physics.maxwell.sources.dipole import Dipole
+from fem_resonance.physics.maxwell.sources.dipole import Ball, Dipole
 
 SMOOTHNESS = 3  # the ball's power. A uniform one would leave a square root at the ring's surface
 _ACROSS = np.polynomial.legendre.leggauss(24)  # over the angles at which a circle meets the ball
@@ -55,7 +55,7 @@ class RingDipole(Dipole):
     def _own_field(self, k: np.ndarray) -> np.ndarray:
         """This order's part of the ball's mean field: that of its copies turned about the axis."""
         r, a, (x, y, z) = self.ball.center.real, self.ball.radius, self.amplitude
-        count = 16 + int(2 * (self._m + np.abs(k).max() * r) + 40 * r / a)
+        count = 2 ** int(16 + 2 * (self._m + np.abs(k).max() * r) + 20 * r / a).bit_length()
         psi = np.pi * (np.arange(count) + 0.5) / count
         distance = 2 * r * np.sin(psi / 2)
         along = (x**2 + z**2) * np.cos(psi) + y**2
@@ -67,33 +67,29 @@ class RingDipole(Dipole):
         field = point * (
             along * (1 + 1j / phase - 1 / phase**2) + across * (3 / phase**2 - 3j / phase - 1)
         )
-        scalar, plain, turned = self._overlapping(k, distance[near])
-        field[:, near] = along[near] * (scalar - plain) + across[near] * turned
-        return field @ np.cos(self._m * psi) * (2 if self._m else 1) / count
+        wavenumbers, (scalar, plain, turned) = _overlapping(self.ball, tuple(distance[near]))
+        order = np.cos(self._m * psi) * (2 if self._m else 1) / count
+        along, across = (along * order)[near], (across * order)[near]
+        poles = 1 / (wavenumbers**2 - k[:, None] ** 2)
+        within = poles @ (scalar @ along) + poles @ (turned @ across - plain @ along) / k**2
+        return within + field[:, ~near] @ order[~near]
 
-    def _overlapping(self, k: np.ndarray, distance: np.ndarray) -> list[np.ndarray]:
-        """Between two balls, as integrals over K on a path below the pole at k."""
-        from scipy.special import spherical_jn
 
-        wavenumbers, weights = self._spectrum
-        x = np.outer(wavenumbers, distance)
-        scalar = weights / (wavenumbers**2 - k[:, None] ** 2)
-        tensor = scalar * (wavenumbers / k[:, None]) ** 2
-        return [
-            scalar @ spherical_jn(0, x),
-            tensor @ (spherical_jn(1, x) / x),
-            tensor @ spherical_jn(2, x),
-        ]
+@lru_cache(maxsize=4)
+def _overlapping(ball: Ball, distances: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray]:
+    """The field between two balls is an integral over K, on a path below the pole at k.
 
-    @cached_property
-    def _spectrum(self) -> tuple[np.ndarray, np.ndarray]:
-        from scipy.special import jv
+    Gives the K, and the weights (3, K, distances) of its scalar part and of its two tensors.
+    """
+    from scipy.special import jv, spherical_jn
 
-        nodes, weights = np.polynomial.legendre.leggauss(12)
-        ends = np.concatenate([[0], np.geomspace(1e-5, 2, 18), np.arange(4, _REACH, 2)])
-        ends = ends - 0.5j * np.minimum(ends, 2) * (ends < 8)
-        t = (ends[:-1, None] + np.diff(ends)[:, None] * (nodes + 1) / 2).ravel()
-        order, a = self.ball.power + 1.5, self.ball.radius
-        transform = gamma(order + 1) * (2 / t) ** order * jv(order, t)
-        steps = np.outer(np.diff(ends) / 2, weights).ravel()
-        return t / a, steps * (t * transform) ** 2 / (2 * np.pi**2 * a**3)
+    nodes, weights = np.polynomial.legendre.leggauss(12)
+    ends = np.concatenate([[0], np.geomspace(1e-5, 2, 18), np.arange(4, _REACH, 2)])
+    ends = ends - 0.5j * np.minimum(ends, 2) * (ends < 8)
+    t = (ends[:-1, None] + np.diff(ends)[:, None] * (nodes + 1) / 2).ravel()
+    order, wavenumbers = ball.power + 1.5, t / ball.radius
+    transform = gamma(order + 1) * (2 / t) ** order * jv(order, t)
+    steps = np.outer(np.diff(ends) / 2, weights).ravel() / ball.radius
+    x, squares = np.outer(wavenumbers, distances), wavenumbers[:, None] ** 2
+    parts = [spherical_jn(0, x), squares * spherical_jn(1, x) / x, squares * spherical_jn(2, x)]
+    return wavenumbers, np.array(parts) * (steps * transform**2)[:, None] * squares / (2 * np.pi**2)
