@@ -135,11 +135,11 @@ def optimize(
 
 
 def _show(loaded: Any, results: Any, folder: Path, quiet: bool) -> NoReturn:
+    from fem_resonance.output.derivative_tables import readable_derivatives
     from fem_resonance.output.own_units import OwnUnit
     from fem_resonance.output.tables import (
         aligned,
         efficiency_text,
-        readable_derivatives,
         readable_modes,
         rejected_text,
     )
@@ -199,7 +199,8 @@ def material(
     import tomli_w
 
     from fem_resonance.base.validation import Where
-    from fem_resonance.materials.load import load_material, parse_band
+    from fem_resonance.materials.keys import parse_band
+    from fem_resonance.materials.load import load_material
     from fem_resonance.output.folder import write_file
 
     limits = parse_band(band, Where("--band"))

@@ -22,9 +22,10 @@ def import_mesh(
 ) -> tuple[CurvedMesh, set[str], list[str]]:
     """The mesh in the file's unit, the names of all its groups, and warnings."""
     try:
-        file = parse_msh(content)
-        cells, names = _cells(file, groups)
-        mesh, pml, inherits = _triangles(file, cells, groups, label)
+        with np.errstate(invalid="ignore"):  # what is not finite is refused in words
+            file = parse_msh(content)
+            cells, names = _cells(file, groups)
+            mesh, pml, inherits = _triangles(file, cells, groups, label)
         mesh = _checked(mesh, axisymmetric)
         if not axisymmetric and (cell := _unit_cell(file, mesh, pml)):
             mesh = cell

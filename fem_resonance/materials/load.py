@@ -1,6 +1,5 @@
 """A material from a built-in name, a file, a table of keys or a Python function."""
 
-import math
 import pickle
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -11,25 +10,29 @@ from typing import Any
 
 import numpy as np
 
-from fem_resonance.base import units
 from fem_resonance.base.errors import InputError, suggest
 from fem_resonance.base.parameters import Parameters
 from fem_resonance.base.text import read_toml
 from fem_resonance.base.validation import Where, validated
 from fem_resonance.materials.catalogue import ALIASES, built_in, canonical, measured_rows
 from fem_resonance.materials.data import OpticalData
+from fem_resonance.materials.keys import (
+    Band,
+    axes_of,
+    flow_of,
+    model_of,
+    parse_band,
+    permeability,
+    require_alone,
+)
 from fem_resonance.materials.model import (
     CONDUCTOR,
-    Drude,
     Fit,
-    Hydrodynamic,
-    Lorentz,
     Material,
     band_text,
 )
-from fem_resonance.materials.schema import HydrodynamicTable, MaterialTable
+from fem_resonance.materials.schema import MaterialTable
 
-Band = tuple[float, float]
 _MOST_FITS = 32
 _FITS: dict[bytes, Material] = {}
 _NEVER_FILES = {
@@ -58,19 +61,6 @@ def load_material(
     limits = None if band is None else parse_band(band, where / "band")
     entry: Any = path if columns is None else {"file": str(path), "columns": list(columns)}
     return MaterialLoader(limits, limits[1] / 4 if limits else 0).load(entry, where, Path())
-
-
-def parse_band(ends: Sequence[Any], where: Where) -> Band:
-    if isinstance(ends, str) or len(ends) != 2:
-        where.refuse(ends, 'give two ends, such as ["500 nm", "900 nm"]')
-    low, high = sorted(_positive_frequency(end, where) for end in ends)
-    if high - low <= 1e-12 * high:
-        where.refuse(list(ends), "the two ends are the same. Give a range")
-    return low, high
-
-
-def _positive_frequency(value: Any, where: Where) -> float:
-    return where.parse(lambda text: units.positive(units.frequency(text)), value)
 
 
 @dataclass(frozen=True)
@@ -107,7 +97,7 @@ class MaterialLoader:
         if set(entry) == {"source", "range"}:
             assert self.band is not None
             return _fitted_built_in(name, entry["source"], self.band, self.depth)
-        material = _model(validated(MaterialTable, entry, where), where)
+        material = model_of(validated(MaterialTable, entry, where), where)
         if data and self.band and material.source.startswith("Fitted"):
             return data.measured(self.band).judged(material, name)
         return material
@@ -143,7 +133,7 @@ class MaterialLoader:
     def _from_table(self, keys: Mapping, where: Where, folder: Path, nested: bool) -> Material:
         table = validated(MaterialTable, keys, where)
         if table.pec:
-            _require_alone(keys, "pec", where)
+            require_alone(keys, "pec", where)
             return CONDUCTOR
         if table.mu is not None:
             if table.index is not None:
@@ -152,8 +142,8 @@ class MaterialLoader:
             plain = self._from_table(rest or {"epsilon": 1}, where, folder, nested)
             if plain.is_conductor or plain.mu != (1, 1, 1):
                 (where / "mu").refuse(table.mu, "this material has its own. Leave it out")
-            return replace(plain, mu=_permeability(table.mu, where / "mu"))
-        if entries := _axes(table, keys, where):
+            return replace(plain, mu=permeability(table.mu, where / "mu"))
+        if entries := axes_of(table, keys, where):
             return Material.along([self._axis(*entry, folder, nested) for entry in entries])
         if table.file is not None:
             if others := sorted(set(keys) - {"file", "columns", "data_set", "hydrodynamic"}):
@@ -162,14 +152,14 @@ class MaterialLoader:
                 )
             material = self._from_file(table.file, table, where / "file", folder, nested)
         else:
-            material = self._within_range(_model(table, where), where / "range", table.range)
+            material = self._within_range(model_of(table, where), where / "range", table.range)
         if table.hydrodynamic is None:
             return material
         if len(material.drude) != 1:
             (where / "hydrodynamic").refuse(
                 None, f"this acts on one Drude term, but there are {len(material.drude)}. Give one"
             )
-        return replace(material, hydrodynamic=_flow(table.hydrodynamic, where / "hydrodynamic"))
+        return replace(material, hydrodynamic=flow_of(table.hydrodynamic, where / "hydrodynamic"))
 
     def _axis(self, entry: Any, where: Where, folder: Path, nested: bool) -> Material:
         axis = self.load(entry, where, folder, nested)
@@ -268,91 +258,3 @@ def existing_file(folder: Path, name: Any) -> Path | None:
         except (OSError, ValueError):
             break
     return None
-
-
-def _require_alone(keys: Mapping, key: str, where: Where) -> None:
-    for other in sorted(set(keys) - {key, "source"}):
-        (where / other).refuse(keys[other], f"`{key}` gives this. Leave out one of them")
-
-
-def _three(value: Any, where: Where) -> list[Any]:
-    if len(value) != 3:
-        where.refuse(value, "give one value, or three for x, y and z")
-    return list(value)
-
-
-def _axes(table: MaterialTable, keys: Mapping, where: Where) -> list[tuple[Any, Where]]:
-    """The entry of each axis with its place, if the material has a tensor."""
-    if table.axes is not None:
-        _require_alone(keys, "axes", where)
-        return [(entry, where / "axes" / k) for k, entry in enumerate(table.axes)]
-    for key in ("epsilon", "index"):
-        if isinstance(values := keys.get(key), list | tuple):
-            return [({**keys, key: value}, where) for value in _three(values, where / key)]
-    return []
-
-
-def _permeability(value: Any, where: Where) -> tuple[complex, ...]:
-    given = _three(value, where) if isinstance(value, list | tuple) else [value] * 3
-    mu = tuple(where.parse(units.bare, one) for one in given)
-    if not all(1e-6 < one.real <= abs(one) < 1e6 and one.imag >= 0 for one in mu):
-        where.refuse(
-            value,
-            "a negative µ, or one with gain, is not supported. Use 1e-6 to 1e6, with Im µ ≥ 0",
-        )
-    return mu
-
-
-def _model(table: MaterialTable, where: Where) -> Material:
-    for key in ("columns", "data_set"):
-        if (value := getattr(table, key)) is not None:
-            (where / key).refuse(value, "this describes a data file. Add `file`")
-    if table.index is not None and table.epsilon is not None:
-        (where / "index").refuse(table.index, "`epsilon` is given too. Keep one of them")
-    if table.index is None and table.epsilon is None and not table.drude and not table.lorentz:
-        where.refuse(None, "this material is empty. Give `index` or `epsilon`")
-    if table.index is not None:
-        constant = (where / "index").parse(units.bare, table.index) ** 2
-    else:
-        constant = (where / "epsilon").parse(
-            units.bare, 1 if table.epsilon is None else table.epsilon
-        )
-    if abs(constant) > 1e12 or abs(constant) < 1e-12 and not (table.drude or table.lorentz):
-        (where / "epsilon").refuse(table.epsilon or table.index or 0, "use a size of 1e-12 to 1e12")
-    drude, lorentz = [], []
-    for k, term in enumerate(table.drude):
-        here = where / "drude" / k
-        damping = (here / "damping").parse(units.width, term.damping)
-        drude.append(Drude(_positive_frequency(term.plasma, here / "plasma"), damping))
-    for k, line in enumerate(table.lorentz):
-        here = where / "lorentz" / k
-        damping = (here / "damping").parse(units.width, line.damping)
-        resonance = _positive_frequency(line.resonance, here / "resonance")
-        lorentz.append(Lorentz(line.strength, resonance, damping, line.skew))
-    warning = (
-        f"{where}: this material has gain (Im ε < 0). Time runs as exp(−iωt) here, so loss has "
-        "Im ε > 0: flip the sign if the numbers follow the other convention."
-    )
-    material = Material(
-        constant,
-        tuple(drude),
-        tuple(lorentz),
-        source=table.source,
-        valid=parse_band(table.range, where / "range") if table.range else None,
-    )
-    return replace(material, warnings=(warning,)) if material.has_gain else material
-
-
-def _flow(table: HydrodynamicTable, where: Where) -> Hydrodynamic:
-    if (table.beta is None) == (table.fermi_velocity is None):
-        where.refuse(None, "give either `fermi_velocity` or `beta`")
-    key, factor = ("fermi_velocity", math.sqrt(0.6)) if table.beta is None else ("beta", 1.0)
-    speed = (where / key).parse(
-        lambda text: units.positive(units.measure(text, units.SPEEDS)), getattr(table, key)
-    )
-    diffusion = (where / "diffusion").parse(
-        lambda text: units.real(units.measure(text, units.DIFFUSIVITIES)), table.diffusion
-    )
-    if diffusion < 0:
-        (where / "diffusion").refuse(table.diffusion, "this cannot be negative. Correct its sign")
-    return Hydrodynamic(factor * speed, diffusion)

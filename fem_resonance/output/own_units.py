@@ -67,3 +67,7 @@ class OwnUnit:
 
 def symbol_of(unit: str) -> str:
     return {"um": "µm", "ueV": "µeV", "cm^-1": "cm⁻¹", "angstrom": "Å"}.get(unit, unit)
+
+
+def axis_name(unit: str) -> str:
+    return {"rad/s": "omega", "eV": "energy", "1": "lambda"}[unit]

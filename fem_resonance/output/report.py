@@ -5,8 +5,9 @@ from collections.abc import Iterable
 from html import escape
 
 from fem_resonance.base.version import __version__
+from fem_resonance.output.derivative_tables import readable_derivatives
 from fem_resonance.output.own_units import OwnUnit
-from fem_resonance.output.tables import efficiency_text, readable_derivatives, readable_modes
+from fem_resonance.output.tables import efficiency_text, readable_modes
 from fem_resonance.solve.results import Results
 from fem_resonance.spec.model import Study
 

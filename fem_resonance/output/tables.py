@@ -7,7 +7,8 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from fem_resonance.base.units import nanometres
-from fem_resonance.output.own_units import OwnUnit
+from fem_resonance.output.derivative_tables import derivative_columns
+from fem_resonance.output.own_units import OwnUnit, axis_name
 from fem_resonance.solve.results import Mode, Results
 from fem_resonance.spec.model import Study
 
@@ -26,10 +27,6 @@ def as_csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:
     text = io.StringIO()
     csv.writer(text, lineterminator="\r\n").writerows([map(cell, row) for row in (header, *rows)])
     return text.getvalue().encode()
-
-
-def axis_name(unit: str) -> str:
-    return {"rad/s": "omega", "eV": "energy", "1": "lambda"}[unit]
 
 
 def mode_columns(mode: Mode | None, unit: str, volume_unit: str) -> dict[str, Any]:
@@ -83,55 +80,8 @@ def further_columns(mode: Mode | None, study: Study) -> dict[str, Any]:
         columns |= {
             name: getattr(mode, name, None) for name in ("material_error", "material_q_error")
         }
-    for name in dict.fromkeys(
-        study.table.sensitivity.parameters if study.table.sensitivity else ()
-    ):
-        slope, unit = mode.sensitivities[name] if mode else None, own.axis
-        titles = [f"d {axis_name(unit)}_{part} / d {name} [{unit}]" for part in ("real", "imag")]
-        titles += [f"d {own.quantity} / d {name} [{own.name}]", f"d q / d {name}"]
-        values = (
-            [None] * 4
-            if mode is None or slope is None
-            else [slope.real, slope.imag, *_slopes(mode, slope, own)]
-        )
-        columns |= dict(zip(titles, values, strict=True))
-    return columns
-
-
-def _slopes(mode: Mode, slope: complex, own: OwnUnit) -> tuple[float, float | None]:
-    """Of the position in the study's own unit, and of Q. A bound on Q has none."""
-    value = mode.eigenvalue
-    shift = slope.real / value.real
-    q = None if mode.q_is_lower_bound else mode.q * (shift - slope.imag / value.imag)
-    return own(value) * shift * (-1 if own.quantity == "wavelength" else 1), q
-
-
-def readable_derivatives(results: Results, own: OwnUnit) -> list[list[str]]:
-    """A row for each mode and parameter, and for each branch of a degenerate set."""
-    rows = []
-    for number, mode in enumerate(results.modes, start=1):
-        for name, mean in mode.sensitivities.items():
-            slopes = mode.branch_sensitivities.get(name, (mean,))
-            for k, slope in enumerate(slopes, start=1):
-                position, q = _slopes(mode, slope, own)
-                label = f"{number}, branch {k}" if len(slopes) > 1 else str(number)
-                rows.append(
-                    [
-                        label,
-                        name,
-                        f"{slope:.5g}",
-                        f"{position:.5g}",
-                        "" if q is None else f"{q:.4g}",
-                    ]
-                )
-    header = [
-        "mode",
-        "per unit of",
-        f"d {axis_name(own.axis)} [{own.axis}]",
-        f"d {own.quantity} [{own.name}]",
-        "d Q",
-    ]
-    return [header, *rows] if rows else []
+    names = study.table.sensitivity.parameters if study.table.sensitivity else ()
+    return columns | derivative_columns(mode, names, own)
 
 
 def modes_csv(results: Results, study: Study) -> bytes:

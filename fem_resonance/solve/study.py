@@ -11,18 +11,15 @@ from threadpoolctl import threadpool_limits
 
 from fem_resonance.base.errors import InputError
 from fem_resonance.base.threads import side_by_side
-from fem_resonance.base.units import HBAR_EV, nanometres
 from fem_resonance.base.validation import Where
-from fem_resonance.materials.model import Material
 from fem_resonance.physics.problem import Problem
 from fem_resonance.riesz import window
 from fem_resonance.riesz.contours import Rectangle
-from fem_resonance.solve import spectra, verdict
+from fem_resonance.solve import listing, spectra, verdict
 from fem_resonance.solve.adapt import solve_adaptively
 from fem_resonance.solve.effort import Effort, Progress
 from fem_resonance.solve.fields import Fields
-from fem_resonance.solve.poles import PoleSet
-from fem_resonance.solve.results import Cost, Mode, Rejected, Results, Spectrum
+from fem_resonance.solve.results import Cost, Rejected, Results, Spectrum
 from fem_resonance.solve.rounds import Round
 from fem_resonance.solve.solution import Solution
 from fem_resonance.spec.model import Search, Start, Study
@@ -100,7 +97,7 @@ def solve_study(
         spectrum=found.spectrum,
         cost=Cost(found.unknowns, cost.factorizations, cost.solves, effort.seconds),
         tolerance=goals.tolerance,
-        materials=_material_summaries(study.materials),
+        materials=listing.material_summaries(study.materials),
         discretization={
             **found.summary,
             "excluded": [[[z.real, z.imag] for z in (b.low, b.high)] for b in boxes],
@@ -181,7 +178,7 @@ def _on_meshes(
         )
     solver = "the fit of the paper's method" if is_paper else "rounding errors and the pole fit"
     depth, fields, problem = _complete_to_q(study.search, final), Fields(final), final.problem
-    modes, notes = _modes(study, fields, variations, effort)
+    modes, notes = listing.listed(study, fields, variations, effort)
     return Solution(
         spectrum,
         problem.singularities,
@@ -216,29 +213,6 @@ def checked_problem(study: Study, start: Start | None = None) -> tuple[Problem, 
     return problem, variations
 
 
-def _modes(
-    study: Study, fields: Fields, variations: list["Variation"], effort: Effort
-) -> tuple[tuple[Mode, ...], list[str]]:
-    poles, problem, unit = fields.final.modes, fields.final.problem, study.goals.unit
-    strongest = max((pole.peak for pole in poles), default=0)
-    modes = tuple(
-        _mode(problem, p, unit, fields.members(k), strongest) for k, p in enumerate(poles)
-    )
-    if variations and modes:
-        from fem_resonance.solve.sensitivity import with_sensitivities
-
-        effort.say("Taking derivatives")
-        modes = with_sensitivities(modes, poles, problem, variations)
-    materials = [one for one in study.materials.values() if isinstance(one, Material)]
-    if not modes or not any(axis.fit for one in materials for axis in one.principal):
-        return modes, []
-    from fem_resonance.solve import material_error
-
-    assert isinstance(problem, material_error.MeshedProblem)
-    modes = material_error.with_material_errors(modes, poles, problem)
-    return modes, material_error.notes(modes)
-
-
 def _complete_to_q(search: Search, final: Round) -> float | None:
     """None if the search did not even finish along the real axis, or its contour says no Q."""
     if any(part.high.imag >= 0 for part in final.left_out):
@@ -246,42 +220,3 @@ def _complete_to_q(search: Search, final: Round) -> float | None:
     if final.left_out:
         return search.real_range[1] / (-2 * max(part.high.imag for part in final.left_out))
     return search.lowest_q
-
-
-def _material_summaries(materials: dict[str, Any]) -> dict[str, Any]:
-    def worst(material: Material, key: str) -> float | None:
-        return max((getattr(one.fit, key) for one in material.principal if one.fit), default=None)
-
-    return {
-        name: {
-            "model": material.as_table(),
-            "misfit": worst(material, "misfit"),
-            "loss_misfit": worst(material, "loss_misfit"),
-        }
-        for name, material in materials.items()
-        if isinstance(material, Material)
-    }
-
-
-def _mode(problem: Problem, pole: PoleSet, unit: str, members: int, strongest: float) -> Mode:
-    value, width = pole.value, abs(pole.value.imag)
-    unresolved = pole.has_unresolved_width
-    decay = width + pole.imag_error if unresolved else -value.imag
-    rate = 2 * decay * {"rad/s": 1, "eV": 1 / HBAR_EV, "1": 2 * abs(value.real)}[unit]
-    q = float((abs(value.real) if unresolved else value.real) / (2 * decay))
-    return Mode(
-        # A sign that the error does not resolve must not read as gain.
-        eigenvalue=complex(value.real, 0) if 0 < value.imag < 3 * pole.imag_error else value,
-        error=pole.error / abs(value),
-        multiplicity=members,
-        coupling=None if pole.residue is None else pole.peak / (strongest or 1),
-        q=q,
-        q_is_lower_bound=bool(unresolved),
-        wavelength_nm=nanometres(value.real) if unit == "rad/s" else None,
-        lifetime=float(1 / rate) if rate else None,
-        residual=pole.residual,
-        azimuthal_order=pole.channel.azimuthal_order,
-        residue=pole.residue,
-        mode_volume=None if pole.residue is None else problem.mode_volume(value, pole.residue),
-        bound=problem.binding(value, q) if unresolved else None,
-    )

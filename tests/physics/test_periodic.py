@@ -227,7 +227,7 @@ def test_a_plasmonic_crystal():
 
 
 def test_far_apart_nonlocal_wires_have_the_plasmons_of_one():
-    wire, ends = Particle(False, [2], [Medium(1, 9e15, 1e14, 8e5)]), (6.9e15, 7.1e15)
+    wire, ends = Particle(False, [2], [Medium(1, 9e15, 1e14, 8e5)]), (6.9e15, 7.6e15)
     study = wire.study(problem={"bloch": 0.1}, search=band(*ends))
     study["geometry"]["period"] = 60
     exact = [z for z, _, _ in modes(wire, band_corners(*ends), range(2, 9), True)]

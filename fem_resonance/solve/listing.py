@@ -1,0 +1,81 @@
+"""Turns the final poles and materials into the entries of the results."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from fem_resonance.base.units import HBAR_EV, nanometres
+from fem_resonance.materials.model import Material
+from fem_resonance.physics.problem import Problem
+from fem_resonance.solve.effort import Effort
+from fem_resonance.solve.fields import Fields
+from fem_resonance.solve.poles import PoleSet
+from fem_resonance.solve.results import Mode
+from fem_resonance.spec.model import Study
+
+if TYPE_CHECKING:
+    from fem_resonance.spec.variations import Variation
+
+
+def listed(
+    study: Study, fields: Fields, variations: Sequence[Variation], effort: Effort
+) -> tuple[tuple[Mode, ...], list[str]]:
+    """The modes, and notes on them."""
+    poles, problem, unit = fields.final.modes, fields.final.problem, study.goals.unit
+    strongest = max((pole.peak for pole in poles), default=0)
+    modes = tuple(
+        _mode(problem, p, unit, fields.members(k), strongest) for k, p in enumerate(poles)
+    )
+    if variations and modes:
+        from fem_resonance.solve.sensitivity import with_sensitivities
+
+        effort.say("Taking derivatives")
+        modes = with_sensitivities(modes, poles, problem, variations)
+    materials = [one for one in study.materials.values() if isinstance(one, Material)]
+    if not modes or not any(axis.fit for one in materials for axis in one.principal):
+        return modes, []
+    from fem_resonance.solve import material_error
+
+    assert isinstance(problem, material_error.MeshedProblem)
+    modes = material_error.with_material_errors(modes, poles, problem)
+    return modes, material_error.notes(modes)
+
+
+def material_summaries(materials: dict[str, Any]) -> dict[str, Any]:
+    def worst(material: Material, key: str) -> float | None:
+        return max((getattr(one.fit, key) for one in material.principal if one.fit), default=None)
+
+    return {
+        name: {
+            "model": material.as_table(),
+            "misfit": worst(material, "misfit"),
+            "loss_misfit": worst(material, "loss_misfit"),
+        }
+        for name, material in materials.items()
+        if isinstance(material, Material)
+    }
+
+
+def _mode(problem: Problem, pole: PoleSet, unit: str, members: int, strongest: float) -> Mode:
+    value, width = pole.value, abs(pole.value.imag)
+    unresolved = pole.has_unresolved_width
+    decay = width + pole.imag_error if unresolved else -value.imag
+    rate = 2 * decay * {"rad/s": 1, "eV": 1 / HBAR_EV, "1": 2 * abs(value.real)}[unit]
+    q = float((abs(value.real) if unresolved else value.real) / (2 * decay))
+    return Mode(
+        # A sign that the error does not resolve must not read as gain.
+        eigenvalue=complex(value.real, 0) if 0 < value.imag < 3 * pole.imag_error else value,
+        error=pole.error / abs(value),
+        multiplicity=members,
+        coupling=None if pole.residue is None else pole.peak / (strongest or 1),
+        q=q,
+        q_is_lower_bound=bool(unresolved),
+        wavelength_nm=nanometres(value.real) if unit == "rad/s" else None,
+        lifetime=float(1 / rate) if rate else None,
+        residual=pole.residual,
+        azimuthal_order=pole.channel.azimuthal_order,
+        residue=pole.residue,
+        mode_volume=None if pole.residue is None else problem.mode_volume(value, pole.residue),
+        bound=problem.binding(value, q) if unresolved else None,
+    )
