@@ -19,15 +19,11 @@ from fem_resonance.base.polynomials import (
     lobatto,
     quadrature,
 )
+from fem_resonance.geometry.lattice import steps_of
 from fem_resonance.geometry.mirror import Mirror, Symmetry
 from fem_resonance.geometry.nearby import first_within
 
 _SAME_POINT = 1e-9
-
-
-def steps_of(lattice: Sequence[complex]) -> list[complex]:
-    """To the neighbouring cells, of which a hexagon has six; each in one direction."""
-    return [*lattice, *([lattice[0] + lattice[1], lattice[0] - lattice[1]] if lattice[1:] else [])]
 
 
 def cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:

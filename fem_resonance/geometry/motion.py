@@ -9,9 +9,9 @@ from scipy.sparse.linalg import splu
 
 from fem_resonance.base.polynomials import lobatto
 from fem_resonance.geometry.curves import Curve
+from fem_resonance.geometry.lattice import coordinates
 from fem_resonance.geometry.mesh import CurvedMesh
 from fem_resonance.geometry.mirror import Mirror
-from fem_resonance.geometry.periodic import coordinates
 
 _ON_A_CURVE = 0.05, 1e-4  # of an edge's length, and of the bodies' size
 _PARALLEL = 0.3  # the sine between an edge and its curve

@@ -7,26 +7,11 @@ from itertools import product
 import numpy as np
 
 from fem_resonance.geometry.curves import Body
-from fem_resonance.geometry.mesh import CurvedMesh, cross, steps_of
+from fem_resonance.geometry.lattice import coordinates, steps_of
+from fem_resonance.geometry.mesh import CurvedMesh
 
 _CLEAR = 0.08  # of the cell: the narrowest gap between bodies through which a side is laid
 _STRAY = 1e-6  # of the cell: what rounding may leave between matching vertices
-
-
-def reduced(lattice: Sequence[complex]) -> tuple[complex, ...]:
-    """The shortest vectors of the same lattice, anticlockwise."""
-    if len(lattice) < 2:
-        return tuple(lattice)
-    a, b = lattice
-    while abs((b / a).real) > 0.5 + 1e-6 or abs(b) < abs(a) * (1 - 1e-6):
-        a, b = (b, a) if abs(b) < abs(a) * (1 - 1e-6) else (a, b - round((b / a).real) * a)
-    return a, b if (b / a).imag > 0 else -b
-
-
-def coordinates(points: np.ndarray, lattice: Sequence[complex]) -> np.ndarray:
-    """In units of the lattice's vectors, one row for each."""
-    a, b = np.array([*lattice, 1j, 1][:2])
-    return (np.array([cross(points, b), cross(a, points)]) / cross(a, b))[: len(lattice)]
 
 
 def cell_start(bodies: Sequence[Body], lattice: Sequence[complex]) -> np.ndarray:

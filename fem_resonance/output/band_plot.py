@@ -9,11 +9,12 @@ from matplotlib.figure import Figure
 from fem_resonance.base.units import LIGHT_SPEED
 from fem_resonance.geometry.groups import BACKGROUND
 from fem_resonance.geometry.layers import stacked
-from fem_resonance.output.canvas import COLORS, png
+from fem_resonance.output.canvas import COLORS, plain_log_labels, png, shortened
 from fem_resonance.output.own_units import OwnUnit
 from fem_resonance.solve.tracking import SweepPoint
 from fem_resonance.spec.model import Study
 
+_ORDERS = 6  # on each side, whose light lines are drawn
 _BENDS = 1e-6  # radians, at a corner of the path
 
 
@@ -52,6 +53,7 @@ def band_plot(study: Study, points: list[SweepPoint], places: list[dict[str, Any
     _right_axis(panels[0], OwnUnit.of(study), unit)
     if leaks:
         panels[1].set(ylabel="Q  (▲ beyond resolution)", yscale="log")
+        plain_log_labels(panels[1])
     turns = np.flatnonzero(np.abs(np.angle(np.diff(k)[1:] / np.diff(k)[:-1])) > _BENDS) + 1
     if len(study.geometry.lattice) == 2 or len(turns):
         corners = [0, *turns, len(k) - 1]
@@ -71,7 +73,8 @@ def _light_lines(axes: Axes, study: Study, k: np.ndarray, x: np.ndarray, unit: f
     stack, is_grating = stacked(study.geometry.layers, BACKGROUND), len(study.geometry.lattice) == 1
     fine, frequencies = np.linspace(x[0], x[-1], 400), np.linspace(*study.search.real_range, 200)
     along = np.interp(fine, x, k)
-    distance = np.abs(along - np.round(along.real) * is_grating)
+    orders = np.arange(-_ORDERS, _ORDERS + 1) - np.round(along.real.mean()) if is_grating else [0]
+    distance = np.abs(np.add.outer(along, orders))
     for name, style in zip(
         dict.fromkeys([stack[-1].region, stack[0].region]), ("--", ":"), strict=False
     ):
@@ -81,7 +84,8 @@ def _light_lines(axes: Axes, study: Study, k: np.ndarray, x: np.ndarray, unit: f
         if squared.min() > 0:
             reach = np.append(0, np.sqrt(squared) * frequencies / unit)
             line = np.interp(distance, reach, np.append(0, frequencies / unit), right=np.nan)
-            axes.plot(fine, line, style, color="0.35", lw=1, label=f"light line, {name}")
+            first, *_ = axes.plot(fine, line, style, color="0.35", lw=1)
+            first.set_label(f"light line, {shortened(name, 16)}")
     if axes.get_legend_handles_labels()[0]:
         axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
 

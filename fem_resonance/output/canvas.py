@@ -75,6 +75,13 @@ def add_own_axis(axes: Axes, scale: float, own: OwnUnit) -> None:
     top.set_xlabel(own.label)
 
 
+def plain_log_labels(axes: Axes) -> None:
+    """The usual ones are formulas, which are switched off."""
+    low, high = axes.get_ylim()
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.yaxis.set_minor_formatter("{x:g}" if high < 10 * low else "")
+
+
 def shortened(text: str, limit: int = 28) -> str:
     text = "".join(c if c.isprintable() else " " for c in text)
     return text if len(text) <= limit else text[: limit - 1] + "…"

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from fem_resonance.base import units
-from fem_resonance.output.canvas import COLORS, png, shortened
+from fem_resonance.output.canvas import COLORS, plain_log_labels, png, shortened
 
 
 @png
@@ -33,6 +33,7 @@ def history_plot(
         axes.set_ylabel(name)
     if np.nanmax(numbers := np.array(merit[1], float)) > 20 * np.nanmin(numbers) > 0:
         top.set_yscale("log")
+        plain_log_labels(top)
     if target:
         middle.axhline(target, color="0.5", lw=0.8, ls="--")
     for k, (name, values) in enumerate(zip(header[1:], parameters, strict=False)):

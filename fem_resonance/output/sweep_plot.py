@@ -5,7 +5,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from fem_resonance.base import units
-from fem_resonance.output.canvas import COLORS, png, shortened
+from fem_resonance.output.canvas import COLORS, plain_log_labels, png, shortened
 from fem_resonance.output.own_units import OwnUnit
 from fem_resonance.solve.tracking import SweepPoint
 
@@ -57,9 +57,7 @@ def sweep_plot(points: list[SweepPoint], own: OwnUnit) -> Figure:
         axes.set_ylabel(label)
     for axes in panels[1:] if lines else ():
         axes.set_yscale("log")
-        axes.yaxis.set_major_formatter("{x:g}")
-        narrow = axes.get_ylim()[1] < 10 * axes.get_ylim()[0]
-        axes.yaxis.set_minor_formatter("{x:g}" if narrow else "")
+        plain_log_labels(axes)
     panels[-1].set_xlabel(name + x_unit)
     if 0 < len(handles) <= 25:
         figure.legend(list(handles.values()), list(handles), loc="outside right upper")

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fem_resonance.base.validation import Where
-from fem_resonance.geometry.periodic import coordinates, reduced
+from fem_resonance.geometry.lattice import coordinates, reduced
 from fem_resonance.spec.model import Geometry
 from fem_resonance.spec.schema import MAX_SHAPES, GeometryTable, StudyTable
 

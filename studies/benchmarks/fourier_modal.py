@@ -1,6 +1,6 @@
 """A Fourier modal method for one layer of strips: it shares no code with fem_resonance.
 
-For Hz it uses Li's inverse rule (J. Opt. Soc. Am. A 13, 1870 (1996)). Lengths are in nm.
+For Hz it uses Li's inverse rule. Lengths are in nm.
 """
 
 from dataclasses import dataclass, replace

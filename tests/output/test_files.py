@@ -224,10 +224,12 @@ def test_report_in_a_browser(folder, tmp_path):
 def test_files_of_format_1_still_open():
     stored = ROOT / "tests/fixtures/format_1"
     results = load_results(stored / "result")
-    assert (
-        json.loads(to_json(results)).items()
-        >= json.loads((stored / "result/results.json").read_text()).items()
+    old, new = (
+        json.loads((stored / "result/results.json").read_text()),
+        json.loads(to_json(results)),
     )
+    modes = zip(old.pop("modes"), new["modes"], strict=True)
+    assert all(after.items() >= before.items() for before, after in [(old, new), *modes])
     for path in (stored / "study.toml", stored / "result/resolved_study.toml"):
         again = run_study(path)
         assert_same_set(eigenvalues(again), eigenvalues(results), rtol=2e-4)

@@ -12,10 +12,11 @@ from fem_resonance.fem.forms import Forms, Terms
 from fem_resonance.fem.space import Space
 from fem_resonance.geometry.curves import Curve, line
 from fem_resonance.geometry.groups import BACKGROUND
+from fem_resonance.geometry.lattice import coordinates
 from fem_resonance.geometry.layers import stacked
 from fem_resonance.geometry.mesh import CurvedMesh
 from fem_resonance.geometry.motion import Moving, motions, tears
-from fem_resonance.geometry.periodic import coordinates, open_ends
+from fem_resonance.geometry.periodic import open_ends
 from fem_resonance.physics.maxwell.channel import MaxwellChannel
 from fem_resonance.physics.maxwell.media import Media
 from fem_resonance.physics.maxwell.meshed import MeshedProblem

@@ -8,7 +8,7 @@ import numpy as np
 
 from fem_resonance.base.units import EPSILON_0, LIGHT_SPEED, MU_0
 from fem_resonance.fem.space import Space
-from fem_resonance.geometry.periodic import coordinates
+from fem_resonance.geometry.lattice import coordinates
 from fem_resonance.physics.maxwell.periodic.equation import Equation
 from fem_resonance.physics.maxwell.sampling import Arrays, Sampling
 

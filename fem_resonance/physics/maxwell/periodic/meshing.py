@@ -8,10 +8,11 @@ from fem_resonance.geometry import curves
 from fem_resonance.geometry.arrangement import arrange
 from fem_resonance.geometry.curves import Body
 from fem_resonance.geometry.groups import BACKGROUND
+from fem_resonance.geometry.lattice import reduced
 from fem_resonance.geometry.layers import heights, stacked
 from fem_resonance.geometry.mesh import CurvedMesh, cross
 from fem_resonance.geometry.mirror import Symmetry
-from fem_resonance.geometry.periodic import cell_start, copies_in_cell, made_periodic, reduced
+from fem_resonance.geometry.periodic import cell_start, copies_in_cell, made_periodic
 from fem_resonance.physics.maxwell.meshing.generated import triangulated
 from fem_resonance.physics.maxwell.meshing.imported import imported
 from fem_resonance.physics.maxwell.meshing.plan import MeshPlan
