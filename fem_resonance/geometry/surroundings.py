@@ -22,6 +22,12 @@ class Surroundings:
     apothem: float
     symmetry: Symmetry
 
+    @property
+    def spans(self) -> tuple[float, float]:
+        """Its width and its height, with its mirror images."""
+        x, y = np.ptp(np.real(self.corners)), np.ptp(np.imag(self.corners))
+        return x * (1 + self.symmetry.halved), y * (1 + self.symmetry.level)
+
 
 @dataclass(frozen=True)
 class Margin:

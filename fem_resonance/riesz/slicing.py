@@ -68,7 +68,8 @@ def search(
         pending = pending[count:]
         # Below a gap, no window would make the list any more complete.
         gap = max((window.low.imag for window in skipped), default=-np.inf) + _SEAM * scale
-        skipped += [w for w in turn if done and (w.high.imag <= gap or not proceed(w, cost))]
+        optional = turn if done else turn[1:]
+        skipped += [w for w in optional if w.high.imag <= gap or not proceed(w, cost)]
         turn = [window for window in turn if window not in skipped]
         for window, result in zip(turn, _searched(request, turn, cost, proceed), strict=True):
             if isinstance(result, list):

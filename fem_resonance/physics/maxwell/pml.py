@@ -1,6 +1,6 @@
 """Designs the perfectly matched layer: a complex stretch that is the same at every frequency."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from fem_resonance.physics.maxwell.media import Media
 
 _STEEPEST = np.radians(80)
 _CLEARANCE = np.radians(12)
+_MOST_GRAZING = 20  # the factor on the PML's thickness; enough for a span of thousands of waves
 # At microwave frequencies a metal has an ε that is huge, and nearly imaginary.
 _GOOD_CONDUCTOR, _CONDUCTING = 1e3, 1.0
 
@@ -44,6 +45,21 @@ class Absorber:
         """The |stretch|·thickness whose echo stays well below the tolerance."""
         growth = np.maximum(-self.wavenumbers.imag * gap, 0)
         return float(np.max((0.5 * np.log(5 / tolerance) + growth) / self._decay))
+
+    def for_grazing_waves(self, span: float, tolerance: float, gap: float) -> "Absorber":
+        """With the slow normal components of waves that run along the PML for the length `span`.
+
+        Their echo comes from an image source, at a complex distance, and spreads on its way.
+        """
+        k, plain = np.abs(self.wavenumbers).min(), self.length(tolerance, gap)
+        lengths = plain * np.geomspace(1, _MOST_GRAZING, 40)
+        distances = np.sqrt(span**2 + 4 * (gap + self.direction * lengths) ** 2)
+        echoes = np.exp(-k * distances.imag) / np.sqrt(1 + k * span)
+        needed = lengths[echoes <= tolerance].min(initial=lengths[-1])
+        if needed <= plain:
+            return self
+        slowest = 0.5 * np.log(5 / tolerance) / (needed * self.direction.imag)
+        return replace(self, wavenumbers=np.append(self.wavenumbers, np.geomspace(slowest, k, 4)))
 
     @property
     def _decay(self) -> np.ndarray:

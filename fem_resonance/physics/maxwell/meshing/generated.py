@@ -79,7 +79,7 @@ def generated(plan: MeshPlan) -> FirstMesh:
     vertices, borders, ball = _arranged(drawn, kept, place)
     mesh = triangulated(plan, order, vertices, borders, dark, symmetry)
     plan.require_affordable(len(mesh.triangles), order)
-    rim = margins(plan, order, absorber, gap, around.apothem, sizes[outer].min())
+    rim = margins(plan, order, absorber, gap, around, sizes[outer].min())
     return FirstMesh(
         with_pml(mesh, around, rim.sides, rim.ends).placed_in(symmetry),
         order,

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fem_resonance.geometry.surroundings import Margin
+from fem_resonance.geometry.surroundings import Margin, Surroundings
 from fem_resonance.physics.maxwell.backgrounds.closure import (
     clear_of_backward_waves,
     with_slow_waves,
@@ -14,6 +14,7 @@ from fem_resonance.physics.maxwell.backgrounds.stack import Stack
 from fem_resonance.physics.maxwell.meshing.plan import MeshPlan
 from fem_resonance.physics.maxwell.pml import Absorber
 from fem_resonance.riesz.domain import Window
+from fem_resonance.spec.checks import azimuthal_orders
 
 
 @dataclass(frozen=True)
@@ -28,9 +29,15 @@ class Margins:
 
 
 def margins(
-    plan: MeshPlan, order: int, absorber: Absorber, gap: float, radius: float, cell_size: float
+    plan: MeshPlan,
+    order: int,
+    absorber: Absorber,
+    gap: float,
+    around: Surroundings,
+    cell_size: float,
 ) -> Margins:
-    """For a domain of that radius, which clears the bodies by `gap`."""
+    """For a domain that clears the bodies by `gap`."""
+    radius = around.apothem
 
     def pml(absorber: Absorber) -> tuple[Margin, complex]:
         length = absorber.length(plan.tolerance, gap)
@@ -42,15 +49,21 @@ def margins(
         depths *= thickness / depths[-1] if thickness else 1 / abs(stretch)
         return Margin.of(np.zeros(0), depths), stretch
 
-    ends, stretch = pml(absorber)
+    at_ends = at_sides = absorber
+    if plan.source and around.center is None and not plan.accuracy.pml_thickness:
+        at_ends, at_sides = (
+            absorber.for_grazing_waves(span, plan.tolerance, gap)
+            for span in _grazed(plan, around, gap)
+        )
+    (ends, stretch), sides = pml(at_ends), pml(at_sides)[0]
     if not plan.geometry.layers:
-        return Margins(ends, ends, stretch)
+        return Margins(sides, ends, stretch)
     stack = Stack.of(plan.geometry.layers, plan.names, plan.media, plan.scale)
     box = Window.around(plan.omega)
-    found, sides = cutoffs(stack, box, absorber.direction, plan.kinds), ends
+    found = cutoffs(stack, box, absorber.direction, plan.kinds)
     if not plan.accuracy.pml_thickness:
         nearest, driven = _nearest_within(box, found), plan.source is not None
-        sides = pml(with_slow_waves(absorber, found, nearest, plan.tolerance, driven))[0]
+        sides = pml(with_slow_waves(at_sides, found, nearest, plan.tolerance, driven))[0]
     if True not in plan.kinds:
         return Margins(sides, ends, stretch, found)
     closed = clear_of_backward_waves(
@@ -65,6 +78,14 @@ def margins(
         plan.tolerance,
     )
     return Margins(closed.margin, ends, stretch, found, closed.unreliable)
+
+
+def _grazed(plan: MeshPlan, around: Surroundings, gap: float) -> tuple[float, float]:
+    """How far the source's waves run along the ends, and along the sides."""
+    width, height = (span - 2 * gap for span in around.spans)
+    if plan.source and plan.geometry.axisymmetric and not azimuthal_orders(plan.source):
+        height = max(height, 2 * np.sqrt(width * gap))  # high orders leave along a tangent
+    return width, height
 
 
 def _nearest_within(box: Window, found: list[Cutoff]) -> np.ndarray:
