@@ -197,6 +197,8 @@ def _finish(search: _Search) -> tuple[list[str], list[str]]:
         )
     if search.stopped:
         failures.append(f"{search.stopped} ended the optimisation with its best design so far.")
+    if goal.maximize and design.mode and design.mode.q_is_lower_bound:
+        notes.append("The mode's width is below its error, so no slope leads to a better design.")
     low, high = goal.study.search.real_range
     if not goal.target and min(design.frequency - low, high - design.frequency) < 1.5 * _INSIDE * (
         high - low

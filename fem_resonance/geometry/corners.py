@@ -31,6 +31,18 @@ class Corner:
         open_sectors = [sector for sector in self.sectors if sector[1] > _FLAT]
         return open_sectors + open_sectors[::-1] * self.halved
 
+    @property
+    def cusps(self) -> set[tuple[int | None, int, int | None]]:
+        """The regions before, in and after each sector of no angle. None stands for a wall."""
+        turn: list[tuple[int | None, float]] = [*self.sectors, *self.sectors[::-1] * self.halved]
+        turn += [(None, np.pi)] * self.on_wall
+        found = set()
+        for k, (region, angle) in enumerate(turn):
+            others = [other for other, _ in turn[k:] + turn[:k] if other != region]
+            if region is not None and angle <= _FLAT and others:
+                found.add((others[-1], region, others[0]))
+        return found
+
 
 def find_corners(mesh: CurvedMesh, axisymmetric: bool) -> list[Corner]:
     """Vertices outside the PML where an interface or a wall bends, or interfaces meet."""

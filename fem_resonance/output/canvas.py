@@ -79,7 +79,8 @@ def plain_log_labels(axes: Axes) -> None:
     """The usual ones are formulas, which are switched off."""
     low, high = axes.get_ylim()
     axes.yaxis.set_major_formatter("{x:g}")
-    axes.yaxis.set_minor_formatter("{x:g}" if high < 10 * low else "")
+    labelled = "" if high > 30 * low else "235" if high > 3 * low else "23456789"
+    axes.yaxis.set_minor_formatter(lambda x, _: f"{x:g}" * (f"{x:e}"[0] in labelled))
 
 
 def shortened(text: str, limit: int = 28) -> str:

@@ -203,6 +203,10 @@ class Problem(ABC):
             *((one.box.low.real, one.box.high.real, one.description) for one in spoilt),
         ]
 
+    def advice(self) -> list[str]:
+        """What in the structure may have kept a run from its tolerance."""
+        return []
+
     def binding(self, value: complex, q: float) -> str | None:
         """What kind of bound state a mode is, if its Q is known only to be over `q`."""
         return None

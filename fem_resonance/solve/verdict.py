@@ -51,7 +51,7 @@ def unmet(final: Round, goals: Goals, solver: str) -> list[str]:
                 )
         if np.any(over := (errors.excess > 1) & ~in_ranges(goals.points, ranges)):
             texts.append(missed_spectrum(goals, over, errors.error / errors.size) + obstacle)
-    return texts
+    return texts + final.problem.advice() * bool(texts)
 
 
 def missed_spectrum(goals: Goals, over: np.ndarray, relative: np.ndarray) -> str:

@@ -206,3 +206,20 @@ def test_fields_are_swept_round_the_axis(tmp_path):
     np.testing.assert_allclose(x, z, rtol=1e-6)
     np.testing.assert_allclose(slices[6], 1j * slices[0], atol=1e-12)
     assert np.abs(axial).max() > 1e-4
+
+
+def test_waves_that_graze_the_pml_across_a_ring_leave_no_echo():
+    """A ring of the host's own material must not be seen, and on the first mesh."""
+    ring = {"region": "ring", "type": "rectangle", "x": [2.9, 3.1], "y": [-0.1, 0.1]}
+    results = run_study(
+        {
+            "problem": {"type": "axisymmetric"},
+            "geometry": {"unit": "um", "shapes": [ring]},
+            "materials": {"ring": "vacuum"},
+            "source": dipole([3, 0], [0, 1, 0]),
+            "search": band(1500, 1550, "nm", min_q=100),
+            "accuracy": {"tolerance": 1e-4, "refine": False},
+        }
+    )
+    assert results.converged and not results.modes
+    np.testing.assert_allclose(results.spectrum.purcell.total, 1, atol=1e-4)

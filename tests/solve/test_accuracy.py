@@ -121,3 +121,24 @@ def test_a_sharp_metal_corner_gives_no_false_modes():
     coarse, fine = square(5, 1e-3), square(5, 1e-5)
     assert coarse.converged and fine.converged and fine.modes
     assert_same_set(eigenvalues(coarse), eigenvalues(fine), rtol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("substrate", "height", "sound"),
+    [("gold", 40, False), ("gold", 42, True), ("silica", 40, True)],
+)
+def test_a_crevice_between_metals_is_named(substrate, height, sound):
+    sphere = {"region": "sphere", "type": "circle", "radius": 40, "center": [0, height]}
+    layers = [{"region": "ground", "y": [-np.inf, 0]}]
+    results = run_study(
+        small_study(
+            problem={"type": "axisymmetric"},
+            geometry={"unit": "nm", "shapes": [sphere], "layers": layers},
+            materials={"sphere": "gold", "ground": substrate},
+            source=dipole([0, 100], [0, 1, 0]),
+            search=band(600, 900, "nm"),
+            accuracy={"tolerance": 1e-4},
+        )
+    )
+    assert results.converged == sound
+    assert any("touches" in text and "(0, 0)" in text for text in results.warnings) != sound

@@ -10,6 +10,7 @@ import numpy as np
 
 from fem_resonance.geometry.mesh import CurvedMesh
 from fem_resonance.physics.maxwell import refinement
+from fem_resonance.physics.maxwell.crevices import Crevice, are_hopeless
 from fem_resonance.physics.maxwell.media import Media
 from fem_resonance.physics.maxwell.sampling import Sampling
 from fem_resonance.physics.maxwell.sources.dipole import Ball
@@ -43,6 +44,7 @@ class MeshedProblem(Problem):
     stretch: complex = 1
     include_pml: bool = False
     dipole: Ball | None = None
+    crevices: tuple[Crevice, ...] = ()
 
     @cached_property
     def sampling(self) -> Sampling:
@@ -107,8 +109,13 @@ class MeshedProblem(Problem):
     def search_accuracy(self) -> float:
         return self.weakest_amplitude
 
+    def advice(self) -> list[str]:
+        return [crevice.advice for crevice in self.crevices[:1]]
+
     def refined(self, shortfall: Shortfall) -> Problem | str:
         accuracy = self.accuracy
+        if are_hopeless(self.crevices, self.mesh, shortfall.cells):
+            return "the error sits in a crevice"
         mesh, order = refinement.finer_mesh(
             self.mesh, self.order, self.singular, self.alpha, shortfall, accuracy
         )

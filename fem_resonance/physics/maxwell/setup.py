@@ -13,6 +13,7 @@ from fem_resonance.physics.maxwell import conductors, grading, support
 from fem_resonance.physics.maxwell.backgrounds.contrast import Bodies
 from fem_resonance.physics.maxwell.backgrounds.cutoffs import oblique_resonances
 from fem_resonance.physics.maxwell.backgrounds.stack import Stack
+from fem_resonance.physics.maxwell.crevices import find_crevices
 from fem_resonance.physics.maxwell.media import Media, as_seen
 from fem_resonance.physics.maxwell.meshed import MeshedProblem
 from fem_resonance.physics.maxwell.meshing.first import first_mesh, graded
@@ -147,6 +148,9 @@ def maxwell_problem(study: Study, most_mirrors: int) -> MaxwellProblem:
         dipole=first.ball,
         singular=np.array([corner.vertex for corner in corners], int),
         alpha=alpha,
+        crevices=()
+        if along_wire
+        else tuple(find_crevices(mesh, corners, media, real_band(study), scale)),
         orders=first_orders(plan, stack, goals.min_coupling),
     )
     if table.source:
@@ -221,7 +225,7 @@ def singularity_notes(met: list[Singularity]) -> list[str]:
     """One line for all the points of the materials, and one for each range of a sharp corner."""
 
     def place(one: Singularity) -> str:
-        return f"{nanometres(one.center.real):.4g} nm"
+        return f"{float(f'{nanometres(one.center.real):.4g}'):.12g} nm"
 
     notes = [
         f"The search leaves out {one.description}, near {place(one)}."

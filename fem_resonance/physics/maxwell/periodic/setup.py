@@ -7,6 +7,7 @@ from fem_resonance.geometry.mesh import CurvedMesh
 from fem_resonance.geometry.periodic import open_ends
 from fem_resonance.physics.maxwell import conductors, grading, setup, support
 from fem_resonance.physics.maxwell.backgrounds.stack import Stack
+from fem_resonance.physics.maxwell.crevices import find_crevices
 from fem_resonance.physics.maxwell.media import Media
 from fem_resonance.physics.maxwell.meshing.first import graded, with_surface_cells
 from fem_resonance.physics.maxwell.meshing.plan import FirstMesh, MeshPlan
@@ -64,6 +65,8 @@ def periodic_problem(study: Study, start: Start | None = None) -> PeriodicProble
     corners = find_corners(mesh, False)
     heights = _open_heights(study, mesh, media, scale)
     corners = [one for one in corners if mesh.points[one.vertex].imag not in heights.values()]
+    band = setup.real_band(study)
+    crevices = () if along_wire else tuple(find_crevices(mesh, corners, media, band, scale))
     if not along_wire:
         domain, more = cut_out(
             domain, plasmonic_points(media, mesh, corners, study.search, 1.0, True)
@@ -76,7 +79,6 @@ def periodic_problem(study: Study, start: Start | None = None) -> PeriodicProble
     stack = _half_spaces(study, mesh, media, names, scale, heights)
     bloch = bloch_of(study, media, stack.half_space(_lit_side(study)), scale)
     equation = Equation(media, not along_wire, bloch)
-    band = setup.real_band(study)
     ends = _ends(study, equation, mesh, stack, heights, omega)
     orders = [order for end in ends for order in end.orders]
     domain, anomalies = split_at_anomalies(
@@ -110,6 +112,7 @@ def periodic_problem(study: Study, start: Start | None = None) -> PeriodicProble
         omega=omega,
         singular=np.array([corner.vertex for corner in corners], int),
         alpha=alpha,
+        crevices=crevices,
         wave_equation=equation,
         ends=ends,
         lit=lit,
