@@ -299,3 +299,22 @@ def test_a_crystal_s_axes_are_any_materials_and_are_stored(tmp_path):
 def test_what_is_not_supported_is_refused(tables, message):
     with pytest.raises(InputError, match=message):
         run_study(small_study(**tables))
+
+
+@pytest.mark.parametrize("tolerance", [1e-3, 1e-6])
+def test_a_dipole_just_inside_a_crystal_film(tolerance):
+    """Its ball must be small for the crystal, and not so small that rounding drowns it."""
+    study = small_study(
+        problem={"type": "axisymmetric"},
+        geometry={"unit": "nm", "layers": [*GROUND, {"region": "film", "y": [0, 400]}]},
+        materials={"ground": {"index": 1.5}, "film": {"epsilon": [9, 3, 9]}},
+        source=dipole([0, 8], [0, 1, 0]),
+        spectrum=at([700], "nm"),
+        search=band(690, 710, "nm", min_q=30),
+        accuracy={"tolerance": tolerance},
+    )
+    exact = run_study(study).spectrum.purcell.total
+    study["geometry"]["shapes"] = [rectangle("film", [0, 50], [200, 300])]
+    results = run_study(study)
+    assert results.converged
+    assert abs(results.spectrum.purcell.total - exact) < results.spectrum.purcell.error

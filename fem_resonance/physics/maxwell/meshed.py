@@ -13,7 +13,7 @@ from fem_resonance.physics.maxwell import refinement
 from fem_resonance.physics.maxwell.crevices import Crevice, are_hopeless
 from fem_resonance.physics.maxwell.media import Media
 from fem_resonance.physics.maxwell.sampling import Sampling
-from fem_resonance.physics.maxwell.sources.dipole import Ball
+from fem_resonance.physics.maxwell.sources.ball import Ball
 from fem_resonance.physics.problem import Grid, Problem, Shortfall
 from fem_resonance.riesz.solvers import sparse_backend
 from fem_resonance.spec.model import Geometry

@@ -18,7 +18,7 @@ from fem_resonance.geometry.triangulate import Unmeshable, triangulate
 from fem_resonance.physics.maxwell.meshing.margins import margins
 from fem_resonance.physics.maxwell.meshing.plan import FirstMesh, MeshPlan
 from fem_resonance.physics.maxwell.pml import Absorber
-from fem_resonance.physics.maxwell.sources.dipole import Ball
+from fem_resonance.physics.maxwell.sources.ball import Ball
 from fem_resonance.physics.maxwell.sources.placement import (
     BALL_REGION,
     Placement,

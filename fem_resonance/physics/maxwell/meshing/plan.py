@@ -13,7 +13,7 @@ from fem_resonance.geometry.layers import heights
 from fem_resonance.geometry.mesh import CurvedMesh
 from fem_resonance.physics.maxwell.backgrounds.cutoffs import Cutoff
 from fem_resonance.physics.maxwell.media import Media
-from fem_resonance.physics.maxwell.sources.dipole import Ball
+from fem_resonance.physics.maxwell.sources.ball import Ball
 from fem_resonance.physics.maxwell.sources.placement import Placement
 from fem_resonance.physics.resolution import first_order, phase_per_cell
 from fem_resonance.spec.model import Geometry

@@ -1,7 +1,6 @@
 """A dipole, and its Purcell factor."""
 
 from dataclasses import dataclass
-from math import gamma
 
 import numpy as np
 
@@ -11,57 +10,8 @@ from fem_resonance.geometry.mesh import CurvedMesh
 from fem_resonance.physics.maxwell.backgrounds.bulk import bulk_emission
 from fem_resonance.physics.maxwell.formulations import Polarization
 from fem_resonance.physics.maxwell.media import Media
+from fem_resonance.physics.maxwell.sources.ball import Ball
 from fem_resonance.physics.maxwell.sources.source import Source
-
-_RADIAL_POINTS = 24
-
-
-@dataclass(frozen=True)
-class Ball:
-    """A weight (1 − r²/a²)^power around a dipole. Power 0 needs mesh edges along the rim."""
-
-    center: complex
-    radius: float
-    power: int
-
-    def volume(self, dimension: int) -> float:
-        half = dimension / 2
-        ratio = gamma(self.power + 1) / gamma(self.power + 1 + half)
-        return (np.pi * self.radius**2) ** half * ratio
-
-    def weight(self, frame: Frame, dimension: int) -> np.ndarray:
-        inside = 1 - np.abs(frame.x + 1j * frame.y - self.center) ** 2 / self.radius**2
-        volume = self.volume(dimension)
-        if self.power:
-            return np.maximum(inside, 0) ** self.power / volume
-        return (inside.mean(axis=1, keepdims=True) > 0) / volume * np.ones(inside.shape)
-
-    def mean_of_wave(self, k: np.ndarray, dimension: int) -> np.ndarray:
-        """The weighted mean of any wave of wavenumber k, over its value at the centre."""
-        n = np.arange(1, 20)[:, None]
-        ratios = -((k * self.radius) ** 2) / (4 * n * (n + self.power + dimension / 2))
-        return 1 + np.cumprod(ratios, axis=0).sum(axis=0)
-
-    def own_field(self, k: np.ndarray, dimension: int, along_wire: bool) -> np.ndarray:
-        """The weighted mean of the field that the ball makes in an unbounded host, as a G."""
-        from scipy.special import hankel1, jv
-
-        nodes, weights = np.polynomial.legendre.leggauss(_RADIAL_POINTS)
-        t, order = (nodes + 1) / 2, dimension / 2 - 1
-        t, weights = t**2, weights * t  # crowded where the Hankel function is singular
-        r, sphere = self.radius * t, 2 * np.pi * (dimension - 1)
-        profile = (1 - t**2) ** self.power / self.volume(dimension)
-        shells = sphere * r ** (dimension - 1) * self.radius * weights * profile
-        # The part of the ball within r acts as a point, in proportion to the regular wave's mean.
-        s = np.outer(r, t)
-        inner = sphere * s ** (dimension - 1) * np.outer(r, weights)
-        inner *= (1 - (s / self.radius) ** 2) ** self.power / self.volume(dimension)
-        within = np.sum(inner * jv(order, k[:, None, None] * s) / s**order, axis=2)
-        outgoing = hankel1(order, k[:, None] * r) / r**order
-        scalar = 1j * np.pi / sphere * (within * outgoing) @ shells
-        if along_wire:
-            return scalar
-        return ((dimension - 1) * scalar - shells @ profile / k**2) / dimension
 
 
 @dataclass

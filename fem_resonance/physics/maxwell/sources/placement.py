@@ -9,11 +9,12 @@ from fem_resonance.geometry.curves import Body, ellipse, nearest_on_segments
 from fem_resonance.geometry.mesh import CurvedMesh
 from fem_resonance.geometry.refine import bisect
 from fem_resonance.materials.model import Material
-from fem_resonance.physics.maxwell.sources.dipole import Ball
+from fem_resonance.physics.maxwell.sources.ball import Ball
 from fem_resonance.physics.maxwell.sources.ring import SMOOTHNESS
 
 BALL_REGION = ""  # no user's region can have this name
 TOUCHING = 1e-5
+_BALANCED_ERROR = 0.1  # of a mean over the largest ball, if the axes of ε differ by 100%
 ON_AN_INTERFACE = "the dipole lies on an interface or a wall, so it has no host. Move it off"
 
 
@@ -32,7 +33,7 @@ def _distance(position: complex, lines: list[np.ndarray]) -> float:
 def _smaller_in(host: Material, omega: np.ndarray, tolerance: float) -> float:
     """A crystal's waves have no common mean over a ball, so it shrinks until that is harmless."""
     spread = max(np.abs(one / one[0] - 1).max() for one in (host.tensor(omega), np.array(host.mu)))
-    return min(1.0, float(np.sqrt(tolerance / (spread or tolerance))))
+    return min(1.0, float(tolerance / (_BALANCED_ERROR * spread or tolerance)) ** 0.25)
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ class Placement:
             power = max(power, SMOOTHNESS)
             # It takes the axis well in, or stays clear of it.
             radius = radius if r < 0.5 * radius else min(radius, 0.7 * r)
-        return Ball(self.position, radius, power)
+        return Ball(self.position, radius, power, not self.materials[host].is_isotropic)
 
 
 def ball_among(

@@ -7,7 +7,8 @@ from math import gamma
 import numpy as np
 
 from fem_resonance.fem.space import Frame, Space
-from fem_resonance.physics.maxwell.sources.dipole import Ball, Dipole
+from fem_resonance.physics.maxwell.sources.ball import Ball
+from fem_resonance.physics.maxwell.sources.dipole import Dipole
 
 SMOOTHNESS = 3  # the ball's power. A uniform one would leave a square root at the ring's surface
 _ACROSS = np.polynomial.legendre.leggauss(24)  # over the angles at which a circle meets the ball
@@ -33,7 +34,7 @@ class RingDipole(Dipole):
         widest = 2 * np.arcsin(np.sqrt(np.clip(within / chords, 0, 1)))
         phi = widest * (_ACROSS[0] + 1) / 2
         inside = np.maximum(within - chords * np.sin(phi / 2) ** 2, 0) / ball.radius**2
-        weights = inside**ball.power * widest * _ACROSS[1] / ball.volume(3)
+        weights = ball.profile(inside, 3) * widest * _ACROSS[1]
         weights /= np.pi * (1 if self._m else 2)
         even, odd = np.cos(self._m * phi), np.sin(self._m * phi)
         like, axial, unlike = (
@@ -87,8 +88,11 @@ def _overlapping(ball: Ball, distances: tuple[float, ...]) -> tuple[np.ndarray, 
     ends = np.concatenate([[0], np.geomspace(1e-5, 2, 18), np.arange(4, _REACH, 2)])
     ends = ends - 0.5j * np.minimum(ends, 2) * (ends < 8)
     t = (ends[:-1, None] + np.diff(ends)[:, None] * (nodes + 1) / 2).ravel()
-    order, wavenumbers = ball.power + 1.5, t / ball.radius
-    transform = gamma(order + 1) * (2 / t) ** order * jv(order, t)
+    wavenumbers = t / ball.radius
+    transform = sum(
+        share * gamma(power + 2.5) * (2 / t) ** (power + 1.5) * jv(power + 1.5, t)
+        for share, power in ball.mixture(3)
+    )
     steps = np.outer(np.diff(ends) / 2, weights).ravel() / ball.radius
     x, squares = np.outer(wavenumbers, distances), wavenumbers[:, None] ** 2
     parts = [spherical_jn(0, x), squares * spherical_jn(1, x) / x, squares * spherical_jn(2, x)]
