@@ -26,11 +26,9 @@ def is_band_diagram(study: Study) -> bool:
 
 def bloch_numbers(study: Study) -> list[Any]:
     """Along the path, with a point on each of its corners."""
-    where, spec, lattice = (
-        study.where / "sweep" / BLOCH,
-        study.table.sweep[BLOCH],
-        study.geometry.lattice,
-    )
+    where = study.where / "sweep" / BLOCH
+    spec = study.table.sweep[BLOCH]
+    lattice = study.geometry.lattice
     if not lattice or study.table.source or study.table.problem.angle is not None:
         where.refuse(
             None, "a band diagram needs a `period` or a `lattice`, and neither [source] nor `angle`"

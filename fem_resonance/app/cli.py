@@ -95,7 +95,8 @@ def run(
     quiet: Quiet = False,
 ) -> None:
     """Find the modes of a study and write the output folder."""
-    loaded, folder = _load(study, settings), out or Path("results") / study.stem
+    loaded = _load(study, settings)
+    folder = out or Path("results") / study.stem
     defer_imports()
     if loaded.geometry.bodies:
         from fem_resonance.geometry.gmsh_runner import start_gmsh
@@ -120,7 +121,8 @@ def optimize(
     quiet: Quiet = False,
 ) -> None:
     """Tune a study's parameters as its [optimize] asks, and write the best design."""
-    loaded, folder = _load(study, settings), out or Path("results") / study.stem
+    loaded = _load(study, settings)
+    folder = out or Path("results") / study.stem
     from fem_resonance.app.optimize import optimize_study
 
     with _progress(quiet) as progress:
@@ -257,7 +259,8 @@ def sweep(
     quiet: Quiet = False,
 ) -> None:
     """Run a study at every point of its [sweep], and follow the modes. Finished points are kept."""
-    loaded, folder = _load(study, settings), out or Path("results") / study.stem
+    loaded = _load(study, settings)
+    folder = out or Path("results") / study.stem
     from fem_resonance.app.sweep import run_sweep
     from fem_resonance.output.tables import aligned
 

@@ -179,10 +179,8 @@ def solve_design(
 def _measure(goal: Goal, design: Design, found: Solution) -> None:
     mode, spans = design.mode, goal.high - goal.low
     assert mode is not None and found.fields is not None
-    slopes, value = (
-        spans * np.array([mode.sensitivities[name] for name in goal.names]),
-        mode.eigenvalue,
-    )
+    slopes = spans * np.array([mode.sensitivities[name] for name in goal.names])
+    value = mode.eigenvalue
     design.frequency, design.frequency_slopes = value.real, slopes.real
     design.merit, design.merit_slopes = 0.0, 0 * spans
     if goal.maximize == "q":

@@ -50,7 +50,9 @@ def run_sweep(
     `workers` local processes are used, one per core by default, or else the Dask `scheduler`
     (an address, a cluster or a client).
     """
-    base, root, tell = load_study(study), Path(out), progress or (lambda _: None)
+    base = load_study(study)
+    root = Path(out)
+    tell = progress or (lambda _: None)
     if workers is not None and (scheduler is not None or workers < 1):
         raise InputError(
             f"workers = {workers}: give at least 1, and either workers or a scheduler."
@@ -219,7 +221,8 @@ def _tracked(
             np.array(real) + 1j * np.array(imag) for real, imag in _record(folders[index])["shapes"]
         ]
         counts = [mode.multiplicity if by_member else 1 for mode in results.modes]
-        owners, firsts = np.repeat(np.arange(len(counts)), counts), np.cumsum([0, *counts])
+        owners = np.repeat(np.arange(len(counts)), counts)
+        firsts = np.cumsum([0, *counts])
         modes = tuple(results.modes[k] for k in owners)
         tracks[place], ids, matches = follow(
             tracks[place], modes, [shapes[k] for k in owners], new_ids, by_member

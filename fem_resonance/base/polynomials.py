@@ -111,7 +111,8 @@ def _gauss(count: int, a: int) -> tuple[np.ndarray, np.ndarray]:
 @cache
 def quadrature(degree: int) -> tuple[np.ndarray, np.ndarray]:
     """Points (n, 2) inside the triangle and positive weights, exact up to the degree."""
-    (u, wu), (v, wv) = _gauss(degree // 2 + 1, 0), _gauss(degree // 2 + 1, 1)
+    u, wu = _gauss(degree // 2 + 1, 0)
+    v, wv = _gauss(degree // 2 + 1, 1)
     points = np.column_stack([np.outer(1 - v, u).ravel(), np.repeat(v, len(u))])
     return points, np.outer(wv, wu).ravel()
 

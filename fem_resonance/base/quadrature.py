@@ -35,11 +35,15 @@ def integrals(
         return np.bincount(which, values, count)
 
     which = np.repeat(np.arange(count), len(breaks) - 1)
-    start, width = np.tile(breaks[:-1], count), np.tile(np.diff(breaks), count)
-    whole, total, error = rule(which, start, width), np.zeros(count, complex), np.zeros(count)
+    start = np.tile(breaks[:-1], count)
+    width = np.tile(np.diff(breaks), count)
+    whole = rule(which, start, width)
+    total = np.zeros(count, complex)
+    error = np.zeros(count)
     for level in range(_MOST_HALVINGS + 1):
         halves = np.array([rule(which, start + k * width / 2, width / 2) for k in (0, 1)])
-        value, rounding = halves.sum(axis=0), _ROUNDING * np.abs(halves).sum(axis=0)
+        value = halves.sum(axis=0)
+        rounding = _ROUNDING * np.abs(halves).sum(axis=0)
         size = size_of(total + summed(which, value.real) + 1j * summed(which, value.imag))
         miss = np.abs(value - whole)
         done = (miss <= tolerance * size[which] / len(breaks) + rounding) | (
@@ -50,6 +54,7 @@ def integrals(
         error += summed(which, done * (miss + rounding))
         if done.all():
             break
-        start, whole = np.append(start[~done], (start + width / 2)[~done]), halves[:, ~done].ravel()
+        start = np.append(start[~done], (start + width / 2)[~done])
+        whole = halves[:, ~done].ravel()
         which, width = np.tile(which[~done], 2), np.tile(width[~done] / 2, 2)
     return total, error

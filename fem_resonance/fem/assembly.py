@@ -102,7 +102,8 @@ def merged(matrices: Sequence[CellMatrices]) -> list[CellMatrices]:
     for function in dict.fromkeys(term.function for term in matrices):
         own = [term for term in matrices if term.function == function]
         if len(own) > 1:
-            start, stop = min(t.span.start for t in own), max(t.span.stop for t in own)
+            start = min(t.span.start for t in own)
+            stop = max(t.span.stop for t in own)
             shape = len(own[0].values), stop - start, stop - start
             values = np.zeros(shape, np.result_type(*(term.values for term in own)))
             for term in own:

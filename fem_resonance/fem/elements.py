@@ -33,7 +33,9 @@ class HierarchicalTriangle:
 
     def _describe(self, order: int, nodal: int, edge: list[int], interior: list[int]) -> None:
         self.order = self.maxdeg = order
-        self.nodal_dofs, self.facet_dofs, self.interior_dofs = nodal, len(edge), len(interior)
+        self.nodal_dofs = nodal
+        self.facet_dofs = len(edge)
+        self.interior_dofs = len(interior)
         self.levels = np.array([1] * 3 * nodal + edge * 3 + interior)
         self.dofnames = ["u"] * (nodal + len(edge) + len(interior))
         self.doflocs = np.full((len(self.levels), 2), np.nan)
@@ -83,10 +85,8 @@ def rule(degree: int, edge: int | None = None) -> tuple[np.ndarray, np.ndarray]:
     """Points and weights in the reference triangle, or on one of its edges."""
     if edge is None:
         return quadrature(degree)
-    (t, weights), (start, stop) = (
-        np.polynomial.legendre.leggauss(degree // 2 + 1),
-        CORNERS[list(EDGES[edge])],
-    )
+    t, weights = np.polynomial.legendre.leggauss(degree // 2 + 1)
+    start, stop = CORNERS[list(EDGES[edge])]
     return start + np.outer((t + 1) / 2, stop - start), weights / 2
 
 

@@ -44,7 +44,8 @@ def cell_errors(
     ) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:
         """Fills in the interiors' errors. Gives the new edge unknowns, their loads and matrices."""
         cells, part = chunk
-        terms, width = cell_matrices(finer, cells, part.terms), finer.width(cells)
+        terms = cell_matrices(finer, cells, part.terms)
+        width = finer.width(cells)
         local = np.zeros((len(cells), len(known), vectors.shape[1]), complex)
         local[:, known] = space.local(vectors, cells)
         load = loads(finer, cells) if loads else None
@@ -58,7 +59,8 @@ def cell_errors(
                 residual[:, term.span, count:] -= factors[term.function] * transposed
         inner = np.flatnonzero(finer.is_interior[:width])
         new = np.flatnonzero(~(finer.is_interior | known)[:width])
-        (blocks, functions), n = _restricted(terms, np.concatenate([inner, new])), len(inner)
+        blocks, functions = _restricted(terms, np.concatenate([inner, new]))
+        n = len(inner)
         remaining, matrices = residual[:, new], []
         for group in groups:
             matrix = np.tensordot(factors[functions, group[0]], blocks, axes=1)

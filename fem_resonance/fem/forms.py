@@ -32,10 +32,8 @@ class Forms:
         """From one set of terms to another on the same parts."""
         changes: dict[tuple[int, Term], np.ndarray] = {}
         for sign, (parts, functions) in ((-1, first), (1, second)):
-            factors, own = (
-                [function(self.z) for function in functions],
-                dict[tuple[int, Term], np.ndarray](),
-            )
+            factors = [function(self.z) for function in functions]
+            own = dict[tuple[int, Term], np.ndarray]()
             for k, part in enumerate(parts):
                 for term in part.terms:
                     key = k, replace(term, function=0, factor=1)
@@ -56,7 +54,8 @@ class Forms:
     def _product(
         self, term: Term, quantities: Quantities, left: np.ndarray, right: np.ndarray
     ) -> np.ndarray:
-        tables, trial = self.space.tables_of(edge=term.edge), term.trial(quantities)
+        tables = self.space.tables_of(edge=term.edge)
+        trial = term.trial(quantities)
         second = self.space.values(trial, right, tables)
         if left is right and term.test is None:
             return np.sum(second**2, axis=0)
@@ -93,15 +92,11 @@ class Forms:
         self, cells: np.ndarray, terms: list[Term], factors: np.ndarray, edge: int | None
     ) -> np.ndarray:
         """Derivatives by the cells' shape coefficients: (x and y, cells, functions, columns)."""
-        space, (points, weights), fields = (
-            self.space,
-            rule(self.space.degree, edge),
-            self._locals(cells),
-        )
-        xy, orientation = (
-            np.array(space.coordinates(cells, points)),
-            space.mesh.orientation[cells, None],
-        )
+        space = self.space
+        points, weights = rule(self.space.degree, edge)
+        fields = self._locals(cells)
+        xy = np.array(space.coordinates(cells, points))
+        orientation = space.mesh.orientation[cells, None]
 
         def density(xy: np.ndarray) -> np.ndarray:
             quantities, volume = space.integrand(
@@ -113,15 +108,15 @@ class Forms:
             ]
             return np.sum(parts, axis=0) * volume[..., None]
 
-        (x, y), here, table = xy, density(xy), h1_table(space.mesh.order, points)
+        x, y = xy
+        here = density(xy)
+        table = h1_table(space.mesh.order, points)
         thinnest = np.abs(x[1] * y[2] - x[2] * y[1]) / np.abs(xy[:, 1:]).max(axis=(0, 1))
         forces = np.zeros((2, len(cells), table.shape[2], len(self.z)), complex)
         for axis, derivative in product(range(2), range(3)):
             if derivative or not axis:  # nothing depends on y itself
-                step, moved = (
-                    _STEP * (thinnest if derivative else np.abs(x[0]) + thinnest),
-                    xy.copy(),
-                )
+                step = _STEP * (thinnest if derivative else np.abs(x[0]) + thinnest)
+                moved = xy.copy()
                 moved[axis, derivative] += step
                 forces[axis] += table[derivative].T @ ((density(moved) - here) / step[..., None])
         return forces

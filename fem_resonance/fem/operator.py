@@ -48,7 +48,8 @@ class Batch:
         self, terms: list[CellMatrices], dofs: np.ndarray, is_interior: np.ndarray, skeleton: int
     ) -> None:
         self.terms, self.dofs, self.width = terms, dofs, dofs.shape[1]
-        self.inner, self.outer = np.flatnonzero(is_interior), np.flatnonzero(~is_interior)
+        self.inner = np.flatnonzero(is_interior)
+        self.outer = np.flatnonzero(~is_interior)
         self.inner_dofs = self.dofs[:, self.inner]
         self.outer_dofs = np.minimum(self.dofs[:, self.outer], skeleton)
         self.to_skeleton = _Scatter(self.outer_dofs)
@@ -56,7 +57,8 @@ class Batch:
 
     @classmethod
     def of(cls, space: Space, cells: np.ndarray, part: Part) -> "Batch":
-        width, terms = space.width(cells), cell_matrices(space, cells, part.terms)
+        width = space.width(cells)
+        terms = cell_matrices(space, cells, part.terms)
         return cls(
             terms, space.cell_dofs[cells, :width], space.is_interior[:width], space.skeleton_size
         )

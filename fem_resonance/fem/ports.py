@@ -32,10 +32,8 @@ class PortOperator(CellOperator):
         functions: Sequence[ScalarFunction],
         ports: Sequence[Port],
     ) -> None:
-        self._ports, self._starts = (
-            ports,
-            np.cumsum([len(functions), *(len(p.functions) for p in ports)]),
-        )
+        self._ports = ports
+        self._starts = np.cumsum([len(functions), *(len(p.functions) for p in ports)])
         super().__init__(space, parts, [*functions, *(f for port in ports for f in port.functions)])
 
     def _assembled(self, space: Space, parts: Sequence[Part]) -> list[Batch]:

@@ -120,7 +120,8 @@ class Space:
         table, active = np.hstack(tables), np.concatenate(free)
         inside = np.zeros(start, bool)
         inside[table[:, self.is_interior]] = True
-        self.skeleton_size, self.size = int(np.sum(active & ~inside)), int(active.sum())
+        self.skeleton_size = int(np.sum(active & ~inside))
+        self.size = int(active.sum())
         numbers = np.full(start, self.size)
         numbers[active & ~inside] = np.arange(self.skeleton_size)
         numbers[active & inside] = np.arange(self.skeleton_size, self.size)
@@ -196,10 +197,8 @@ class Space:
         self, frame: Frame, weights: np.ndarray, edge: int | None
     ) -> tuple[Quantities, np.ndarray]:
         """On an edge, a vector is reduced to its components along the edge and along z."""
-        quantities, weights = (
-            self.formulation.quantities(frame),
-            weights * self.formulation.measure(frame),
-        )
+        quantities = self.formulation.quantities(frame)
+        weights = weights * self.formulation.measure(frame)
         if edge is None:
             return quantities, frame.area * weights
         (a, b, c, d), (u, v) = frame.inverse, np.diff(CORNERS[list(EDGES[edge])], axis=0)[0]

@@ -44,7 +44,8 @@ def arrange(bodies: Sequence[Body], kept: int = 0) -> tuple[np.ndarray, list[Bor
     for curve, bounds, owner in zip(curves, boxes, owners, strict=True):
         ids, t = _vertices_on(curve, bounds, vertices)
         for k in range(len(ids) - 1):
-            piece, pair = curve.part(t[k], t[k + 1]), (int(ids[k]), int(ids[k + 1]))
+            piece = curve.part(t[k], t[k + 1])
+            pair = (int(ids[k]), int(ids[k + 1]))
             twins = borders.setdefault((min(pair), max(pair)), [])
             middle = piece.at([0.5])
             if any(twin.curve.project(middle)[1][0] < 10 * SNAP for twin in twins):

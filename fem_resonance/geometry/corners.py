@@ -64,7 +64,8 @@ def find_corners(mesh: CurvedMesh, axisymmetric: bool) -> list[Corner]:
     )
     vertices = mesh.masters[vertices]
     for k in np.lexsort((bearings, vertices)):
-        sectors, region = around.setdefault(int(vertices[k]), []), int(mesh.regions[cells[k]])
+        sectors = around.setdefault(int(vertices[k]), [])
+        region = int(mesh.regions[cells[k]])
         before = sectors.pop()[1] if sectors and sectors[-1][0] == region else 0.0
         sectors.append((region, before + angles[cells[k], local[k]]))
     for vertex, sectors in around.items():

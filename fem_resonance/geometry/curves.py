@@ -178,7 +178,8 @@ def box(low: complex, high: complex) -> list[complex]:
 def polygon(corners: Sequence[complex], corner_radius: float = 0.0) -> tuple[Curve, ...]:
     """A polygon with rounded corners. Raises ValueError, with a remedy, if there is none."""
     points = _ring(corners)
-    size, sides = np.abs(points - points[0]).max(), np.roll(points, -1) - points
+    size = np.abs(points - points[0]).max()
+    sides = np.roll(points, -1) - points
     heading = sides / np.abs(sides)
     turn = np.angle(heading / np.roll(heading, 1))
     setback = np.tan(np.abs(turn) / 2) * (np.abs(turn) > 1e-9)

@@ -73,7 +73,8 @@ class CurvedMesh:
         bends = np.zeros((len(triangles), (order + 1) * (order + 2) // 2 - 3), complex)
         if len(curved_edges) and order > 1:
             backwards = curved_edges[:, :1] > curved_edges[:, 1:]
-            samples, t = np.where(backwards, samples[:, ::-1], samples), lobatto(order)[1:-1]
+            samples = np.where(backwards, samples[:, ::-1], samples)
+            t = lobatto(order)[1:-1]
             offsets = samples[:, 1:-1] - samples[:, :1] * (1 - t) - samples[:, -1:] * t
             coefficients = offsets @ np.linalg.inv(np.array(edge_functions(order, 1 - t, t)))
             for k, edge in enumerate(EDGES):
@@ -152,7 +153,8 @@ class CurvedMesh:
     def renumbered(self, order: np.ndarray) -> CurvedMesh:
         """With the vertices in that order."""
         numbers = np.append(np.argsort(order), -1)
-        turns, bends = np.argsort(numbers[self.triangles], axis=1), self.bends.copy()
+        turns = np.argsort(numbers[self.triangles], axis=1)
+        bends = self.bends.copy()
         for turn in np.unique(turns, axis=0):
             own = np.all(turns == turn, axis=1)
             bends[own] = bends[own] @ restriction(self.order, tuple(CORNERS[turn].flat))
@@ -168,7 +170,8 @@ class CurvedMesh:
     @cached_property
     def behind(self) -> np.ndarray:
         """For each edge the region of the `solid` behind it, or −1."""
-        regions, rim = np.full(len(self.edges), -1), np.flatnonzero(self.edge_cells[:, 1] < 0)
+        regions = np.full(len(self.edges), -1)
+        rim = np.flatnonzero(self.edge_cells[:, 1] < 0)
         if self.solid is not None:
             which, cells, _ = self.solid.locate(self.edge_points(rim, np.array([0.5]))[:, 0])
             regions[rim[which]] = self.solid.regions[cells]

@@ -150,7 +150,8 @@ def _halved(
     at_corner = cross(np.roll(z, -1, axis=1) - z, np.roll(z, 1, axis=1) - z)
     at_corner *= np.sign(at_corner.sum(axis=1, keepdims=True))
     turn = (at_corner[:, [0, 2]].min(axis=1) > at_corner[:, [1, 3]].min(axis=1)).astype(int)
-    rows, turned = np.arange(len(quads))[:, None], (np.arange(4) + turn[:, None]) % 4
+    rows = np.arange(len(quads))[:, None]
+    turned = (np.arange(4) + turn[:, None]) % 4
     quads, curves = quads[rows, turned], np.stack(sides, axis=1)[rows, turned]
     bulge = curves - (curves[..., :1] * (1 - t) + curves[..., -1:] * t)
     diagonal = points[quads[:, :1]] * (1 - t) + points[quads[:, 2:3]] * t
@@ -220,7 +221,8 @@ def _with_depth(
     mesh: CurvedMesh, pml: np.ndarray, inherits: np.ndarray, axisymmetric: bool
 ) -> CurvedMesh:
     """Finds whether the PML is a frame or a ring, and how deep in it each vertex lies."""
-    inner, outer = np.unique(mesh.triangles[~pml]), np.unique(mesh.triangles[pml])
+    inner = np.unique(mesh.triangles[~pml])
+    outer = np.unique(mesh.triangles[pml])
     seam = mesh.points[np.intersect1d(inner, outer)]
     if not len(seam):
         raise MshError("every cell is in the PML. Name only the outer frame or ring 'pml…'")
@@ -254,7 +256,8 @@ def _with_depth(
     first, second = mesh.edge_cells.T
     facing = np.flatnonzero((second >= 0) & (pml[first] != pml[second]))
     donors = np.where(pml[first], second, first)[facing]
-    middles, regions = z[mesh.edges[facing]].mean(axis=1), mesh.regions.copy()
+    middles = z[mesh.edges[facing]].mean(axis=1)
+    regions = mesh.regions.copy()
     for cell in np.flatnonzero(inherits):
         foot = (z - depth)[mesh.triangles[cell]].mean()
         regions[cell] = regions[donors[np.abs(middles - foot).argmin()]]

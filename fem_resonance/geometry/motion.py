@@ -45,14 +45,13 @@ def tears(outlines: Sequence[Moving]) -> np.ndarray:
         np.concatenate(x, axis=-1)
         for x in zip(*(o.normal_motion(t) for o in outlines), strict=True)
     )
-    torn, largest = np.zeros(len(ways), bool), np.abs(ways).max(axis=1, keepdims=True)
+    torn = np.zeros(len(ways), bool)
+    largest = np.abs(ways).max(axis=1, keepdims=True)
     for one in outlines:
         near = one.curve.near(points)
         at, distance = one.curve.project(points[near])
-        near, (normal, way) = (
-            near[distance < _COINCIDENT],
-            one.normal_motion(at[distance < _COINCIDENT]),
-        )
+        near = near[distance < _COINCIDENT]
+        normal, way = one.normal_motion(at[distance < _COINCIDENT])
         turn = normal / normals[near]
         apart = np.abs(way * turn.real - ways[:, near]) * (np.abs(turn.imag) < 1e-6)
         torn |= np.any(apart > _TORN * largest + 1e-14, axis=1)
@@ -62,14 +61,16 @@ def tears(outlines: Sequence[Moving]) -> np.ndarray:
 def _along_edges(outlines: Sequence[Moving], z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Normals and ways at the points (edges, n); normals are 0 on edges that follow no curve."""
     chords, middles = z[:, -1] - z[:, 0], z[:, z.shape[1] // 2]
-    best, owners = np.dot(np.abs(chords), _ON_A_CURVE[0]) + _ON_A_CURVE[1], np.full(len(z), -1)
+    best = np.dot(np.abs(chords), _ON_A_CURVE[0]) + _ON_A_CURVE[1]
+    owners = np.full(len(z), -1)
     for k, one in enumerate(outlines):
         near = one.curve.near(middles)
         t, distance = one.curve.project(middles[near])
         turn = one.curve.velocity(t) / chords[near]
         nearer = (distance < best[near]) & (np.abs(turn.imag) < _PARALLEL * np.abs(turn))
         best[near[nearer]], owners[near[nearer]] = distance[nearer], k
-    normals, ways = np.zeros(z.shape, complex), np.zeros((len(outlines[0].shifted), *z.shape))
+    normals = np.zeros(z.shape, complex)
+    ways = np.zeros((len(outlines[0].shifted), *z.shape))
     for k in np.unique(owners[owners >= 0]).tolist():
         own = owners == k
         t = outlines[k].curve.project(z[own].ravel())[0].reshape(-1, z.shape[1])
@@ -159,8 +160,10 @@ def _smooth(
     mesh: CurvedMesh, vertices: np.ndarray, normals: np.ndarray, amounts: np.ndarray
 ) -> np.ndarray:
     """The edges are springs, short ones stiff, so that graded and thin cells keep their shape."""
-    count, n = len(mesh.points), np.column_stack([normals.real, normals.imag])
-    squares, loads = np.zeros((count, 2, 2)), np.zeros((count, 2, len(amounts)))
+    count = len(mesh.points)
+    n = np.column_stack([normals.real, normals.imag])
+    squares = np.zeros((count, 2, 2))
+    loads = np.zeros((count, 2, len(amounts)))
     np.add.at(squares, vertices, n[:, :, None] * n[:, None])
     np.add.at(loads, vertices, n[:, :, None] * amounts.T[:, None])
     sizes, axes = np.linalg.eigh(squares)
@@ -173,7 +176,8 @@ def _smooth(
         (entries, ends.ravel(), 2 * np.arange(len(ends) + 1)), (len(ends), count)
     )
     stiffness = sp.csr_matrix(turn.T @ sp.kron(springs.T @ springs, sp.eye(2)) @ turn)
-    steps, loose = known.reshape(2 * count, -1), np.flatnonzero(~fixed.ravel())
+    steps = known.reshape(2 * count, -1)
+    loose = np.flatnonzero(~fixed.ravel())
     matrix = stiffness[loose][:, loose] + _ANCHOR * sp.eye(len(loose))
     steps[loose] = splu(sp.csc_matrix(matrix)).solve(-(stiffness @ steps)[loose])
     x, y = (turn @ steps).reshape(count, 2, -1).transpose(1, 2, 0)

@@ -201,7 +201,8 @@ def _entities(reader: _Reader, result: MshFile) -> None:
 def _version_4(nodes: _Reader, elements: _Reader, result: MshFile) -> None:
     tags, coordinates = [result.tags], [result.coordinates]
     for _ in range(nodes.ints(4, "u8")[0] if nodes.body else 0):
-        (dimension, entity, parametric), [count] = nodes.ints(3), nodes.ints(1, "u8")
+        dimension, entity, parametric = nodes.ints(3)
+        [count] = nodes.ints(1, "u8")
         tags.append(nodes.array(count, "u8"))
         result.corner_tags += tags[-1].tolist() if dimension == 0 else []
         width = 3 + dimension * parametric
@@ -209,9 +210,11 @@ def _version_4(nodes: _Reader, elements: _Reader, result: MshFile) -> None:
         coordinates.append(table[:, :3])
         if dimension == 1 and parametric:
             result.parameters[entity] = table[:, 3]
-    result.tags, result.coordinates = np.concatenate(tags), np.concatenate(coordinates)
+    result.tags = np.concatenate(tags)
+    result.coordinates = np.concatenate(coordinates)
     for _ in range(elements.ints(4, "u8")[0] if elements.body else 0):
-        (dimension, entity, kind), [count] = elements.ints(3), elements.ints(1, "u8")
+        dimension, entity, kind = elements.ints(3)
+        [count] = elements.ints(1, "u8")
         width = 1 + _node_count(kind)
         table = elements.array(count * width, "u8").reshape(count, width)
         groups = result.groups.get((dimension, entity), ())
@@ -227,7 +230,8 @@ def _parametric_nodes_2(nodes: _Reader, result: MshFile) -> None:
         dimension, _ = nodes.ints(2)
         nodes.array(dimension if dimension in (1, 2) else 0, "f8")
         result.corner_tags += tags[-1:] * (dimension == 0)
-    result.tags, result.coordinates = np.array(tags, np.int64), np.reshape(coordinates, (-1, 3))
+    result.tags = np.array(tags, np.int64)
+    result.coordinates = np.reshape(coordinates, (-1, 3))
 
 
 def _nodes_2(nodes: _Reader, result: MshFile) -> None:

@@ -52,7 +52,8 @@ def made_periodic(mesh: CurvedMesh, lattice: Sequence[complex]) -> CurvedMesh:
     """With matching vertices exactly a vector apart, and matching edges in the same direction."""
     from scipy.spatial import KDTree
 
-    points, rim = mesh.points.copy(), np.unique(mesh.edges[mesh.edge_cells[:, 1] < 0])
+    points = mesh.points.copy()
+    rim = np.unique(mesh.edges[mesh.edge_cells[:, 1] < 0])
     for step in steps_of(lattice):
         z = points[rim]
         tree = KDTree(np.column_stack([z.real, z.imag]))

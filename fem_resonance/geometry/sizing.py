@@ -170,10 +170,8 @@ class _Gaps:
         lines = [self._lines[k] for k in near if a not in self._ends[k] and b not in self._ends[k]]
         if not lines:
             return np.full(len(points), 1e30)
-        starts, stops = (
-            np.concatenate([z[:-1] for z in lines]),
-            np.concatenate([z[1:] for z in lines]),
-        )
+        starts = np.concatenate([z[:-1] for z in lines])
+        stops = np.concatenate([z[1:] for z in lines])
         blocks = np.array_split(points, 1 + len(points) * len(starts) // _BLOCK)
         return np.concatenate(
             [nearest_on_segments(z, starts, stops)[0].min(axis=1) for z in blocks]

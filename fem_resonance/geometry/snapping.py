@@ -62,7 +62,8 @@ def _through(
     t, distance = curve.project(near)
     beside = np.flatnonzero((distance < reach) & (t > 0) & (t < 1))
     beside = beside[np.argsort(t[beside])]
-    t, stops = np.array([0, *t[beside], 1]), np.array([ends[0], *near[beside], ends[1]])
+    t = np.array([0, *t[beside], 1])
+    stops = np.array([ends[0], *near[beside], ends[1]])
     farthest = float(np.abs(curve.at(t) - stops).max())
     if farthest <= exact:
         return [curve], 0.0

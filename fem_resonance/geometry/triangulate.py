@@ -71,7 +71,8 @@ def _attempt(
         lattice_within(outline[edges[np.sum(regions_beside == k, axis=1) == 1]], spacing, dark)
         for k, spacing in enumerate(spacings)
     ]
-    inner, spacing = np.concatenate(seeds), np.repeat(spacings, [len(z) for z in seeds])
+    inner = np.concatenate(seeds)
+    spacing = np.repeat(spacings, [len(z) for z in seeds])
     # Cells grow into the dark from the last of the seeds.
     last = np.where(inner.real < dark + spacing, spacing, np.inf)
     try:
@@ -133,7 +134,8 @@ def _size_fields(sizes: np.ndarray, reach: float) -> list[str]:
     """Limits how fast cells grow away from the points, with one field for each octave of size."""
     octaves, lines = np.floor(np.log2(sizes)), []
     for k, octave in enumerate(np.unique(octaves[octaves < np.inf])):
-        members, size = np.flatnonzero(octaves == octave), 1.5 * sizes[octaves == octave].mean()
+        members = np.flatnonzero(octaves == octave)
+        size = 1.5 * sizes[octaves == octave].mean()
         near, field = 2 * k + 2, 2 * k + 3
         lines.append(
             f"Field[{near}] = Distance; Field[{near}].PointsList = {_listed(members)}; "
@@ -155,7 +157,8 @@ def _regions(
 ) -> np.ndarray:
     """Spreads the regions beside the borders to all cells that no border parts from them."""
     half_edges = triangles[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)
-    cell, tip = np.repeat(np.arange(len(triangles)), 3), triangles[:, [2, 0, 1]].ravel()
+    cell = np.repeat(np.arange(len(triangles)), 3)
+    tip = triangles[:, [2, 0, 1]].ravel()
     border = find_pairs(edges, half_edges)
     twin = find_pairs(half_edges, half_edges)
     labels = components(len(triangles), np.column_stack([cell, cell[twin]])[border < 0])

@@ -98,7 +98,8 @@ def blocks_of(text: str) -> list[Block]:
         filled = [cell for cell in cells if cell]
         if not filled:
             continue
-        starts_with_number, count = bool(NUMBER.fullmatch(filled[0])), len(form)
+        starts_with_number = bool(NUMBER.fullmatch(filled[0]))
+        count = len(form)
         mostly_numbers = count >= 2 and (
             starts_with_number or count >= len(filled) - 1 or form == usual
         )

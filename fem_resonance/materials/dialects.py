@@ -91,7 +91,8 @@ def _with_unit_lines(lines: list[str]) -> list[str] | None:
     """Woollam's .mat: a title, a line with the unit, and one that says nk or e1e2."""
     filled = [k for k, line in enumerate(lines[:50]) if line.strip()]
     for before, k in zip(filled, filled[1:], strict=False):
-        unit, columns = meaning(lines[before]), _WOOLLAM_COLUMNS.get(lines[k].strip().lower())
+        unit = meaning(lines[before])
+        columns = _WOOLLAM_COLUMNS.get(lines[k].strip().lower())
         if columns and is_axis(unit):
             rows = ("\t".join(line.split()) for line in lines[k + 1 :])
             return [*[""] * k, f"{unit}\t{columns}", *rows]

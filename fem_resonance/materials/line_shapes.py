@@ -80,11 +80,9 @@ class _Problem:
 
     @np.errstate(all="ignore")
     def residuals(self, theta: np.ndarray) -> np.ndarray:
-        x, rows, (constant, strength, upper, amplitude, lower) = (
-            self.x,
-            self.rows,
-            self.far_terms(theta),
-        )
+        x = self.x
+        rows = self.rows
+        constant, strength, upper, amplitude, lower = self.far_terms(theta)
         poles, residues, loss = self.lines(theta)
         p, r = poles[..., None], residues[..., None]
         real = np.sum((r / (x - p) - r.conj() / (x + p.conj())).real, axis=1)

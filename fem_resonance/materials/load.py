@@ -205,10 +205,8 @@ class MaterialLoader:
                 None, f"n is negative or undefined within {band_text(self.band)}. Check the file"
             )
         if data.exact and not rows.epsilon.imag.any():
-            valid, fit = (
-                self.band if data.series else data.covered,
-                Fit(rows.omega, rows.epsilon, 0, 0),
-            )
+            valid = self.band if data.series else data.covered
+            fit = Fit(rows.omega, rows.epsilon, 0, 0)
             return replace(data.exact, source=data.source, valid=valid, fit=fit)
         from fem_resonance.materials.fitting import fit_material
 

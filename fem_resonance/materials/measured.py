@@ -88,7 +88,9 @@ class Measured:
 
     def judged(self, material: Material, label: str) -> Material:
         """The model with its misfits, and with a warning for each that is large."""
-        misfit, errors, texts = self.misfit(material), self.loss_errors(material), []
+        misfit = self.misfit(material)
+        errors = self.loss_errors(material)
+        texts = []
         if misfit > POOR_FIT:
             texts.append(
                 f"the model misses the data by {misfit:.1%} rms within {band_text(self.band)}. See "

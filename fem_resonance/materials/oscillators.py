@@ -42,7 +42,8 @@ class _Target:
     def amplitudes(self, poles: list[_Pole]) -> tuple[np.ndarray, np.ndarray]:
         """The best ε∞ and strengths ≥ 0, and the residual."""
         columns = [np.ones(len(self.x), complex)] + [p.term(1, 1)(self.x) for p in poles]
-        design, wanted = self.stacked(np.array(columns)).T, self.stacked(self.values)
+        design = self.stacked(np.array(columns)).T
+        wanted = self.stacked(self.values)
         lengths = np.linalg.norm(design, axis=0)
         amplitudes = nnls(design / lengths, wanted, maxiter=500)[0] / lengths
         return amplitudes, (design @ amplitudes - wanted) / np.sqrt(len(self.x))

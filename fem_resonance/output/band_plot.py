@@ -70,8 +70,10 @@ def band_plot(study: Study, points: list[SweepPoint], places: list[dict[str, Any
 
 def _light_lines(axes: Axes, study: Study, k: np.ndarray, x: np.ndarray, unit: float) -> None:
     """Of a grating's half spaces, folded into the zone; in a crystal, that of its background."""
-    stack, is_grating = stacked(study.geometry.layers, BACKGROUND), len(study.geometry.lattice) == 1
-    fine, frequencies = np.linspace(x[0], x[-1], 400), np.linspace(*study.search.real_range, 200)
+    stack = stacked(study.geometry.layers, BACKGROUND)
+    is_grating = len(study.geometry.lattice) == 1
+    fine = np.linspace(x[0], x[-1], 400)
+    frequencies = np.linspace(*study.search.real_range, 200)
     along = np.interp(fine, x, k)
     orders = np.arange(-_ORDERS, _ORDERS + 1) - np.round(along.real.mean()) if is_grating else [0]
     distance = np.abs(np.add.outer(along, orders))

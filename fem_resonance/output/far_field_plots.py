@@ -47,7 +47,8 @@ def powers(data: Spectrum, own: OwnUnit, length: str) -> Figure:
             text: data[key].total for key, text in _EFFICIENCIES.items()
         }
     figure = Figure((7, 0.8 + 2.2 * len(panels)), layout="constrained")
-    (scale, symbol, x_unit), order = spectral_scale(data.unit, data.axis), np.argsort(data.axis)
+    scale, symbol, x_unit = spectral_scale(data.unit, data.axis)
+    order = np.argsort(data.axis)
     rows = figure.subplots(len(panels), sharex=True)
     for axes, (label, lines) in zip(rows, panels.items(), strict=True):
         for (name, values), color in zip(lines.items(), ["black", *COLORS], strict=False):
@@ -72,7 +73,8 @@ def pattern(one: Pattern, detector: Detector, title: str) -> Figure:
     )
     angles, values = np.radians(one.angles), one.intensities
     if axisymmetric:
-        angles, values = np.append(-angles[::-1], angles), np.hstack([values[:, ::-1], values])
+        angles = np.append(-angles[::-1], angles)
+        values = np.hstack([values[:, ::-1], values])
         axes.set_title("Intensity, mean around the axis", pad=8)
     values = values / (values.sum(axis=0).max() or 1)
     axes.fill(angles, values.sum(axis=0), color="0.85", label="total")
@@ -93,7 +95,8 @@ def _back_focal_plane(figure: Figure, one: Pattern, detector: Detector) -> None:
     """An aplanatic lens takes a direction to n sin θ, and its intensity to that over cos θ."""
     index = float(detector.stack.index(detector.side, np.array([one.omega.real]))[0].real)
     aperture = detector.aperture or 0.99 * index
-    polar, azimuths = np.radians(one.angles), np.linspace(0, 2 * np.pi, 145)
+    polar = np.radians(one.angles)
+    azimuths = np.linspace(0, 2 * np.pi, 145)
     seen = (detector.side * np.cos(polar) > 1e-6) & (index * np.sin(polar) <= aperture)
     image = one.around(azimuths)[:, seen] / np.abs(np.cos(polar[seen]))
     z = np.outer(np.exp(1j * azimuths), index * np.sin(polar[seen]))

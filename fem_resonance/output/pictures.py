@@ -46,12 +46,11 @@ class _Section:
             margin = 0
         if problem.dipole is not None:
             points = np.append(points, problem.dipole.center * problem.scale)
-        points, inner = self.both_sides(points), self._whole(mesh.points[mesh.depth == 0])
+        points = self.both_sides(points)
+        inner = self._whole(mesh.points[mesh.depth == 0])
         reach = margin * (max(np.ptp(points.real), np.ptp(points.imag)) or np.ptp(inner.real))
-        low, high = (
-            complex(points.real.min(), points.imag.min()),
-            complex(points.real.max(), points.imag.max()),
-        )
+        low = complex(points.real.min(), points.imag.min())
+        high = complex(points.real.max(), points.imag.max())
         for _ in range(10):  # the corners of the view must not reach into the PML
             corners = np.array(box(low - reach * (1 + 1j), high + reach * (1 + 1j))) / problem.scale
             which, cells, _ = mesh.locate(folded(corners, self._mirrors))
@@ -221,10 +220,8 @@ def _draw_mesh(panels: list[Axes], problem: MeshedProblem) -> None:
             )
         elif source and source.direction:
             heading = complex(*[*source.direction, 0][:2])
-            length, middle = (
-                0.15 * np.ptp(section.x),
-                complex(np.mean(section.x), np.mean(section.y)),
-            )
+            length = 0.15 * np.ptp(section.x)
+            middle = complex(np.mean(section.x), np.mean(section.y))
             heading /= abs(heading) or 1
             start = (
                 complex(*source.position)

@@ -108,7 +108,8 @@ def spectrum(results: Results, own: OwnUnit, length: str) -> Figure:
     order = np.argsort(data.axis)
     x, marker = data.axis[order] / scale, "o" if len(order) < 30 else ""
     power = {"m": 1, "m^2": 2}.get(quantity.unit, 0)
-    size, size_unit = LENGTHS.get(length, 1) ** power, f" ({symbol_of(length)}{'²' * (power - 1)})"
+    size = LENGTHS.get(length, 1) ** power
+    size_unit = f" ({symbol_of(length)}{'²' * (power - 1)})"
     figure = Figure((7, 4.2))
     several = quantity.modes is not None
     axes = figure.add_axes((0.115, 0.125, 0.68 if several else 0.85, 0.755))
@@ -169,11 +170,13 @@ def diffraction(data: Spectrum, own: OwnUnit) -> Figure:
     several = any(not name.endswith("_0") for name in orders)
     panels = [totals, sorted(orders, key=lambda name: -data[name].total.max())[: len(COLORS)]]
     figure = Figure((7, 3.4 + 2.4 * several), layout="constrained")
-    (scale, symbol, unit), order = spectral_scale(data.unit, data.axis), np.argsort(data.axis)
+    scale, symbol, unit = spectral_scale(data.unit, data.axis)
+    order = np.argsort(data.axis)
     rows = figure.subplots(1 + several, sharex=True, squeeze=False)[:, 0]
     for axes, names in zip(rows, panels, strict=False):
         for name, color in zip(names, COLORS, strict=False):
-            style, label = ".-" if len(order) < 30 else "-", name.replace("_", ", order ")
+            style = ".-" if len(order) < 30 else "-"
+            label = name.replace("_", ", order ")
             axes.plot(
                 data.axis[order] / scale, data[name].total[order], style, color=color, label=label
             )

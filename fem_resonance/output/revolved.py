@@ -17,10 +17,8 @@ _MOST_POINTS = 1_000_000  # some 200 MB; the cross-section is sampled more coars
 
 def _layout(channel: Channel) -> tuple[Sampling, np.ndarray]:
     assert isinstance(channel, MaxwellChannel)
-    count, sampling = (
-        max(_FEWEST_SLICES, _PER_WAVE * abs(channel.azimuthal_order or 0)),
-        channel.sampling,
-    )
+    count = max(_FEWEST_SLICES, _PER_WAVE * abs(channel.azimuthal_order or 0))
+    sampling = channel.sampling
     per_cell = _MOST_POINTS / (count * len(sampling.cells) * 2 ** len(sampling.mesh.mirrors))
     divisions = int(np.clip(np.sqrt(2 * per_cell) - 1.5, 1, channel.space.order))
     return replace(sampling, divisions=divisions), 2 * np.pi * np.arange(count) / count

@@ -20,7 +20,8 @@ def sweep_files(
         state = [point.status, point.folder.name, point.failure]
         found: list[tuple] = list(point.branches) or [(None, None, None)]
         for number, match, mode in found:
-            columns, further = mode_columns(mode, *units), further_columns(mode, study)
+            columns = mode_columns(mode, *units)
+            further = further_columns(mode, study)
             rows.append(
                 [*place.values(), number, match, *columns.values(), *state, *further.values()]
             )

@@ -168,7 +168,8 @@ def _within(found: Sequence[Value], contour: Contour) -> tuple[list[Value], list
     """Those in the contour, and the reasons to doubt their values."""
     kept, problems = [], []
     for one in sorted(found, key=lambda one: (one.value.real, one.value.imag)):
-        depth, doubt = contour.depth(one.value), max(10 * one.error, 1e-13 * contour.scale)
+        depth = contour.depth(one.value)
+        doubt = max(10 * one.error, 1e-13 * contour.scale)
         if abs(depth) <= doubt:
             problems.append(f"The pole {one.value:.12g} lies on the contour: move the contour.")
         if depth >= -doubt:

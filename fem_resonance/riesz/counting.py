@@ -28,14 +28,16 @@ def winding(
 
     def sample(t: np.ndarray, gaps: np.ndarray | float) -> np.ndarray:
         nudge = _NUDGE * gaps
-        here, beside = logarithm(contour.at(t)), logarithm(contour.at(t + nudge))
+        here = logarithm(contour.at(t))
+        beside = logarithm(contour.at(t + nudge))
         return np.array([t, here, np.abs(_wrapped(beside - here) / nudge)])
 
     with np.errstate(all="ignore"):
         table = sample((np.arange(_FIRST_POINTS) + 0.37) / _FIRST_POINTS, 1 / _FIRST_POINTS)
         while np.isfinite(table).all() and 2 * table.shape[1] <= budget:
             t, values, slopes = table[0].real, table[1], table[2].real
-            gaps, steps = (np.roll(t, -1) - t) % 1, _wrapped(np.roll(values, -1) - values)
+            gaps = (np.roll(t, -1) - t) % 1
+            steps = _wrapped(np.roll(values, -1) - values)
             steep = np.maximum(slopes, np.roll(slopes, -1)) * gaps > 2 * _LARGEST_STEP
             coarse = steep | (np.abs(steps.imag) > 2 * _LARGEST_STEP)
             if not coarse.any():

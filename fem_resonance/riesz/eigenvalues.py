@@ -102,11 +102,9 @@ def from_subspaces(
     Where vectors are too nearly parallel to tell a Jordan block, samples on a small circle decide.
     """
     if isinstance(operator, SplitOperator) and not operator.symmetric:
-        operator, rows, columns = (
-            SplitOperator(list(map(scales.balanced, operator.matrices)), operator.functions),
-            scales.rows,
-            scales.columns,
-        )
+        operator = SplitOperator(list(map(scales.balanced, operator.matrices)), operator.functions)
+        rows = scales.rows
+        columns = scales.columns
     else:
         rows = columns = np.ones(scales.size)
     sources = [] if load is None else [SplitVector.constant(rows[:, None] * load)]

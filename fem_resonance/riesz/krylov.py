@@ -70,7 +70,8 @@ class KrylovSequence:
         start = np.vstack([np.eye(count), self.subspace.append(first * self._amplitudes)])
         self._states = np.zeros((0, len(start), len(self._form.b)), complex)
         self._orthonormalize(start.T[..., None] * self._form.b)
-        self._h, self._shifts = np.zeros((count, 0), complex), np.zeros(0, complex)
+        self._h = np.zeros((count, 0), complex)
+        self._shifts = np.zeros(0, complex)
         # For each point, an orthonormal basis of the rows r with r(K − tH) = 0.
         self._null = np.tile(np.eye(count, dtype=complex), (len(points), 1, 1))
         self._response = 1.0
@@ -87,7 +88,8 @@ class KrylovSequence:
         ]
         terms = self.subspace.operator.coefficients(z)
         sizes = [np.abs(terms).max(axis=1), *(np.full(len(c), np.abs(c).max()) for c in loads)]
-        size, values = np.concatenate(sizes)[:, None] + 1e-300, np.vstack([terms, *loads])
+        size = np.concatenate(sizes)[:, None] + 1e-300
+        values = np.vstack([terms, *loads])
         if not np.isfinite(values).all():
             raise np.linalg.LinAlgError("a function is not finite on the contour")
         self._form = realize(
@@ -118,7 +120,9 @@ class KrylovSequence:
 
     def step(self, shift: complex, solve: Solve) -> None:
         """Adds a block, with `solve` for T(shift)."""
-        count, subspace, sigma = len(self._sources), self.subspace, complex(self._variable(shift))
+        count = len(self._sources)
+        subspace = self.subspace
+        sigma = complex(self._variable(shift))
         resolvent, known = self._form.resolvent(sigma), subspace.size
         shifted = self._states[len(self._shifts) :] @ resolvent.T
         active = np.flatnonzero(self._outputs[0].any(axis=1))

@@ -69,7 +69,8 @@ def eigenpairs(
     )
     doubt = scale * np.clip(_RITZ_ERROR * right.residuals, _SAME_VALUE, _WIDEST_CLUSTER)
     values, errors = right.values.copy(), right.residuals.copy()
-    mix, dual_mix = np.zeros((count, count), complex), np.zeros((duals.shape[1], count), complex)
+    mix = np.zeros((count, count), complex)
+    dual_mix = np.zeros((duals.shape[1], count), complex)
     for group in clusters(
         right.values, np.minimum.outer(doubt, doubt) + 0.1 * np.add.outer(doubt, doubt)
     ):

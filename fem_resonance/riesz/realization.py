@@ -43,7 +43,8 @@ def _barycentric(
 ) -> tuple[list[int], np.ndarray, float]:
     """The AAA algorithm for several functions at once. The first weight is that of t = 0."""
     support: list[int] = []
-    misses, best = np.abs(values).max(axis=0) + 1e-300, ([0], np.array([1, -1 + 0j]), np.inf)
+    misses = np.abs(values).max(axis=0) + 1e-300
+    best = ([0], np.array([1, -1 + 0j]), np.inf)
     while len(support) < min(_MOST_STATES, len(t) // 2):
         support.append(int(misses.argmax()))
         rest = np.flatnonzero(np.abs(t[:, None] - t[support]).min(axis=1) > 0)
@@ -74,5 +75,6 @@ def _balanced(form: Realization, t: np.ndarray) -> Realization:
         return Realization(np.zeros((1, 1)), np.ones(1), np.zeros((len(form.c), 1)), form.error)
     keep = singular > 0.1 * _CLOSE_ENOUGH * singular[0]
     root = np.sqrt(singular[keep])
-    into, back = (u[:, keep].conj().T @ seen) / root[:, None], reached @ vh[keep].conj().T / root
+    into = (u[:, keep].conj().T @ seen) / root[:, None]
+    back = reached @ vh[keep].conj().T / root
     return Realization(into @ form.a @ back, into @ form.b, form.c @ back, form.error)

@@ -94,7 +94,9 @@ def _run_arc(
     solve = None
     for z, weight in zip(*arc, strict=True):
         load = integrand.source(z) if callable(integrand.source) else integrand.source
-        load, product, field = np.asarray(load, complex)[:, None], integrand.product(z), None
+        load = np.asarray(load, complex)[:, None]
+        product = integrand.product(z)
+        field = None
         if solve is not None and integrand.reuse_factorization:
             field, iterations = _preconditioned(product, solve, load)
             solves += iterations

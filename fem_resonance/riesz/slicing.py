@@ -101,7 +101,9 @@ def _searched(
     They share nothing that changes, so the results do not depend on the number of cores.
     """
     requests = [request, replace(request, needed=copy(request.needed))]
-    before, costs, abandoned = replace(cost), [replace(cost) for _ in windows], threading.Event()
+    before = replace(cost)
+    costs = [replace(cost) for _ in windows]
+    abandoned = threading.Event()
 
     def run(k: int) -> Searched | list[Window]:
         def goes_on() -> bool:

@@ -36,12 +36,14 @@ class _Terms:
             self.keys, self.basis = union, wider
         entries = np.zeros(len(self.keys), complex)
         entries[np.searchsorted(self.keys, keys)] = matrix.data
-        size, found = np.linalg.norm(entries), np.zeros(len(self.basis), complex)
+        size = np.linalg.norm(entries)
+        found = np.zeros(len(self.basis), complex)
         for _ in range(2):
             overlap = (self.basis @ entries.conj()).conj()
             entries, found = entries - overlap @ self.basis, found + overlap
         if (rest := np.linalg.norm(entries)) > _ROUNDING * size:
-            self.basis, found = np.vstack([self.basis, entries / rest]), np.append(found, rest)
+            self.basis = np.vstack([self.basis, entries / rest])
+            found = np.append(found, rest)
         if len(found) > _MOST_TERMS or self.basis.size > _MOST_ENTRIES or not np.isfinite(size):
             raise ArithmeticError
         return np.pad(found, (0, _MOST_TERMS - len(found)))

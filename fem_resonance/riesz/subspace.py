@@ -167,7 +167,8 @@ class Subspace:
         else:
             projected = (self._vectors[:size] @ source.vectors.conj()).conj()
         loads = (projected @ source.coefficients(points + 0j)).T[..., None]
-        factors, terms = self.operator.coefficients(points).T, self.terms[:, :size, :size].copy()
+        factors = self.operator.coefficients(points).T
+        terms = self.terms[:, :size, :size].copy()
         step = max(1, _BATCH_ENTRIES // size**2)
         parts = [
             np.linalg.solve(np.tensordot(factors[k : k + step], terms, 1), loads[k : k + step])

@@ -273,10 +273,8 @@ class WindowSearch:
     def _nearby(self, ritz: Ritz, margin: float) -> Ritz:
         near = self._window.contains(ritz.values, margin * self._extent.size)
         # Beyond a seam the functions' fit has its poles, and T is another one.
-        seams, middle = (
-            np.sort(self._request.domain.seams),
-            (self._extent.low + self._extent.high) / 2,
-        )
+        seams = np.sort(self._request.domain.seams)
+        middle = (self._extent.low + self._extent.high) / 2
         near &= np.searchsorted(seams, ritz.values.real) == np.searchsorted(seams, middle.real)
         return ritz.subset(near & self._request.domain.contains(ritz.values, margin))
 

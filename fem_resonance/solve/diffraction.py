@@ -40,7 +40,8 @@ def efficiencies(final: Round, points: np.ndarray) -> dict[str, Quantity]:
     error, shares = (2 * amplitudes + doubt) * doubt * leaves, _shares(final, channel, points)
 
     def quantity(rows: np.ndarray | list[int]) -> Quantity:
-        total, modes = np.sum(amplitudes[rows] ** 2, axis=0), shares[:, rows].sum(axis=1)
+        total = np.sum(amplitudes[rows] ** 2, axis=0)
+        modes = shares[:, rows].sum(axis=1)
         return Quantity("1", total, error[rows].sum(axis=0), modes, total - modes.sum(axis=0))
 
     back = np.array([order.side == channel.lit.side for order in channel.orders])

@@ -101,7 +101,8 @@ def _at_azimuth(amplitudes: Arrays, channel: Channel, azimuth: float) -> Arrays:
     if not (m := channel.azimuthal_order):
         return amplitudes
     phase = channel.angle - m * azimuth
-    cosine, sine = np.round(np.cos(phase), 15), -1j * np.round(np.sin(phase), 15)
+    cosine = np.round(np.cos(phase), 15)
+    sine = -1j * np.round(np.sin(phase), 15)
     factors = {"H": np.array([sine, sine, cosine]), "rho": cosine}
     return {
         name: values * factors.get(name, np.array([cosine, cosine, sine]))

@@ -32,14 +32,16 @@ def with_material_errors(
     media = problem.media
 
     def slopes(channel: Channel, z: np.ndarray, left: np.ndarray, right: np.ndarray) -> np.ndarray:
-        forms, total = forms_of(channel, z, left, right), np.zeros(len(z), complex)
+        forms = forms_of(channel, z, left, right)
+        total = np.zeros(len(z), complex)
         for region, material in enumerate(media.materials):
             for axis in (
                 a for k, a in enumerate(material.principal) if a not in material.principal[:k]
             ):
                 if axis.fit is None:
                     continue
-                order, step = np.argsort(axis.fit.omega), _STEP * np.abs(axis.fit.epsilon).min()
+                order = np.argsort(axis.fit.omega)
+                step = _STEP * np.abs(axis.fit.epsilon).min()
                 misfit = (axis.fit.epsilon - axis.epsilon(axis.fit.omega))[order]
                 materials = list(media.materials)
                 materials[region] = _shifted(material, axis, step)

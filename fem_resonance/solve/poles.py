@@ -196,7 +196,8 @@ def _sets(
     if not len(values):
         return []
     common = pml + pairs.value_errors + channel.least_error * np.abs(values)
-    total, imag = np.abs(errors).sum(axis=1) + common, np.abs(errors.imag).sum(axis=1) + common
+    total = np.abs(errors).sum(axis=1) + common
+    imag = np.abs(errors.imag).sum(axis=1) + common
     apart = values[:, None] - values
     linked = (np.abs(apart) <= total[:, None] + total) & (
         np.abs(apart.imag) <= 2 * (imag[:, None] + imag)

@@ -86,12 +86,14 @@ def powers_of(
     parts = {
         k: part for k, pole in enumerate(modes) for part in pole.parts if part.channel is channel
     }
-    own, values = list(parts), np.array([part.value for part in parts.values()], complex)
+    own = list(parts)
+    values = np.array([part.value for part in parts.values()], complex)
     omega = np.append(points, values.conj())
     compared = np.unique(np.linspace(0, count - 1, _COMPARED).astype(int))
     fields, coordinates, old = _spanning(response, omega, points[compared])
     residues = [part.vectors @ part.amplitudes for part in parts.values()]
-    emission, after = channel.emission(np.column_stack([fields, *residues]), omega), len(own)
+    emission = channel.emission(np.column_stack([fields, *residues]), omega)
+    after = len(own)
     coordinates, old = (np.pad(c, ((0, after), (0, 0))) for c in (coordinates, old))
 
     def driven(omega: np.ndarray, coordinates: np.ndarray) -> np.ndarray:
@@ -101,7 +103,8 @@ def powers_of(
         ]
         return np.hstack(parts)
 
-    rows, earlier = driven(points, coordinates), driven(points[compared], old)
+    rows = driven(points, coordinates)
+    earlier = driven(points[compared], old)
     now = np.abs(rows[:QUADRATURE, compared])
     sizes = np.sqrt(now * np.array([now[UP] + now[DOWN]] * HEAT + [now[HEAT]])) + 1e-300
     unsettled = np.max(np.abs(earlier - rows[:, compared])[:QUADRATURE] / sizes)
@@ -131,7 +134,8 @@ def quantities_of(
     strongest = radiated if is_wave else np.maximum(radiated, main.total)
 
     def quantity(*chosen: int) -> Quantity:
-        total, modes = rows[list(chosen)].sum(axis=0), shares[:, list(chosen)].sum(axis=1)
+        total = rows[list(chosen)].sum(axis=0)
+        modes = shares[:, list(chosen)].sum(axis=1)
         # The error of a faint part's amplitude is that of the strongest.
         size = np.sqrt(np.abs(total * (main.total if chosen == (HEAT,) else strongest)))
         error = relative * size + (imbalance + rows[QUADRATURE]) * total.any()

@@ -166,7 +166,8 @@ def from_json(text: str, label: str) -> Results:
                 f"{FORMAT_VERSION}. Upgrade fem-resonance."
             )
         spectrum = dict(data["spectrum"])
-        axis, unit = np.array(spectrum.pop("axis"), float), spectrum.pop("unit")
+        axis = np.array(spectrum.pop("axis"), float)
+        unit = spectrum.pop("unit")
         quantities = {name: _quantity(entry, len(axis)) for name, entry in spectrum.items()}
         return Results(
             converged=data["converged"],

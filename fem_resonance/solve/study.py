@@ -117,7 +117,8 @@ def _without_bodies(study: Study, effort: Effort, cost: window.Cost) -> Solution
     found, points = solve_bare_stack(study), study.goals.fields_at
     if not len(points):
         return found
-    low, high = points.min() * (1 - _AROUND_FIELDS), points.max() * (1 + _AROUND_FIELDS)
+    low = points.min() * (1 - _AROUND_FIELDS)
+    high = points.max() * (1 + _AROUND_FIELDS)
     search = Search(Rectangle(low * (1 - 1e-6j), high * (1 + 1e-3j)), False, (low, high), 5e5)
     goals = replace(study.goals, points=points, named=True)
     table = study.table.model_copy(update={"far_field": None})
@@ -139,7 +140,8 @@ def _on_meshes(
     effort.say("Meshing")
     problem, variations = checked_problem(study, start)
     final = solve_adaptively(problem, goals, table.accuracy, effort, cost, executor)
-    failures, spectrum = list(final.problems), Spectrum(np.zeros(0), goals.unit, {})
+    failures = list(final.problems)
+    spectrum = Spectrum(np.zeros(0), goals.unit, {})
     if is_paper and not effort.out_of_time():
         from fem_resonance.solve.paper import with_paper_eigenvalues
 
@@ -177,7 +179,9 @@ def _on_meshes(
             final.responses, final.modes, goals.fields_at, detector, final.problem.is_series
         )
     solver = "the fit of the paper's method" if is_paper else "rounding errors and the pole fit"
-    depth, fields, problem = _complete_to_q(study.search, final), Fields(final), final.problem
+    depth = _complete_to_q(study.search, final)
+    fields = Fields(final)
+    problem = final.problem
     modes, notes = listing.listed(study, fields, variations, effort)
     return Solution(
         spectrum,
@@ -208,7 +212,8 @@ def checked_problem(study: Study, start: Start | None = None) -> tuple[Problem, 
     from fem_resonance.spec.variations import variations_of
 
     names, where = study.table.sensitivity.parameters, study.where / "sensitivity" / "parameters"
-    variations, problem = variations_of(study, names, where), first_problem(study, start=start)
+    variations = variations_of(study, names, where)
+    problem = first_problem(study, start=start)
     slopes_of(problem, variations)
     return problem, variations
 

@@ -117,7 +117,8 @@ def _check_source(table: StudyTable, source: SourceTable, top: Where) -> None:
         (where / "polarization").refuse(
             source.polarization, 'in [problem], "Hz" is p and "Ez" is s. Leave this out'
         )
-    given, excited = sorted(map(abs, table.problem.orders)), azimuthal_orders(source)
+    given = sorted(map(abs, table.problem.orders))
+    excited = azimuthal_orders(source)
     if given and given != excited:
         which = "every order" if excited is None else f"the orders |m| = {excited}"
         (top / "problem" / "azimuthal_order").refuse(

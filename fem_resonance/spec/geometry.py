@@ -40,7 +40,8 @@ def read_geometry(
     table = with_tables_read(study.geometry, where, folder)
     path = _file(table, where, folder)
     if path is not None and path.suffix.lower() == ".toml":
-        table, where = _merged(table, where, path, parameters), Where(str(path))
+        table = _merged(table, where, path, parameters)
+        where = Where(str(path))
         path = _file(table, where, path.parent)
     kind = study.problem.type
     unit, metres = _unit(table, kind, where)

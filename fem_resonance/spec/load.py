@@ -39,10 +39,16 @@ def load_study(study: StudyLike, overrides: Mapping[str, Any] | None = None) -> 
             return study
         raw, name, where, folder = study.raw, study.name, study.where, study.folder
     elif isinstance(study, Mapping):
-        raw, name, where, folder = dict(study), "study", Where("study"), Path.cwd()
+        raw = dict(study)
+        name = "study"
+        where = Where("study")
+        folder = Path.cwd()
     else:
         path = Path(study)
-        raw, name, where, folder = read_toml(path), path.stem, Where(str(path)), path.parent
+        raw = read_toml(path)
+        name = path.stem
+        where = Where(str(path))
+        folder = path.parent
     return _resolve(_overridden(raw, overrides or {}, where), name, where, folder)
 
 

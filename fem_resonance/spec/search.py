@@ -58,7 +58,8 @@ def read_search(table: SearchTable, axis: Axis, where: Where) -> Search:
         top = 0.1j * min(high - low, 2 * max(min(left, right), 0.1 * (high - low)))
         corners = [low - 0.5j * left / table.min_q, high - 0.5j * right / table.min_q]
         may_stop = axis.unit == "rad/s" and "min_q" not in table.model_fields_set
-        contour, unit = Polygon([*corners, high + top, low + top]), units.split(table.band[0])[1]
+        contour = Polygon([*corners, high + top, low + top])
+        unit = units.split(table.band[0])[1]
         return Search(contour, False, (low, high), table.min_q, may_stop, unit)
     if table.center is None or table.radius is None:
         where.refuse(None, "give a `band`, or a circle's `center` and `radius`")

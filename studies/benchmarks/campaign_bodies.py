@@ -100,10 +100,8 @@ def dielectric(rng: np.random.Generator, sphere: bool) -> Case:
     loss = 1j * rng.choice([0, 0, 1e-3, 0.1])
     media, radii = [Medium(index**2 + loss)], [radius]
     if rng.random() < 0.4:
-        media, radii = (
-            [Medium(rng.uniform(1, 12)), *media],
-            [radius * rng.uniform(0.4, 0.9), radius],
-        )
+        media = [Medium(rng.uniform(1, 12)), *media]
+        radii = [radius * rng.uniform(0.4, 0.9), radius]
     size = log_uniform(rng, 1.5, 18)  # n·k·R at the band's lower end
     low = size / index * LIGHT_SPEED / (radius * 1e-9)
     high = low * (1 + min(1.2, 1.5 / size))
@@ -150,11 +148,9 @@ def drude(rng: np.random.Generator, sphere: bool) -> Case:
 
 def hydrodynamic(rng: np.random.Generator, sphere: bool) -> Case:
     """The surface plasmons, or the bulk plasmons of a small body."""
-    plasma, host, bulk = (
-        rng.uniform(0.7e16, 1.3e16),
-        float(rng.choice([1.0, 2.25])),
-        rng.random() < 0.5,
-    )
+    plasma = rng.uniform(0.7e16, 1.3e16)
+    host = float(rng.choice([1.0, 2.25]))
+    bulk = rng.random() < 0.5
     constant, radius = float(rng.choice([1, 3])), log_uniform(rng, 1, 2 if bulk else 12)
     metal = Medium(
         constant,

@@ -26,10 +26,8 @@ def _stack(rng: np.random.Generator, wavelength: float, omega: float, pairs: int
     elif kind == 1:  # a coated metal
         media, thicknesses = [_metal(rng, omega), film, air], [rng.uniform(0.1, 0.6) * wave]
     elif kind == 2:  # a metal film
-        media, thicknesses = (
-            [glass, _metal(rng, omega), air],
-            [rng.uniform(0.02, 0.08) * wavelength],
-        )
+        media = [glass, _metal(rng, omega), air]
+        thicknesses = [rng.uniform(0.02, 0.08) * wavelength]
     elif kind == 3:  # a gap or a cavity between metal mirrors
         metal, mirror = _metal(rng, omega), rng.uniform(0.03, 0.08) * wavelength
         media = [metal, glass, metal, air]
@@ -108,10 +106,8 @@ def body(rng: np.random.Generator, tolerance: float, lit: bool = False) -> Case:
     shape = {"region": "body", "type": "rectangle", "x": [-width, width], "y": span}
     study["geometry"]["shapes"], study["materials"]["body"] = [shape], {"index": index}
     if lit:
-        bottom, sine = (
-            stack.media[0],
-            rng.uniform(-0.9, 0.9) * (study["problem"]["type"] == "planar"),
-        )
+        bottom = stack.media[0]
+        sine = rng.uniform(-0.9, 0.9) * (study["problem"]["type"] == "planar")
         upwards = rng.random() < 0.4 and not bottom.plasma and not bottom.constant.imag
         rise = np.sqrt(1 - sine**2) * (1 if upwards else -1)
         study["source"] = {"type": "plane_wave", "direction": [sine, rise]}

@@ -31,10 +31,8 @@ def _in_every_order(
 
 def oblique_wave(rng: np.random.Generator) -> Case:
     particle, band = _body(rng, True, rng.random() < 0.3)
-    case, angle = (
-        bodies.particle_case(rng, particle, band, 3.0, True, 12, True),
-        rng.uniform(0, 2 * np.pi),
-    )
+    case = bodies.particle_case(rng, particle, band, 3.0, True, 12, True)
+    angle = rng.uniform(0, 2 * np.pi)
     case.study["source"] |= {
         "direction": [np.cos(angle), np.sin(angle)],
         "polarization": str(rng.choice(["p", "s"])),

@@ -67,10 +67,8 @@ class Grating:
         return np.unique(found[found > 0])
 
     def _admittance(self, k0: complex, epsilon: float) -> np.ndarray:
-        squared, travels = (
-            epsilon * k0**2 - self._along(k0) ** 2,
-            epsilon * k0.real**2 > self._along(k0.real) ** 2,
-        )
+        squared = epsilon * k0**2 - self._along(k0) ** 2
+        travels = epsilon * k0.real**2 > self._along(k0.real) ** 2
         q = np.where(travels, np.sqrt(squared + 0j), 1j * np.sqrt(-squared + 0j))
         return q / (epsilon if self.magnetic else 1)
 
@@ -81,10 +79,8 @@ class Grating:
         k0, fill = complex(omega) / LIGHT_SPEED * 1e-9, self.width / self.period
         step = toeplitz(fill * np.sinc(fill * np.arange(2 * self.highest + 1)))
         unit, epsilon, along = np.eye(len(step)), complex(self.bar(omega)), self._along(k0)
-        direct, weight = (
-            unit + (epsilon - 1) * step,
-            unit + (1 / epsilon - 1) * step if self.magnetic else unit,
-        )
+        direct = unit + (epsilon - 1) * step
+        weight = unit + (1 / epsilon - 1) * step if self.magnetic else unit
         if self.magnetic:
             matrix = np.linalg.solve(
                 weight, k0**2 * unit - along[:, None] * np.linalg.solve(direct, np.diag(along))

@@ -43,10 +43,8 @@ def inverse_of(space, shifted, *matrices):
 
 def offsets(step, start, steps):
     """From the shift to each Ritz value, for a `step` that acts on arrays like `start`."""
-    basis, hessenberg = (
-        [start.ravel() / np.linalg.norm(start)],
-        np.zeros((steps + 1, steps), complex),
-    )
+    basis = [start.ravel() / np.linalg.norm(start)]
+    hessenberg = np.zeros((steps + 1, steps), complex)
     basis = np.pad(basis, ((0, steps), (0, 0)))
     for k in range(steps):
         vector = step(basis[k].reshape(start.shape)).ravel()

@@ -105,10 +105,8 @@ def test_degenerate_modes_are_all_written_and_resolved_between_points(tmp_path):
     coefficients = []
     for name in ("mode_1", "mode_1_2"):
         z, fields, cells, regions = read_vtu(tmp_path / f"fields/{name}.vtu")
-        middles, values = (
-            z[cells[regions == 1]].mean(axis=1),
-            fields["E"][cells[regions == 1], 2].mean(axis=1),
-        )
+        middles = z[cells[regions == 1]].mean(axis=1)
+        values = fields["E"][cells[regions == 1], 2].mean(axis=1)
         radial = jv(1, 3e-9 * results.modes[0].eigenvalue / LIGHT_SPEED * np.abs(middles))
         basis = np.transpose(
             [radial * np.cos(np.angle(middles)), radial * np.sin(np.angle(middles))]
@@ -224,10 +222,8 @@ def test_report_in_a_browser(folder, tmp_path):
 def test_files_of_format_1_still_open():
     stored = ROOT / "tests/fixtures/format_1"
     results = load_results(stored / "result")
-    old, new = (
-        json.loads((stored / "result/results.json").read_text()),
-        json.loads(to_json(results)),
-    )
+    old = json.loads((stored / "result/results.json").read_text())
+    new = json.loads(to_json(results))
     modes = zip(old.pop("modes"), new["modes"], strict=True)
     assert all(after.items() >= before.items() for before, after in [(old, new), *modes])
     for path in (stored / "study.toml", stored / "result/resolved_study.toml"):

@@ -25,10 +25,8 @@ def rectangle(region, x, y):
 
 
 def test_the_spectra_of_a_nonlocal_sphere():
-    points, exact = (
-        PLASMA * np.array(list(published.NONLOCAL_SPECTRUM)),
-        np.array(list(published.NONLOCAL_SPECTRUM.values())),
-    )
+    points = PLASMA * np.array(list(published.NONLOCAL_SPECTRUM))
+    exact = np.array(list(published.NONLOCAL_SPECTRUM.values()))
     tables = {"search": band(5e15, 5.7e15), "spectrum": at(points)}
     lit = run_study(SODIUM.study(source=plane_wave(0, -1), **tables))
     np.testing.assert_allclose(lit.spectrum.extinction.total, 1e-18 * exact[:, 0], rtol=1e-4)
@@ -39,10 +37,8 @@ def test_the_spectra_of_a_nonlocal_sphere():
 
 @pytest.mark.parametrize(("m", "diffusion"), [(0, 0), (2, 0), (1, 2e-5)])
 def test_the_bulk_plasmons_of_a_sphere(m, diffusion):
-    sphere, ends = (
-        Particle(True, [3], [Medium(1, PLASMA, 1e14, 8.2e5, diffusion)]),
-        PLASMA * np.array([1.01, 1.045]),
-    )
+    sphere = Particle(True, [3], [Medium(1, PLASMA, 1e14, 8.2e5, diffusion)])
+    ends = PLASMA * np.array([1.01, 1.045])
     results = run_study(sphere.study(problem={"azimuthal_order": m}, search=band(*ends, min_q=20)))
     exact = [z for z, _, _ in modes(sphere, band_corners(*ends, 20), range(max(m, 1), 30), True)]
     if not m:
@@ -220,10 +216,8 @@ def test_a_dipole_among_crystals_emits_alike_by_three_routes(kind, direction):
     )
     bare = run_study(study).spectrum
     assert bare.quantum_efficiency.total == pytest.approx([1], rel=1e-5)
-    study["geometry"]["shapes"], crystals["body"] = (
-        [rectangle("body", [0, 80], [50, 130])],
-        crystals["background"],
-    )
+    study["geometry"]["shapes"] = [rectangle("body", [0, 80], [50, 130])]
+    crystals["body"] = crystals["background"]
     meshed = run_study(study).spectrum
     for name in ("purcell", "radiated_down"):
         assert meshed[name].total == pytest.approx(bare[name].total, rel=1e-4)

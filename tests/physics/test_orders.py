@@ -65,10 +65,8 @@ def test_a_dipole_beside_a_metal_sphere():
             far_field={"numerical_aperture": 0.8},
         )
     )
-    spectrum, (total, radiated, cone) = (
-        results.spectrum,
-        np.transpose(list(published.OFF_AXIS.values())),
-    )
+    spectrum = results.spectrum
+    total, radiated, cone = np.transpose(list(published.OFF_AXIS.values()))
     for name, exact in (
         ("purcell", total),
         ("quantum_efficiency", radiated / total),
@@ -182,10 +180,8 @@ def test_fields_are_swept_round_the_axis(tmp_path):
         tmp_path / "lit",
         figures=False,
     )
-    swept, (x, y) = (
-        meshio.read(tmp_path / "lit" / "fields" / "driven_1_3d.vtu"),
-        TILTED["direction"],
-    )
+    swept = meshio.read(tmp_path / "lit" / "fields" / "driven_1_3d.vtu")
+    x, y = TILTED["direction"]
     near = np.linalg.norm(swept.points, axis=1) < 110
     wave = np.outer(np.exp(2j * np.pi / 700 * swept.points @ [x, y, 0]), [-y, x, 0])
     field = swept.point_data["E_real"] + 1j * swept.point_data["E_imag"]

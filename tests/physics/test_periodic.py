@@ -23,15 +23,11 @@ def rectangle(region, x, y):
 
 def grating(kind, polarization, start=0, **tables):
     if kind == "metal":
-        shape, materials = (
-            rectangle("a", [start, start + 60], [-350, 0]),
-            {"a": "vacuum", "b": GOLD.table()},
-        )
+        shape = rectangle("a", [start, start + 60], [-350, 0])
+        materials = {"a": "vacuum", "b": GOLD.table()}
     else:
-        shape, materials = (
-            rectangle("a", [start, start + 300], [0, 250]),
-            {"a": {"index": 3.5}, "b": {"index": 1.45}},
-        )
+        shape = rectangle("a", [start, start + 300], [0, 250])
+        materials = {"a": {"index": 3.5}, "b": {"index": 1.45}}
     return tables | {
         "problem": {"type": "planar", "polarization": polarization, **tables.get("problem", {})},
         "geometry": {
@@ -309,10 +305,8 @@ def test_a_drawing_gives_the_bodies_of_the_cell(tmp_path):
 def test_bands_are_followed_through_a_crossing(tmp_path):
     """In empty space they are straight lines, |k + G|."""
     study = crystal("square", "Ez", (0, 0), search=band(0.1 * UNIT, 0.86 * UNIT))
-    study["materials"]["a"], study["sweep"] = (
-        "vacuum",
-        {"bloch": {"path": [[0.3, 0], [0.7, 0]], "points": 5}},
-    )
+    study["materials"]["a"] = "vacuum"
+    study["sweep"] = {"bloch": {"path": [[0.3, 0], [0.7, 0]], "points": 5}}
     points = run_sweep(study, tmp_path, workers=1)
     assert len({point.results.discretization["cells"] for point in points}) == 1
     rows = list(csv.DictReader((tmp_path / "sweep.csv").read_text().splitlines()))

@@ -46,10 +46,8 @@ def acoustic_wave_2d(n):
     stiffness = sp.kron(one, band(n, -1, 4, -1) - 2 * corner(n)) - sp.kron(
         band(n - 1, 1, 0, 1), half
     )
-    damping, mass = (
-        2j * np.pi * h * sp.kron(one, corner(n)),
-        -((2 * np.pi * h) ** 2) * sp.kron(one, half),
-    )
+    damping = 2j * np.pi * h * sp.kron(one, corner(n))
+    mass = -((2 * np.pi * h) ** 2) * sp.kron(one, half)
     return polynomial(stiffness, damping, mass)
 
 
@@ -124,10 +122,8 @@ def disc_drive(n):
 def convection(m, drift=8.0):
     """A damped membrane in a flow, with its eigenvalues in closed form."""
     h, one = 1 / (m + 1), sp.eye(m)
-    across, along = (
-        band(m, -1, 2, -1) / h**2,
-        band(m, -1, 2, -1) / h**2 + band(m, -1, 0, 1) * drift / (2 * h),
-    )
+    across = band(m, -1, 2, -1) / h**2
+    along = band(m, -1, 2, -1) / h**2 + band(m, -1, 0, 1) * drift / (2 * h)
     stiffness = sp.kron(one, along) + 1.37 * sp.kron(across, one)
     cosines = np.cos(np.pi * h * np.arange(1, m + 1))
     mu = (

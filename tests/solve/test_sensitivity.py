@@ -184,10 +184,8 @@ DIFFERENCES = {
 def assert_agrees_with_whole_runs(study, parameters, seed):
     """Along one random direction of all the parameters."""
     loaded, steps = load_study(asking(study, **parameters)), {}
-    results, sides = (
-        run_study(loaded),
-        [{"sensitivity": None, "accuracy.tolerance": 1e-7} for _ in "ab"],
-    )
+    results = run_study(loaded)
+    sides = [{"sensitivity": None, "accuracy.tolerance": 1e-7} for _ in "ab"]
     for (name, value), turn in zip(
         parameters.items(),
         np.random.default_rng(seed).uniform(0.5, 1, len(parameters)),

@@ -139,7 +139,8 @@ class MaxwellChannel(Channel):
     ) -> tuple[np.ndarray, np.ndarray]:
         """uᵀ(∂T/∂ln s)u, and how many times the echo of the outer wall that is."""
         space, mesh, step = self.space, self.space.mesh, 1e-5
-        factors, slope = self.operator.coefficients(points), np.zeros(len(points), complex)
+        factors = self.operator.coefficients(points)
+        slope = np.zeros(len(points), complex)
         for part in self.parts:
             for cells in space.chunks(part.cells) if mesh.in_pml[part.cells[0]] else ():
                 local = space.local(vectors, cells)
@@ -192,10 +193,8 @@ class MaxwellChannel(Channel):
         where: np.ndarray | Sampling | None,
         with_incident: bool = False,
     ) -> Arrays:
-        in_cells, parities = (
-            partial(self._fields_at, z, vector, with_incident),
-            self.polarization.parities,
-        )
+        in_cells = partial(self._fields_at, z, vector, with_incident)
+        parities = self.polarization.parities
         if isinstance(where, np.ndarray):
             return self.sampling.at(
                 where.reshape(-1, 2) @ [1, 1j] / self.sampling.scale, in_cells, parities
@@ -221,10 +220,8 @@ class MaxwellChannel(Channel):
             for name, more in self.drive.left_out(cells, frame, z).items():
                 values[name] = values.get(name, 0) + more
         values = {name: one.reshape(len(one), -1).T for name, one in values.items()}
-        phases, regions = (
-            self.polarization.phases,
-            np.repeat(space.mesh.regions[cells], len(reference)),
-        )
+        phases = self.polarization.phases
+        regions = np.repeat(space.mesh.regions[cells], len(reference))
         mu = np.array([one.mu for one in media.materials])[regions]
         fields = {
             "E": values["E"] * phases["E"],

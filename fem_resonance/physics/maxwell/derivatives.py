@@ -116,10 +116,8 @@ class Derivatives:
         reach = 2 * np.abs(mesh.points).max() + 1
 
         def curves_of(geometry: Geometry) -> list[Curve]:
-            lattice, levels = (
-                self._lattice(geometry),
-                [one.top for one in stacked(geometry.layers, BACKGROUND)[:-1]],
-            )
+            lattice = self._lattice(geometry)
+            levels = [one.top for one in stacked(geometry.layers, BACKGROUND)[:-1]]
             found = [
                 line(1j * y / problem.scale - reach, 1j * y / problem.scale + reach) for y in levels
             ]

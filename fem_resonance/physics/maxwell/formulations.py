@@ -69,7 +69,9 @@ def _azimuthal(frame: Frame) -> Quantities:
 
 def _rotating(m: int, frame: Frame) -> Quantities:
     """Order m > 0 with E_φ = i·v and E_t = (r·a + ∇(r·v)) / m: polynomial, and free on the axis."""
-    r, ((ar, ay), curl), (v, (vr, vy)) = frame.x, _vector(frame, 0), _scalar(frame, 1)
+    r = frame.x
+    (ar, ay), curl = _vector(frame, 0)
+    v, (vr, vy) = _scalar(frame, 1)
     return {
         "E": [summed((r / m, ar), (1 / m, v), (r / m, vr)), summed((r / m, ay), (r / m, vy)), v],
         "curl": [summed((-1, ay)), ar, summed((r / m, curl), (1 / m, ay))],
@@ -79,7 +81,8 @@ def _rotating(m: int, frame: Frame) -> Quantities:
 def _rotating_flow(m: int, frame: Frame) -> Quantities:
     """As in `_hydrodynamic`, with the potential r·w / m, whose gradient is what v adds to E."""
     r, (w, (wr, wy)) = frame.x, _scalar(frame, 2)
-    local, gradient = _rotating(m, frame), [summed((1 / m, w), (r / m, wr)), summed((r / m, wy)), w]
+    local = _rotating(m, frame)
+    gradient = [summed((1 / m, w), (r / m, wr)), summed((r / m, wy)), w]
     force = [summed((1, e), (1, g)) for e, g in zip(local["E"], gradient, strict=True)]
     return {**local, "F": force, "potential": [summed((r / m, w))]}
 
@@ -120,10 +123,8 @@ def planar(
     """`flowing` lists the hydrodynamic regions, for "Hz". Each mirror doubles the integrals."""
     kind = ElementTriH1 if polarization == "Ez" else ElementTriHcurl
     quantities = _along_wire if polarization == "Ez" else _hydrodynamic if flowing else _in_plane
-    fields, measure = (
-        partial(_fields, (kind,), False, flowing, parities),
-        partial(_copies, 2 ** len(parities)),
-    )
+    fields = partial(_fields, (kind,), False, flowing, parities)
+    measure = partial(_copies, 2 ** len(parities))
     return Polarization(Formulation(fields, quantities, measure), parities=parities)
 
 

@@ -26,7 +26,8 @@ def find_symmetry(
 ) -> Symmetry:
     """For bodies and a dipole in units of the bodies' size. An axis counts as one of the `most`."""
     # Far too little to shift a mode, or to let the source see one of the other parity.
-    slack, layered = np.clip(1e-4 * tolerance, 1e-14, 1e-9), bool(geometry.layers)
+    slack = np.clip(1e-4 * tolerance, 1e-14, 1e-9)
+    layered = bool(geometry.layers)
     frame = Symmetry(axis=geometry.axisymmetric)
     if not frame.axis:
         candidates = _of_the_source(source, bodies, dipole, layered)

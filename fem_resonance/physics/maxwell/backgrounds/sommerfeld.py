@@ -51,7 +51,9 @@ class BareDipole:
 
     def _purcell(self, omega: np.ndarray, tolerance: float) -> np.ndarray:
         k0, materials = self.stack.media.vacuum_wavenumber(omega), self.stack.media.materials
-        angle, lent, top = np.full(len(omega), _STEEPEST), np.zeros(len(omega)), k0
+        angle = np.full(len(omega), _STEEPEST)
+        lent = np.zeros(len(omega))
+        top = k0
         epsilon = {r: materials[r].tensor(omega + 0j) for r in set(self.stack.regions)}
         for region in (r for r in epsilon if not materials[r].is_conductor):
             value, metal = epsilon[region], epsilon[region].real < 0

@@ -91,7 +91,8 @@ class Stack:
         In the half spaces that wave decays if `bound`. Otherwise it is continued from the one that
         leaves at normal incidence.
         """
-        media, k0 = self.constants(omega, magnetic), self.media.vacuum_wavenumber(omega)
+        media = self.constants(omega, magnetic)
+        k0 = self.media.vacuum_wavenumber(omega)
 
         def admittance(region: int) -> np.ndarray:
             own = media[region]

@@ -71,10 +71,8 @@ class StackWave:
     @cached_property
     def _amplitudes(self) -> list[tuple[np.ndarray, np.ndarray]]:
         """From the lit side on: the onward wave where it enters a layer, and the returning one."""
-        regions, thicknesses = (
-            self.stack.regions[:: -self.side],
-            self.stack.thicknesses[:: -self.side],
-        )
+        regions = self.stack.regions[:: -self.side]
+        thicknesses = self.stack.thicknesses[:: -self.side]
         admittance = {r: q / own.flat for r, (own, q) in self._media.items()}
         layers = list(zip(regions[1:-1], thicknesses, strict=True))
         delay = {layer: np.exp(1j * self._media[layer[0]][1] * layer[1]) for layer in set(layers)}
@@ -122,9 +120,7 @@ class StackWave:
         field, slope = self.fields(layer, y)
         own = self._media[self.stack.regions[layer]][0]
         strength = self.index / self.home.mass  # H of a wave whose E is 1
-        x, y, curl = (
-            1j * strength / (self._k0 * own.flat),
-            strength * self.beta / (self._k0 * own.upright),
-            1j * self._k0 * strength * own.mass,
-        )
+        x = 1j * strength / (self._k0 * own.flat)
+        y = strength * self.beta / (self._k0 * own.upright)
+        curl = 1j * self._k0 * strength * own.mass
         return x[..., None] * slope, y[..., None] * field, curl[..., None] * field

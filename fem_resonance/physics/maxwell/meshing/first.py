@@ -47,7 +47,8 @@ def graded(
     plan: MeshPlan, first: FirstMesh, corners: list[Corner], alpha: np.ndarray
 ) -> CurvedMesh:
     mesh, vertices = first.mesh, np.array([corner.vertex for corner in corners], int)
-    sizes, (_, skins) = grading.sizes_at(mesh, vertices), plan.resolutions(first.order)
+    sizes = grading.sizes_at(mesh, vertices)
+    _, skins = plan.resolutions(first.order)
     # Boundary layers taper off at a corner, so its rings must reach their thickness.
     thinnest = np.array([skins[corner.regions].min() for corner in corners])
     levels = np.maximum(

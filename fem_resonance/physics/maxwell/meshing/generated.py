@@ -63,7 +63,8 @@ def generated(plan: MeshPlan) -> FirstMesh:
     points = np.append(points, points.real.mean() + 1j * levels)
     outer = [plan.names.index(name) for name in (BACKGROUND, *(p.region for p in geometry.layers))]
     absorber = Absorber.design(plan.media, outer, plan.omega, plan.stretch)
-    gap, dark = _gap(plan, absorber), dark_radius(plan.azimuthal_order, plan.wavenumbers)
+    gap = _gap(plan, absorber)
+    dark = dark_radius(plan.azimuthal_order, plan.wavenumbers)
     area = _area(plan, bodies, points, gap, dark) / 2 ** len(symmetry.mirrors)
     order = plan.orders[-1]  # the whispering galleries of a large, simple body need it for their Q
     if dark or sum(len(body.curves) for body in bodies) >= _MANY_CURVES:

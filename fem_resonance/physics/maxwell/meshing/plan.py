@@ -177,7 +177,8 @@ class MeshPlan:
 
     def resolutions(self, order: int) -> tuple[np.ndarray, np.ndarray]:
         """For each region the largest cell, and the thickness of a layer at its surface."""
-        vacuum, phase = np.abs(self.media.vacuum_wavenumber(self.omega)).max(), self.phase(order)
+        vacuum = np.abs(self.media.vacuum_wavenumber(self.omega)).max()
+        phase = self.phase(order)
         override = self.accuracy.cell_size
         for name in override if isinstance(override, dict) else ():
             if name not in self.names:

@@ -128,7 +128,8 @@ class Emission:
         else:  # on a wall the unknown is the whole field
             space = self._space
             _, quantities, volume = space.at_quadrature(cells, edge=term.edge)
-            local, tables = space.local(fields, cells), space.tables_of(edge=term.edge)
+            local = space.local(fields, cells)
+            tables = space.tables_of(edge=term.edge)
             values = {"E": space.values(quantities["E"], local, tables)}
         own = values[term.quantity][list(term.axes) if term.axes else slice(None)]
         flat = (own * np.sqrt(volume.real)[..., None]).reshape(-1, own.shape[3])

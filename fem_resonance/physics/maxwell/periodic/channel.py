@@ -92,10 +92,8 @@ class PeriodicChannel(Channel):
             vectors = self.amplitudes[
                 :, [order.side == end.orders[0].side for order in self.orders]
             ]
-            dofs, numbers = (
-                np.flatnonzero(vectors.any(axis=1)),
-                np.array([o.number for o in end.orders]),
-            )
+            dofs = np.flatnonzero(vectors.any(axis=1))
+            numbers = np.array([o.number for o in end.orders])
             matrices = np.einsum("in,jn->nij", vectors[dofs].conj(), vectors[dofs])
             if bloch.sine or bloch.fixed:
                 ports.append(Port(dofs, end.orders, matrices))
@@ -173,7 +171,8 @@ class PeriodicChannel(Channel):
         count, leaves = len(pairs.values), self.leaves(points)
         which, at = np.nonzero(leaves)
         reads = np.zeros((len(self.orders), count + len(at)), complex)
-        duals, brings = np.zeros((self.space.size, len(at)), complex), np.zeros_like(reads)
+        duals = np.zeros((self.space.size, len(at)), complex)
+        brings = np.zeros_like(reads)
         if len(points):
             gains = np.sqrt(self.fluxes(points + 0j).real) * self._per_incident(points + 0j)
             reads[which, count + np.arange(len(at))] = gains[which, at]
@@ -182,7 +181,8 @@ class PeriodicChannel(Channel):
             loads = self.amplitudes @ reads[:, count:][:, at == k]
             duals[:, at == k] = self.operator.factorize(point)(loads, True)
         z = np.concatenate([pairs.values, points[at]])
-        right, left = np.hstack([pairs.vectors, solutions[:, at]]), np.hstack([pairs.left, duals])
+        right = np.hstack([pairs.vectors, solutions[:, at]])
+        left = np.hstack([pairs.left, duals])
         leaving = np.reshape([order(z) for order in self.orders], reads.shape)
         brings -= leaving * (self.amplitudes.T @ right)
         reads -= leaving * (self.amplitudes.conj().T @ left)

@@ -68,7 +68,8 @@ class PeriodicFields:
 
     def _values(self, vector: np.ndarray, cells: np.ndarray, reference: np.ndarray) -> Arrays:
         space = self.space
-        frame, local = space.frame(cells, reference), space.local(vector[:, None], cells)
+        frame = space.frame(cells, reference)
+        local = space.local(vector[:, None], cells)
         tables = [element.table(reference) for element in space.elements]
         quantities = space.formulation.quantities(frame)
         values = {
@@ -94,11 +95,10 @@ class PeriodicFields:
         constants = [
             media.constants(r, omega, self.equation.magnetic) for r in range(len(media.materials))
         ]
-        (_, flat, upright), (x, y, zero) = np.array(constants, complex)[regions].T, gradient("u")
-        along, across = (
-            np.array([zero, zero, phase * values["u"]]),
-            np.array([y / flat, -x / upright, zero]),
-        )
+        _, flat, upright = np.array(constants, complex)[regions].T
+        x, y, zero = gradient("u")
+        along = np.array([zero, zero, phase * values["u"]])
+        across = np.array([y / flat, -x / upright, zero])
         impedance = MU_0 * LIGHT_SPEED
         if not self.equation.magnetic:
             return {"E": along.T, "H": across.T / (1j * k0 * impedance)}

@@ -40,7 +40,8 @@ def cell_mesh(plan: MeshPlan) -> tuple[CurvedMesh, int]:
         wavelength = 2 * np.pi / np.abs(plan.media.vacuum_wavenumber(plan.omega)).max()
         gap = min(_GAP[0] * abs(across), _GAP[1] * wavelength)
         gap = plan.accuracy.padding / plan.scale if plan.accuracy.padding else gap
-        origin, up = origin + 1j * (levels.min() - gap), 1j * (np.ptp(levels) + 2 * gap)
+        origin = origin + 1j * (levels.min() - gap)
+        up = 1j * (np.ptp(levels) + 2 * gap)
         slabs = [
             replace(one, bottom=one.bottom / plan.scale, top=one.top / plan.scale).within(
                 origin, origin + across + up

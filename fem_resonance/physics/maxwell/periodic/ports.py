@@ -84,11 +84,10 @@ def orders_of(zeroth: Order, omega: np.ndarray, gap: float, smallest: float) -> 
     own = equation.media.constants(zeroth.region, omega, equation.magnetic)
     squared = np.real(own.mass * own.upright * equation.media.vacuum_wavenumber(omega.real) ** 2)
     decay = -np.log(smallest) / (2 * gap * np.abs(own.slant).min())
-    widest, kx = (
-        np.sqrt(np.maximum(squared, 0) + decay**2),
-        equation.bloch.along_x(omega.real + 0j).real,
-    )
-    first, last = np.ceil(((-widest - kx) / step).min()), np.floor(((widest - kx) / step).max())
+    widest = np.sqrt(np.maximum(squared, 0) + decay**2)
+    kx = equation.bloch.along_x(omega.real + 0j).real
+    first = np.ceil(((-widest - kx) / step).min())
+    last = np.floor(((widest - kx) / step).max())
     return [replace(zeroth, number=n) for n in range(int(first), int(last) + 1)]
 
 
@@ -123,7 +122,8 @@ def split_at_anomalies(
     for value, names in _grouped(orders, gap):
         if band[0] - gap < value.real < band[1] + gap and value.imag > bottom:
             text = f"{nanometres(value.real):.6g} nm, where {' and '.join(names)} grazes"
-            low, high = complex(value.real - gap, bottom), complex(value.real + gap, top)
+            low = complex(value.real - gap, bottom)
+            high = complex(value.real + gap, top)
             cut = np.array([value, complex(value.real, bottom)])
             found.append(Singularity(value, Rectangle(low, high), text, RAYLEIGH, cuts=(cut,)))
             steps = np.sinh(np.arange(0, np.arcsinh(box.size / gap), _CLOSER))
