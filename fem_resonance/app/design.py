@@ -59,8 +59,7 @@ class Goal:
                 or any(own not in (unit, "") or end.imag for end, own in ends)
             ):
                 here.refuse(
-                    list(bounds),
-                    f"give two different real bounds{f' in {unit}' * bool(unit)}",
+                    list(bounds), "give two different real bounds" + (f" in {unit}" if unit else "")
                 )
             if not low <= value.real <= high:
                 here.refuse(

@@ -49,7 +49,8 @@ class _Search:
         return design.frequency / self.goal.target - 1 if self.goal.target else 0.0
 
     def _rank(self, design: Design) -> tuple[float, float]:
-        return max(abs(self.detuning(design)), _TUNED * bool(self.goal.maximize)), -design.merit
+        good_enough = _TUNED if self.goal.maximize else 0.0
+        return max(abs(self.detuning(design)), good_enough), -design.merit
 
     def at(self, x: np.ndarray) -> Design:
         x, goal = np.clip(x, 0, 1), self.goal

@@ -165,9 +165,8 @@ def _unit_cell(file: MshFile, mesh: CurvedMesh, pml: np.ndarray) -> CurvedMesh |
     for pairs in file.periodic if not pml.all() else ():
         if np.isin(pairs, file.tags).all():
             shifts = np.diff(file.coordinates[file.rows(pairs), :2] @ [1, 1j], axis=1)[:, 0]
-            steps += [complex(shifts.mean())] * bool(
-                np.abs(shifts - shifts[0]).max() < 1e-6 * abs(shifts[0])
-            )
+            if np.abs(shifts - shifts[0]).max() < 1e-6 * abs(shifts[0]):
+                steps.append(complex(shifts.mean()))
     if not steps:
         return None
     inner = replace(mesh, regions=np.where(pml, -1, mesh.regions)).without([-1])

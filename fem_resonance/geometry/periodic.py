@@ -20,7 +20,7 @@ def cell_start(bodies: Sequence[Body], lattice: Sequence[complex]) -> np.ndarray
     """
     starts = []
     for axis in range(len(lattice)):
-        marks = [0.0] * (not bodies)
+        marks = [] if bodies else [0.0]
         for curve in (curve for body in bodies for curve in body.curves):
             s = coordinates(curve.polyline, lattice)[axis]
             turns = np.flatnonzero(np.diff(s)[1:] * np.diff(s)[:-1] <= 0) + 1

@@ -142,7 +142,9 @@ def from_subspaces(
             T, Circle(center, max(radius, min(others / 2, 0.02 * contour.scale))), load, scales, 4
         )
         result.found += closer.found
-        result.unresolved += closer.unresolved or [center] * (not closer.found)
+        result.unresolved += closer.unresolved
+        if not (closer.found or closer.unresolved):
+            result.unresolved.append(center)
     return result
 
 

@@ -80,7 +80,8 @@ def search(
                 else:
                     failed.append(window)
                 continue
-            skipped += [window] * (not result.complete)
+            if not result.complete:
+                skipped.append(window)
             failures = max(failures - 1, 0)
             problems += result.problems
             done.append((window, result.pairs))

@@ -69,7 +69,8 @@ class Task:
         response, values = Response(channel, found.models, cost), found.pairs.values
         floor = floor_of([*self.left_out, *found.failed, *found.skipped])
         pairs = found.pairs.subset(problem.domain.contains(values) & (values.imag > floor))
-        self.effort.say("Estimating errors") if self.effort.is_slow and count < _MANY else None
+        if self.effort.is_slow and count < _MANY:
+            self.effort.say("Estimating errors")
         result, estimate = self._estimated(response, pairs)
         if count >= _MANY:
             mirrored = np.conj([pole.value for pole in result.sets])

@@ -73,4 +73,4 @@ def notes(modes: Sequence[Mode]) -> list[str]:
         f"With the materials' data in place of their fits, Q would change by {listed}. "
         "Narrow the band for a closer fit, or quote Q with that doubt."
     )
-    return [text] * bool(changed)
+    return [text] if changed else []

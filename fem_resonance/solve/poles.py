@@ -221,14 +221,14 @@ def _sets(
                 channel,
                 value,
                 vectors,
-                vectors if pairs.left is pairs.vectors else pairs.left[:, group],
-                float(pairs.residuals[group].max()),
-                None if overlaps is None else overlaps[0, group],
-                None if residues is None else complex(residues.sum()),
-                errors[group],
-                float(pml[group].max()),
-                float(fit + np.abs(spread).max() + channel.least_error * abs(value)),
-                float(fit),
+                left=vectors if pairs.left is pairs.vectors else pairs.left[:, group],
+                residual=float(pairs.residuals[group].max()),
+                amplitudes=None if overlaps is None else overlaps[0, group],
+                residue=None if residues is None else complex(residues.sum()),
+                cell_errors=errors[group],
+                pml_error=float(pml[group].max()),
+                other_error=float(fit + np.abs(spread).max() + channel.least_error * abs(value)),
+                other_imag_error=float(fit),
             )
         )
     return sets

@@ -176,14 +176,16 @@ def _gathered(
         problem,
         responses,
         modes,
-        [*earlier.rejected, *rejected, *weak],
-        [p for one in solved for p in one.sorted.suspects if p.value.imag > floor],
-        estimates,
-        spectra.spectrum_errors(estimates, modes, goals, problem.is_series) if estimates else None,
-        [tuple(w for w in one.found.searched if w.high.imag > floor) for one in solved],
-        left_out,
-        problems,
-        solved,
+        rejected=[*earlier.rejected, *rejected, *weak],
+        suspects=[p for one in solved for p in one.sorted.suspects if p.value.imag > floor],
+        estimates=estimates,
+        errors=spectra.spectrum_errors(estimates, modes, goals, problem.is_series)
+        if estimates
+        else None,
+        windows=[tuple(w for w in one.found.searched if w.high.imag > floor) for one in solved],
+        left_out=left_out,
+        problems=problems,
+        solved=solved,
     )
 
 

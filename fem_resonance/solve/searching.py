@@ -96,25 +96,28 @@ def search_channel(
     request = Request(
         channel.operator,
         domain,
-        channel.loads,
-        channel.probe_count(),
-        accuracy,
-        _Needs(channel, goals, strongest),
-        channel.weights,
-        channel.probe_sizes(),
-        goals.real_points(100) if modelled else points,
-        _Settled(channel, points, _MODEL_SHARE * goals.spectrum_tolerance) if modelled else None,
-        channel.has_long_states,
+        sources=channel.loads,
+        probes=channel.probe_count(),
+        accuracy=accuracy,
+        needed=_Needs(channel, goals, strongest),
+        weights=channel.weights,
+        probe_sizes=channel.probe_sizes(),
+        also_at=goals.real_points(100) if modelled else points,
+        settled=_Settled(channel, points, _MODEL_SHARE * goals.spectrum_tolerance)
+        if modelled
+        else None,
+        inverts=channel.has_long_states,
     )
     size = channel.operator.size
     layers = [] if windows else effort.first_windows(whole_windows(request), size * siblings)
     allowance = effort.allowance(cost, size, layers, siblings)
 
     def report(window: Window, pairs: Eigenpairs) -> None:
-        if effort.is_slow and len(pairs.values) and heights(channel, pairs).max() >= strongest:
-            order = np.argsort(
-                -heights(channel, pairs) / np.abs(pairs.values.imag) ** (not goals.driven)
-            )[:4]
+        if not (effort.is_slow and len(pairs.values)):
+            return
+        ranks = heights(channel, pairs) if goals.driven else 1 / np.abs(pairs.values.imag)
+        if ranks.max() >= strongest:
+            order = np.argsort(-ranks)[:4]
             effort.found(pairs.values[order[~moves_with_pml(channel, pairs.subset(order))[0]]])
 
     return search(request, cost, windows or layers, allowance, report)

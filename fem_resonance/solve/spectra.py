@@ -54,13 +54,13 @@ def sample(response: Response, goals: Goals, with_slope: bool) -> Sampled:
         )
         return Sampled(
             response,
-            (),
-            values,
-            error,
-            probes,
-            np.zeros((len(points), len(probes))),
-            solutions,
-            values[None],
+            pieces=(),
+            values=values,
+            own_error=error,
+            probes=probes,
+            weights=np.zeros((len(points), len(probes))),
+            solutions=solutions,
+            readings=values[None],
         )
     pieces = tuple(response.pieces(points))
     readings = earlier = _along(channel.readings, points, pieces)
@@ -242,7 +242,8 @@ def checked_in_full(
         channel, solutions = one.response.channel, Span(one.response.solved(points[at]))
         full = channel.readings(points[at], solutions, np.eye(len(at)))
         misses += np.abs(full - one.readings[:, at]).max(axis=0)
-        channel.free() if len(parts) > 2 else None
+        if len(parts) > 2:
+            channel.free()
     surprise = np.maximum(misses - errors.model[at], 0) / errors.allowed[at]
     return replace(errors, model=errors.model + surprise.max() * errors.allowed)
 

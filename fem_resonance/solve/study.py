@@ -19,12 +19,13 @@ from fem_resonance.solve import listing, spectra, verdict
 from fem_resonance.solve.adapt import solve_adaptively
 from fem_resonance.solve.effort import Effort, Progress
 from fem_resonance.solve.fields import Fields
-from fem_resonance.solve.results import Cost, Rejected, Results, Spectrum
+from fem_resonance.solve.results import Cost, Quantity, Rejected, Results, Spectrum
 from fem_resonance.solve.rounds import Round
 from fem_resonance.solve.solution import Solution
 from fem_resonance.spec.model import Search, Start, Study
 
 if TYPE_CHECKING:
+    from fem_resonance.physics.maxwell.observables.detector import Detector
     from fem_resonance.spec.variations import Variation
 
 _AROUND_FIELDS = 1e-3
@@ -153,25 +154,10 @@ def _on_meshes(
         effort.say("Computing the spectrum")
         if not effort.expired:
             final.errors = spectra.checked_in_full(final.estimates, final.errors, goals.points)
-    if final.errors and study.geometry.lattice:
-        from fem_resonance.solve.diffraction import efficiencies
-
-        spectrum = Spectrum(goals.points, goals.unit, efficiencies(final, goals.points))
-    elif final.errors:
-        area_unit = "m" if table.problem.type == "planar" else "m^2"
-        main = spectra.quantity_of(final.estimates, final.modes, final.errors, goals, area_unit)
-        name = final.responses[0].channel.quantity
-        spectrum = Spectrum(goals.points, goals.unit, {name: main})
     detector, patterns = getattr(final.problem, "detector", None), []
-    if detector and final.errors:
-        from fem_resonance.solve.powers import powers_of, quantities_of
-
-        each = side_by_side if final.problem.is_series else map
-        measured = partial(powers_of, modes=final.modes, points=goals.points, detector=detector)
-        parts = list(each(measured, final.responses))
-        spectrum = replace(
-            spectrum, quantities=quantities_of(parts, name, main, detector, goals.points)
-        )
+    spectrum = Spectrum(np.zeros(0), goals.unit, {})
+    if final.errors:
+        spectrum = Spectrum(goals.points, goals.unit, _quantities(study, final, detector))
     if detector and detector.wanted:
         from fem_resonance.solve.patterns import patterns_of
 
@@ -185,23 +171,42 @@ def _on_meshes(
     modes, notes = listing.listed(study, fields, variations, effort)
     return Solution(
         spectrum,
-        problem.singularities,
-        problem.summary(),
-        problem.warnings
+        singularities=problem.singularities,
+        summary=problem.summary(),
+        remarks=problem.warnings
         + verdict.remarks(final, goals, depth)
         + notes
         + (verdict.imbalance(spectrum, goals) if detector and detector.balanced else []),
-        failures + verdict.unmet(final, goals, solver),
-        depth,
-        modes,
-        final.rejected,
-        final.strays,
-        problem.unknowns,
-        fields,
-        detector,
-        patterns,
-        variations,
+        failures=failures + verdict.unmet(final, goals, solver),
+        complete_to_q=depth,
+        modes=modes,
+        rejected=final.rejected,
+        more_excluded=final.strays,
+        unknowns=problem.unknowns,
+        fields=fields,
+        detector=detector,
+        patterns=patterns,
+        variations=variations,
     )
+
+
+def _quantities(study: Study, final: Round, detector: "Detector | None") -> dict[str, Quantity]:
+    goals = study.goals
+    if study.geometry.lattice:
+        from fem_resonance.solve.diffraction import efficiencies
+
+        return efficiencies(final, goals.points)
+    assert final.errors is not None
+    area_unit = "m" if study.table.problem.type == "planar" else "m^2"
+    main = spectra.quantity_of(final.estimates, final.modes, final.errors, goals, area_unit)
+    name = final.responses[0].channel.quantity
+    if detector is None:
+        return {name: main}
+    from fem_resonance.solve.powers import powers_of, quantities_of
+
+    each = side_by_side if final.problem.is_series else map
+    measured = partial(powers_of, modes=final.modes, points=goals.points, detector=detector)
+    return quantities_of(list(each(measured, final.responses)), name, main, detector, goals.points)
 
 
 def checked_problem(study: Study, start: Start | None = None) -> tuple[Problem, list["Variation"]]:

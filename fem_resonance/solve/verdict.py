@@ -51,7 +51,7 @@ def unmet(final: Round, goals: Goals, solver: str) -> list[str]:
                 )
         if np.any(over := (errors.excess > 1) & ~in_ranges(goals.points, ranges)):
             texts.append(missed_spectrum(goals, over, errors.error / errors.size) + obstacle)
-    return texts + final.problem.advice() * bool(texts)
+    return texts + final.problem.advice() if texts else []
 
 
 def missed_spectrum(goals: Goals, over: np.ndarray, relative: np.ndarray) -> str:
@@ -91,4 +91,4 @@ def imbalance(spectrum: Spectrum, goals: Goals) -> list[str]:
     parts = spectrum["scattering"].total + spectrum["absorption"].total
     worst = np.abs(parts / spectrum["extinction"].total - 1).max()
     text = f"Scattering plus absorption differs from the extinction by up to {worst:.1e}."
-    return [text] * bool(worst > 10 * goals.spectrum_tolerance)
+    return [text] if worst > 10 * goals.spectrum_tolerance else []

@@ -74,7 +74,9 @@ def azimuthal_orders(source: SourceTable) -> list[int] | None:
     x, y, z = unit_direction(source)
     if source.type == "plane_wave":
         return None if x else [1]
-    return None if source.position and source.position[0] else [0] * bool(y) + [1] * bool(x or z)
+    if source.position and source.position[0]:
+        return None
+    return [m for m, driven in enumerate([y, x or z]) if driven]
 
 
 def _check_source(table: StudyTable, source: SourceTable, top: Where) -> None:

@@ -15,7 +15,8 @@ def lattice_of(table: GeometryTable, geometry: Geometry, where: Where) -> tuple[
     """From `period` or `lattice`, or else from a mesh's own."""
     if table.period and table.lattice:
         (where / "lattice").refuse(None, "there is a `period` too. Keep one of them")
-    given = tuple(complex(*v) for v in table.lattice or [(table.period, 0)] * bool(table.period))
+    given: tuple[complex, ...] = (complex(table.period),) if table.period else ()
+    given += tuple(complex(*vector) for vector in table.lattice or ())
     key, value = ("lattice", table.lattice) if table.lattice else ("period", table.period)
     if len(given) == 2:
         a, b = given

@@ -96,7 +96,9 @@ def _steps(study: Study, value: complex, unit: str) -> list[float]:
     if unit in units.RATES:
         return [_STEP * 1e-2 * study.search.real_range[1] / units.RATES[unit]]
     z = study.geometry.points
-    return [_STEP * float(max(np.ptp(z.real), np.ptp(z.imag)))] * bool(len(z)) + [_STEP]
+    if not len(z):
+        return [_STEP]
+    return [_STEP * float(max(np.ptp(z.real), np.ptp(z.imag))), _STEP]
 
 
 def _outline(study: Study) -> tuple[Any, ...]:

@@ -75,7 +75,10 @@ class MaxwellProblem(MeshedProblem):
         found = []
         for m in orders:
             own = formulations.axisymmetric(m, flowing, (-1 if y else 1,) * len(mirrors))
-            found += [own[0]] * bool(x or y) + [replace(own[-1], angle=np.pi / 2)] * bool(z)
+            if x or y:
+                found.append(own[0])
+            if z:
+                found.append(replace(own[-1], angle=np.pi / 2))
         return found
 
     @cached_property

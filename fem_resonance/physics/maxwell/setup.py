@@ -11,7 +11,7 @@ from fem_resonance.geometry.groups import BACKGROUND
 from fem_resonance.geometry.mesh import CurvedMesh
 from fem_resonance.physics.maxwell import conductors, grading, support
 from fem_resonance.physics.maxwell.backgrounds.contrast import Bodies
-from fem_resonance.physics.maxwell.backgrounds.cutoffs import oblique_resonances
+from fem_resonance.physics.maxwell.backgrounds.cutoffs import Cutoff, oblique_resonances
 from fem_resonance.physics.maxwell.backgrounds.stack import Stack
 from fem_resonance.physics.maxwell.crevices import find_crevices
 from fem_resonance.physics.maxwell.media import Media, as_seen
@@ -79,18 +79,19 @@ def maxwell_problem(study: Study, most_mirrors: int) -> MaxwellProblem:
     plan = MeshPlan(
         where,
         geometry,
-        table.source,
-        wave_kinds(table),
-        along_wire,
-        0 if table.source else min(map(abs, table.problem.orders), default=0),
-        most_mirrors,
-        table.far_field is not None or bool(table.source and table.source.type == "plane_wave"),
-        bool(table.sensitivity) or not all(one.is_isotropic for one in media.materials),
-        table.accuracy,
-        names,
-        media,
-        scale,
-        omega,
+        source=table.source,
+        kinds=wave_kinds(table),
+        along_wire=along_wire,
+        azimuthal_order=0 if table.source else min(map(abs, table.problem.orders), default=0),
+        most_mirrors=most_mirrors,
+        follows_layers=table.far_field is not None
+        or bool(table.source and table.source.type == "plane_wave"),
+        upright=bool(table.sensitivity) or not all(one.is_isotropic for one in media.materials),
+        accuracy=table.accuracy,
+        names=names,
+        media=media,
+        scale=scale,
+        omega=omega,
     )
     try:
         first = first_mesh(plan)
@@ -103,21 +104,13 @@ def maxwell_problem(study: Study, most_mirrors: int) -> MaxwellProblem:
     detector, notes = _detector(study, Bodies(mesh, stack, omega, geometry.axisymmetric))
     corners = find_corners(mesh, geometry.axisymmetric)
     if not along_wire:
-        points = plasmonic_points(
-            media, mesh, corners, study.search, 1.0, not geometry.axisymmetric
-        )
+        planar = not geometry.axisymmetric
+        points = plasmonic_points(media, mesh, corners, study.search, 1.0, planar)
         domain, more = cut_out(domain, points)
         require_some(where, domain)
         met += more
-    domain, cuts = cut_out(domain, (cutoff.singularity() for cutoff in first.cutoffs))
-    met += cuts
-    if table.source and table.source.type == "plane_wave":
-        direction = complex(*unit_direction(table.source)[:2])
-        magnetic = not along_wire and table.source.polarization != "s"
-        domain, more = cut_out(
-            domain, oblique_resonances(stack, Window.around(omega), direction, magnetic)
-        )
-        met += more
+    domain, more = cut_out(domain, _stack_resonances(table, stack, first.cutoffs, omega))
+    met += more
     alpha = np.array([grading.exponent(corner, media, omega, along_wire) for corner in corners])
     # The main observable converges with the square of the field's error, and all else with itself.
     sees_fields = len(goals.fields_at) or detector and (detector.wanted or stack.heights)
@@ -160,6 +153,18 @@ def maxwell_problem(study: Study, most_mirrors: int) -> MaxwellProblem:
         )
     require_affordable(where, problem)
     return problem
+
+
+def _stack_resonances(
+    table: StudyTable, stack: Stack, cutoffs: list[Cutoff], omega: np.ndarray
+) -> list[Singularity]:
+    """Its branch points, and the poles of its response at a wave's angle."""
+    found = [cutoff.singularity() for cutoff in cutoffs]
+    if table.source and table.source.type == "plane_wave":
+        direction = complex(*unit_direction(table.source)[:2])
+        magnetic = table.problem.polarization != "Ez" and table.source.polarization != "s"
+        found += oblique_resonances(stack, Window.around(omega), direction, magnetic)
+    return found
 
 
 def require_affordable(where: Where, problem: MeshedProblem) -> None:
@@ -225,7 +230,8 @@ def singularity_notes(met: list[Singularity]) -> list[str]:
     """One line for all the points of the materials, and one for each range of a sharp corner."""
 
     def place(one: Singularity) -> str:
-        return f"{float(f'{nanometres(one.center.real):.4g}'):.12g} nm"
+        digits = np.format_float_positional(nanometres(one.center.real), 4, False, False, "-")
+        return f"{digits} nm"
 
     notes = [
         f"The search leaves out {one.description}, near {place(one)}."

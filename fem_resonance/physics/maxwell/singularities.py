@@ -114,6 +114,14 @@ def plasmonic_points(
                 margin * abs(root),
                 f"the surface plasmon limit, ε({names[a]!r}) = −ε({names[b]!r})",
             )
+    yield from _corner_ranges(media, names, corners, plain, search)
+
+
+def _corner_ranges(
+    media: Media, names: Sequence[str], corners: list[Corner], plain: set[int], search: Search
+) -> Iterator[Singularity]:
+    """`plain` are the regions whose Re ε stays positive."""
+    materials = media.materials
     shapes = {
         tuple((region, round(angle, 2)) for region, angle in c.full_turn)
         for c in corners

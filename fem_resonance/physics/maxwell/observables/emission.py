@@ -107,7 +107,7 @@ class Emission:
         return values, frame, volume
 
     def _scattered(self, contrast: Contrast, fields: np.ndarray, cells: np.ndarray) -> np.ndarray:
-        names = {contrast.quantity, *["E"] * bool(contrast.on_field)}
+        names = {contrast.quantity, "E"} if contrast.on_field else {contrast.quantity}
         values, frame, volume = self._totals(contrast.layer, names, fields, cells)
         parts = [
             self._gathered(contrast.layer, frame, data * volume[..., None], name == "curl")

@@ -146,9 +146,9 @@ def _fields(
     for edges in open_ends(mesh, ends):
         walls[edges] = False
     fields = [Field(ElementTriH1, np.ones(len(mesh.triangles), bool), np.flatnonzero(walls))]
-    return fields + [Field(ElementTriH1, np.isin(mesh.regions, flowing), np.zeros(0, int))] * bool(
-        flowing
-    )
+    if flowing:
+        fields.append(Field(ElementTriH1, np.isin(mesh.regions, flowing), np.zeros(0, int)))
+    return fields
 
 
 def _quantities(names: str, frame: Frame) -> Quantities:
