@@ -91,9 +91,11 @@ def cell_errors(
     np.add.at(jumps, numbers, np.concatenate(edge_loads))
     on_edges = np.zeros((free + 1, count), complex)
     for group, matrices in zip(groups, edge_matrices, strict=True):
-        on_edges[:-1, group] = jumps[:-1, left[group]] * pattern.factorize(matrices)(
-            jumps[:-1, group]
-        )
+        solve, own, dual = pattern.factorize(matrices), jumps[:-1, group], jumps[:-1, left[group]]
+        on_edges[:-1, group] = dual * solve(own)
+        if not symmetric:
+            # Split both ways, each part is real if T is Hermitian, and says nothing false of Q.
+            on_edges[:-1, group] = (on_edges[:-1, group] + own * solve(dual, True)) / 2
     on_edges /= np.maximum(np.bincount(numbers, minlength=free + 1), 1)[:, None]
     np.add.at(errors, np.concatenate(edge_cells), on_edges[numbers])
     return errors.T

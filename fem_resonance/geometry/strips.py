@@ -10,6 +10,9 @@ import numpy as np
 
 from fem_resonance.base.polynomials import interpolation
 from fem_resonance.geometry.mesh import CurvedMesh, cross
+from fem_resonance.geometry.refine import split_edges
+
+_LONG = 8  # thicknesses; the rings at its two corners resolve a shorter side
 
 
 def with_strips(
@@ -21,9 +24,11 @@ def with_strips(
     pinned vertices.
     """
     pins = mesh.points[pinned]
+    # A strip needs a vertex that is free to move.
+    stuck = _between(mesh, pair) & np.isin(mesh.points[mesh.masters][mesh.edges], pins).all(axis=1)
+    mesh = split_edges(mesh, 0.5 * (stuck & (mesh.edge_lengths > _LONG * thickness)))
     for level in range(12):
-        sides = np.sort(mesh.regions[mesh.edge_cells], axis=1)
-        edges = np.flatnonzero(mesh.interfaces & np.all(sides == sorted(pair), axis=1))
+        edges = np.flatnonzero(_between(mesh, pair))
         corners = mesh.points[mesh.triangles]
         heights = (
             np.abs(cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])) / mesh.sizes
@@ -49,6 +54,12 @@ def with_strips(
             break
         mesh = valid
     return mesh
+
+
+def _between(mesh: CurvedMesh, pair: tuple[int, int]) -> np.ndarray:
+    """Whether each edge parts these two regions."""
+    sides = np.sort(mesh.regions[mesh.edge_cells], axis=1)
+    return mesh.interfaces & np.all(sides == sorted(pair), axis=1)
 
 
 def _on_all_sides(mesh: CurvedMesh, chosen: np.ndarray) -> np.ndarray:

@@ -312,3 +312,18 @@ def test_a_dipole_just_inside_a_crystal_film(tolerance):
     results = run_study(study)
     assert results.converged
     assert abs(results.spectrum.purcell.total - exact) < results.spectrum.purcell.error
+
+
+def test_a_nonlocal_disk_s_short_wall_gets_its_boundary_layer():
+    """That wall is a single edge between two corners."""
+    metal = Medium(1, 1.2e16, 1.5e14).table() | {"hydrodynamic": {"beta": "1e6 m/s"}}
+    study = small_study(
+        problem={"type": "axisymmetric"},
+        geometry={"unit": "nm", "shapes": [rectangle("disk", [0, 70], [0, 55])]},
+        materials={"disk": metal},
+        source=plane_wave(0, -1),
+        search=band(700, 800, "nm"),
+        accuracy={"tolerance": 1e-4, "refine": False},
+    )
+    extinction = run_study(study).spectrum.extinction
+    assert np.all(extinction.error < 2e-3 * extinction.total)

@@ -333,3 +333,22 @@ def test_bands_are_followed_through_a_crossing(tmp_path):
 def test_what_is_not_supported_is_refused(changes, message):
     with pytest.raises(InputError, match=message):
         run_study(load_study(grating("dielectric", "Ez", search=band(900, 1000, "nm")), changes))
+
+
+def test_a_faint_loss_in_a_lattice_gives_its_q_on_the_first_mesh():
+    """In a uniform medium Q is Re ε / Im ε, whatever the mesh does to the frequency."""
+    results = run_study(
+        {
+            "problem": {"type": "planar", "polarization": "Ez", "bloch": [0.3, 0.1]},
+            "geometry": {
+                "unit": "um",
+                "lattice": [[1, 0], [0, 1]],
+                "shapes": [{"region": "background", "type": "circle", "radius": 0.2}],
+            },
+            "materials": {"background": {"epsilon": "4+4e-9j"}},
+            "search": band(20, 120, "THz"),
+            "accuracy": {"tolerance": 1e-3, "refine": False},
+        }
+    )
+    assert [mode.q for mode in results.modes] == pytest.approx([1e9, 1e9], rel=1e-3)
+    assert not any(mode.q_is_lower_bound for mode in results.modes)
