@@ -71,6 +71,6 @@ class Grid:
 
     def at(self, z: np.ndarray, values: np.ndarray) -> np.ndarray:
         """Interpolates values (nodes, columns), with shape (*z.shape, columns)."""
-        if not values.any():
-            return np.zeros((*z.shape, values.shape[1]))
-        return (self.lagrange(z.ravel()) @ values).reshape(*z.shape, -1)
+        used, result = values.any(axis=0), np.zeros((z.size, values.shape[1]))
+        result[:, used] = self.lagrange(z.ravel()) @ values[:, used]
+        return result.reshape(*z.shape, -1)

@@ -7,9 +7,11 @@ residue at a mode is B(Res E, E°), and the mode's share is twice the real part 
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
+from fem_resonance.base.threads import mapped
 from fem_resonance.physics.maxwell.channel import MaxwellChannel
 from fem_resonance.physics.maxwell.observables.detector import (
     COLLECTED,
@@ -26,7 +28,7 @@ from fem_resonance.solve.results import Quantity
 
 _SPANNED = 1e-7  # of the solutions' size: what their few common fields may leave out
 _COMPARED = 24  # points at which the model is held against its earlier self
-_AT_ONCE = 500  # frequencies
+_AT_ONCE = 110  # frequencies
 _SAFETY = 2  # the error was estimated for another observable of the same field
 
 
@@ -97,11 +99,11 @@ def powers_of(
     coordinates, old = (np.pad(c, ((0, after), (0, 0))) for c in (coordinates, old))
 
     def driven(omega: np.ndarray, coordinates: np.ndarray) -> np.ndarray:
-        parts = [
-            _rows(detector, emission, Combination(omega[some], coordinates[:, some], True)).real
+        states = [
+            Combination(omega[some], coordinates[:, some], True)
             for some in np.array_split(np.arange(len(omega)), 1 + len(omega) // _AT_ONCE)
         ]
-        return np.hstack(parts)
+        return np.hstack(list(mapped(partial(_rows, detector, emission), states))).real
 
     rows = driven(points, coordinates)
     earlier = driven(points[compared], old)

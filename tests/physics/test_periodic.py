@@ -352,3 +352,24 @@ def test_a_faint_loss_in_a_lattice_gives_its_q_on_the_first_mesh():
     )
     assert [mode.q for mode in results.modes] == pytest.approx([1e9, 1e9], rel=1e-3)
     assert not any(mode.q_is_lower_bound for mode in results.modes)
+
+
+@pytest.mark.parametrize("padding", [100, 700])
+def test_a_faintly_absorbing_substrate_transmits_what_enters_it(padding):
+    index = np.sqrt(12 + 0.05j)
+    results = run_study(
+        {
+            "problem": {"type": "planar", "polarization": "Ez"},
+            "geometry": {
+                "unit": "nm",
+                "period": 200,
+                "layers": [{"region": "wafer", "y": [-np.inf, 0]}],
+            },
+            "materials": {"wafer": {"epsilon": "12+0.05j"}},
+            "source": plane_wave(0, -1),
+            "search": band(900, 1000, "nm", min_q=10),
+            "accuracy": {"padding": padding},
+        }
+    )
+    entering = index.real * abs(2 / (1 + index)) ** 2
+    np.testing.assert_allclose(results.spectrum.transmittance.total, entering, rtol=1e-5)

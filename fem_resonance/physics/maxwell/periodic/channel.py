@@ -1,5 +1,6 @@
 """A periodic problem on one mesh: its operator, its errors and its diffraction orders."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -24,9 +25,10 @@ _FAINT = 0.15  # the amplitude of an order whose efficiency must still meet the 
 
 @dataclass(frozen=True)
 class End:
-    """An open end. Light gets far through it if it `is_clear`."""
+    """An open end, a `gap` away from the structure. Light gets far through it if it `is_clear`."""
 
     height: float
+    gap: float
     orders: list[Order]
     is_clear: bool
 
@@ -140,11 +142,22 @@ class PeriodicChannel(Channel):
         return np.reshape(rows, (len(self.orders), len(omega))).astype(bool)
 
     def fluxes(self, omega: np.ndarray) -> np.ndarray:
-        """Of each order's wave over that of the incident one, continued to complex ω."""
-        admittances = np.array([order.admittance(omega) for order in self.orders])
-        mirrored = np.array([order.admittance(omega.conj()) for order in self.orders])
-        flux = (admittances + mirrored.conj()) * self.leaves(omega)
-        return flux / flux[self._specular]
+        """Of each order's wave over that of the incident one, continued to complex ω.
+
+        They hold where the structure ends, not after the gaps, which may absorb a little.
+        """
+
+        def twice_real(function: Callable[[Order, np.ndarray], np.ndarray]) -> np.ndarray:
+            here, mirrored = (
+                np.array([function(order, z) for order in self.orders])
+                for z in (omega, omega.conj())
+            )
+            return (here + mirrored.conj()) * self.leaves(omega)
+
+        gaps = np.array([[end.gap] for end in self._ends for _ in end.orders])
+        gains = np.exp(gaps * twice_real(lambda order, z: -1j * order.wavenumber(z)))
+        flux = twice_real(Order.admittance)
+        return flux * gains * gains[self._specular] / flux[self._specular]
 
     def outgoing(
         self, omega: np.ndarray, amplitudes: np.ndarray, driven: bool = True

@@ -20,6 +20,16 @@ from fem_resonance.physics.maxwell.meshing.plan import MeshPlan
 # Between the structure and an open end, in periods and in wavelengths. A wider gap has more cells,
 # and a narrower one needs more diffraction orders.
 _GAP = 0.4, 0.7
+_GROWTH = 1.2  # e-folds across it, at complex ω. Over a few more, a mode is lost beside the orders
+
+
+def _gap(plan: MeshPlan, period: float, region: str) -> float:
+    if plan.accuracy.padding:
+        return plan.accuracy.padding / plan.scale
+    wavelength = 2 * np.pi / np.abs(plan.media.vacuum_wavenumber(plan.omega)).max()
+    k = plan.wavenumbers[plan.names.index(region)]
+    growth = (-k.imag[k.real > np.abs(k.imag)]).max(initial=1e-300)
+    return float(min(_GAP[0] * period, _GAP[1] * wavelength, _GROWTH / growth))
 
 
 def cell_mesh(plan: MeshPlan) -> tuple[CurvedMesh, int]:
@@ -37,16 +47,15 @@ def cell_mesh(plan: MeshPlan) -> tuple[CurvedMesh, int]:
     if len(lattice) == 1:
         levels = np.append(geometry.points.imag, heights(geometry.layers)) / plan.scale
         levels = levels if len(levels) else np.zeros(1)
-        wavelength = 2 * np.pi / np.abs(plan.media.vacuum_wavenumber(plan.omega)).max()
-        gap = min(_GAP[0] * abs(across), _GAP[1] * wavelength)
-        gap = plan.accuracy.padding / plan.scale if plan.accuracy.padding else gap
-        origin = origin + 1j * (levels.min() - gap)
-        up = 1j * (np.ptp(levels) + 2 * gap)
+        layers = stacked(geometry.layers, BACKGROUND)
+        below, above = (_gap(plan, abs(across), layers[end].region) for end in (0, -1))
+        origin = origin + 1j * (levels.min() - below)
+        up = 1j * (np.ptp(levels) + below + above)
         slabs = [
             replace(one, bottom=one.bottom / plan.scale, top=one.top / plan.scale).within(
                 origin, origin + across + up
             )
-            for one in stacked(geometry.layers, BACKGROUND)
+            for one in layers
             if one.region != BACKGROUND
         ]
     area = float(cross(np.array(across), np.array(up)))

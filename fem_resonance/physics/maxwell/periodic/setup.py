@@ -220,17 +220,17 @@ def _ends(
     inner = mesh.interfaces | mesh.walls(False)
     for edges in open_ends(mesh, list(heights.values())):
         inner[edges] = False
-    features, ends = mesh.edge_points(np.flatnonzero(inner), 5).imag, []
+    features, ends = mesh.edge_points(np.flatnonzero(inner), 33).imag, []
     for side, height in heights.items():
         period = mesh.lattice[0].real
-        gap = np.abs(features - height).min(initial=period)
+        gap = np.abs(features - height).min() if features.size else np.ptp(mesh.points.imag) / 2
         zeroth = Order(equation, period, side, stack.half_space(side), 0, band)
-        orders = orders_of(zeroth, omega, max(gap, 1e-4), _ECHO * study.goals.tolerance)
+        orders = orders_of(zeroth, omega, np.clip(gap, 1e-4, period), _ECHO * study.goals.tolerance)
         if len(orders) > _MOST_ORDERS:
             (study.where / "geometry").refuse(
                 None,
                 f"this needs {len(orders):,} diffraction orders, over the limit of {_MOST_ORDERS}. "
                 "Check the period's unit, and leave room between the bodies and a mesh's ends",
             )
-        ends.append(End(height, orders, side in clear))
+        ends.append(End(height, float(gap), orders, side in clear))
     return ends

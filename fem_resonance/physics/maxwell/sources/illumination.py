@@ -126,11 +126,11 @@ class _Fitted(Illumination):
 
     def profiles(self, layer: int, z: np.ndarray) -> np.ndarray:
         grid, profiles, _ = self._fits[layer]
-        return np.array([grid.at(z, one) for one in np.split(profiles, 3)])
+        return _components_at(grid, z, profiles)
 
     def curls(self, layer: int, z: np.ndarray) -> np.ndarray:
         grid, _, curls = self._fits[layer]
-        return np.array([grid.at(z, one) for one in np.split(curls, 3)])
+        return _components_at(grid, z, curls)
 
     def series(self, layer: int, omega: np.ndarray) -> np.ndarray:
         return self._series_of(self, layer, omega)
@@ -152,6 +152,10 @@ class _Fitted(Illumination):
             rows = profiles.reshape(3, len(grid.nodes), -1)[:, nodes].reshape(3 * len(nodes), -1)
             samples[layer] = grid.nodes[nodes], np.linalg.pinv(rows)
         return samples
+
+
+def _components_at(grid: Grid, z: np.ndarray, values: np.ndarray) -> np.ndarray:
+    return np.array(np.split(grid.at(z, np.hstack(np.split(values, 3))), 3, axis=-1))
 
 
 class OnLayers(_Fitted):

@@ -53,12 +53,13 @@ class PlaneWave(Source):
         if not self.bodies.scattering[cells].any():
             return None
         local = np.zeros((len(cells), space.offsets[-1], self.column_count), complex)
+        before = None
         for k, one in enumerate(self.contrasts):
             if (own := one.holds[cells]).any():
-                frame, quantities, volume = space.at_quadrature(cells[own])
-                for name, data in one.loads(
-                    self._profiles(one.layer, frame), cells[own], frame
-                ).items():
+                if one.holds is not before:  # a region's terms follow each other
+                    frame, quantities, volume = space.at_quadrature(cells[own])
+                    profiles, before = self._profiles(one.layer, frame), one.holds
+                for name, data in one.loads(profiles, cells[own], frame).items():
                     local[own, :, slice(*self._starts[k : k + 2])] += space.tested(
                         quantities[name], data * volume[..., None]
                     )
