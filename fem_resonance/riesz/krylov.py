@@ -22,6 +22,16 @@ from fem_resonance.riesz.subspace import Subspace
 
 _NOTHING_NEW = 1e-13
 _AT_A_POLE = 1e-9  # relative
+_CANCELLED = 0.1  # within its block: the rounding in what is left needs one more pass
+_SPARE = 32  # states and coordinates, so that the store is seldom copied
+
+
+def _without(rows: np.ndarray, vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """What is orthogonal to the orthonormal rows, and the overlaps that were taken out."""
+    first = (vectors.conj() @ rows.T).conj()
+    vectors = vectors - first @ rows
+    second = (vectors.conj() @ rows.T).conj()
+    return vectors - second @ rows, first + second
 
 
 @dataclass(frozen=True)
@@ -68,7 +78,7 @@ class KrylovSequence:
         self._amplitudes = 1 / (self.subspace.norms(first) + 1e-300)
         # A state holds the amplitudes of the sources, then the field's coordinates.
         start = np.vstack([np.eye(count), self.subspace.append(first * self._amplitudes)])
-        self._states = np.zeros((0, len(start), len(self._form.b)), complex)
+        self._states = self._store = np.zeros((0, len(start), len(self._form.b)), complex)
         self._orthonormalize(start.T[..., None] * self._form.b)
         self._h = np.zeros((count, 0), complex)
         self._shifts = np.zeros(0, complex)
@@ -148,21 +158,30 @@ class KrylovSequence:
 
     def _orthonormalize(self, block: np.ndarray) -> list[np.ndarray]:
         """Adds the new states, and returns each one's coefficients in all states up to itself."""
-        size = self.size
-        states = np.zeros((size + len(block), *block.shape[1:]), complex)
-        states[:size, : self._states.shape[1]] = self._states
-        flat, columns = states.reshape(len(states), -1), []
-        for vector in block.reshape(len(block), -1):
-            before, column = np.linalg.norm(vector), np.zeros(size, complex)
-            for _ in range(2):
-                overlap = (flat[:size] @ vector.conj()).conj()
-                vector, column = vector - overlap @ flat[:size], column + overlap
-            if (length := np.linalg.norm(vector)) > _NOTHING_NEW * before:
-                flat[size], column = vector / length, np.append(column, length)
+        old = size = self.size
+        self._make_room(old + len(block), block.shape[1])
+        flat = self._store.reshape(len(self._store), -1)[:, : block[0].size]
+        vectors, columns = block.reshape(len(block), -1), []
+        lengths = np.linalg.norm(vectors, axis=1)
+        vectors, known = _without(flat[:old], vectors)
+        for vector, column, before in zip(vectors, known, lengths, strict=True):
+            rest, within = _without(flat[old:size], vector)
+            column = np.append(column, within)
+            if np.linalg.norm(rest) < _CANCELLED * np.linalg.norm(vector):
+                rest, again = _without(flat[:size], rest)
+                column += again
+            if (length := np.linalg.norm(rest)) > _NOTHING_NEW * before:
+                flat[size], column = rest / length, np.append(column, length)
                 size += 1
             columns.append(column)
-        self._states = states[:size]
+        self._states = self._store[:size, : block.shape[1]]
         return columns
+
+    def _make_room(self, count: int, coordinates: int) -> None:
+        if count > self._store.shape[0] or coordinates > self._store.shape[1]:
+            old = self._states
+            self._store = np.zeros((count + _SPARE, coordinates + _SPARE, old.shape[2]), complex)
+            self._store[: len(old), : old.shape[1]] = old
 
     def _record(self, column: np.ndarray, sigma: complex) -> None:
         """A column of H. That of K is σ times it, plus 1 for the state that it came from."""

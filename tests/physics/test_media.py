@@ -260,7 +260,16 @@ def test_a_crystal_s_axes_are_any_materials_and_are_stored(tmp_path):
         ({"materials": {"rod": {"axes": ["pec", "vacuum", "vacuum"]}}}, "one local ε"),
         (
             {"materials": {"rod": "pec"}, "source": dipole([0, 0], [0, 0, 1])},
-            "in a perfect conductor",
+            "in a conductor",
+        ),
+        (
+            {
+                "materials": {"rod": COPPER.table()},
+                "geometry": {"unit": "mm", "shapes": [rectangle("rod", [-5, 5], [-5, 5])]},
+                "search": band(5, 6, "GHz"),
+                "source": dipole([0, 0], [0, 0, 1]),
+            },
+            "in a conductor",
         ),
         (
             {

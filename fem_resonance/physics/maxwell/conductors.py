@@ -9,6 +9,7 @@ from fem_resonance.physics.maxwell.media import Media
 from fem_resonance.spec.model import Geometry
 
 _THINNEST_SKIN = 1e-3  # of the bodies' size: rounding errors swamp flatter cells
+_THIN_IF_FLAT = 1e-2  # the same; the impedance of a plane is then right to its square
 _LEAST_EPSILON = 1e5  # the impedance is right to the reciprocal of this
 _OPAQUE = 12  # skin depths, across which a field falls by 6e-6
 
@@ -23,13 +24,22 @@ def skinned_regions(
         with np.errstate(all="ignore"):
             depth = 1 / np.abs(media.wavenumber(region, band + 0j).imag).min()
             conducts = np.abs(material.epsilon(band + 0j)).min() > _LEAST_EPSILON
-        if (
-            conducts
-            and depth < _THINNEST_SKIN
-            and _thinnest(geometry, name) > _OPAQUE * depth * scale
-        ):
+        thin = depth < (_THIN_IF_FLAT if _is_flat(geometry, name) else _THINNEST_SKIN)
+        if conducts and thin and _thinnest(geometry, name) > _OPAQUE * depth * scale:
             found.append(region)
     return tuple(found)
+
+
+def _is_flat(geometry: Geometry, name: str) -> bool:
+    """Whether the region is only layers, into which no body cuts."""
+    layers = [layer for layer in stacked(geometry.layers, BACKGROUND) if layer.region == name]
+    for body in geometry.bodies:
+        y = body.outline.imag
+        margin = 1e-9 * np.ptp(y)
+        cuts = (one.bottom + margin < y.max() and y.min() < one.top - margin for one in layers)
+        if body.region == name or any(cuts):
+            return False
+    return geometry.mesh is None
 
 
 def _thinnest(geometry: Geometry, name: str) -> float:
@@ -49,10 +59,9 @@ def _thinnest(geometry: Geometry, name: str) -> float:
 
 def notes(geometry: Geometry, names: tuple[str, ...], media: Media) -> list[str]:
     """A flat surface needs none."""
-    shapes = {body.region for body in geometry.bodies} if geometry.mesh is None else names
     return [
         f"{names[region]!r} is taken by the impedance of its surface. The error leaves out how its "
         "edges and bends change that: up to a few percent of its loss, at a sharp edge."
         for region in media.skinned
-        if names[region] in shapes
+        if not _is_flat(geometry, names[region])
     ]

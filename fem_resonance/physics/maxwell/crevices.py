@@ -38,15 +38,15 @@ def find_crevices(
             if flows or (reflection(first, gap) * reflection(second, gap)).real.max() <= 1:
                 continue
             point = complex(mesh.points[corner.vertex])
-            names = ("a conductor" if k is None else repr(mesh.names[k]) for k in (first, second))
             x, y = (np.round(value, 9) * scale + 0.0 for value in (point.real, point.imag))
-            yield Crevice(
-                point,
-                _REACH * float(sizes_at(mesh, np.array([corner.vertex]))[0]),
-                f"{' touches '.join(names)} at ({x:.4g}, {y:.4g}). The crevice there holds ever "
-                "shorter plasmons, which no mesh resolves. Part them by a real gap, such as 1 nm, "
-                "or let them overlap.",
+            walls = ("a conductor" if k is None else repr(mesh.names[k]) for k in (first, second))
+            advice = (
+                f"{' touches '.join(walls)} at ({x:.4g}, {y:.4g}). The sliver of "
+                f"{mesh.names[gap]!r} there holds ever shorter plasmons, which no mesh resolves. "
+                "Part them by a real gap, such as 1 nm, or let them overlap well."
             )
+            size = float(sizes_at(mesh, np.array([corner.vertex]))[0])
+            yield Crevice(point, _REACH * size, advice)
 
 
 def are_hopeless(crevices: Sequence[Crevice], mesh: CurvedMesh, errors: np.ndarray) -> bool:

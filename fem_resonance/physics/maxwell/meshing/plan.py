@@ -104,6 +104,7 @@ class MeshPlan:
             min(self.largest_ball, largest),
             self.geometry.axisymmetric,
             dict(zip(self.names, self.media.materials, strict=True)),
+            [name for region, name in enumerate(self.names) if self.media.is_wall(region)],
             self.omega,
             self.tolerance,
         )

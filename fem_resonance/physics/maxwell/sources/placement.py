@@ -44,12 +44,13 @@ class Placement:
     largest: float
     axisymmetric: bool
     materials: Mapping[str, Material]
+    conductors: Sequence[str]
     omega: np.ndarray
     tolerance: float
 
     def ball(self, radius: float, host: str, power: int) -> Ball:
-        if self.materials[host].is_conductor:
-            raise Misplaced("the dipole lies in a perfect conductor. Move it out")
+        if host in self.conductors:
+            raise Misplaced("the dipole lies in a conductor. Move it out")
         radius *= _smaller_in(self.materials[host], self.omega, self.tolerance)
         if self.axisymmetric and (r := self.position.real):
             power = max(power, SMOOTHNESS)
