@@ -25,7 +25,7 @@ from fem_resonance.riesz.subspace import column_norms
 
 T = TypeVar("T")
 R = TypeVar("R")
-_WORTH_THREADS = 6000  # unknowns
+_WORTH_THREADS = 10_000  # unknowns; below, handing batches over costs what it gains
 _Products = Iterable[tuple[CellMatrices, np.ndarray]]
 # For a batch: the inverse of its interiors, and their response to the skeleton in T and in Tᵀ.
 _Eliminated = tuple[np.ndarray, np.ndarray, np.ndarray]

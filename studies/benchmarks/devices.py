@@ -22,6 +22,7 @@ MODES = {
     "microdisk": ([1543.013], 1e-5, 2.0e9, 0.05, OURS),
     "rim_dipole": ([1543.013], 1e-5, 2.0e9, 0.05, "the microdisk's order 24"),
     "ring": ([1583.214, 1552.839], 1e-5, None, 0, OURS),
+    "ring_dipole": ([1583.214], 1e-5, None, 0, "the ring's order 165"),
     "particle_on_mirror": ([760.31, 598.14, 563.09], 1e-3, None, 0, OURS),
     "crystal_cavity": ([1608.5], 1e-4, 87_000, 0.01, OURS),
     "large_sphere": ([1549.29593, 1545.75266, 1544.27321, 1540.75273], 1e-8, None, 0, "Mie series"),
