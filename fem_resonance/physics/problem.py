@@ -164,6 +164,11 @@ class Problem(ABC):
         """Whether the channels go on for ever, as ever smaller parts of the response."""
         return False
 
+    @property
+    def measures_powers(self) -> bool:
+        """Whether the spectrum needs the driven fields themselves, not only the observable."""
+        return False
+
     def further_channels(self) -> list[Channel]:
         """Adds the next ones of a series to `channels`."""
         return []

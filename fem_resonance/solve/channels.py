@@ -74,7 +74,8 @@ class Task:
         result, estimate = self._estimated(response, pairs)
         if count >= _MANY:
             mirrored = np.conj([pole.value for pole in result.sets])
-            response.shrink(np.concatenate([goals.points, goals.fields_at, mirrored]))
+            for_powers = [goals.points, mirrored] if problem.measures_powers else []
+            response.shrink(np.concatenate([goals.fields_at, *for_powers]))
         return Solved(response, replace(found, pairs=Eigenpairs.none(0)), result, estimate)
 
     def _estimated(

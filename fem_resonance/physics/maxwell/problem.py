@@ -51,6 +51,10 @@ class MaxwellProblem(MeshedProblem):
     def is_series(self) -> bool:
         return bool(self.orders)
 
+    @property
+    def measures_powers(self) -> bool:
+        return self.detector is not None
+
     def _polarizations(self, orders: list[int]) -> list[Polarization]:
         problem, source, flowing = self.equation, self.source, self.media.flowing
         mirrors = self.mesh.mirrors

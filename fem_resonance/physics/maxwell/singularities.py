@@ -13,7 +13,6 @@ from fem_resonance.geometry.mesh import CurvedMesh
 from fem_resonance.materials.model import Material
 from fem_resonance.physics.maxwell.media import Media, alike
 from fem_resonance.physics.singularity import Singularity, box_around
-from fem_resonance.riesz.api import find_poles
 from fem_resonance.spec.model import Search
 
 _LARGEST_EPSILON = 40  # of one pole's term, at the edge of its box
@@ -58,6 +57,8 @@ def material_poles(
 def _function_poles(
     material: Material, search: Search, where: Where
 ) -> list[tuple[complex, float]]:
+    from fem_resonance.riesz.api import find_poles
+
     found = find_poles(
         lambda z: material.epsilon(np.sqrt(z) if search.squared else z), search.contour
     )
