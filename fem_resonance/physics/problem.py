@@ -77,9 +77,12 @@ class Channel(ABC):
     def errors(
         self, pairs: Eigenpairs, points: np.ndarray, solutions: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Each cell's part of the errors of the eigenvalues (modes, cells), and of the errors of
-        `quantity` at real points (points, cells).
+        """Each cell's part of the errors of the eigenvalues (modes, cells), and of what `error_of`
+        turns into errors of `quantity` at real points (points, cells).
         """
+
+    def error_of(self, points: np.ndarray, changes: np.ndarray) -> np.ndarray:
+        return np.abs(changes)
 
     def spectrum(self, points: np.ndarray, basis: Basis, coordinates: np.ndarray) -> np.ndarray:
         """This channel's part of `quantity`, for the solutions basis.lift(coordinates)."""

@@ -88,17 +88,14 @@ class Task:
             return poles.Sorted(rejected=rejected), None
         at = goals.points[sampled.probes] if sampled else np.zeros(0)
         solutions = sampled.solutions if sampled else pairs.vectors[:, :0]
-        errors, probe_errors = channel.errors(pairs, at, solutions)
+        errors, changes = channel.errors(pairs, at, solutions)
         result = poles.sort_poles(
             response, pairs, errors, pml_errors, self.problem.singularities, goals.tolerance
         )
         result.rejected = rejected + result.rejected
         if sampled is None:
             return result, None
-        pml = channel.driven_pml_errors(at, solutions)
-        return result, spectra.Estimated(
-            replace(sampled, solutions=solutions[:0]), probe_errors, pml
-        )
+        return result, spectra.estimated(sampled, at, changes)
 
 
 def floor_of(left_out: Sequence[Window]) -> float:

@@ -19,6 +19,7 @@ _STEP = 1e-7  # relative
 _CHECKED_CHANNELS = 4
 _MOST_PROBES = 8  # in each reduced model
 _SPANNED = 0.1  # of what the solution changes by: a smaller remainder needs no further probe
+_NOTABLE = 0.3  # of the probes' own errors: a smaller cross term is within the safety factor
 _DARK = {"purcell": 1e-3}  # below this an error counts as absolute
 _NAMED_STEEPNESS = 0.01  # a frequency that the user names gets a hundredth of a flank's allowance
 
@@ -133,6 +134,30 @@ class Estimated:
     def left_behind(self) -> "Estimated":
         """For use beside channels on a finer mesh."""
         return Estimated(self.sampled, np.zeros((len(self.pml), 1)), 0 * self.pml, self.error)
+
+
+def estimated(sampled: Sampled, at: np.ndarray, changes: np.ndarray) -> Estimated:
+    """From the `changes` (probes, cells) at the probes' frequencies. Pairs of probes join them.
+
+    A shifted pole leaves the top of its peak and the far wings as they were, and moves the flanks.
+    There the solution mixes two probes, and the error is in their cross term. In a cell that one
+    mode governs, that term is the geometric mean of their complex changes.
+    """
+    channel, weights = sampled.response.channel, sampled.weights
+    cells = channel.error_of(at, changes)
+    pml = channel.driven_pml_errors(at, sampled.solutions)
+    known, roots = weights @ cells.sum(axis=1), np.sqrt(changes + 0j)
+    rows, columns = [cells], [weights]
+    for k, j in zip(*np.nonzero(np.triu(weights.T @ weights, 1)), strict=True):
+        cross = channel.error_of(np.sqrt(at[[k]] * at[j]), roots[[k]] * roots[j])
+        # The weights already allow for the part that is in phase with the probes' own errors.
+        row = np.maximum(cross - np.sqrt(cells[k] * cells[j]), 0)
+        column = 2 * np.sqrt(weights[:, [k]] * weights[:, [j]])
+        if np.any(column[:, 0] * row.sum() > _NOTABLE * known):
+            rows.append(row)
+            columns.append(column)
+    sampled = replace(sampled, weights=np.hstack(columns), solutions=sampled.solutions[:0])
+    return Estimated(sampled, np.vstack(rows), np.pad(pml, (0, len(rows) - 1)))
 
 
 @dataclass(frozen=True)

@@ -29,6 +29,23 @@ def test_a_sample_of_the_campaign(seed):
     assert verdict.converged and verdict.sound, verdict
 
 
+@pytest.mark.parametrize("tolerance", [1e-2, 1e-3, 1e-4])
+@pytest.mark.parametrize("sphere", [False, True])
+def test_the_flanks_of_an_unlisted_peak_have_honest_errors(sphere, tolerance):
+    grain = Particle(sphere, [3], [Medium(4, 9e15, 6e13)])
+    study = grain.study(
+        "Hz",
+        search=band(2e15, 3.9e15 if sphere else 4.2e15, min_q=300),
+        source=plane_wave(0, 1),
+        accuracy={"tolerance": tolerance},
+    )
+    results = run_study(study)
+    exact, _ = grain.cross_sections(results.spectrum.axis, True)
+    extinction = results.spectrum["extinction"]
+    assert results.converged and not results.modes and exact.max() > 10 * exact[0]
+    assert np.all(np.abs(extinction.total - exact) <= 3 * extinction.error)
+
+
 def test_loose_tolerances_are_cheap():
     loose, tight = rod(tolerance=1e-3), rod(tolerance=1e-9)
     assert tight.converged and max(mode.error for mode in tight.modes) <= 1e-9

@@ -129,10 +129,11 @@ class MaxwellChannel(Channel):
         errors = self._safety * cell_errors(
             self.space, self.parts, factors, vectors, similar_columns(z, factors), loads
         )
-        driven = (
-            self.drive.error_of(points, errors[count:].T).T if self.drive else errors[count:].real
-        )
-        return errors[:count], driven
+        return errors[:count], errors[count:]
+
+    def error_of(self, points: np.ndarray, changes: np.ndarray) -> np.ndarray:
+        assert self.drive is not None
+        return self.drive.error_of(points, changes.T).T
 
     def _stretch_slope(
         self, points: np.ndarray, vectors: np.ndarray
