@@ -283,6 +283,12 @@ class CurvedMesh:
         folded = (count > 2) | ((count == 2) & (balance != 0))
         return np.flatnonzero(bad | folded[self.cell_edges].any(axis=1))
 
+    def overturned_corners(self, slack: float = 0.0) -> np.ndarray:
+        """Cells whose sides cross at a vertex, unseen by a quadrature until they are split."""
+        _, du, dv = self.map(slice(None), np.vstack([[1 / 3, 1 / 3], CORNERS]))
+        area = cross(du, dv) * self.orientation[:, None]
+        return np.flatnonzero(area.min(axis=1) < -slack * area[:, 0])
+
     def locate(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Every (point index, cell, reference point) such that the curved cell holds the point."""
         corners = self.points[self.triangles]

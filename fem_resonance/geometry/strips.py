@@ -48,12 +48,15 @@ def with_strips(
             _inflated(mesh, pair[: 1 + mirrored], edges, doubled, f * shift)
             for f in (0.3, 0.15, 0.05)
         )
-        if (
-            valid := next((result for result in attempts if not len(result.inverted())), None)
-        ) is None:
+        if (valid := next((one for one in attempts if _folds_no_more(one, mesh)), None)) is None:
             break
         mesh = valid
     return mesh
+
+
+def _folds_no_more(new: CurvedMesh, old: CurvedMesh) -> bool:
+    overturned = len(new.overturned_corners()) > len(old.overturned_corners())
+    return not overturned and not len(new.inverted())
 
 
 def _between(mesh: CurvedMesh, pair: tuple[int, int]) -> np.ndarray:

@@ -19,6 +19,7 @@ Geometry.AutoCoherence = 0; Geometry.Tolerance = 1e-14; Mesh.ToleranceInitialDel
 Mesh.MeshSizeExtendFromBoundary = 0;
 Mesh.Algorithm = 5; Mesh.Smoothing = 1; General.NumThreads = 1; Mesh.LcIntegrationPrecision = 1e-3;
 """
+_CUSP = 1e-2  # where two curves touch, a corner's angle is zero give or take this
 
 
 class Unmeshable(Exception):
@@ -33,15 +34,20 @@ def triangulate(
 ) -> CurvedMesh:
     """Where bending folds a cell, it tries again with smaller cells there."""
     places, wanted = np.zeros(0, complex), np.zeros(0)
+    usable = None
     for _ in range(6):
         mesh = _attempt(vertices, borders, names, sizes, divide(borders, sizes, places, wanted))
         bad = mesh.inverted()
+        if not len(bad):
+            usable, bad = mesh, mesh.overturned_corners(_CUSP)
         if not len(bad):
             return mesh
         corners = mesh.points[mesh.triangles[bad]]
         places = np.concatenate([places, corners.mean(axis=1)])
         wanted = np.concatenate([wanted, 0.15 * mesh.sizes[bad]])
-    raise Unmeshable(places[-1])
+    if usable is None:
+        raise Unmeshable(places[-1])
+    return usable
 
 
 def _attempt(

@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
+from closed_forms import Medium, Particle
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import assert_same_set, band, eigenvalues, small_study
+from support import assert_same_set, band, eigenvalues, plane_wave, small_study
 
 from fem_resonance import InputError, load_study, run_study
-from fem_resonance.base.polynomials import quadrature
+from fem_resonance.base.polynomials import CORNERS, quadrature
 from fem_resonance.geometry.mesh import cross
 from fem_resonance.solve.study import first_problem
 
@@ -41,6 +42,22 @@ def areas(shapes, axisymmetric=False, unit="nm", material=None):
     assert not len(mesh.inverted())
     cells = np.abs(cross(*mesh.map(slice(None), points)[1:])) @ weights * problem.scale**2
     return dict(zip(mesh.names, np.bincount(mesh.regions, cells, len(mesh.names)), strict=True))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_strips_in_a_metal_shell_overturn_no_cell(seed):
+    rng = np.random.default_rng(seed)
+    radius = rng.uniform(5, 60)
+    shell = Particle(
+        bool(seed % 2),
+        [radius * rng.uniform(0.6, 0.85), radius],
+        [Medium(1.7), Medium(4, 1.1e16, 1e14)],
+        2.25,
+    )
+    study = shell.study("Hz", search=band(1.7e15, 4.3e15), source=plane_wave(0, 1))
+    mesh = first_problem(load_study(study | {"accuracy": {"tolerance": 1e-2}})).mesh
+    _, du, dv = mesh.map(slice(None), CORNERS)
+    assert np.all(cross(du, dv) * mesh.orientation[:, None] > 0)
 
 
 def lens(a, b, d):

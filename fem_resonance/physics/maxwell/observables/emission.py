@@ -132,8 +132,8 @@ class Emission:
             tables = space.tables_of(edge=term.edge)
             values = {"E": space.values(quantities["E"], local, tables)}
         own = values[term.quantity][list(term.axes) if term.axes else slice(None)]
-        flat = (own * np.sqrt(volume.real)[..., None]).reshape(-1, own.shape[3])
-        return flat.conj().T @ flat
+        weighted = (own.conj() * volume.real[..., None]).reshape(-1, own.shape[3])
+        return weighted.T @ own.reshape(weighted.shape)
 
     def _gathered(
         self, layer: int, frame: Frame, weighted: np.ndarray, magnetic: bool
