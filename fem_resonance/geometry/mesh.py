@@ -271,10 +271,14 @@ class CurvedMesh:
         lines = np.array([[t, 0 * t], [1 - t, t], [0 * t, t]]).transpose(0, 2, 1).reshape(-1, 2)
         return self.map(cells, lines)[0].reshape(-1, 3, len(t))[np.arange(len(edges)), local]
 
+    def _jacobians(self, reference: np.ndarray) -> np.ndarray:
+        """Determinants (cells, points), negative where a cell folds."""
+        _, du, dv = self.map(slice(None), reference)
+        return cross(du, dv) * self.orientation[:, None]
+
     def inverted(self) -> np.ndarray:
         """Cells that fold over themselves or over a neighbour."""
-        _, du, dv = self.map(slice(None), quadrature(max(2 * self.order + 6, 16))[0])
-        area = cross(du, dv) * self.orientation[:, None]
+        area = self._jacobians(quadrature(max(2 * self.order + 6, 16))[0])
         bad = area.min(axis=1) <= 1e-12 * self.sizes**2
         # Seen along their common edge, two neighbours must lie on opposite sides.
         sides = self.orientation[:, None] * [1, 1, -1]
@@ -285,8 +289,7 @@ class CurvedMesh:
 
     def overturned_corners(self, slack: float = 0.0) -> np.ndarray:
         """Cells whose sides cross at a vertex, unseen by a quadrature until they are split."""
-        _, du, dv = self.map(slice(None), np.vstack([[1 / 3, 1 / 3], CORNERS]))
-        area = cross(du, dv) * self.orientation[:, None]
+        area = self._jacobians(np.vstack([[1 / 3, 1 / 3], CORNERS]))
         return np.flatnonzero(area.min(axis=1) < -slack * area[:, 0])
 
     def locate(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

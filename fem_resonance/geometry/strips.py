@@ -4,6 +4,7 @@ Where ε changes sign, a mesh that is finer on one side than on the other carrie
 modes over a wide range of frequencies. With a symmetric strip they all stay near ε₁ = −ε₂.
 """
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -48,15 +49,17 @@ def with_strips(
             _inflated(mesh, pair[: 1 + mirrored], edges, doubled, f * shift)
             for f in (0.3, 0.15, 0.05)
         )
-        if (valid := next((one for one in attempts if _folds_no_more(one, mesh)), None)) is None:
+        if (valid := _first_unfolded(attempts, len(mesh.overturned_corners()))) is None:
             break
         mesh = valid
     return mesh
 
 
-def _folds_no_more(new: CurvedMesh, old: CurvedMesh) -> bool:
-    overturned = len(new.overturned_corners()) > len(old.overturned_corners())
-    return not overturned and not len(new.inverted())
+def _first_unfolded(attempts: Iterable[CurvedMesh], overturned_before: int) -> CurvedMesh | None:
+    for mesh in attempts:
+        if len(mesh.overturned_corners()) <= overturned_before and not len(mesh.inverted()):
+            return mesh
+    return None
 
 
 def _between(mesh: CurvedMesh, pair: tuple[int, int]) -> np.ndarray:

@@ -120,7 +120,9 @@ def _probes_of(coordinates: np.ndarray, each: bool) -> tuple[np.ndarray, np.ndar
 
 @dataclass(frozen=True)
 class Estimated:
-    """A sampled channel with its errors at the probes: by cell (probes, cells), and of the PML."""
+    """A sampled channel with its errors, by cell and of the PML: a row for each probe, then one
+    for each notable pair of probes. `sampled.weights` has a column for each row.
+    """
 
     sampled: Sampled
     cells: np.ndarray
