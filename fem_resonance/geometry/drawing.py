@@ -1,8 +1,9 @@
 """The bodies that a Gmsh .geo file draws."""
 
 import re
+import time
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 
@@ -10,8 +11,9 @@ import numpy as np
 
 from fem_resonance.base.errors import InputError
 from fem_resonance.geometry.curves import Body, Curve, through
-from fem_resonance.geometry.geo_script import PREFIX, Script, read_script
-from fem_resonance.geometry.gmsh_runner import SCRIPT_NAME, GmshFailure, run_gmsh
+from fem_resonance.geometry.geo_script import Script, read_script
+from fem_resonance.geometry.geo_translation import MOST_ARGUMENTS, MOST_QUESTIONS
+from fem_resonance.geometry.gmsh_runner import SCRIPT_NAME, GmshFailure, GmshStall, run_gmsh
 from fem_resonance.geometry.groups import PML, Groups
 from fem_resonance.geometry.msh_format import MshFile, parse_msh
 
@@ -50,7 +52,7 @@ def read_drawing(
     script = read_script(path, parameters)
     advice = f" {_IN_METRES}." if script.open_cascade and metres else ""
     try:
-        file = _sampled(script.code, TIME_LIMIT)
+        file = _sampled(script, _SAMPLING)
     except GmshFailure as failure:
         raise InputError(_located(str(failure), script, path) + advice) from None
     if any(dimension == 3 for dimension, _ in file.groups) or np.any(
@@ -62,7 +64,7 @@ def read_drawing(
     surfaces = {tag: groups.names(file, g) for (d, tag), g in sorted(file.groups.items()) if d == 2}
     if not surfaces:
         raise InputError(f"{path}: the drawing leaves no surface. Draw each body as one.{advice}")
-    warnings = _scale_warnings(file, script, path)
+    warnings = script.warnings + _scale_warnings(file, script, path)
     if not any(surfaces.values()):
         surfaces = _ungrouped(list(surfaces), groups, spare, path)
     curves = {b.entity: _curve(file, b.entity, b.nodes) for b in file.blocks if b.kind == 1}
@@ -78,9 +80,34 @@ def read_drawing(
     return Drawing(tuple(bodies), set().union(*surfaces.values()), script, warnings)
 
 
-@lru_cache(maxsize=8)
-def _sampled(code: str, time_limit: float) -> MshFile:
-    return parse_msh(run_gmsh(code, _SAMPLING, time_limit))
+_run_gmsh = lru_cache(maxsize=8)(run_gmsh)  # a sweep reads the same drawing again and again
+
+
+def _sampled(script: Script, finish: str) -> MshFile:
+    """Runs the script until it has been given the right answers to all its questions."""
+    given: list[float] = []
+    end = time.monotonic() + TIME_LIMIT
+    while True:
+        outcome = _run_gmsh(script.code(given), TIME_LIMIT, finish)
+        answers = script.symbols.answers(_questions(outcome.questions), given)
+        if answers == given[: len(answers)]:
+            break
+        if time.monotonic() > end:
+            raise GmshStall(TIME_LIMIT)
+        given = answers
+    file = parse_msh(outcome.mesh())
+    names = {group: script.symbols.restored(name) for group, name in file.names.items()}
+    return replace(file, names={group: name for group, name in names.items() if name})
+
+
+def _questions(text: str) -> list[list[float]]:
+    rows = [[float(word) for word in line.split()] for line in text.splitlines()]
+    if len(rows) >= MOST_QUESTIONS or any(row[0] > MOST_ARGUMENTS + 1 for row in rows):
+        raise GmshFailure(
+            f"it calls functions of strings {MOST_QUESTIONS:,} times, or with over "
+            f"{MOST_ARGUMENTS} arguments"
+        )
+    return [row[1 : int(row[0]) + 1] for row in rows]
 
 
 def _scale_warnings(file: MshFile, script: Script, path: Path) -> tuple[str, ...]:
@@ -88,8 +115,8 @@ def _scale_warnings(file: MshFile, script: Script, path: Path) -> tuple[str, ...
         return ()
     size = np.ptp(file.coordinates, axis=0).max()
     if "Mesh . ScalingFactor" in script.text:  # what counts is the size before scaling
-        unscaled = run_gmsh(script.code, _SAMPLING + " Mesh.ScalingFactor = 1;", TIME_LIMIT)
-        size = np.ptp(parse_msh(unscaled).coordinates, axis=0).max()
+        unscaled = _sampled(script, _SAMPLING + " Mesh.ScalingFactor = 1;")
+        size = np.ptp(unscaled.coordinates, axis=0).max()
     text = f"{path}: the drawing is only {size:.2g} across. {_IN_METRES}."
     if size < _TOO_SMALL and script.has_booleans:
         raise InputError(text)
@@ -114,10 +141,10 @@ def _ungrouped(
 def _located(message: str, script: Script, path: Path) -> str:
     def origin(match: re.Match[str]) -> str:
         file, line = script.origins[min(max(int(match[1]), 1), len(script.origins)) - 1]
-        return f"{file}, line {line}"
+        return f"{file}, line {max(line, 1)}"
 
-    message = message.replace(f"'{PREFIX}", "'").replace(f"({PREFIX}", "(")
-    message = re.sub(rf"'[^']*{re.escape(SCRIPT_NAME)}', line (\d+)\s*", origin, message)
+    place = rf"'[^']*{re.escape(SCRIPT_NAME)}', line (\d+)\s*"
+    message = re.sub(place, origin, script.symbols.restored(message))
     return f"{path}: Gmsh cannot draw this: {message}. Open the file in Gmsh and mend it."
 
 

@@ -1,73 +1,41 @@
-"""Cuts the tokens of a .geo file into statements, and keeps those that draw.
-
-The words are those of Gmsh's scanner and parser (Gmsh.l and Gmsh.y, version 4.15).
-"""
+"""Cuts the tokens of a .geo file into statements, and keeps those that draw."""
 
 from collections.abc import Iterator, Sequence
 from typing import NoReturn
 
 from fem_resonance.geometry.geo_tokens import Token
+from fem_resonance.geometry.gmsh_words import (
+    CONTROL,
+    DRAWING,
+    KEYWORDS,
+    OPERATIONS,
+    SELECTORS,
+    words,
+)
 
 Statement = list[Token]
 
-
-def _words(text: str) -> frozenset[str]:
-    return frozenset(text.split())
-
-
-BOOLEANS = _words(
-    """BooleanCoherence BooleanCommon BooleanCut BooleanDifference BooleanFragments BooleanFuse
-    BooleanIntersection BooleanSection BooleanUnion Coherence"""
-)
-CONTROL = _words("If ElseIf Else EndIf For EndFor Macro Function Return")
-# Statements that end with their last pair of braces, if they do not end with a semicolon.
-_OPERATIONS = (BOOLEANS - {"Coherence"}) | _words(
-    """Affine Boundary Chamfer Closest CombinedBoundary Delete Dilate Duplicata Extrude Fillet
-    Intersect OrientedBoundary OrientedCombinedBoundary PointsOf Recursive Rotate Ruled Slide Split
-    Symmetry ThruSections Translate"""
-)
-_DRAWING = _words(
-    """BSpline Bezier Block Box Call CatmullRom Circle Coherence Cone Curve Cylinder DefineConstant
-    Disk Ellipse Ellipsis Ellipsoid Error Euclidian Exit HealShapes Line NewModel Nurbs Parametric
-    Physical Plane Point PolarSphere Rectangle SetFactory SetMaxTag SetNumber SetString SetTag
-    Sphere Spline Struct Surface SyncModel ThickSolid Torus UndefineConstant Volume Wedge Wire"""
-)
-_FUNCTIONS = _words(
-    """Abs Acos Append ArcCos ArcSin ArcTan ArcTan2 Asin Atan Atan2 BoundingBox Catenary Ceil
-    CenterOfMass Color Coordinates Cos Cosh DefineNumber DefineString DimNameSpace Exists Exp Fabs
-    Find Floor Fmod GMSH_MAJOR_VERSION GMSH_MINOR_VERSION GMSH_PATCH_VERSION GeoEntity GetForced
-    GetForcedStr GetNumber GetString Hole Hypot In Knots Layers LinSpace List Log Log10 LogSpace
-    LowerCase LowerCaseIn MPI_Rank MPI_Size Mass MatrixOfInertia Max MeshSize Min Modulo N2S
-    NameStruct NameToString Normal OnelabAction Order Parent Pi QuadTriAddVerts QuadTriNoNewVerts
-    Rand Recombine RecombLaterals Round S2N ScaleLastLayer Sewing Sin Sinh Sprintf Sqrt Step Str
-    StrCat StrChoice StrCmp StrFind StrLen StrPrefix StrRelative StrReplace StrSub StringToName Tan
-    Tanh Today Unique UpperCase Using newc newcl newf newl newll newp newreg news newsl newv"""
-)
-# No keywords, but names that the parser compares. None of them is a command.
-_NAMES = _words(
-    """All Choices Embedded Geometry Index Loop Meshes Model Name Physicals ReadOnly Tag Variables
-    View"""
-)
-VOCABULARY = CONTROL | _OPERATIONS | _DRAWING | _FUNCTIONS | _NAMES
+_OPERATIONS = OPERATIONS | SELECTORS
+_DRAWING = DRAWING | {"Error", "SetString"}
 # The program meshes the drawing itself and shows no window, so these are left out.
-_IGNORED_BLOCKS = _words("Color Hide Show")
-_IGNORED = _words(
-    """AdaptMesh Alias Background Betti BoundingBox Characteristic Cohomology Combine Compound
+_IGNORED_BLOCKS = words("Color Hide Show")
+_IGNORED = words(
+    """AdaptMesh Alias Background Betti BoundingBox Characteristic Cohomology Combine
     Degenerated Draw Field Homology Mesh MeshAlgorithm MeshSize MeshSizeFromBoundary OptimizeMesh
     PartitionMesh Periodic Printf Recombine RecombineMesh RefineMesh RelocateMesh
     RenumberMeshElements RenumberMeshNodes ReorientMesh Reverse ReverseMesh Save SetChanged SetOrder
     Sleep Smoother TransformMesh TransfQuadTri Transfinite UnsplitWindow View Warning"""
 )
-# These only word the refusal. Like any word outside the vocabulary, they never reach Gmsh.
-_REACHING_OUT = _words(
-    """ExternalProcess FileExists GetEnv GetStringValue GetValue ListFromFile OnelabRun Plugin
-    ShapeFromFile"""
+# These only word the refusal. Like all the user's words, they never reach Gmsh.
+_REACHING_OUT = words(
+    """ExternalProcess FileExists GetEnv GetStringValue GetValue ListFromFile NameStruct OnelabRun
+    Plugin ShapeFromFile"""
 )
-ASSIGNMENTS = _words("= += -= *= /= ++ --")
-NAME_FROM_STRING = _words("S2N StringToName")
+ASSIGNMENTS = words("= += -= *= /= ++ --")
+NAME_FROM_STRING = words("S2N StringToName")
 _CLOSING = {"(": ")", "[": "]", "{": "}"}
 _SHAPING_OPTIONS = tuple(
-    _words(
+    words(
         """Mesh.ScalingFactor Geometry.AutoCoherence Geometry.ExactExtrusion Geometry.Extrude
         Geometry.First Geometry.OCC Geometry.Old Geometry.OrientedPhysicals Geometry.ScalingFactor
         Geometry.Tolerance"""
@@ -124,6 +92,8 @@ def _after_control(tokens: Sequence[Token], start: int) -> int:
     if word in ("If", "ElseIf", "For", "Macro", "Function"):
         if index >= len(tokens):
             tokens[start].refuse(f"this {word} is cut short. Complete it")
+        if word in ("Macro", "Function") and text_at(tokens, index + 1) in ("(", "["):
+            index += 1  # its name is computed
         return after_group(tokens, index)
     return index
 
@@ -174,7 +144,9 @@ def _cut(tokens: Sequence[Token]) -> Iterator[tuple[str, Statement]]:
             role, stop = "draws" if word in _OPERATIONS else "ignored", _after_blocks(tokens, start)
         elif word in _DRAWING | _IGNORED:
             stop = _after_semicolon(tokens, start)
-            about_the_mesh = following == "In" or text_at(tokens, start + 1) == "Mesh"
+            second = text_at(tokens, start + 1)
+            compound = word == "Compound" and second not in ("Spline", "BSpline")
+            about_the_mesh = following == "In" or second == "Mesh" or compound
             role = "ignored" if word in _IGNORED or about_the_mesh else "draws"
         else:
             _refuse(first)
@@ -185,13 +157,13 @@ def _cut(tokens: Sequence[Token]) -> Iterator[tuple[str, Statement]]:
 
 
 def _check_inside(statement: Statement) -> None:
-    """No command hides in a drawing statement, where Gmsh would resume after a syntax error."""
+    """Names the fault where a semicolon or a bracket is missing, or a command is in a block."""
     for index, token in enumerate(statement):
         if token.text in CONTROL - {"Macro"} and index:
             token.refuse(f"{token.text} stands inside another statement. End that one first")
         if token.text == ";" and index + 1 < len(statement):
             inner = statement[index + 1]
-            if inner.text != "}" and inner.text not in VOCABULARY - NAME_FROM_STRING:
+            if inner.text != "}" and inner.text not in KEYWORDS | SELECTORS:
                 _refuse(inner)
 
 

@@ -1,67 +1,91 @@
-"""Writes the script that Gmsh is given in place of a user's .geo file.
+"""Writes the script that Gmsh is given in place of a user's .geo file."""
 
-Gmsh runs a command for a name that is followed by a string, and after a syntax error or a skipped
-block it may resume in the middle of a statement. So besides holding only statements that draw, the
-script holds only words of the vocabulary: every other name gets a prefix, which no command has.
-"""
-
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import groupby, pairwise
 from pathlib import Path
 
-from fem_resonance.geometry.geo_grammar import (
-    ASSIGNMENTS,
-    BOOLEANS,
-    CONTROL,
-    NAME_FROM_STRING,
-    VOCABULARY,
-    Statement,
-    after_group,
-    drawing_statements,
-    option_at,
-    text_at,
-)
+from fem_resonance.geometry.geo_grammar import Statement, after_group, drawing_statements, text_at
+from fem_resonance.geometry.geo_strings import Symbols
 from fem_resonance.geometry.geo_tokens import Token, read_tokens
+from fem_resonance.geometry.geo_translation import ANSWERS, NAMES, Translator
+from fem_resonance.geometry.gmsh_words import BOOLEANS, KEYWORDS
 
-PREFIX = "user_"
-# While it skips a block, Gmsh may swallow six characters unseen. None of them must be a quote.
-_MARGIN = " " * 8
-# Gmsh hands a format to C with numbers as its arguments.
-_UNSAFE_FORMAT = re.compile(r"%(?![-+ 0#]*\d{0,2}(\.\d{0,2})?l?[eEfFgG])")
+_MARGIN = " " * 8  # while it skips a block Gmsh reads ahead, and must not reach the next line
+_HEAD = "@"  # where the parameters and the answers go
+_JUMPS = ("For", "EndFor", "Macro", "Function", "Call", "Return")
 
 
 @dataclass(frozen=True)
 class Script:
-    """`text` is a .geo that stands alone. `code` is for Gmsh, with the origin of each line."""
+    """`text` is a .geo that stands alone. `origins` has the file and line of each line of code."""
 
     text: str
-    code: str
+    template: str
+    symbols: Symbols
     origins: tuple[tuple[str, int], ...]
-    used_parameters: frozenset[str]
+    parameters: Mapping[str, float]
     open_cascade: bool
     has_booleans: bool
+    warnings: tuple[str, ...]
+
+    def code(self, answers: Sequence[float] = ()) -> str:
+        """The script for Gmsh, with the answers to its questions as far as they are known."""
+        name = self.symbols.name
+        head = [f"{name(key)} = {float(value)!r};" for key, value in self.parameters.items()]
+        if self.symbols.askers:
+            names = ", ".join(f'"{one}"' for one in self.symbols.computed_names)
+            head.append(f"{name(ANSWERS)}() = {{{', '.join(map(str, [0, *answers]))}}};")
+            head.append(f"{name(NAMES)}() = Str({names}); {name('a guess')} = 1;")
+        return self.template.replace(_HEAD, " ".join(head))
 
 
 def read_script(path: Path, parameters: Mapping[str, float]) -> Script:
     statements = drawing_statements(read_tokens(path))
     spelt = {token.text for statement in statements for token in statement}
-    used = {name: value for name, value in parameters.items() if name in spelt - VOCABULARY}
-    head = Token("sign", ";", str(path), 1)
-    given = [head.as_if(f"{name} = {float(value)!r};") for name, value in used.items()]
-    lines = [
-        line
-        for statement in (*given, *_with_parameters(statements, used))
-        for line in _lines(_guarded(statement))
-    ]
+    used = {name: value for name, value in parameters.items() if name in spelt - KEYWORDS}
+    symbols = Symbols()
+    symbols.computed_names[symbols.name("a guess")] = 0
+    translator, pieces = Translator(symbols), [(Token("sign", ";", str(path), 0), _HEAD)]
+    for statement in _with_parameters(statements, used):
+        pieces += translator.statement(statement)
+        if _joined(statement) in ("Delete All ;", "Delete Variables ;"):
+            pieces.append((statement[-1], _HEAD))
+    origins, template = _in_lines(pieces)
     return Script(
-        "".join(_joined(statement) + "\n" for statement in statements),
-        "".join(_MARGIN + _joined(line) + _MARGIN + "\n" for line in lines),
-        tuple((line[0].file, line[0].line) for line in lines),
-        frozenset(used),
+        _in_lines([(token, token.text) for statement in statements for token in statement])[1],
+        template.replace("\n", _MARGIN + "\n"),
+        symbols,
+        origins,
+        used,
         any(text[1:-1] == "OpenCASCADE" for text in spelt),
         bool(spelt & BOOLEANS),
+        tuple(_crowded_lines(statements)),
     )
+
+
+def _line_of(token: Token) -> tuple[str, int]:
+    return token.file, token.line
+
+
+def _in_lines(pieces: list[tuple[Token, str]]) -> tuple[tuple[tuple[str, int], ...], str]:
+    """Keeps the user's lines, on which the course of Gmsh's loops and macros depends."""
+    lines = [
+        (origin, " ".join(code for _, code in line))
+        for origin, line in groupby(pieces, lambda piece: _line_of(piece[0]))
+    ]
+    return tuple(origin for origin, _ in lines), "".join(text + "\n" for _, text in lines)
+
+
+def _crowded_lines(statements: list[Statement]) -> Iterator[str]:
+    for jump, (following, *_) in pairwise(statements):
+        crowded = jump[0].text in _JUMPS and _line_of(jump[-1]) == _line_of(following)
+        if crowded and following.text not in ("Else", "ElseIf", "EndIf"):
+            yield (
+                f"{following.file}, line {following.line}: Gmsh jumps by whole lines, so it runs "
+                f"what follows {jump[0].text} on this line only once, or out of turn. The same "
+                "happens here. Begin a new line if you meant otherwise."
+            )
 
 
 def _joined(tokens: Sequence[Token]) -> str:
@@ -98,67 +122,3 @@ def _with_parameters(
                     f"Write DefineConstant[ {name} = … ]; instead"
                 )
         yield statement
-
-
-def _guarded(statement: Statement) -> Statement:
-    first = statement[0]
-    if first.text == "Exit":
-        return first.as_if("Exit;")  # without its status
-    if first.text in ("Macro", "Function", "Call") and statement[1].text[:1] in "\"'":
-        name = statement[1].text[1:-1]
-        if name.isidentifier() and name.isascii():  # quoted or not, it is the same macro
-            statement = [first, *statement[1].as_if(name), *statement[2:]]
-    if option_at(statement, 0) and statement[3].text in ASSIGNMENTS - {"++", "--"}:
-        value = [*first.as_if("("), *statement[4:-1], *first.as_if(");")]  # never a string
-        statement = statement[:4] + value
-    return _renamed(statement)
-
-
-def _renamed(tokens: Statement) -> Statement:
-    before: dict[int, str] = {}
-    after: dict[int, str] = {}
-    for k, token in enumerate(tokens):
-        if token.text in ("Sprintf", "Error"):
-            _check_format(tokens, k)
-        if token.text in NAME_FROM_STRING | {"N2S", "NameToString"}:
-            if text_at(tokens, k + 1) != "[":
-                token.refuse(f"{token.text} takes square brackets. Add them")
-            last = after_group(tokens, k + 1) - 1
-            if token.text in NAME_FROM_STRING:
-                after[k + 1], before[last] = f'StrCat("{PREFIX}",', ")"
-            else:
-                before[k], after[last] = "StrSub(", f", {len(PREFIX)})"
-    result: Statement = []
-    for k, token in enumerate(tokens):
-        known = token.text in VOCABULARY or option_at(tokens, k) or option_at(tokens, k - 2)
-        result += token.as_if(before[k]) if k in before else []
-        result += (
-            token.as_if(PREFIX + token.text) if token.kind == "word" and not known else [token]
-        )
-        result += token.as_if(after[k]) if k in after else []
-    return result
-
-
-def _check_format(tokens: Statement, start: int) -> None:
-    """A format that is given numbers must be there to read, and must ask for numbers."""
-    if start + 2 >= len(tokens):
-        return
-    stop, index = after_group(tokens, start + 1) - 1, start + 2
-    while index < stop and tokens[index].text != ",":
-        index = after_group(tokens, index)
-    form = tokens[start + 2]
-    literal = index == start + 3 and form.kind == "string"
-    if index < stop and (not literal or _UNSAFE_FORMAT.search(form.text.replace("%%", ""))):
-        tokens[start].refuse('give the format in quotes, with only %g, %f or %e, as in "ring_%g"')
-
-
-def _lines(statement: Statement) -> Iterator[Statement]:
-    """Loops and macros jump to the start of a line, so a string always begins its own."""
-    line: Statement = []
-    whole = statement[0].text in CONTROL and all(token.kind != "string" for token in statement)
-    for token in statement:
-        if line and not whole and (token.kind == "string" or token.line != line[0].line):
-            yield line
-            line = []
-        line.append(token)
-    yield line

@@ -20,7 +20,6 @@ _TOKEN = re.compile(
     |(?P<foreign>.)""",
     re.DOTALL | re.VERBOSE,
 )
-_LONGEST_STRING = 1000  # bytes; Gmsh's scanner reads what follows the first 1023 as code
 _DEEPEST_INCLUDE = 20
 _COST_OF_A_FILE = 10_000  # bytes, so that empty files cannot be included without end
 _NO_TEXT = (".msh", ".step", ".stp", ".brep", ".iges", ".igs", ".stl", ".py", ".pos")
@@ -54,8 +53,6 @@ def _scan(source: str, file: str) -> Iterator[Token]:
         if token.kind == "foreign":
             token.refuse(f"Gmsh does not know the character {shown(token.text)}. Remove it")
         if token.kind == "string":
-            if len(token.text.encode(errors="replace")) > _LONGEST_STRING:
-                token.refuse(f"this string is over {_LONGEST_STRING} bytes. Close or shorten it")
             token = replace(token, text=re.sub(r"[\x00-\x1f]", " ", token.text))
         if token.kind != "blank":
             yield token

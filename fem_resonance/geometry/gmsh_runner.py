@@ -14,23 +14,44 @@ import sys
 import tempfile
 import threading
 from contextlib import suppress
+from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
 
+from fem_resonance.base.deadline import check_time, seconds_left
 from fem_resonance.base.errors import InputError
+from fem_resonance.geometry.gmsh_words import require_harmless
 
 SCRIPT_NAME = "drawing.geo"
 _RESULT_NAME = "result.msh"
 _SAVING = f'Mesh.MshFileVersion = 4.1; Mesh.Binary = 1; Mesh.SaveAll = 1; Save "{_RESULT_NAME}";'
-_EXIT = re.compile(r"^ *Exit ; *$", re.MULTILINE)
+_EXIT = re.compile(r"\bExit ;")
 
 
 class GmshFailure(Exception):
     """Carries Gmsh's own error lines."""
 
 
-def _too_slow(time_limit: float | None) -> GmshFailure:
-    return GmshFailure(f"Gmsh did not finish within {time_limit:g} s (an endless loop?)")
+class GmshStall(GmshFailure):
+    """Gmsh was stopped at its time limit."""
+
+    def __init__(self, time_limit: float) -> None:
+        super().__init__(f"Gmsh did not finish within {time_limit:g} s (an endless loop?)")
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a script left behind. It may have asked `questions` even if it ended in an `error`."""
+
+    content: bytes
+    questions: str
+    error: str
+
+    def mesh(self) -> bytes:
+        """Returns the mesh in format 4.1, or raises `GmshFailure`."""
+        if self.error or not self.content:
+            raise GmshFailure(self.error or "Gmsh stopped without writing a mesh")
+        return self.content
 
 
 def _module_folder() -> str | None:
@@ -67,7 +88,7 @@ class _Worker:
             with suppress(OSError), process:
                 process.kill()
 
-    def ask(self, module_folder: str, script: Path, time_limit: float | None) -> dict[str, str]:
+    def ask(self, module_folder: str, script: Path, time_limit: float) -> dict[str, str]:
         process, expired = self.start(module_folder), threading.Event()
         assert process.stdin and process.stdout
 
@@ -75,19 +96,18 @@ class _Worker:
             expired.set()
             process.kill()
 
-        timer, answer = threading.Timer(time_limit or 0, expire), {"error": "Gmsh crashed"}
+        timer, answer = threading.Timer(time_limit, expire), {"error": "Gmsh crashed"}
         try:
-            if time_limit:
-                timer.start()
+            timer.start()
             with suppress(OSError, ValueError):
                 print(json.dumps(str(script)), file=process.stdin, flush=True)
                 answer = json.loads(process.stdout.readline())
         finally:
             timer.cancel()
-            if answer or time_limit:  # a failure or a user's script may leave state behind
+            if answer:  # a failure may leave state behind
                 self.stop()
         if expired.is_set():
-            raise _too_slow(time_limit)
+            raise subprocess.TimeoutExpired("gmsh", time_limit)
         return answer
 
 
@@ -104,39 +124,52 @@ def start_gmsh() -> None:
             _WORKER.start(folder)
 
 
-def run_gmsh(script: str, finish: str = "", time_limit: float | None = None) -> bytes:
-    """The mesh that the script leaves, in format 4.1. `finish` runs at its end or `Exit`."""
+def run_gmsh(script: str, time_limit: float, finish: str = "") -> Outcome:
+    """Runs the script, and `finish` at its end or `Exit`. Raises `GmshStall` at the time limit."""
+    require_harmless(f"{script}\n{finish}")
     ending = " ".join([*finish.split(), _SAVING])  # on one line, so that lines keep their numbers
     script = _EXIT.sub(f"{ending} Abort;", script) + f"\n{ending}\n"
     with tempfile.TemporaryDirectory(prefix="fem-resonance-") as name:
-        folder = Path(name)
-        (folder / SCRIPT_NAME).write_text(script, encoding="utf-8")
-        answer = {"unavailable": "its Python package is not installed"}
-        if module_folder := _module_folder():
-            with _WORKER.lock:
-                answer = _WORKER.ask(module_folder, folder / SCRIPT_NAME, time_limit)
-        if "unavailable" in answer:
-            _run_program(folder, time_limit, answer["unavailable"])
-        elif answer:
-            raise GmshFailure(answer["error"])
-        if not (folder / _RESULT_NAME).exists():
-            raise GmshFailure("Gmsh stopped without writing a mesh")
-        return (folder / _RESULT_NAME).read_bytes()
+        folder, error = Path(name), ""
+        (folder / SCRIPT_NAME).write_text(script, encoding="ascii")
+        try:
+            _run(folder, max(min(time_limit, seconds_left()), 0), is_drawing=bool(finish))
+        except subprocess.TimeoutExpired:
+            check_time()
+            raise GmshStall(time_limit) from None
+        except GmshFailure as failure:
+            error = str(failure)
+        content, questions = (
+            path.read_bytes() if path.exists() else b""
+            for path in (folder / _RESULT_NAME, folder / "questions")
+        )
+    return Outcome(content, questions.decode(), error)
 
 
-def _run_program(folder: Path, time_limit: float | None, why_no_module: str) -> None:
+def _run(folder: Path, time_limit: float, is_drawing: bool) -> None:
+    answer = {"unavailable": "its Python package is not installed"}
+    if module_folder := _module_folder():
+        with _WORKER.lock:
+            answer = _WORKER.ask(module_folder, folder / SCRIPT_NAME, time_limit)
+            if is_drawing:  # its macros and open loops would outlive it
+                _WORKER.stop()
+    if "unavailable" in answer:
+        _run_program(folder, time_limit, answer["unavailable"])
+    elif answer:
+        raise GmshFailure(answer["error"])
+
+
+def _run_program(folder: Path, time_limit: float, why_no_module: str) -> None:
     output, status = "", None
     if program := shutil.which("gmsh"):
-        try:
-            done = subprocess.run(
-                [program, SCRIPT_NAME, "-"],
-                cwd=folder,
-                stdin=subprocess.DEVNULL,
-                capture_output=True,
-                timeout=time_limit,
-            )
-        except subprocess.TimeoutExpired:
-            raise _too_slow(time_limit) from None
+        done = subprocess.run(
+            [program, SCRIPT_NAME, "-"],
+            cwd=folder,
+            env=os.environ | {"GMSH_HOME": str(folder)},  # where it looks for saved options
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            timeout=time_limit,
+        )
         output, status = (done.stderr + done.stdout).decode(errors="replace"), done.returncode
     if errors := re.findall(r"^(?:\x1b\[\d+m)*Error +: (.*?)(?:\x1b|$)", output, re.MULTILINE):
         raise GmshFailure("; ".join(errors[:3]))

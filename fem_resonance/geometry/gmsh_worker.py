@@ -23,7 +23,6 @@ def main() -> None:
     def answer(**content: str) -> None:
         print(json.dumps(content), file=answers, flush=True)
 
-    threading.Thread(target=listen, daemon=True).start()
     sys.path.append(sys.argv[1])
     sys.modules["numpy"] = None  # type: ignore[assignment]  # it would double the time to start
     try:
@@ -31,9 +30,11 @@ def main() -> None:
 
         gmsh.initialize(readConfigFiles=False, interruptible=False)
     except Exception as error:
-        requests.get()
+        sys.stdin.readline()
         answer(unavailable=str(error))
         os._exit(0)
+    # Not earlier: on Windows a library cannot be loaded while a thread waits for stdin.
+    threading.Thread(target=listen, daemon=True).start()
     while True:
         gmsh.option.setNumber("General.Terminal", 0)
         path = requests.get()

@@ -122,7 +122,7 @@ def _run(
     lines += _size_fields(np.append(shortest, seed_sizes), np.abs(points - points[0]).max())
     lines.append(f"Transfinite Curve{{1:{len(edges)}}} = 2; Mesh.MeshSizeMax = 1e22; Mesh 2;")
     try:
-        file = parse_msh(run_gmsh("\n".join(lines)))
+        file = parse_msh(run_gmsh("\n".join(lines), 20).mesh())
     except GmshFailure as failure:
         raise InputError(
             f"[geometry] could not be meshed (Gmsh: {failure}). "

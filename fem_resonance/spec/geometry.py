@@ -97,7 +97,7 @@ def _add_drawing(
     numbers = {k: v for k, v in parameters.values.items() if not isinstance(v, str)}
     spare = [name for name in groups.filled if name not in taken]
     drawing = read_drawing(path, numbers, groups, spare, result.geometry.unit == "m")
-    parameters.used.update(drawing.script.used_parameters)
+    parameters.used.update(drawing.script.parameters)
     result.warnings += drawing.warnings
     result.unused_names = drawing.groups
     result.attachments = {"resolved_geometry.geo": drawing.script.text.encode()}

@@ -3,13 +3,10 @@ import sys
 
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, given, settings
-from hypothesis import strategies as st
 from support import ROOT, assert_same_set, band, dipole, eigenvalues, from_file, small_study
 
 from fem_resonance import InputError, load_study, run_study
 from fem_resonance.geometry import drawing, gmsh_runner
-from fem_resonance.geometry.geo_script import read_script
 
 OCC = 'SetFactory("OpenCASCADE");\n'
 ROD = OCC + 'Disk(1) = {0, 0, 0, r}; Physical Surface("rod") = {1};\n'
@@ -106,6 +103,13 @@ def test_commands_are_refused(tmp_path, line):
         ("Point(1) = {0, 0, 0};", "leaves no surface"),
         ("x = 1;\ny = Radius;", "line 2.*'Radius'"),
         ('s = Sprintf("%n", 1);', "only %g"),
+        ('If (1)\nError("under 50% so that 5% slots fit");\nEndIf', "line 2.*50% so that 5% slots"),
+        ('Error("%g is over 50%", 3 / 4);', "0.75 is over 50%"),
+        ('Point(1) = {0, "a", 0};', "a number belongs"),
+        ('s = StrCat("a", 3);', "StrCat does not take"),
+        ('s = "ab";\nFor k In {1:60}\ns = StrCat(s, s);\nEndFor', "line 3.*Shorten"),
+        ("x = Mesh.Nothing;", "'Mesh.Nothing'"),
+        ("Call hole;", "'hole'"),
         ('If (1)\nInclude "none.geo"; EndIf', "no file none.geo"),
         (
             OCC + 'width = 3; Disk(1) = {0, 0, 0, width}; Physical Surface("rod") = {1};',
@@ -131,7 +135,13 @@ def test_without_the_module_a_program_on_the_path_serves(tmp_path, monkeypatch):
     launch = "import sys, gmsh; gmsh.initialize(sys.argv, run=True); gmsh.finalize()"
     (tmp_path / "gmsh").write_text(f'#!/bin/sh\nexec "{sys.executable}" -c "{launch}" "$@"\n')
     (tmp_path / "gmsh").chmod(0o755)
+    for home in ("HOME", "GMSH_HOME"):
+        monkeypatch.setenv(home, str(tmp_path))
+    (tmp_path / ".gmsh-options").write_text("Mesh.RecombineAll = 1; Mesh.ScalingFactor = 2;")
     assert_same_set(eigenvalues(run_study(small_study())), expected, rtol=1e-9)
+    text = "r = 150;" + ROD.replace('"rod"', 'StrCat("r", "od")')
+    [body] = load_study(drawn(tmp_path, text)).geometry.bodies
+    np.testing.assert_allclose(np.abs(body.outline), 150, rtol=1e-9)
 
 
 @pytest.mark.parametrize(
@@ -149,6 +159,20 @@ def test_without_the_module_a_program_on_the_path_serves(tmp_path, monkeypatch):
         "r = 150;" + OCC + "Disk(7) = {0, 0, 0, r};",
         "Macro Grow\nr += 50;\nReturn\nr = 0;\nFor k In {1:3}\nCall Grow;\nEndFor\n" + ROD,
         'S2N[StrCat("s", "_2")] = 150; r = S2N[N2S[s~{2}]];' + ROD,
+        'a = "r"; For k In {1:40}\na = StrCat(a, Sprintf("%g", k));\nEndFor\nr = StrLen(a) + 78;'
+        + ROD,
+        'm = "b"; If (!StrCmp(m, "a")) r = 1; ElseIf (StrFind(UpperCase(m), "C")) r = 2;\n'
+        'ElseIf (StrCmp(m, "c") < 0) r = 150; Else r = 3; EndIf\n' + ROD,
+        'n() = Str("a", "b"); For k In {0:1}\nS2N[n(k)]~{k} = 75;\nEndFor\nr = a_0 + b~{1};' + ROD,
+        'DefineConstant[ p = "In/", f = {"OpenCASCADE", Choices {"a", "b"}, Name StrCat(p, "f")} ];'
+        'SetNumber("In/r", 150); DefineConstant[ r = {1, Min 0, Name StrCat[p, "r"], Closed} ];'
+        'SetFactory(f); Disk(1) = {0, 0, 0, r}; Physical Surface(StrSub("a rod", 2), 4) = {1};',
+        'a = StrLen("abc"); Delete All; r = 30 * StrLen(StrReplace("a-b", "-", "..."));' + ROD,
+        'Macro "m 1"\nr = 150;\nReturn\nCall Sprintf("m %g", 1);\n' + ROD,
+        'SetString("k", "x.geo"); r = 150 * StrLen(StrPrefix(GetString("k")));' + ROD,
+        "Name = 50; Loop = 50; Boundary = 50; r = Name + Loop + Boundary;" + ROD,
+        "r = 150;" + OCC + 'Disk(1) = {0, 0, 0, r}; a() = Surface "*";'
+        'Physical Surface(StrChoice(r > 1, "rod", "no")) = a();',
         "Struct size [ r 150 ]; r = size.r; Mesh.MeshSizeMax = r; r = Mesh.MeshSizeMax;" + ROD,
         "r = 75;" + ROD + "Color Red { Surface{1}; } Dilate {{0, 0, 0}, 2} { Surface{1}; }"
         'Field[1] = Box; Field[1].VIn = 3; Background Field = 1; Mesh 2; Save "a.msh";',
@@ -178,27 +202,36 @@ def test_a_parameter_may_be_rescaled(tmp_path, definition):
     np.testing.assert_allclose(np.abs(study.geometry.bodies[0].outline), 150, rtol=1e-9)
 
 
-HOSTILE = [
-    *("SystemCall", "System", "S2N[", "StringToName[", '"System"', "]", "Printf(", ")", ">"),
-    *("Save", "x", "=", "1", ";", "{", "}", "If (0)", "EndIf", "x1EndIf", '"a"'),
-    *("\n", "Mesh.", "Point"),
-]  # fmt: skip
+@pytest.mark.parametrize("start", ["", "Delete All;"])
+@pytest.mark.parametrize("name", ["Model", "Index", "v1", "x_2"])
+def test_a_parameter_may_have_any_name_that_gmsh_allows(tmp_path, name, start):
+    text = f"{start} DefineConstant[ {name} = 1 ]; r = 250 * {name};" + ROD
+    study = load_study(drawn(tmp_path, text, parameters={name: 2}))
+    np.testing.assert_allclose(np.abs(study.geometry.bodies[0].outline), 500, rtol=1e-9)
 
 
-@settings(max_examples=1500, suppress_health_check=list(HealthCheck))
-@given(
-    st.sampled_from(["", "x = ", "Point(1) = {"]), st.lists(st.sampled_from(HOSTILE), max_size=8)
-)
-def test_no_command_is_ever_spelt_for_gmsh(tmp_path, start, pieces):
-    (tmp_path / "a.geo").write_text(start + " ".join(pieces) + "};"[start != "Point(1) = {" :])
-    try:
-        words = read_script(tmp_path / "a.geo", {}).code.split()
-    except InputError:
-        return
-    for k, word in enumerate(words):
-        assert word not in ("SystemCall", "System", "Printf", "Save") or words[k - 1] == "."
-        if word in ("S2N", "StringToName"):
-            assert words[k + 1 : k + 6] == ["[", "StrCat", "(", '"user_"', ","]
+def test_a_loop_on_one_line_runs_once_as_in_gmsh_and_draws_a_warning(tmp_path):
+    study = load_study(drawn(tmp_path, "r = 100; For k In {1:3} r += 50;\nEndFor\n" + ROD))
+    np.testing.assert_allclose(np.abs(study.geometry.bodies[0].outline), 150, rtol=1e-9)
+    assert "line 1: Gmsh jumps by whole lines" in study.warnings[0]
+    stored = load_study(drawn(tmp_path, study.attachments["resolved_geometry.geo"].decode()))
+    np.testing.assert_allclose(np.abs(stored.geometry.bodies[0].outline), 150, rtol=1e-9)
+
+
+def test_a_compound_spline_draws(tmp_path):
+    text = """Point(1) = {0, 0, 0}; Point(2) = {300, 0, 0}; Point(3) = {300, 300, 0};
+    Line(1) = {1, 2}; Line(2) = {2, 3}; Line(3) = {3, 1}; Compound Spline(5) = {1, 2} Using 5;
+    Curve Loop(1) = {5, 3}; Plane Surface(1) = {1}; Compound Curve{3, 5};"""
+    [body] = load_study(drawn(tmp_path, text)).geometry.bodies
+    assert not all(curve.straight for curve in body.curves)
+
+
+def test_a_command_in_a_skipped_block_does_not_run(tmp_path):
+    text = f"""If (0)\nx = a1EndIf Macro foo Mesh .\nSystemCall "touch {tmp_path}/mark";
+    Return\nEndIf\nCall foo;\nr = 1;"""
+    with pytest.raises(InputError):
+        load_study(drawn(tmp_path, text + ROD))
+    assert not (tmp_path / "mark").exists()
 
 
 def test_a_redirection_cannot_be_split_across_files(tmp_path):
