@@ -54,6 +54,7 @@ def read_drawing(
     try:
         file = _sampled(script, _SAMPLING)
     except GmshFailure as failure:
+        advice += " Look for an endless loop." * isinstance(failure, GmshStall)
         raise InputError(_located(str(failure), script, path) + advice) from None
     if any(dimension == 3 for dimension, _ in file.groups) or np.any(
         np.abs(file.coordinates[:, 2]) > 1e-9 * np.abs(file.coordinates).max(initial=0)

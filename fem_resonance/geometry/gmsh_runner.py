@@ -36,7 +36,7 @@ class GmshStall(GmshFailure):
     """Gmsh was stopped at its time limit."""
 
     def __init__(self, time_limit: float) -> None:
-        super().__init__(f"Gmsh did not finish within {time_limit:g} s (an endless loop?)")
+        super().__init__(f"Gmsh did not finish within {time_limit:g} s")
 
 
 @dataclass(frozen=True)

@@ -25,6 +25,8 @@ from fem_resonance.geometry.nearby import first_within
 
 _SAME_POINT = 1e-9
 
+CUSP = 1e-2  # where two curves touch, a corner's angle is zero give or take this
+
 
 def cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return (np.conj(a) * b).imag
@@ -276,16 +278,19 @@ class CurvedMesh:
         _, du, dv = self.map(slice(None), reference)
         return cross(du, dv) * self.orientation[:, None]
 
-    def inverted(self) -> np.ndarray:
-        """Cells that fold over themselves or over a neighbour."""
+    def creased(self) -> np.ndarray:
+        """Returns the cells that fold over themselves."""
         area = self._jacobians(quadrature(max(2 * self.order + 6, 16))[0])
-        bad = area.min(axis=1) <= 1e-12 * self.sizes**2
+        return np.flatnonzero(area.min(axis=1) <= 1e-12 * self.sizes**2)
+
+    def inverted(self) -> np.ndarray:
+        """Returns the cells that fold over themselves or over a neighbour."""
         # Seen along their common edge, two neighbours must lie on opposite sides.
         sides = self.orientation[:, None] * [1, 1, -1]
         balance = np.bincount(self.cell_edges.ravel(), sides.ravel())
         count = np.bincount(self.cell_edges.ravel())
         folded = (count > 2) | ((count == 2) & (balance != 0))
-        return np.flatnonzero(bad | folded[self.cell_edges].any(axis=1))
+        return np.union1d(self.creased(), np.flatnonzero(folded[self.cell_edges].any(axis=1)))
 
     def overturned_corners(self, slack: float = 0.0) -> np.ndarray:
         """Cells whose sides cross at a vertex, unseen by a quadrature until they are split."""

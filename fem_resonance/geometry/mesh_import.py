@@ -9,7 +9,7 @@ from fem_resonance.base.errors import InputError
 from fem_resonance.base.graphs import components
 from fem_resonance.base.polynomials import lobatto
 from fem_resonance.geometry.groups import BACKGROUND, Groups
-from fem_resonance.geometry.mesh import CurvedMesh, cross
+from fem_resonance.geometry.mesh import CUSP, CurvedMesh, cross
 from fem_resonance.geometry.mesh_doubts import doubts
 from fem_resonance.geometry.msh_format import ELEMENT_TYPES, MshError, MshFile, parse_msh
 from fem_resonance.geometry.periodic import made_periodic
@@ -197,7 +197,7 @@ def _checked(mesh: CurvedMesh, axisymmetric: bool) -> CurvedMesh:
             _refuse("x is the radius, but the mesh has x < 0", where, "Mesh only the half x ≥ 0")
         on_axis = mesh.points.real < 1e-9 * size
         mesh = replace(mesh, points=np.where(on_axis, 1j * mesh.points.imag, mesh.points))
-    if len(bad := mesh.inverted()):
+    if len(bad := np.union1d(mesh.inverted(), mesh.overturned_corners(CUSP))):
         _refuse(
             f"{len(bad)} cells are inverted, flat or overlapping, the first",
             mesh.points[mesh.triangles[bad[0]]].mean(),

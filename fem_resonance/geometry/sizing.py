@@ -16,6 +16,7 @@ GROWTH = 0.9  # size gained per distance from a small feature
 _BLOCK = 2_000_000
 MAX_EDGES = 50_000
 _LEAST_ACROSS = 2.5  # the length of a cell in a gap, over the width of the gap
+_SAG = 5e-4  # of a curve's length: a narrower gap cannot be measured from its polyline
 
 
 class TooManyEdges(Exception):
@@ -51,10 +52,8 @@ class Sizes:
         return least + GROWTH * np.maximum(self.dark - points.real, 0)
 
 
-def divide(
-    borders: Sequence[Border], sizes: Sizes, spots: np.ndarray, spot_sizes: np.ndarray
-) -> list[np.ndarray]:
-    """The parameters of the mesh vertices along each border. Spots ask for small cells."""
+def divide(borders: Sequence[Border], sizes: Sizes) -> list[np.ndarray]:
+    """Returns the parameters of the mesh vertices along each border."""
     if (
         sum(b.curve.length / sizes.cap(b, b.curve.polyline).max() for b in borders)
         > MAX_EDGES * sizes.stretch
@@ -69,8 +68,7 @@ def divide(
             for k, border in enumerate(borders)
         ]
         points = [sizes.squeezed(z) for z in points]
-        everywhere = np.concatenate([*points, sizes.squeezed(spots)])
-        graded = _graded(everywhere, np.concatenate([*own, spot_sizes]))
+        graded = _graded(np.concatenate(points), np.concatenate(own))
         local = np.split(graded, np.cumsum([len(t) for t in samples]))[:-1]
         steps = [
             np.abs(np.diff(z)) / np.minimum(h[1:], h[:-1])
@@ -87,6 +85,8 @@ def divide(
     divisions = []
     for border, t, z, h in zip(borders, samples, points, local, strict=True):
         even = _evenly(t, np.abs(np.diff(z)) * 2 / (h[1:] + h[:-1]))
+        if len(even) == 2 and not border.curve.straight:
+            even = np.array([0, 0.5, 1])  # a lens between two vertices needs a third
         divisions.append(even if border.curve.straight else _faithful(border.curve, even, sizes))
     for first, second, reverse in _opposite(borders, sizes.lattice):
         both = divisions[first], 1 - divisions[second][::-1] if reverse else divisions[second]
@@ -157,6 +157,7 @@ class _Gaps:
     """Distances to the borders that a border does not touch."""
 
     def __init__(self, borders: Sequence[Border]) -> None:
+        self._curves = [border.curve for border in borders]
         self._lines = [border.curve.polyline for border in borders]
         self._boxes = np.array([bounds_of(z) for z in self._lines])
         self._ends = np.array([border.ends for border in borders])
@@ -167,15 +168,18 @@ class _Gaps:
             meeting(self._boxes, self._boxes[index] + reach * np.array([-1, -1, 1, 1]))
         )
         a, b = self._ends[index]
-        lines = [self._lines[k] for k in near if a not in self._ends[k] and b not in self._ends[k]]
+        apart = [k for k in near if a not in self._ends[k] and b not in self._ends[k]]
+        lines = [self._lines[k] for k in apart]
         if not lines:
             return np.full(len(points), 1e30)
         starts = np.concatenate([z[:-1] for z in lines])
         stops = np.concatenate([z[1:] for z in lines])
         blocks = np.array_split(points, 1 + len(points) * len(starts) // _BLOCK)
-        return np.concatenate(
-            [nearest_on_segments(z, starts, stops)[0].min(axis=1) for z in blocks]
-        )
+        gaps = np.concatenate([nearest_on_segments(z, starts, stops)[0].min(axis=1) for z in blocks])
+        bent = [self._curves[k].length for k in apart if not self._curves[k].straight]
+        if (close := gaps < _SAG * max(bent, default=0)).any():
+            gaps[close] = np.min([self._curves[k].project(points[close])[1] for k in apart], axis=0)
+        return gaps
 
 
 def _faithful(curve: Curve, t: np.ndarray, sizes: Sizes) -> np.ndarray:

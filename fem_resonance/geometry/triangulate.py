@@ -4,22 +4,28 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from fem_resonance.base.errors import InputError
 from fem_resonance.base.graphs import components
 from fem_resonance.base.polynomials import lobatto
 from fem_resonance.geometry.arrangement import SNAP, Border
 from fem_resonance.geometry.gmsh_runner import GmshFailure, run_gmsh
-from fem_resonance.geometry.mesh import CurvedMesh, cross, find_pairs
+from fem_resonance.geometry.mesh import CUSP, CurvedMesh, cross, find_pairs
 from fem_resonance.geometry.msh_format import parse_msh
 from fem_resonance.geometry.seeds import lattice_within
 from fem_resonance.geometry.sizing import GROWTH, Sizes, divide
+from fem_resonance.geometry.wedges import open_wedges, split_sides
 
 _OPTIONS = """
 Geometry.AutoCoherence = 0; Geometry.Tolerance = 1e-14; Mesh.ToleranceInitialDelaunay = 1e-14;
 Mesh.MeshSizeExtendFromBoundary = 0;
-Mesh.Algorithm = 5; Mesh.Smoothing = 1; General.NumThreads = 1; Mesh.LcIntegrationPrecision = 1e-3;
+Mesh.Smoothing = 1; General.NumThreads = 1; Mesh.LcIntegrationPrecision = 1e-3;
 """
-_CUSP = 1e-2  # where two curves touch, a corner's angle is zero give or take this
+_METHODS = (  # each is tried when the one before has failed or stalled
+    "Mesh.Algorithm = 5;",
+    "Mesh.Algorithm = 6; Mesh.RandomSeed = 2; Mesh.RandomFactor = 1e-11;",
+    "Mesh.Algorithm = 1; Mesh.RandomSeed = 3; Mesh.RandomFactor = 1e-7;",
+)
+_MOST_SPLITS = 12  # each quarters the bulge of a side
+TIME_LIMIT, _SECONDS_PER_POINT = 10.0, 2e-3  # Gmsh takes some 1e-4 s for a point
 
 
 class Unmeshable(Exception):
@@ -32,22 +38,24 @@ class Unmeshable(Exception):
 def triangulate(
     vertices: np.ndarray, borders: Sequence[Border], names: tuple[str, ...], sizes: Sizes
 ) -> CurvedMesh:
-    """Where bending folds a cell, it tries again with smaller cells there."""
-    places, wanted = np.zeros(0, complex), np.zeros(0)
-    usable = None
-    for _ in range(6):
-        mesh = _attempt(vertices, borders, names, sizes, divide(borders, sizes, places, wanted))
-        bad = mesh.inverted()
-        if not len(bad):
-            usable, bad = mesh, mesh.overturned_corners(_CUSP)
-        if not len(bad):
+    """Returns a mesh in which no cell is folded or overturned, or raises."""
+    divisions, methods = divide(borders, sizes), list(_METHODS)
+    for _ in range(_MOST_SPLITS):
+        open_wedges(borders, divisions)
+        try:
+            mesh = _attempt(vertices, borders, names, sizes, divisions, methods[0])
+        except (GmshFailure, Unmeshable):
+            if not (methods := methods[1:]):
+                raise
+            continue
+        # Gmsh's straight cells do not overlap, so only their bent sides can do harm.
+        corners = mesh.points[mesh.triangles]
+        is_bad = cross(*(corners[:, 1:] - corners[:, :1]).T) * mesh.orientation <= 0
+        is_bad[np.union1d(mesh.creased(), mesh.overturned_corners(CUSP))] = True
+        if not is_bad.any():
             return mesh
-        corners = mesh.points[mesh.triangles[bad]]
-        places = np.concatenate([places, corners.mean(axis=1)])
-        wanted = np.concatenate([wanted, 0.15 * mesh.sizes[bad]])
-    if usable is None:
-        raise Unmeshable(places[-1])
-    return usable
+        split_sides(borders, divisions, corners[is_bad])
+    raise Unmeshable(corners[is_bad][0].mean())
 
 
 def _attempt(
@@ -56,13 +64,12 @@ def _attempt(
     names: tuple[str, ...],
     sizes: Sizes,
     divisions: list[np.ndarray],
+    method: str,
 ) -> CurvedMesh:
     used, numbers = np.unique([border.ends for border in borders], return_inverse=True)
     points, sides, curves, bent = list(vertices[used]), [], [], []
     pairs: list[tuple[int, int]] = []
     for border, (start, stop), t in zip(borders, numbers.reshape(-1, 2), divisions, strict=True):
-        if len(t) == 2 and not border.curve.straight:
-            t = np.array([0, 0.5, 1])  # a lens between two vertices needs a third
         chain = [start, *range(len(points), len(points) + len(t) - 2), stop]
         points += list(border.curve.at(t[1:-1]))
         pairs += zip(chain[:-1], chain[1:], strict=True)
@@ -73,16 +80,17 @@ def _attempt(
     edges, regions_beside = np.array(pairs), np.array(sides)
     outline, dark = sizes.squeezed(np.array(points)), sizes.dark / sizes.stretch
     spacings = [sizes.by_region[name] for name in names]
+    counts = [np.sum(regions_beside == k, axis=1) for k in range(len(names))]
     seeds = [
-        lattice_within(outline[edges[np.sum(regions_beside == k, axis=1) == 1]], spacing, dark)
-        for k, spacing in enumerate(spacings)
+        lattice_within(outline[edges[count == 1]], outline[edges[count == 2]], spacing, dark)
+        for count, spacing in zip(counts, spacings, strict=True)
     ]
     inner = np.concatenate(seeds)
     spacing = np.repeat(spacings, [len(z) for z in seeds])
     # Cells grow into the dark from the last of the seeds.
     last = np.where(inner.real < dark + spacing, spacing, np.inf)
     try:
-        nodes, triangles = _run(outline, edges, regions_beside, inner, last)
+        nodes, triangles = _run(outline, edges, regions_beside, inner, last, method)
     except Unmeshable as failure:
         raise Unmeshable(complex(sizes.stretched(np.array(failure.where)))) from None
     nodes = sizes.stretched(nodes)
@@ -97,10 +105,11 @@ def _run(
     sides: np.ndarray,
     seeds: np.ndarray,
     seed_sizes: np.ndarray,
+    method: str,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Gmsh sees only numbers: one polygon, with the other edges and the seeds embedded in it."""
     points = np.where(np.abs(points.real) < SNAP, 1j * points.imag, points)
-    lines = [_OPTIONS]
+    lines = [_OPTIONS, method]
     lines += [
         f"Point({k + 1}) = {{{z.real!r}, {z.imag!r}, 0}};"
         for k, z in enumerate([*points.tolist(), *seeds.tolist()])
@@ -121,14 +130,8 @@ def _run(
     np.minimum.at(shortest, edges, np.abs(np.diff(points[edges])))
     lines += _size_fields(np.append(shortest, seed_sizes), np.abs(points - points[0]).max())
     lines.append(f"Transfinite Curve{{1:{len(edges)}}} = 2; Mesh.MeshSizeMax = 1e22; Mesh 2;")
-    try:
-        file = parse_msh(run_gmsh("\n".join(lines), 20).mesh())
-    except GmshFailure as failure:
-        raise InputError(
-            f"[geometry] could not be meshed (Gmsh: {failure}). "
-            "Look for shapes that all but touch, "
-            "and let them overlap or part them."
-        ) from None
+    limit = TIME_LIMIT + _SECONDS_PER_POINT * (len(points) + len(seeds))
+    file = parse_msh(run_gmsh("\n".join(lines), limit).mesh())
     nodes = file.coordinates[:, 0] + 1j * file.coordinates[:, 1]
     cells = [block.nodes for block in file.blocks if block.kind == 2]
     if not cells or np.abs(nodes[: len(points)] - points).max() > SNAP:

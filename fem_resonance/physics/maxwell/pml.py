@@ -32,6 +32,8 @@ class Absorber:
         # Fields die out in a metal by themselves; what runs along its surface is like light.
         epsilon = (k / vacuum) ** 2
         opaque = epsilon.real < _CONDUCTING * epsilon.imag * (np.abs(epsilon) > _GOOD_CONDUCTOR)
+        # Below a line of ε its phase turns without bound, and the root may be the incoming one.
+        k = np.where((k / vacuum).real < 0, -k, k)
         k = vacuum.ravel() if opaque.all() else k[~opaque]
         angle = np.clip(np.pi / 4 - np.angle(k).min(), np.radians(60), _STEEPEST)
         if opaque.any():

@@ -8,6 +8,7 @@ import numpy as np
 from fem_resonance.geometry import curves
 from fem_resonance.geometry.arrangement import Border, arrange
 from fem_resonance.geometry.curves import Body
+from fem_resonance.geometry.gmsh_runner import GmshFailure
 from fem_resonance.geometry.groups import BACKGROUND
 from fem_resonance.geometry.layers import heights, stacked
 from fem_resonance.geometry.mesh import CurvedMesh
@@ -189,6 +190,12 @@ def triangulated(
         mesh = triangulate(vertices, borders, tuple(sizes), rules)
     except TooManyEdges:
         plan.refuse_size("too many cells along its borders, as a very thin gap or layer does")
+    except GmshFailure as failure:
+        (plan.where / "geometry").refuse(
+            None,
+            f"this could not be meshed by any of Gmsh's methods ({failure}). Look for shapes that "
+            "all but touch, and let them overlap or part them",
+        )
     except Unmeshable as failure:
         where = (symmetry.origin + symmetry.turn * failure.where) * plan.scale
         (plan.where / "geometry").refuse(
