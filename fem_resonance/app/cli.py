@@ -10,6 +10,7 @@ from typing import Annotated, Any, NoReturn
 
 import typer
 
+from fem_resonance.app.heartbeat import with_heartbeat
 from fem_resonance.app.startup import defer_imports, tune_process
 from fem_resonance.base.errors import InputError
 
@@ -54,18 +55,25 @@ def _warn(warnings: Iterable[str]) -> None:
 def _progress(quiet: bool) -> Iterator[Callable[[str], None]]:
     """A status line on a terminal; one line for each step in a log."""
     if quiet or not sys.stderr.isatty():
-        yield (
-            lambda text: _say(text, error=True) if not quiet or text.startswith("Warning") else None
-        )
+
+        def log(text: str) -> None:
+            if not quiet or text.startswith("Warning"):
+                _say(text, error=True)
+
+        with with_heartbeat(log) as progress:
+            yield progress
         return
     from rich.console import Console
     from rich.text import Text
 
     console = Console(stderr=True)
     with console.status("Reading the study") as status:
-        yield lambda text: (console.print if text.startswith("Warning") else status.update)(
-            Text(text)
-        )
+
+        def show(text: str) -> None:
+            (console.print if text.startswith("Warning") else status.update)(Text(text))
+
+        with with_heartbeat(show) as progress:
+            yield progress
 
 
 def _load(study: Path, settings: list[str] | None) -> Any:
@@ -95,14 +103,14 @@ def run(
     quiet: Quiet = False,
 ) -> None:
     """Find the modes of a study and write the output folder."""
-    loaded = _load(study, settings)
     folder = out or Path("results") / study.stem
-    defer_imports()
-    if loaded.geometry.bodies:
-        from fem_resonance.geometry.gmsh_runner import start_gmsh
-
-        start_gmsh()
     with _progress(quiet) as progress:
+        loaded = _load(study, settings)
+        defer_imports()
+        if loaded.geometry.bodies:
+            from fem_resonance.geometry.gmsh_runner import start_gmsh
+
+            start_gmsh()
         from fem_resonance.app.run import run_study
 
         results = run_study(
@@ -164,10 +172,11 @@ def _show(loaded: Any, results: Any, folder: Path, quiet: bool) -> NoReturn:
 @app.command()
 def check(study: StudyFile, out: Out = None, settings: Settings = None) -> None:
     """Validate and mesh a study, and draw its geometry and contour. Nothing is solved."""
-    loaded = _load(study, settings)
-    from fem_resonance.solve.study import checked_problem
+    with _progress(quiet=False):
+        loaded = _load(study, settings)
+        from fem_resonance.solve.study import checked_problem
 
-    problem, _ = checked_problem(loaded)
+        problem, _ = checked_problem(loaded)
     from fem_resonance.output.folder import write_file
     from fem_resonance.output.pictures import check_picture
 

@@ -4,6 +4,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from fem_resonance.app.heartbeat import with_heartbeat
 from fem_resonance.base.threads import on_all_cores
 from fem_resonance.output.folder import require_writable, write_folder
 from fem_resonance.solve.effort import Progress
@@ -23,19 +24,20 @@ def run_study(
 ) -> Results:
     """Finds the modes and spectra of a study, its file, or a dict with the same keys.
 
-    With `out`, the output folder is written too. `progress` is called with a line for each step.
+    With `out`, the output folder is written too. `progress` is called with a line for each step,
+    and from another thread every few seconds of a long one.
     `executor` spreads a series of azimuthal orders, and the solves of `method = "paper"`.
     """
-    loaded, tell = load_study(study), progress or (lambda _: None)
-    if out is not None:
-        require_writable(Path(out))
-    with on_all_cores():
-        results, found = solve_study(loaded, tell, executor)
-    if out is not None:
-        from fem_resonance.output.files import output_files
+    with with_heartbeat(progress or (lambda _: None)) as tell:
+        loaded = load_study(study)
+        if out is not None:
+            require_writable(Path(out))
+        with on_all_cores():
+            results, found = solve_study(loaded, tell, executor)
+        if out is not None:
+            from fem_resonance.output.files import output_files
 
-        for note in write_folder(
-            Path(out), output_files(loaded, results, found, figures, fields, tell)
-        ):
-            tell(f"Warning: {note}")
+            files = output_files(loaded, results, found, figures, fields, tell)
+            for note in write_folder(Path(out), files):
+                tell(f"Warning: {note}")
     return results

@@ -110,7 +110,7 @@ def run_sweep(
     return points
 
 
-def _common_mesh(study: Study, grid: list[dict[str, Any]]) -> Start:
+def _common_mesh(study: Study, grid: list[dict[str, Any]]) -> Start | None:
     """The one that the largest Bloch number needs, whose field varies fastest."""
     from fem_resonance.solve.study import final_mesh
 

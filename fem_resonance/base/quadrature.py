@@ -4,6 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from fem_resonance.base.deadline import check_time
+
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 _MOST_HALVINGS = 45
 _MOST_PANELS = 4000  # for one integral; more are only chasing rounding errors
@@ -26,10 +28,11 @@ def integrals(
 
     def rule(which: np.ndarray, start: np.ndarray, width: np.ndarray) -> np.ndarray:
         t = start[:, None] + width[:, None] * (_NODES + 1) / 2
-        chunks = (slice(k, k + _AT_ONCE) for k in range(0, len(t), _AT_ONCE))
-        return (
-            width / 2 * np.concatenate([integrand(which[c, None], t[c]) @ _WEIGHTS for c in chunks])
-        )
+        sums = []
+        for k in range(0, len(t), _AT_ONCE):
+            check_time()
+            sums.append(integrand(which[k : k + _AT_ONCE, None], t[k : k + _AT_ONCE]) @ _WEIGHTS)
+        return width / 2 * np.concatenate(sums)
 
     def summed(which: np.ndarray, values: np.ndarray) -> np.ndarray:
         return np.bincount(which, values, count)

@@ -8,6 +8,8 @@ from contextlib import contextmanager
 from contextvars import Context, ContextVar, copy_context
 from typing import TypeVar
 
+from fem_resonance.base.deadline import check_time
+
 T = TypeVar("T")
 R = TypeVar("R")
 _MOST_THREADS = 4  # beyond, memory is the limit
@@ -41,10 +43,15 @@ def _alone() -> Context:
 def mapped(function: Callable[[T], R], batches: Sequence[T]) -> Iterator[R]:
     """In order, so that sums come out the same however many cores there are."""
     pools = _POOLS.get()
+
+    def in_time(batch: T) -> R:
+        check_time()
+        return function(batch)
+
     if pools is None or len(batches) < _FEWEST_BATCHES:
-        return map(function, batches)
+        return map(in_time, batches)
     settings = _alone()
-    return pools[0].map(lambda batch: settings.copy().run(function, batch), batches)
+    return pools[0].map(lambda batch: settings.copy().run(in_time, batch), batches)
 
 
 def side_by_side(function: Callable[[T], R], tasks: Sequence[T]) -> list[R]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fem_resonance.base.deadline import check_time
 from fem_resonance.geometry.curves import Body, Curve
 from fem_resonance.geometry.mesh import cross
 from fem_resonance.geometry.nearby import bounds_of, first_within, meeting, meeting_pairs
@@ -42,6 +43,7 @@ def arrange(bodies: Sequence[Body], kept: int = 0) -> tuple[np.ndarray, list[Bor
     regions = _Regions(bodies, curves, owners)
     borders: dict[tuple[int, int], list[Border]] = {}
     for curve, bounds, owner in zip(curves, boxes, owners, strict=True):
+        check_time()
         ids, t = _vertices_on(curve, bounds, vertices)
         for k in range(len(ids) - 1):
             piece = curve.part(t[k], t[k + 1])
@@ -89,6 +91,7 @@ def _meetings(first: Curve, second: Curve, known: np.ndarray) -> list[complex]:
             return []
         s, t = cross(c - a, d - c) / turn, cross(c - a, b - a) / turn
         return [a + s * (b - a)] if 0 < s < 1 and 0 < t < 1 else []
+    check_time()
     if first.straight or (not second.straight and second.length < first.length):
         first, second = second, first
 

@@ -7,6 +7,7 @@ from itertools import product
 
 import numpy as np
 
+from fem_resonance.base.deadline import check_time
 from fem_resonance.base.polynomials import lobatto
 from fem_resonance.geometry.arrangement import SNAP, Border
 from fem_resonance.geometry.curves import Curve, nearest_on_segments
@@ -122,6 +123,7 @@ def _wanted(
     gap_at: Callable[[np.ndarray, float], np.ndarray],
 ) -> np.ndarray:
     """The squeezed length of edges at these parameters, before small neighbours have their say."""
+    check_time()
     curve, radius, along = border.curve, border.curve.radius(t), np.ones(1)
     if sizes.stretch != 1:
         along = np.abs(curve.velocity(t) / sizes.squeezed(curve.velocity(t)))
@@ -175,7 +177,9 @@ class _Gaps:
         starts = np.concatenate([z[:-1] for z in lines])
         stops = np.concatenate([z[1:] for z in lines])
         blocks = np.array_split(points, 1 + len(points) * len(starts) // _BLOCK)
-        gaps = np.concatenate([nearest_on_segments(z, starts, stops)[0].min(axis=1) for z in blocks])
+        gaps = np.concatenate(
+            [nearest_on_segments(z, starts, stops)[0].min(axis=1) for z in blocks]
+        )
         bent = [self._curves[k].length for k in apart if not self._curves[k].straight]
         if (close := gaps < _SAG * max(bent, default=0)).any():
             gaps[close] = np.min([self._curves[k].project(points[close])[1] for k in apart], axis=0)

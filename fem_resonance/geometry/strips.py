@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from fem_resonance.base.deadline import check_time
 from fem_resonance.base.polynomials import interpolation
 from fem_resonance.geometry.mesh import CurvedMesh, cross
 from fem_resonance.geometry.refine import split_edges
@@ -29,6 +30,7 @@ def with_strips(
     stuck = _between(mesh, pair) & np.isin(mesh.points[mesh.masters][mesh.edges], pins).all(axis=1)
     mesh = split_edges(mesh, 0.5 * (stuck & (mesh.edge_lengths > _LONG * thickness)))
     for level in range(12):
+        check_time()
         edges = np.flatnonzero(_between(mesh, pair))
         corners = mesh.points[mesh.triangles]
         heights = (

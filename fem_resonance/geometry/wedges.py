@@ -1,8 +1,8 @@
 """Adds vertices to curved borders until straight edges can stand in for them.
 
-Gmsh meshes the chords. In the wedge between two curves that touch, a chord may cut through the other
-curve, and a cell may be thinner than the bulge of its side. Smaller cells do not help, since the tip
-of a wedge looks the same at every scale. Vertices that face each other do.
+Gmsh meshes the chords. In the wedge between two curves that touch, a chord may cut through the
+other curve, and a cell may be thinner than the bulge of its side. Smaller cells do not help, since
+the tip of a wedge looks the same at every scale. Vertices that face each other do.
 """
 
 from collections import defaultdict
@@ -61,6 +61,10 @@ def split_sides(borders: Sequence[Border], divisions: list[np.ndarray], cells: n
         is_corner = np.abs(border.curve.at(t)[:, None, None] - cells) < 3 * SNAP
         is_side = is_corner[:-1] | is_corner[1:]
         for edge, cell in np.argwhere(is_side.sum(axis=2) == 2):
-            s, _, _, share = _facing(border.curve, t[edge : edge + 2], cells[cell, ~is_side[edge, cell]])
-            new.append(s[0] if abs(share[0] - 0.5) < 0.5 - _OFF_THE_ENDS else t[edge : edge + 2].mean())
+            s, _, _, share = _facing(
+                border.curve, t[edge : edge + 2], cells[cell, ~is_side[edge, cell]]
+            )
+            new.append(
+                s[0] if abs(share[0] - 0.5) < 0.5 - _OFF_THE_ENDS else t[edge : edge + 2].mean()
+            )
         divisions[k] = np.union1d(t, new)

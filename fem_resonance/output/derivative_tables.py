@@ -15,7 +15,7 @@ def derivative_columns(mode: Mode | None, names: Iterable[str], own: OwnUnit) ->
         ]
         titles += [f"d {own.quantity} / d {name} [{own.name}]", f"d q / d {name}"]
         values: list[Any] = [None] * len(titles)
-        if mode is not None:
+        if mode is not None and name in mode.sensitivities:  # `max_seconds` may have cut them
             slope = mode.sensitivities[name]
             values = [slope.real, slope.imag, *_slopes(mode, slope, own)]
         columns |= zip(titles, values, strict=True)

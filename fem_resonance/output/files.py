@@ -1,5 +1,6 @@
 """Everything that a run writes, as names and contents."""
 
+import time
 from collections.abc import Iterator
 from typing import Any
 
@@ -10,7 +11,7 @@ from fem_resonance.output.own_units import OwnUnit
 from fem_resonance.output.report import report
 from fem_resonance.output.tables import far_field_csv, modes_csv, q_text, spectrum_csv
 from fem_resonance.physics.problem import Grid
-from fem_resonance.solve.effort import Progress
+from fem_resonance.solve.effort import Progress, last_moment
 from fem_resonance.solve.fields import Arrays, Fields
 from fem_resonance.solve.results import Results, to_json
 from fem_resonance.solve.solution import Solution
@@ -36,37 +37,32 @@ def output_files(
     yield from study.attachments.items()
     if found.detector and found.detector.wanted:
         yield "far_field.csv", far_field_csv(found.patterns, study, results)
-    pictures = {}
+    pictures, limit = {}, study.table.accuracy.max_seconds
+    end = time.monotonic() + (last_moment(limit) - results.cost.seconds if limit else np.inf)
+    extras = _figures_and_fields(study, results, found, figures, fields, progress)
+    while time.monotonic() < end and (extra := next(extras, None)):
+        yield extra
+        if extra[0].startswith("figures/"):
+            pictures[extra[0].removeprefix("figures/").removesuffix(".png")] = extra[1]
+    if time.monotonic() >= end and (figures or fields):
+        progress(f"Warning: max_seconds = {limit:g} left no time for all figures and fields.")
+    if history and "history.png" in history:
+        pictures["history"] = history["history.png"]
+    yield "report.html", report(study, results, pictures, study_text)
+
+
+def _figures_and_fields(
+    study: Study, results: Results, found: Solution, figures: bool, fields: bool, progress: Progress
+) -> Iterator[tuple[str, bytes]]:
+    own = OwnUnit.of(study)
     if figures:
-        from fem_resonance.output import plots
-
         progress("Drawing figures")
-        pictures["complex_plane"] = plots.complex_plane(
-            study.search, own, results, found.singularities
-        )
-        if results.spectrum.quantities:
-            pictures["spectrum"] = plots.spectrum(results, own, study.geometry.unit)
-        if "reflectance" in results.spectrum:
-            pictures["spectrum_orders"] = plots.diffraction(results.spectrum, own)
-        pictures |= _fit_pictures(study.materials)
-    if figures and found.detector and found.detector.wanted:
-        from fem_resonance.output import far_field_plots
-
-        if results.spectrum.quantities:
-            pictures["far_field"] = far_field_plots.powers(
-                results.spectrum, own, study.geometry.unit
-            )
-        for one in found.patterns:
-            title = f"{one.name.replace('_', ' ').capitalize()}: {_position(own, one.omega)}"
-            pictures[f"far_field_{one.name}"] = far_field_plots.pattern(one, found.detector, title)
-    wanted = found.fields if figures or fields else None
+        yield from ((f"figures/{name}.png", png) for name, png in _plots(study, results, found))
+    if found.fields is None or not (figures or fields):
+        return
     sides = (0.0, np.pi) if figures and study.geometry.axisymmetric else (0.0,)
-    for name, title, grid, arrays in (
-        _field_sets(study.goals, own, results, wanted, sides) if wanted else ()
-    ):
-        assert wanted is not None
+    for name, title, grid, arrays in _field_sets(study.goals, own, results, found.fields, sides):
         progress(f"Writing {name}")
-        problem = wanted.final.problem
         if fields:
             from fem_resonance.output.vtu import vtu_file
 
@@ -74,16 +70,33 @@ def output_files(
         if figures:
             from fem_resonance.output.pictures import field_picture
 
-            pictures[name] = field_picture(problem, grid, arrays[0], arrays[-1], title)
-    if fields and wanted and study.table.output.revolve:
+            problem = found.fields.final.problem
+            yield f"figures/{name}.png", field_picture(problem, grid, arrays[0], arrays[-1], title)
+    if fields and study.table.output.revolve:
         from fem_resonance.output.revolved import revolved_files
 
         progress("Sweeping the fields round the axis")
-        yield from revolved_files(wanted, study.goals.fields_at)
-    yield from ((f"figures/{name}.png", content) for name, content in pictures.items())
-    if history and "history.png" in history:
-        pictures["history"] = history["history.png"]
-    yield "report.html", report(study, results, pictures, study_text)
+        yield from revolved_files(found.fields, study.goals.fields_at)
+
+
+def _plots(study: Study, results: Results, found: Solution) -> Iterator[tuple[str, bytes]]:
+    from fem_resonance.output import plots
+
+    own, spectrum = OwnUnit.of(study), results.spectrum
+    yield "complex_plane", plots.complex_plane(study.search, own, results, found.singularities)
+    if spectrum.quantities:
+        yield "spectrum", plots.spectrum(results, own, study.geometry.unit)
+    if "reflectance" in spectrum:
+        yield "spectrum_orders", plots.diffraction(spectrum, own)
+    yield from _fit_pictures(study.materials).items()
+    if found.detector and found.detector.wanted:
+        from fem_resonance.output import far_field_plots
+
+        if "collected" in spectrum:
+            yield "far_field", far_field_plots.powers(spectrum, own, study.geometry.unit)
+        for one in found.patterns:
+            title = f"{one.name.replace('_', ' ').capitalize()}: {_position(own, one.omega)}"
+            yield f"far_field_{one.name}", far_field_plots.pattern(one, found.detector, title)
 
 
 def _fit_pictures(materials: dict[str, Any]) -> dict[str, bytes]:

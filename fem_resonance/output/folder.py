@@ -8,9 +8,9 @@ interrupted or meets a locked file leaves the earlier results whole.
 import hashlib
 import json
 import os
+import secrets
 import shutil
 import signal
-import tempfile
 import threading
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -85,15 +85,24 @@ def _uninterrupted() -> Iterator[None]:
             signal.raise_signal(signum)
 
 
+@contextmanager
+def _staging(folder: Path) -> Iterator[Path]:
+    """Not by `tempfile`: on Windows, files made in its folders stay private when they move out."""
+    staging = folder / f".staging-{secrets.token_hex(8)}"
+    staging.mkdir()
+    try:
+        yield staging
+    finally:
+        shutil.rmtree(staging, ignore_errors=True)
+
+
 def write_folder(folder: Path, files: Iterable[tuple[str, bytes]]) -> list[str]:
     """Makes `files` the folder's results. Returns a note for each file that was moved aside."""
     rescued = ""
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(
-            prefix=".staging-", dir=folder, ignore_cleanup_errors=True
-        ) as name:
-            staging, new = Path(name), {}
+        with _staging(folder) as staging:
+            new = {}
             for file, content in files:
                 (staging / "new" / file).parent.mkdir(parents=True, exist_ok=True)
                 (staging / "new" / file).write_bytes(content)

@@ -10,6 +10,7 @@ from fem_resonance.riesz.domain import Domain, Window
 
 MATERIAL = "material singularity"
 STACK = "resonance of the bare stack"
+_LARGEST_EPSILON = 40  # of one pole's term, at the edge of its box
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,11 @@ def box_around(points: np.ndarray | complex, margin: float, description: str) ->
     box = Window.around(np.atleast_1d(points))
     shape = Rectangle(box.low - margin * (1 + 1j), box.high + margin * (1 + 1j))
     return Singularity((box.low + box.high) / 2, shape, description)
+
+
+def margin_of_pole(pole: complex, residue: float) -> float:
+    """Returns how far around a pole of ε the search leaves out."""
+    return float(np.clip(residue / _LARGEST_EPSILON, 1e-4 * abs(pole), 0.1 * abs(pole)))
 
 
 def cut_out(

@@ -1,6 +1,7 @@
 """Maps work over a concurrent.futures executor or a Dask client."""
 
 import os
+import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -18,15 +19,23 @@ def worker_count(executor: Any) -> int:
     return getattr(executor, "_max_workers", None) or os.cpu_count() or 1
 
 
+def _same(value: Any) -> Any:
+    return value
+
+
 class SharedMap:
     """Calls function(shared, item) for many items. Dask workers receive `shared` once each."""
 
     def __init__(self, executor: Any, shared: Any) -> None:
-        self.workers = worker_count(executor)
         self._client = _dask_client(executor)
         self._executor, self._shared = executor, shared
         if self._client:
-            [self._shared] = self._client.scatter([shared], broadcast=True, hash=False)
+            # As the result of a task, not scattered: Dask can then make it again if it is lost.
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Sending large graph")
+                self._shared = self._client.submit(_same, shared, pure=False)
+            self._shared.exception()  # waits for the first worker, which may still be in a queue
+        self.workers = worker_count(executor)
 
     def __call__(self, function: Callable[[Any, Any], Any], items: Sequence[Any]) -> list[Any]:
         if self._executor is None:

@@ -1,7 +1,6 @@
 """Direct solvers: PARDISO where it is installed, tuned SuperLU elsewhere, LAPACK when dense."""
 
 import os
-import re
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -13,6 +12,7 @@ import scipy.linalg
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
+from fem_resonance.base.deadline import check_time
 from fem_resonance.base.errors import InputError
 
 # solve(rhs), or solve(rhs, True) for the transposed matrix
@@ -20,7 +20,7 @@ Solve = Callable[..., np.ndarray]
 SOLVER_VARIABLE = "FEM_RESONANCE_SOLVER"
 _TRANSPOSED = 11  # PARDISO's iparm that is 2 for a solve with the transposed matrix
 _PERTURBED_PIVOTS = 13  # PARDISO's iparm that counts the zero pivots which it replaced
-_OUT_OF_MEMORY = (-2, -8, -9)  # its error codes for memory, and for overflow of its indices
+_OUT_OF_MEMORY = ("not enough", "integer overflow")  # as the package words its errors
 
 
 def sparse_backend() -> str:
@@ -94,6 +94,7 @@ class Pattern:
         self._pardiso: dict[bool, Any] = {}
 
     def factorize(self, values: np.ndarray) -> Solve:
+        check_time()
         if not np.isfinite(values).all():
             raise np.linalg.LinAlgError("the matrix is not finite")
         diagonal = np.abs(values[self._diagonal])
@@ -170,7 +171,6 @@ def _pardiso_errors() -> Iterator[None]:
     try:
         yield
     except RuntimeError as error:
-        code = re.search(r"-\d+", str(error))
-        if code and int(code[0]) in _OUT_OF_MEMORY:
+        if any(words in str(error).lower() for words in _OUT_OF_MEMORY):
             raise MemoryError("the sparse factorisation does not fit in memory") from None
         raise np.linalg.LinAlgError(f"the sparse factorisation failed: {error}") from None

@@ -23,6 +23,7 @@ _PRESSING = 0.6  # of what is allowed: such a goal is mended along with those th
 _PROGRESS = 0.7  # a refinement that leaves more of the error, or of the stray modes, is no help
 _GROWTH, _ALWAYS_ALLOWED = 6, 300_000  # unknowns over the first mesh's, and in all
 _TIGHTER_SEARCH = 100
+_OUT_OF_TIME = "`max_seconds` ran out"
 
 
 @dataclass(frozen=True)
@@ -79,7 +80,8 @@ def solve_adaptively(
     effort: Effort,
     cost: Cost,
     executor: Any = None,
-) -> Round:
+) -> Round | None:
+    """Returns None if `max_seconds` ran out before anything was solved."""
     policy = _Policy(accuracy, max(_ALWAYS_ALLOWED, _GROWTH * problem.unknowns))
     search_accuracy, current = problem.search_accuracy(), None
     while True:
@@ -93,8 +95,9 @@ def solve_adaptively(
             )
         del current
         current = solve_round(problem, goals, search_accuracy, effort, cost, earlier, executor)
-        if effort.expired:
-            return replace(fallback or current, obstacle="`max_seconds` ran out")
+        if effort.expired or current is None:
+            last = fallback or current
+            return last and replace(last, obstacle=_OUT_OF_TIME)
         unmet = _goals(current, goals)
         policy.excesses.append(max((goal.total for goal in unmet), default=0.0))
         policy.strays.append(len(current.mesh_bound))
@@ -109,12 +112,15 @@ def solve_adaptively(
             max((goal.pml for goal in pressing), default=0),
             policy.strays_are_thinning,
         )
-        obstacle = "`max_seconds` ran out" if effort.out_of_time() else policy.obstacle(current)
+        obstacle = _OUT_OF_TIME if effort.out_of_time() else policy.obstacle(current)
         if not obstacle and any(goal.model > _PRESSING / 2 for goal in pressing):
             search_accuracy /= _TIGHTER_SEARCH
             if max(goal.total - goal.model for goal in pressing) < _PRESSING:
                 continue
-        if isinstance(finer := obstacle or policy.finer(problem, shortfall), str):
+        finer: Problem | str = _OUT_OF_TIME
+        with effort.while_time_lasts():
+            finer = obstacle or policy.finer(problem, shortfall)
+        if isinstance(finer, str):
             return replace(current, obstacle=finer)
         problem = finer
 

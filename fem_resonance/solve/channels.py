@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from fem_resonance.base.deadline import check_time
 from fem_resonance.base.threads import side_by_side
 from fem_resonance.physics.problem import Problem
 from fem_resonance.riesz.domain import Window
@@ -52,7 +53,15 @@ class Task:
     left_out: Sequence[Window]
     strongest: float = 0.0
 
-    def solve(self, index: int) -> Solved:
+    def solve(self, index: int) -> Solved | None:
+        """Returns None if there is no time even to begin."""
+        operator = None
+        with self.effort.while_time_lasts():
+            check_time()
+            operator = self.problem.channels[index].operator
+        return None if operator is None else self._solve(index)
+
+    def _solve(self, index: int) -> Solved:
         problem, goals, cost = self.problem, self.goals, Cost()
         channel, count = problem.channels[index], len(problem.channels)
         found = search_channel(
@@ -88,14 +97,19 @@ class Task:
             return poles.Sorted(rejected=rejected), None
         at = goals.points[sampled.probes] if sampled else np.zeros(0)
         solutions = sampled.solutions if sampled else pairs.vectors[:, :0]
-        errors, changes = channel.errors(pairs, at, solutions)
+        cells = self.problem.summary()["cells"]
+        errors, changes, estimate = np.zeros((len(pairs.values), cells)), None, None
+        with self.effort.while_time_lasts():
+            errors, changes = channel.errors(pairs, at, solutions)
         result = poles.sort_poles(
             response, pairs, errors, pml_errors, self.problem.singularities, goals.tolerance
         )
         result.rejected = rejected + result.rejected
-        if sampled is None:
-            return result, None
-        return result, spectra.estimated(sampled, at, changes)
+        if changes is None:
+            result.sets = [replace(pole, other_error=abs(pole.value)) for pole in result.sets]
+        elif sampled is not None:
+            estimate = spectra.estimated(sampled, at, changes)
+        return result, estimate
 
 
 def floor_of(left_out: Sequence[Window]) -> float:
@@ -103,13 +117,13 @@ def floor_of(left_out: Sequence[Window]) -> float:
     return max((w.high.imag for w in left_out if w.high.imag < 0), default=-np.inf)
 
 
-def _elsewhere(task: Task, indices: list[int]) -> list[Solved]:
+def _elsewhere(task: Task, indices: list[int]) -> list[Solved | None]:
     task = replace(task, effort=replace(task.effort, start=perf_counter()))
     with threadpool_limits(1):
         return [task.solve(index) for index in indices]
 
 
-def solve_channels(task: Task, indices: Sequence[int], executor: Any) -> list[Solved]:
+def solve_channels(task: Task, indices: Sequence[int], executor: Any) -> list[Solved | None]:
     """From the last one back: high orders have the sharpest modes, beside which most others are
     too weak to need an estimate.
     """
@@ -125,7 +139,7 @@ def solve_channels(task: Task, indices: Sequence[int], executor: Any) -> list[So
         results = dict(zip(sum(shares, []), sum(spread(_elsewhere, shares), []), strict=True))
         effort.out_of_time()
         return [results[index] for index in indices]
-    done: dict[int, Solved] = {}
+    done: dict[int, Solved | None] = {}
     waiting = list(indices)[::-1]
     for start in range(0, len(waiting), _GROUP):
         group = waiting[start : start + _GROUP]
@@ -133,6 +147,6 @@ def solve_channels(task: Task, indices: Sequence[int], executor: Any) -> list[So
             effort.say(f"Solving the order m = {problem.channels[group[0]].azimuthal_order}")
         each = side_by_side if problem.unknowns < _TWO_AT_ONCE else map
         done |= zip(group, each(task.solve, group), strict=True)
-        strongest = max(task.strongest, *(done[index].strongest for index in group))
+        strongest = max([task.strongest, *(one.strongest for one in done.values() if one)])
         task = replace(task, strongest=strongest)
     return [done[index] for index in indices]

@@ -2,17 +2,20 @@
 
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from fem_resonance.base.deadline import OutOfTime, deadline
 from fem_resonance.base.units import nanometres
 from fem_resonance.riesz.domain import Window
 from fem_resonance.riesz.window import Cost
 
 Progress = Callable[[str], None]
 _SILENCE = 3.0  # seconds
+_GRACE_SECONDS, _GRACE_SHARE = 2.5, 0.1  # half of what the manual promises
 # Work is counted, not timed, so that a study lists the same modes on every machine.
 _DEEP_WORK = 3e7  # passes over an unknown, for all that lies below the real axis: some ten seconds
 # Where the top layer has few poles, the others are granted what few poles take, up to a huge mesh.
@@ -21,6 +24,11 @@ _LARGE = 25_000  # unknowns, from which a band is searched in layers
 _LONG_SERIES = 600_000  # unknowns of all orders, from which only the top layer is searched
 _FIRST_DEPTH = 0.06  # of the band's width; deep enough that the real axis costs hardly less
 _DEEPER = 3.5  # each layer over the last
+
+
+def last_moment(max_seconds: float) -> float:
+    """A search ends at `max_seconds`. What it found may be estimated and drawn until this time."""
+    return max_seconds + max(_GRACE_SECONDS, _GRACE_SHARE * max_seconds)
 
 
 def _say_nothing(_: str) -> None:
@@ -50,6 +58,16 @@ class Effort:
     def out_of_time(self) -> bool:
         self.expired |= self.max_seconds is not None and self.seconds > self.max_seconds
         return self.expired
+
+    @contextmanager
+    def while_time_lasts(self) -> Iterator[None]:
+        """Runs a block that can be done without, and leaves it when the time is up."""
+        limit = self.max_seconds and last_moment(self.max_seconds) - self.seconds
+        try:
+            with deadline(limit):
+                yield
+        except OutOfTime:
+            self.expired = True
 
     def silent(self) -> "Effort":
         """For another process."""

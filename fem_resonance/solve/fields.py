@@ -77,6 +77,8 @@ class Fields:
                         total[name] = total.get(name, 0) + values
             return totals
 
+        if self.final.errors is None:  # the time ran out, and parts of the sum are missing
+            return
         at = np.array([omega])
         rest = summed(((r.channel, omega, r.vectors(at)[:, 0]) for r in self.final.responses), True)
         yield "", rest

@@ -31,14 +31,16 @@ def listed(
         from fem_resonance.solve.sensitivity import with_sensitivities
 
         effort.say("Taking derivatives")
-        modes = with_sensitivities(modes, poles, problem, variations)
+        with effort.while_time_lasts():
+            modes = with_sensitivities(modes, poles, problem, variations)
     materials = [one for one in study.materials.values() if isinstance(one, Material)]
     if not modes or not any(axis.fit for one in materials for axis in one.principal):
         return modes, []
     from fem_resonance.solve import material_error
 
     assert isinstance(problem, material_error.MeshedProblem)
-    modes = material_error.with_material_errors(modes, poles, problem)
+    with effort.while_time_lasts():
+        modes = material_error.with_material_errors(modes, poles, problem)
     return modes, material_error.notes(modes)
 
 

@@ -28,7 +28,7 @@ from fem_resonance.solve.results import Quantity
 
 _SPANNED = 1e-7  # of the solutions' size: what their few common fields may leave out
 _COMPARED = 24  # points at which the model is held against its earlier self
-_AT_ONCE = 110  # frequencies
+_AT_ONCE = 76  # frequencies
 _SAFETY = 2  # the error was estimated for another observable of the same field
 
 

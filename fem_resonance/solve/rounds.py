@@ -128,7 +128,8 @@ def solve_round(
     cost: Cost,
     earlier: Earlier,
     executor: Any = None,
-) -> Round:
+) -> Round | None:
+    """Returns None if the time ran out before any channel was solved."""
     task = Task(problem, goals, accuracy, effort, earlier.windows, earlier.left_out)
     again = [k for k in range(len(problem.channels)) if k not in earlier.kept]
     fresh = dict(zip(again, solve_channels(task, again, executor), strict=True))
@@ -136,15 +137,17 @@ def solve_round(
         k: replace(one, response=replace(one.response, cost=Cost()))
         for k, one in earlier.kept.items()
     }
-    solved = [one for _, one in sorted((fresh | kept).items())]
+    every = [one for _, one in sorted({**fresh, **kept}.items())]
     while True:
-        current = _gathered(problem, solved, goals, effort, earlier)
+        if not (solved := [one for one in every if one]):
+            return None
+        current = _gathered(problem, solved, len(solved) == len(every), goals, effort, earlier)
         if not problem.is_series or effort.expired or _series_is_done(current, goals):
             break
-        if not problem.further_channels():
+        if effort.out_of_time() or not problem.further_channels():
             break
         task = replace(task, strongest=max(one.strongest for one in solved))
-        solved += solve_channels(task, range(len(solved), len(problem.channels)), executor)
+        every += solve_channels(task, range(len(solved), len(problem.channels)), executor)
     problem.free()
     for one in solved:
         cost.factorizations += one.response.cost.factorizations
@@ -164,14 +167,23 @@ def _series_is_done(current: Round, goals: Goals) -> bool:
 
 
 def _gathered(
-    problem: Problem, solved: list[Solved], goals: Goals, effort: Effort, earlier: Earlier
+    problem: Problem,
+    solved: list[Solved],
+    whole: bool,
+    goals: Goals,
+    effort: Effort,
+    earlier: Earlier,
 ) -> Round:
+    """Unless the channels are the `whole` set, they give no spectrum, and modes may be missing."""
     left_out, problems = _unfinished([one.found for one in solved], earlier.left_out, effort)
+    left_out += [] if whole else [Window.around(problem.domain.boundary())]
     floor, responses = floor_of(left_out), [one.response for one in solved]
     sets = [replace(p) for one in solved for p in one.sorted.sets if p.value.imag > floor]
     modes, weak = poles.listed_modes(poles.with_twins(sets), responses, goals)
     rejected = [p for one in solved for p in one.sorted.rejected if p.eigenvalue.imag > floor]
     estimates = [one.estimate for one in solved if one.estimate]
+    if not whole or len(estimates) < len(solved):
+        estimates = []
     return Round(
         problem,
         responses,

@@ -45,12 +45,14 @@ def first_problem(study: Study, most_mirrors: int = 2, start: Start | None = Non
     return maxwell_problem(study, most_mirrors)
 
 
-def final_mesh(study: Study) -> Start:
+def final_mesh(study: Study) -> Start | None:
     effort = Effort(lambda _: None, study.goals.unit, study.table.accuracy.max_seconds, True)
     with _guarded(study.where):
         final = solve_adaptively(
             first_problem(study), study.goals, study.table.accuracy, effort, window.Cost()
         )
+    if final is None:
+        return None
     return replace(final.problem.mesh), final.problem.order  # type: ignore[attr-defined]
 
 
@@ -110,13 +112,22 @@ def solve_study(
     return results, found
 
 
+def _nothing(study: Study) -> Solution:
+    """What a run has when its time ran out before anything was solved."""
+    summary = {"order": 0, "cells": 0, "regions": list(study.materials), "mirrored": False}
+    spectrum = Spectrum(np.zeros(0), study.goals.unit, {})
+    return Solution(spectrum, [], summary | {"solver": "none"}, [], [], complete_to_q=None)
+
+
 def _without_bodies(study: Study, effort: Effort, cost: window.Cost) -> Solution:
     """A mesh is needed only for the driven fields, if any are asked for."""
     from fem_resonance.solve.bare_stack import solve_bare_stack
 
     effort.say("Integrating over the waves of the layers")
-    found, points = solve_bare_stack(study), study.goals.fields_at
-    if not len(points):
+    found, points = _nothing(study), study.goals.fields_at
+    with effort.while_time_lasts():
+        found = solve_bare_stack(study)
+    if not len(points) or effort.expired:
         return found
     low = points.min() * (1 - _AROUND_FIELDS)
     high = points.max() * (1 + _AROUND_FIELDS)
@@ -124,7 +135,8 @@ def _without_bodies(study: Study, effort: Effort, cost: window.Cost) -> Solution
     goals = replace(study.goals, points=points, named=True)
     table = study.table.model_copy(update={"far_field": None})
     meshed = _on_meshes(replace(study, search=search, goals=goals, table=table), effort, cost, None)
-    assert meshed.fields is not None
+    if meshed.fields is None:
+        return found
     return replace(
         found,
         failures=found.failures + [f"For the driven fields: {text}" for text in meshed.failures],
@@ -139,31 +151,38 @@ def _on_meshes(
 ) -> Solution:
     goals, table, is_paper = study.goals, study.table, study.table.solver.method == "paper"
     effort.say("Meshing")
-    problem, variations = checked_problem(study, start)
+    problem = None
+    with effort.while_time_lasts():
+        problem, variations = checked_problem(study, start)
+    if problem is None:
+        return _nothing(study)
     final = solve_adaptively(problem, goals, table.accuracy, effort, cost, executor)
+    if final is None:
+        return _nothing(study)
     failures = list(final.problems)
-    spectrum = Spectrum(np.zeros(0), goals.unit, {})
     if is_paper and not effort.out_of_time():
         from fem_resonance.solve.paper import with_paper_eigenvalues
 
         effort.say("Solving on the contour")
-        failures += with_paper_eigenvalues(
-            final, study.search, table.solver, goals.unit, cost, executor
-        )
-    if final.errors:
-        effort.say("Computing the spectrum")
-        if not effort.expired:
-            final.errors = spectra.checked_in_full(final.estimates, final.errors, goals.points)
+        with effort.while_time_lasts():
+            failures += with_paper_eigenvalues(
+                final, study.search, table.solver, goals.unit, cost, executor
+            )
     detector, patterns = getattr(final.problem, "detector", None), []
     spectrum = Spectrum(np.zeros(0), goals.unit, {})
     if final.errors:
-        spectrum = Spectrum(goals.points, goals.unit, _quantities(study, final, detector))
-    if detector and detector.wanted:
+        effort.say("Computing the spectrum")
+        if not effort.expired:
+            with effort.while_time_lasts():
+                final.errors = spectra.checked_in_full(final.estimates, final.errors, goals.points)
+        spectrum = Spectrum(goals.points, goals.unit, _quantities(study, final, detector, effort))
+    if detector and detector.wanted and (final.errors or not goals.driven):
         from fem_resonance.solve.patterns import patterns_of
 
-        patterns = patterns_of(
-            final.responses, final.modes, goals.fields_at, detector, final.problem.is_series
-        )
+        with effort.while_time_lasts():
+            patterns = patterns_of(
+                final.responses, final.modes, goals.fields_at, detector, final.problem.is_series
+            )
     solver = "the fit of the paper's method" if is_paper else "rounding errors and the pole fit"
     depth = _complete_to_q(study.search, final)
     fields = Fields(final)
@@ -190,7 +209,9 @@ def _on_meshes(
     )
 
 
-def _quantities(study: Study, final: Round, detector: "Detector | None") -> dict[str, Quantity]:
+def _quantities(
+    study: Study, final: Round, detector: "Detector | None", effort: Effort
+) -> dict[str, Quantity]:
     goals = study.goals
     if study.geometry.lattice:
         from fem_resonance.solve.diffraction import efficiencies
@@ -206,7 +227,11 @@ def _quantities(study: Study, final: Round, detector: "Detector | None") -> dict
 
     each = side_by_side if final.problem.is_series else map
     measured = partial(powers_of, modes=final.modes, points=goals.points, detector=detector)
-    return quantities_of(list(each(measured, final.responses)), name, main, detector, goals.points)
+    effort.say("Computing the far field")
+    with effort.while_time_lasts():
+        parts = list(each(measured, final.responses))
+        return quantities_of(parts, name, main, detector, goals.points)
+    return {name: main}
 
 
 def checked_problem(study: Study, start: Start | None = None) -> tuple[Problem, list["Variation"]]:

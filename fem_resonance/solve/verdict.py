@@ -22,7 +22,12 @@ def unmet(final: Round, goals: Goals, solver: str) -> list[str]:
     """`solver` names what gave the eigenvalues."""
     obstacle, texts = f" Refinement stopped: {final.obstacle}." if final.obstacle else "", []
     for number, pole in enumerate(final.modes, start=1):
-        if not pole.error <= goals.tolerance * abs(pole.value):
+        if pole.other_error >= abs(pole.value):
+            texts.append(
+                f"Mode {number} at {pole.value:.6g} {goals.unit} has no estimate of its error, and "
+                f"may be an artefact of the mesh.{obstacle}"
+            )
+        elif not pole.error <= goals.tolerance * abs(pole.value):
             cells = pole.error - pole.pml_error - pole.other_error
             causes = (
                 (cells, "the discretisation"),
@@ -86,7 +91,7 @@ def remarks(final: Round, goals: Goals, complete_to_q: float | None) -> list[str
 
 def imbalance(spectrum: Spectrum, goals: Goals) -> list[str]:
     """For a study in which energy must balance."""
-    if "extinction" not in spectrum:
+    if "scattering" not in spectrum:
         return []
     parts = spectrum["scattering"].total + spectrum["absorption"].total
     worst = np.abs(parts / spectrum["extinction"].total - 1).max()

@@ -76,12 +76,25 @@ def test_a_singular_matrix_is_an_error():
         factorized([[1, 1], [1, 1]])
 
 
-@pytest.mark.parametrize(("code", "error"), [(-2, MemoryError), (-4, np.linalg.LinAlgError)])
-def test_pardiso_errors_become_ours(monkeypatch, code, error):
-    def fail(*_):
-        raise RuntimeError(f"PARDISO factorization failed (error {code})")
+SHORT_OF_MEMORY = """
+import resource, psutil, scipy.sparse as sp
+from fem_resonance.riesz.solvers import Pattern
 
-    monkeypatch.setattr(solvers, "sparse_backend", lambda: "pardiso")
-    monkeypatch.setattr(solvers.Pattern, "_new_pardiso", fail)
-    with pytest.raises(error):
-        factorized([[1, 1], [1, 2]])
+def cube(n):
+    one = sp.diags([-1.0, 2.1, -1.0], [-1, 0, 1], (n, n))
+    upper = sp.triu(sp.kronsum(sp.kronsum(one, one), one), format="csr")
+    return lambda: Pattern(upper.indptr, upper.indices).factorize(upper.data + 0j)
+
+small, large = cube(4), cube(45)
+small()
+resource.setrlimit(resource.RLIMIT_AS, (psutil.Process().memory_info().vms + 150_000_000, -1))
+large()
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it limits the address space")
+def test_pardiso_out_of_memory_is_a_memory_error(monkeypatch):
+    pytest.importorskip("pymklpardiso")
+    monkeypatch.setenv("FEM_RESONANCE_SOLVER", "pardiso")
+    done = subprocess.run([sys.executable, "-c", SHORT_OF_MEMORY], capture_output=True, text=True)
+    assert "MemoryError: the sparse factorisation does not fit" in done.stderr

@@ -2,6 +2,7 @@ import csv
 import socket
 import subprocess
 import sys
+import threading
 import time
 from contextlib import ExitStack
 
@@ -256,3 +257,19 @@ def test_a_dask_cluster_object(tmp_path):
     with LocalCluster(n_workers=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as local:
         points = run_sweep(study, tmp_path, scheduler=local, **BARE)
     assert [point.status for point in points] == ["converged"] * 2
+
+
+def test_an_executor_waits_for_its_first_worker_and_survives_its_loss():
+    from distributed import Client, LocalCluster
+
+    from fem_resonance.riesz.parallel import SharedMap
+
+    options = {"n_workers": 0, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(**options) as local, Client(local) as client:
+        threading.Timer(0.5, local.scale, [1]).start()
+        spread = SharedMap(client, np.arange(3))
+        assert spread(np.dot, [[1, 1, 1]]) == [3]
+        local.scale(0)
+        wait_for(lambda: not client.nthreads())
+        local.scale(1)
+        assert spread(np.dot, [[0, 0, 2]]) == [4]

@@ -8,6 +8,7 @@ from fem_resonance.geometry.refine import GRADING
 from fem_resonance.physics.maxwell.media import Media
 
 SMALLEST_CELL = 2e-7  # relative to the bodies' size: rounding errors take over below it
+LEAST_EXPONENT = 0.2  # no grading resolves a stronger singularity
 
 
 def exponent(corner: Corner, media: Media, omega: np.ndarray, along_wire: bool) -> float:
@@ -27,7 +28,7 @@ def exponent(corner: Corner, media: Media, omega: np.ndarray, along_wire: bool) 
             np.abs((epsilon[:, None] - epsilon) / (epsilon[:, None] + epsilon))
         ).max()
     # The potential goes as r^α with sin απ = ± contrast · sin α(π − angle).
-    alpha = np.linspace(0.2, 1, 81)
+    alpha = np.linspace(LEAST_EXPONENT, 1, 81)
     singular = np.sin(alpha * np.pi) <= contrast * np.abs(np.sin(alpha * (np.pi - angle))) + 1e-12
     return float(alpha[singular.argmax()]) + 0.5 * corner.on_axis
 

@@ -124,7 +124,10 @@ def maxwell_problem(study: Study, most_mirrors: int) -> MaxwellProblem:
         + conductors.notes(geometry, names, media)
         + mesh_notes(where, geometry.regions, mesh, media, first.hides_modes),
         first.unreliable,
-        branch_points=np.array([cutoff.value for cutoff in first.cutoffs], complex),
+        branch_points=np.array(
+            [*(cutoff.value for cutoff in first.cutoffs), *(line.pole for line in stack.lines)],
+            complex,
+        ),
         stack=stack,
         detector=detector,
         geometry=geometry,

@@ -11,11 +11,12 @@ from fem_resonance.base.validation import Where
 from fem_resonance.geometry.corners import Corner
 from fem_resonance.geometry.mesh import CurvedMesh
 from fem_resonance.materials.model import Material
+from fem_resonance.physics.maxwell import grading
 from fem_resonance.physics.maxwell.media import Media, alike
-from fem_resonance.physics.singularity import Singularity, box_around
+from fem_resonance.physics.singularity import Singularity, box_around, margin_of_pole
 from fem_resonance.spec.model import Search
 
-_LARGEST_EPSILON = 40  # of one pole's term, at the edge of its box
+_BESIDE_A_LINE = 8  # distances from its pole. Wider boxes there would hide the polaritons
 
 
 def _roots(function: Callable[[np.ndarray], np.ndarray], search: Search) -> list[complex]:
@@ -50,8 +51,7 @@ def material_poles(
             poles += [(t.pole, t.weight) for t in axis.lorentz]
             poles += _function_poles(axis, search, where / name) if axis.function else []
         for pole, residue in poles:
-            margin = np.clip(residue / _LARGEST_EPSILON, 1e-4 * abs(pole), 0.1 * abs(pole))
-            yield box_around(pole, margin, f"a pole of ε of {name!r}")
+            yield box_around(pole, margin_of_pole(pole, residue), f"a pole of ε of {name!r}")
 
 
 def _function_poles(
@@ -72,6 +72,12 @@ def _function_poles(
     poles = np.sqrt(found.poles) if search.squared else found.poles
     residues = found.residues / (2 * poles) if search.squared else found.residues
     return list(zip(poles, np.abs(residues), strict=True))
+
+
+def _span(omega: complex, *materials: Material) -> float:
+    """Returns the range of frequencies over which ε changes here as a Drude metal's does over ω."""
+    lines = (term for one in materials for axis in one.principal for term in axis.lorentz)
+    return min([abs(omega), *(_BESIDE_A_LINE * abs(omega - term.pole) for term in lines)])
 
 
 def _stays_positive(material: Material, search: Search) -> bool:
@@ -112,7 +118,7 @@ def plasmonic_points(
             margin = np.clip(0.03 * retardation, 1e-6, 0.02) if planar else 0.02
             yield box_around(
                 root,
-                margin * abs(root),
+                margin * _span(root, materials[a], materials[b]),
                 f"the surface plasmon limit, ε({names[a]!r}) = −ε({names[b]!r})",
             )
     yield from _corner_ranges(media, names, corners, plain, search)
@@ -124,11 +130,11 @@ def _corner_ranges(
     """`plain` are the regions whose Re ε stays positive."""
     materials = media.materials
     shapes = {
-        tuple((region, round(angle, 2)) for region, angle in c.full_turn)
+        tuple((region, round(angle, 2)) for region, angle in c.full_turn): c
         for c in corners
         if not c.on_wall
     }
-    for sectors in sorted(shapes):
+    for sectors, corner in sorted(shapes.items()):
         regions = sorted({region for region, _ in sectors})
         if len(regions) < 2 or not any(materials[region].dispersive for region in regions):
             continue
@@ -148,9 +154,13 @@ def _corner_ranges(
         )
         for part in (found[stretch == k] for k in np.unique(stretch)):
             if np.ptp(part.real) > 1e-3 * np.abs(part).min():  # or else it is the plasmon limit
-                yield replace(
-                    box_around(part, 0.02 * np.abs(part).min(), text), spoils_spectrum=True
+                span = min(_span(z, *(materials[k] for k in regions)) for z in part)
+                real = np.linspace(part.real.min(), part.real.max(), 12) + 0j
+                damped = (
+                    grading.exponent(replace(corner, on_axis=False), media, real, False)
+                    > grading.LEAST_EXPONENT
                 )
+                yield replace(box_around(part, 0.02 * span, text), spoils_spectrum=not damped)
 
 
 def _hyperbolic_ranges(material: Material, name: str, search: Search) -> Iterator[Singularity]:

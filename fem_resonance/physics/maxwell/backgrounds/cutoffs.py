@@ -10,10 +10,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fem_resonance.base.deadline import check_time
 from fem_resonance.base.units import nanometres
 from fem_resonance.physics.maxwell.backgrounds.stack import Stack
 from fem_resonance.physics.maxwell.backgrounds.waves import StackWave
-from fem_resonance.physics.singularity import STACK, Singularity
+from fem_resonance.physics.singularity import STACK, Singularity, margin_of_pole
 from fem_resonance.riesz.contours import Polygon, Rectangle
 from fem_resonance.riesz.domain import Window
 
@@ -24,6 +25,8 @@ _LEAST_TIP, _MOST_TIP = 1e-6, 3e-3  # what is left out around a branch point, re
 _BETWEEN_WALLS = 3e-4  # the least there: slower waves would need cells too flat for rounding
 _AROUND_A_POLE = 0.02  # of its half-width: what is left out
 _STEPS_ALONG = 16
+_BESIDE_A_LINE = np.geomspace(0.5, 40, 10)  # what the line adds to ε, where Newton's method starts
+_TOWARDS_A_POLE = 0.3  # the longest step along a cut, over its distance from a pole of ε
 
 
 def zeros(
@@ -33,6 +36,7 @@ def zeros(
     z = np.array(starts, complex)
     with np.errstate(all="ignore"):
         for _ in range(40):
+            check_time()
             h = 1e-7 * np.abs(z)
             here, beside = logarithm(np.array([z, z + h]))
             step = np.where(here.real == -np.inf, 0, h / np.expm1(beside - here))
@@ -64,7 +68,15 @@ def resonances(
     spacing = high / max(_STARTS_PER_FRINGE * fringes, 40)
     depths = np.append(0, -np.geomspace(min(spacing, -deepest), -deepest, 4))
     starts = np.add.outer(1j * depths, np.arange(low, high + spacing, spacing)).ravel()
-    found = distinct(zeros(logarithm, starts, 2 * spacing))
+    longest = np.full(len(starts), 2 * spacing)
+    lines = [line for line in stack.lines if low < line.pole.real < high]
+    for line in lines:
+        around = np.outer(line.weight / _BESIDE_A_LINE, np.exp(2j * np.pi * np.arange(6) / 6))
+        starts = np.append(starts, line.pole + around)
+        longest = np.append(longest, np.minimum(0.5 * np.abs(around), 2 * spacing))
+    found = distinct(zeros(logarithm, starts, longest))
+    for line in lines:  # the search leaves out the rest anyway
+        found = found[np.abs(found - line.pole) > margin_of_pole(line.pole, line.weight)]
     return found[(found.real > low) & (found.real < high) & (found.imag > deepest)]
 
 
@@ -164,12 +176,15 @@ def _traced(
     curvatures = np.where(np.abs(curvatures) > 0, curvatures, values / (2 * k0**2))
     length = 1.3 * np.maximum(values.imag - region.low.imag, 0) + 0.02 * np.abs(values)
     curves, squares, slopes = [values], np.zeros(len(values), complex), curvatures
+    poles = np.array([line.pole for line in stack.lines])
     for share in np.diff(np.linspace(0, 1, _STEPS_ALONG + 1) ** 1.5):
-        change = share * length / np.abs(slopes) / direction**2
+        to_pole = np.abs(curves[-1][:, None] - poles).min(axis=1, initial=np.inf)
+        step = np.minimum(share * length, _TOWARDS_A_POLE * to_pole)  # a cut may end there
+        change = step / np.abs(slopes) / direction**2
         squares, guess = squares + change, curves[-1] + slopes * change
-        point = solved(squares, guess, share * length)
+        point = solved(squares, guess, step)
         # Where two cuts all but cross, Newton's method may jump: go straight on there.
-        point = np.where(np.abs(point - guess) < 0.7 * share * length, point, guess)
+        point = np.where(np.abs(point - guess) < 0.7 * step, point, guess)
         with np.errstate(all="ignore"):
             slopes = (point - curves[-1]) / change
         curves.append(np.where(point.real > 0.3 * values.real, point, np.nan))

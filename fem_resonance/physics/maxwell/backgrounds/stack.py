@@ -11,6 +11,7 @@ import numpy as np
 
 from fem_resonance.geometry.groups import BACKGROUND
 from fem_resonance.geometry.layers import Layer, stacked
+from fem_resonance.materials.model import Lorentz
 from fem_resonance.physics.maxwell.media import Constants, Media, outgoing_root
 
 CLEAR = 1e-2  # Im ε / Re ε at which light gets through some twenty wavelengths
@@ -37,6 +38,12 @@ class Stack:
     def thicknesses(self) -> np.ndarray:
         """Of the inner layers, rounded so that those of a mirror's periods are alike."""
         return np.array([float(f"{d:.13g}") for d in np.diff(self.heights)])
+
+    @property
+    def lines(self) -> list[Lorentz]:
+        """The resonances of its materials. The stack's own accumulate at their poles."""
+        materials = (self.media.materials[region] for region in sorted(set(self.regions)))
+        return [term for one in materials for term in one.terms if isinstance(term, Lorentz)]
 
     def epsilons(self, omega: np.ndarray) -> dict[int, np.ndarray]:
         """Of the regions that light can enter."""

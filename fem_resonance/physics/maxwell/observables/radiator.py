@@ -41,15 +41,13 @@ class Radiator:
             StackWave(self.stack, omega[:, None], -sine, side, tm, True) for tm in (False, True)
         )
         total = np.zeros((2, *sine.shape), complex)
+        known: dict[bytes, tuple[np.ndarray, np.ndarray, np.ndarray | None]] = {}
         for layer, (x, y) in self.grids.items():
             px, py, pz = currents[layer].swapaxes(0, 1)
-            argument = -(p if self.kinds[0] else s).beta[:, None] * x[:, None]
-            if self.m is None:
-                across = along = np.exp(-1j * argument)
-                crossed = None
-            else:
-                across, along, crossed = around_the_axis(abs(self.m), argument)
-                along, crossed = -along, crossed if self.m else None
+            if x.tobytes() not in known:  # the layers of a mirror share their nodes
+                argument = -(p if self.kinds[0] else s).beta[:, None] * x[:, None]
+                known[x.tobytes()] = self._along_the_layers(argument)
+            across, along, crossed = known[x.tobytes()]
             if False in self.kinds and (pz.any() or self.m):
                 e = s.fields(layer, y)[0].swapaxes(1, 2)
                 total[0] += _summed(across, pz, e) + _summed(crossed, px, e)
@@ -65,6 +63,15 @@ class Radiator:
             return total / np.sqrt(8 * np.pi)
         k = (p if self.kinds[0] else s).index * self.stack.media.vacuum_wavenumber(omega[:, None])
         return total * np.sqrt(k) / (4 * np.pi) * (2 if self.m else 1) * (-1j) ** (abs(self.m) - 1)
+
+    def _along_the_layers(
+        self, argument: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+        """A wave's factors for like horizontal components, vertical ones, and unlike ones."""
+        if self.m is None:
+            return (phase := np.exp(-1j * argument)), phase, None
+        across, along, crossed = around_the_axis(abs(self.m), argument)
+        return across, -along, crossed if self.m else None
 
     def powers(
         self,
