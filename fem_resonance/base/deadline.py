@@ -5,7 +5,9 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import TypeVar
 
+T = TypeVar("T")
 _END: ContextVar[float] = ContextVar("end", default=math.inf)
 
 
@@ -30,3 +32,14 @@ def seconds_left() -> float:
 def check_time() -> None:
     if seconds_left() <= 0:
         raise OutOfTime
+
+
+def within(seconds: float, items: Iterator[T]) -> Iterator[T]:
+    """Yields the items, and raises `OutOfTime` if making them takes longer than `seconds`."""
+    end = time.monotonic() + seconds
+    while True:
+        with deadline(end - time.monotonic()):
+            check_time()
+            if (item := next(items, None)) is None:
+                return
+        yield item

@@ -1,5 +1,6 @@
 """Films and substrates, which run on for ever in x."""
 
+from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -31,9 +32,12 @@ def heights(layers: Sequence[Layer]) -> list[float]:
 def stacked(layers: Sequence[Layer], background: str) -> list[Layer]:
     """From −inf to inf, with no gap and no two neighbours alike. A later layer covers others."""
     stack: list[Layer] = []
-    for bottom, top in pairwise([-np.inf, *heights(layers), np.inf]):
-        covering = [part.region for part in layers if part.bottom <= bottom and top <= part.top]
-        region = covering[-1] if covering else background
+    levels = [-np.inf, *heights(layers), np.inf]
+    regions = [background] * (len(levels) - 1)
+    for part in layers:
+        first, last = bisect_left(levels, part.bottom), bisect_left(levels, part.top)
+        regions[first:last] = [part.region] * (last - first)
+    for region, (bottom, top) in zip(regions, pairwise(levels), strict=True):
         start = stack.pop().bottom if stack and stack[-1].region == region else bottom
         stack.append(Layer(region, start, top))
     return stack

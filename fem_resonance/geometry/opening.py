@@ -13,6 +13,7 @@ from fem_resonance.geometry.layers import Layer, stacked
 
 _NOTHING = ""  # where no surface is drawn; no user's region can have this name
 _FAR = 2 + 2j  # the corner of a box around the drawing, in units of its size
+_SAME_WIDTH = 1e-6  # relative; OpenCASCADE rounds to 1e-7
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,7 @@ class Opened:
     bodies: tuple[Body, ...]
 
 
-def opened(drawn: Sequence[Body], axisymmetric: bool) -> Opened:
+def opened(drawn: Sequence[Body], axisymmetric: bool, period: float | None) -> Opened:
     """Raises ValueError, with a remedy, unless the PML surrounds a uniform medium or layers."""
     size = float(max(np.abs(body.outline).max() for body in drawn))
     bodies = [body.in_frame(0, size) for body in drawn]
@@ -35,7 +36,9 @@ def opened(drawn: Sequence[Body], axisymmetric: bool) -> Opened:
         return arrange([domain, *bodies])[1]
 
     borders = borders_in(Layer(_NOTHING, -np.inf, np.inf))
-    stack = _stack(_seam(borders, size), size)
+    x = np.concatenate([body.outline.real for body in bodies])
+    is_cell = period and abs(np.ptp(x) - period / size) < _SAME_WIDTH * np.ptp(x)
+    stack = _stack(_seam(borders, size, (x.min(), x.max()) if is_cell else ()), size)
     regions = [layer.region for layer in stack]
     host = BACKGROUND if BACKGROUND in regions else regions[-1]
     inside = []
@@ -50,22 +53,27 @@ def opened(drawn: Sequence[Body], axisymmetric: bool) -> Opened:
     return Opened(host, tuple(layers), tuple(inside))
 
 
-def _seam(borders: list[Border], size: float) -> list[Layer]:
-    """The regions along the PML's inner side, each with the heights that it spans there."""
+def _seam(borders: list[Border], size: float, periodic: tuple[float, ...]) -> list[Layer]:
+    """The regions along the PML's inner side, each with the heights that it spans there.
+
+    A unit cell has `periodic` sides at these two x. What lies along the first gives its layers.
+    """
     seam, walls = [], []
     for border in borders:
         sides, z = {border.left, border.right}, border.curve.polyline
         if None in sides or sides == {PML, _NOTHING}:
             continue
-        if PML in sides:
-            seam.append(Layer(str((sides - {PML}).pop()), z.imag.min(), z.imag.max()))
-        elif _NOTHING in sides:
+        on_side = [bool(np.abs(z.real - x).max() < 10 * SNAP) for x in periodic]
+        if PML in sides or on_side[:1] == [True]:
+            seam.append(Layer(str((sides - {PML, _NOTHING}).pop()), z.imag.min(), z.imag.max()))
+        elif _NOTHING in sides and not any(on_side):
             walls.append(border.curve.at(0.5) * size)
     if seam and walls:
         raise ValueError(
             f"the PML does not close the drawing near ({walls[0].real:.6g}, {walls[0].imag:.6g}). "
-            "A .geo cannot have conducting walls, holes or periodic sides. Fill the hole or close "
-            "the PML, or mesh the drawing and give the .msh, whose walls are conductors"
+            "A .geo cannot have conducting walls or holes, and open sides only if it is one "
+            "`period` wide. Fill the hole or close the PML, or mesh the drawing and give the .msh, "
+            "whose walls are conductors"
         )
     return seam
 

@@ -1,12 +1,12 @@
 """Everything that a run writes, as names and contents."""
 
-import time
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import tomli_w
 
+from fem_resonance.base.deadline import OutOfTime, within
 from fem_resonance.output.own_units import OwnUnit
 from fem_resonance.output.report import report
 from fem_resonance.output.tables import far_field_csv, modes_csv, q_text, spectrum_csv
@@ -38,13 +38,14 @@ def output_files(
     if found.detector and found.detector.wanted:
         yield "far_field.csv", far_field_csv(found.patterns, study, results)
     pictures, limit = {}, study.table.accuracy.max_seconds
-    end = time.monotonic() + (last_moment(limit) - results.cost.seconds if limit else np.inf)
+    seconds = last_moment(limit) - results.cost.seconds if limit else np.inf
     extras = _figures_and_fields(study, results, found, figures, fields, progress)
-    while time.monotonic() < end and (extra := next(extras, None)):
-        yield extra
-        if extra[0].startswith("figures/"):
-            pictures[extra[0].removeprefix("figures/").removesuffix(".png")] = extra[1]
-    if time.monotonic() >= end and (figures or fields):
+    try:
+        for name, content in within(seconds, extras) if figures or fields else ():
+            yield name, content
+            if name.startswith("figures/"):
+                pictures[name.removeprefix("figures/").removesuffix(".png")] = content
+    except OutOfTime:
         progress(f"Warning: max_seconds = {limit:g} left no time for all figures and fields.")
     if history and "history.png" in history:
         pictures["history"] = history["history.png"]

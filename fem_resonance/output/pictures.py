@@ -107,6 +107,8 @@ def field_picture(
         & (y.max(1) > section.y[0])
         & (y.min(1) < section.y[1])
     )
+    known = [np.isfinite(magnitude(one["E"])) for one in (fields, opposite)[: 1 + section.mirrored]]
+    seen &= np.concatenate(known)[cells].all(axis=1)
     cells, area = cells[seen], (np.ptp(x, axis=1) * np.ptp(y, axis=1))[seen]
     triangles = Triangulation(z.real, z.imag, cells)
     aspect, rows = np.ptp(section.y) / np.ptp(section.x), len(fields) // 2
@@ -125,6 +127,7 @@ def field_picture(
         )
         signed = name == "rho"
         values = np.concatenate([values, opposite[name]]) if section.mirrored else values
+        values = np.nan_to_num(values)
         shown = (
             (values * np.exp(-0.5j * np.angle(np.sum(values**2)))).real
             if signed
@@ -143,7 +146,7 @@ def field_picture(
             vmax=1,
         )
         figure.colorbar(image, cax=bar, ticks=[-1, 0, 1] if signed else [0, 0.5, 1])
-        axes.set_facecolor("0.75")  # of conductors
+        axes.set_facecolor("0.75")  # of conductors, and where the field is not known
         section.finish(axes, "0.2" if signed else "white")
         axes.locator_params(nbins=4)
         axes.set_title(f"{_TITLES[name]} (normalised)", y=1)

@@ -13,6 +13,12 @@ from fem_resonance.solve.fields import Arrays, Fields
 
 _PER_WAVE, _FEWEST_SLICES = 8, 48
 _MOST_POINTS = 1_000_000  # some 200 MB; the cross-section is sampled more coarsely to stay below
+_FLAT = 1e-12  # of the longest edge cubed: such cells have two corners at one point of the axis
+_THREE_IN_A_WEDGE = [
+    [0, 1, 2, 3],
+    [1, 2, 3, 4],
+    [2, 3, 4, 5],
+]  # neighbours agree if corners are sorted
 
 
 def _layout(channel: Channel) -> tuple[Sampling, np.ndarray]:
@@ -24,6 +30,21 @@ def _layout(channel: Channel) -> tuple[Sampling, np.ndarray]:
     return replace(sampling, divisions=divisions), 2 * np.pi * np.arange(count) / count
 
 
+def _tetrahedra(section: Grid, points: np.ndarray, slices: int) -> tuple[np.ndarray, np.ndarray]:
+    """Returns cells of positive volume and their regions. VTK's versions disagree about wedges."""
+    triangles, cells, regions = np.sort(section.cells, axis=1), [], []
+    for k in range(slices):
+        wedges = np.hstack([triangles + len(section.points) * (j % slices) for j in (k, k + 1)])
+        own = wedges[:, _THREE_IN_A_WEDGE].reshape(-1, 4)
+        a, b, c = (points[own[:, j]].astype(float) - points[own[:, 0]] for j in (1, 2, 3))
+        volumes = np.sum(np.cross(a, b) * c, axis=1)
+        own[volumes < 0] = own[volumes < 0][:, [1, 0, 2, 3]]
+        solid = np.abs(volumes) > _FLAT * np.abs([a, b, c]).max(axis=(0, 2)) ** 3
+        cells.append(own[solid].astype(np.int32))
+        regions.append(np.repeat(section.regions, 3)[solid])
+    return np.concatenate(cells), np.concatenate(regions)
+
+
 def _file(section: Grid, azimuths: np.ndarray, slices: list[Arrays]) -> bytes:
     """The axis is y, and φ runs from x towards z."""
 
@@ -32,11 +53,8 @@ def _file(section: Grid, azimuths: np.ndarray, slices: list[Arrays]) -> bytes:
         return vectors @ np.array([[cosine, 0, sine], [0, 1, 0], [-sine, 0, cosine]])
 
     flat, count = np.pad(section.points, ((0, 0), (0, 1))), len(azimuths)
-    starts = len(flat) * np.arange(count)[:, None, None]
-    wedges = np.concatenate(
-        [section.cells + starts, section.cells + np.roll(starts, -1, 0)], axis=2
-    )
     points = np.concatenate([turned(flat, phi) for phi in azimuths], dtype=np.float32)
+    cells, regions = _tetrahedra(section, points, count)
     fields = {
         name: np.concatenate(
             [
@@ -46,8 +64,7 @@ def _file(section: Grid, azimuths: np.ndarray, slices: list[Arrays]) -> bytes:
         )
         for name in slices[0]
     }
-    regions = np.tile(section.regions, count)
-    return vtu_file(Grid(points, wedges.reshape(-1, 6), regions, section.names), fields)
+    return vtu_file(Grid(points, cells, regions, section.names), fields)
 
 
 def revolved_files(fields: Fields, fields_at: np.ndarray) -> Iterator[tuple[str, bytes]]:

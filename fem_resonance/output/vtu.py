@@ -23,7 +23,7 @@ def vtu_file(grid: Grid, fields: dict[str, np.ndarray]) -> bytes:
         np.pad(grid.points, ((0, 0), (0, 3 - grid.points.shape[1]))),
         [
             (
-                {2: "line", 3: "triangle", 6: "wedge"}[grid.cells.shape[1]],
+                {2: "line", 3: "triangle", 4: "tetra"}[grid.cells.shape[1]],
                 grid.cells.astype(np.int32),
             )
         ],

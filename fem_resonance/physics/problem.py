@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -210,6 +211,13 @@ class Problem(ABC):
             *self.unreliable,
             *((one.box.low.real, one.box.high.real, one.description) for one in spoilt),
         ]
+
+    def near_field_channels(self) -> Iterator[tuple[Channel, np.ndarray]]:
+        """Further terms of a series that only driven fields need, each with two weights.
+
+        The first gives the field. Where the second gives another, the sum has not converged.
+        """
+        return iter(())
 
     def advice(self) -> list[str]:
         """What in the structure may have kept a run from its tolerance."""

@@ -326,7 +326,8 @@ class WindowSearch:
         noisy = (sure.vector_errors < _NOISY) & (sure.value_errors < _SHARP * self._extent.size)
         certain = pairs.vector_errors[wanted] < _CERTAIN
         kept = noisy & certain | (sure.vector_errors < TRUSTED)
-        self._report_lost(sure.values[certain & ~kept])
+        if len((lost := sure.subset(certain & ~kept)).values):
+            self._report_lost(lost.values[np.isfinite(self._request.needed(lost))])
         rest = pairs.subset(~wanted & (pairs.vector_errors < TRUSTED))
         return joined([sure.subset(kept), rest])
 
@@ -337,7 +338,8 @@ class WindowSearch:
             values = values[hole.depth(values) < -reach]
         if len(values):
             self._problems.append(
-                f"A pole near {values[0]:.6g} is lost in rounding errors, so a mode may be missing."
+                f"A pole near {values[0]:.6g} is lost in rounding errors, so a mode may be "
+                "missing. Search a narrower range around it, or widen the thinnest gap or layer."
             )
 
     def _sharpen(self, values: np.ndarray, needed: np.ndarray, limit: float) -> None:

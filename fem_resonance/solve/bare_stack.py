@@ -1,18 +1,21 @@
-"""A dipole in a stack with no body, which has no mode and needs no mesh."""
+"""A dipole or a plane wave on a stack with no body, which has no mode and needs no mesh."""
+
+from typing import Any
 
 import numpy as np
 
 from fem_resonance.physics.maxwell.backgrounds.bulk import bulk_emission
-from fem_resonance.physics.maxwell.backgrounds.cutoffs import Cutoff, cutoffs
+from fem_resonance.physics.maxwell.backgrounds.cutoffs import Cutoff, cutoffs, oblique_resonances
 from fem_resonance.physics.maxwell.backgrounds.sommerfeld import BareDipole
 from fem_resonance.physics.maxwell.backgrounds.stack import Stack
+from fem_resonance.physics.maxwell.backgrounds.waves import StackWave
 from fem_resonance.physics.maxwell.observables.detector import Detector
 from fem_resonance.physics.maxwell.observables.radiator import Currents, Radiator
 from fem_resonance.physics.maxwell.observables.request import detector_of
 from fem_resonance.physics.maxwell.pml import Absorber
 from fem_resonance.physics.maxwell.setup import media_of, wave_kinds
 from fem_resonance.physics.maxwell.sources.placement import ON_AN_INTERFACE, TOUCHING
-from fem_resonance.physics.maxwell.support import host_notes
+from fem_resonance.physics.maxwell.support import check_wave, host_notes
 from fem_resonance.physics.singularity import cut_out
 from fem_resonance.riesz.domain import Domain, Window
 from fem_resonance.solve import verdict
@@ -26,12 +29,51 @@ from fem_resonance.spec.model import Study
 _QUADRATURE_SHARE = 0.01  # of the spectrum's tolerance
 _ROUNDING = 2e-13  # of the thicknesses, and so of the frequency
 _SENSITIVE = 1e-6  # the relative distance from a cutoff within which that can show
+_NORMAL = 1e-30  # the sine of a wave along the normal, whose poles are wanted too
 
 
 def solve_bare_stack(study: Study) -> Solution:
-    (names, media, scale), source, goals = media_of(study), study.table.source, study.goals
-    assert source is not None and source.position is not None
+    (names, media, scale), source = media_of(study), study.table.source
+    assert source is not None
     stack = Stack.of(study.geometry.layers, names, media, scale)
+    summary = {"order": 0, "cells": 0, "regions": list(names), "mirrored": False}
+    if source.type == "dipole":
+        return _under_a_dipole(study, stack, scale, summary | {"solver": "sommerfeld"})
+    return _under_a_wave(study, stack, summary | {"solver": "transfer matrices"})
+
+
+def _under_a_wave(study: Study, stack: Stack, summary: dict[str, Any]) -> Solution:
+    source, points = study.table.source, study.goals.points
+    assert source is not None
+    check_wave(study.where, source, stack, points)
+    sine, rise, _ = unit_direction(source)
+    side = 1 if rise < 0 else -1
+    magnetic = study.table.problem.polarization != "Ez" and source.polarization != "s"
+    reflected, passed = StackWave(stack, points, sine, side, magnetic).efficiencies()
+    is_clear = -side in stack.open_sides(points)
+    doubt = stack.doubt_of_a_wave(side, sine, points) + _ROUNDING * len(stack.regions)
+    parts = {"reflectance": reflected, "transmittance": passed * is_clear}
+    parts["absorptance"] = 1 - reflected - parts["transmittance"]
+    quantities = {
+        name: Quantity("1", total, doubt, np.zeros((0, len(points))), total)
+        for name, total in parts.items()
+    }
+    region = Window.around(study.search.outline())
+    poles = oblique_resonances(stack, region, complex(sine or _NORMAL, rise), magnetic)
+    note = "The far half space absorbs, so what goes there counts as absorptance."
+    return Solution(
+        Spectrum(points, study.goals.unit, quantities),
+        singularities=cut_out(Domain(study.search.contour, study.search.squared), poles)[1],
+        summary=summary,
+        remarks=[] if is_clear or stack.conducts(0 if side > 0 else -1) else [note],
+        failures=[],
+        complete_to_q=study.search.lowest_q,
+    )
+
+
+def _under_a_dipole(study: Study, stack: Stack, scale: float, summary: dict[str, Any]) -> Solution:
+    media, names, source, goals = stack.media, summary["regions"], study.table.source, study.goals
+    assert source is not None and source.position is not None
     dipole = BareDipole(
         stack, source.position[1] / scale, unit_direction(source), study.geometry.axisymmetric
     )
@@ -66,13 +108,7 @@ def solve_bare_stack(study: Study) -> Solution:
     return Solution(
         spectrum=Spectrum(goals.points, goals.unit, quantities),
         singularities=cut_out(whole, (cutoff.singularity() for cutoff in found))[1],
-        summary={
-            "order": 0,
-            "cells": 0,
-            "regions": list(names),
-            "mirrored": False,
-            "solver": "sommerfeld",
-        },
+        summary=summary,
         remarks=notes,
         failures=[verdict.missed_spectrum(goals, over, relative)] if over.any() else [],
         complete_to_q=study.search.lowest_q,

@@ -6,6 +6,7 @@ An efficiency is the square of an amplitude, so its shares are those of a quadra
 
 import numpy as np
 
+from fem_resonance.physics.maxwell.backgrounds.stack import Stack
 from fem_resonance.physics.maxwell.periodic.channel import PeriodicChannel
 from fem_resonance.solve.results import Quantity
 from fem_resonance.solve.rounds import Round
@@ -38,6 +39,9 @@ def efficiencies(final: Round, points: np.ndarray) -> dict[str, Quantity]:
         )
     leaves, amplitudes = channel.leaves(points), np.abs(sampled.readings)
     error, shares = (2 * amplitudes + doubt) * doubt * leaves, _shares(final, channel, points)
+
+    lit = Stack(channel.equation.media, (channel.lit.region,), ())
+    error += lit.doubt_of_a_wave(1, channel.equation.bloch.sine, points) * amplitudes
 
     def quantity(rows: np.ndarray | list[int]) -> Quantity:
         total = np.sum(amplitudes[rows] ** 2, axis=0)

@@ -1,20 +1,27 @@
 """The fields of a finished run."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
+from fem_resonance.base.threads import mapped, on_all_cores
 from fem_resonance.physics.problem import Channel, Grid
+from fem_resonance.riesz.window import Cost
+from fem_resonance.solve.response import Response
 from fem_resonance.solve.rounds import Round
 
 Arrays = dict[str, np.ndarray]
+_UNSURE = 0.01  # of the field: where two ways to end a series differ by more, it is not given
+_MOST_KEPT = 1e7  # complex numbers
 
 
 @dataclass(frozen=True)
 class Fields:
     final: Round
+    _further: dict[tuple[float, int], np.ndarray] = field(default_factory=dict, init=False)
 
     def members(self, index: int) -> int:
         """A source excites one combination of a degenerate set."""
@@ -66,36 +73,61 @@ class Fields:
         About an axis there is one of each for each azimuth.
         """
 
-        def summed(
-            parts: Iterable[tuple[Channel, complex, np.ndarray]], whole: bool
-        ) -> list[Arrays]:
-            totals: list[Arrays] = [{} for _ in azimuths]
-            for channel, z, vector in parts:
-                amplitudes = channel.fields(z, vector, where, whole)
-                for total, azimuth in zip(totals, azimuths, strict=True):
-                    for name, values in _at_azimuth(amplitudes, channel, azimuth).items():
-                        total[name] = total.get(name, 0) + values
-            return totals
-
         if self.final.errors is None:  # the time ran out, and parts of the sum are missing
             return
-        at = np.array([omega])
-        rest = summed(((r.channel, omega, r.vectors(at)[:, 0]) for r in self.final.responses), True)
+        rest = self._total(omega, azimuths, where)
         yield "", rest
         for number, pole in enumerate(self.final.modes, start=1):
-            shares = summed(
-                (
-                    (p.channel, p.value, p.vectors @ p.amplitudes / (omega - p.value))
-                    for p in pole.parts
-                ),
-                False,
-            )
+            shares: list[Arrays] = [{} for _ in azimuths]
+            for p in pole.parts:
+                vector = p.vectors @ p.amplitudes / (omega - p.value)
+                _add(shares, p.channel.fields(p.value, vector, where), p.channel, azimuths)
             rest = [
                 {k: v - share[k] for k, v in one.items()}
                 for one, share in zip(rest, shares, strict=True)
             ]
             yield f"_mode_{number}", shares
         yield "_background", rest
+
+    def _total(self, omega: float, azimuths: Sequence[float], where: Any) -> list[Arrays]:
+        at = np.array([omega])
+        totals: list[Arrays] = [{} for _ in azimuths]
+        doubts: list[Arrays] = [{} for _ in azimuths]
+        for response in self.final.responses:
+            amplitudes = response.channel.fields(omega, response.vectors(at)[:, 0], where, True)
+            _add(totals, amplitudes, response.channel, azimuths)
+
+        further = list(self.final.problem.near_field_channels())
+
+        def solved(k: int) -> Arrays:
+            channel = further[k][0]
+            if (vector := self._further.get((omega, k))) is None:
+                vector = Response(channel, (), Cost()).solved(at)[:, 0]
+                channel.free()
+                if len(vector) * len(self._further) < _MOST_KEPT:  # for the 3D file
+                    self._further[omega, k] = vector
+            return channel.fields(omega, vector, where)
+
+        with threadpool_limits(1), on_all_cores():
+            terms = mapped(solved, range(len(further)))
+            for (channel, (weight, other)), term in zip(further, terms, strict=True):
+                _add(totals, {name: weight * one for name, one in term.items()}, channel, azimuths)
+                _add(doubts, {"E": (weight - other) * term["E"]}, channel, azimuths)
+        for total, doubt in zip(totals, doubts, strict=True):
+            if doubt:
+                size = np.linalg.norm(total["E"], axis=1)
+                unsure = np.linalg.norm(doubt["E"], axis=1) > _UNSURE * (size + np.nanmedian(size))
+                for values in total.values():
+                    values[unsure] = np.nan * (1 + 1j)
+        return totals
+
+
+def _add(
+    totals: list[Arrays], amplitudes: Arrays, channel: Channel, azimuths: Sequence[float]
+) -> None:
+    for total, azimuth in zip(totals, azimuths, strict=True):
+        for name, values in _at_azimuth(amplitudes, channel, azimuth).items():
+            total[name] = total.get(name, 0) + values
 
 
 def _at_azimuth(amplitudes: Arrays, channel: Channel, azimuth: float) -> Arrays:

@@ -68,12 +68,8 @@ def read_geometry(
                 body.region, "this body lies at x ≤ 0, but x is the radius. Move it to x > 0"
             )
     require_few_pieces(sum(len(body.curves) for body in bodies), where)
-    if (
-        not bodies
-        and not (table.period or table.lattice)
-        and (study.source is None or study.source.type != "dipole")
-    ):
-        where.refuse(None, "there is no body. Add `shapes` or a `file`")
+    if not bodies and not (table.period or table.lattice):
+        _check_without_bodies(study, bool(result.geometry.layers), where)
     joined, layers, moved = snapped(bodies, result.geometry.layers, kind == "axisymmetric")
     reach = [abs(body.outline).max() for body in bodies] + [abs(y) for y in heights(layers)]
     if moved > _UNNOTICED * max(reach, default=0):
@@ -84,6 +80,22 @@ def read_geometry(
     result.geometry = Geometry(unit, metres, joined, layers)
     result.regions = [BACKGROUND, *result.geometry.regions, result.host]
     return result
+
+
+def _check_without_bodies(study: schema.StudyTable, has_layers: bool, where: Where) -> None:
+    is_wave = study.source is not None and study.source.type == "plane_wave"
+    if study.source is None or is_wave and not has_layers:
+        where.refuse(None, "there is no body. Add `shapes` or a `file`")
+    if is_wave and study.far_field is not None:
+        where.refuse(
+            None, "there is no body to scatter the wave. Add one, or leave out [far_field]"
+        )
+    if is_wave and study.output.fields_at:
+        where.refuse(
+            None,
+            "the field of a wave on bare layers is drawn over one period of a planar study. Give "
+            "any short `period`, or leave out `fields_at`",
+        )
 
 
 def _add_drawing(
@@ -105,7 +117,9 @@ def _add_drawing(
     if not any(body.region == PML for body in drawing.bodies):
         return
     axisymmetric = study.problem.type == "axisymmetric"
-    whole = Where(str(path)).parse(lambda _: opened(drawing.bodies, axisymmetric), None)
+    whole = Where(str(path)).parse(
+        lambda _: opened(drawing.bodies, axisymmetric, table.period), None
+    )
     if whole.host != BACKGROUND and any(body.region == BACKGROUND for body in whole.bodies):
         Where(str(path)).refuse(
             None, f"{whole.host!r} surrounds a body that is called {BACKGROUND!r}. Rename the body"

@@ -18,6 +18,7 @@ from fem_resonance.geometry.groups import BACKGROUND, Groups
 from fem_resonance.materials.load import MaterialLoader
 from fem_resonance.spec import potentials
 from fem_resonance.spec.checks import check_combinations
+from fem_resonance.spec.gain import with_room_for_gain
 from fem_resonance.spec.geometry import GeometryInput, read_geometry
 from fem_resonance.spec.model import Goals, Search, Study
 from fem_resonance.spec.periodic import check_periodic, lattice_of
@@ -125,6 +126,9 @@ def _resolve(raw: dict[str, Any], name: str, where: Where, folder: Path) -> Stud
         }
         written = {region: material.as_table() for region, material in materials.items()}
         warnings = [text for material in materials.values() for text in material.warnings]
+    length = sum(segment.length for segment in table.geometry.segments)
+    search, too_much_gain = with_room_for_gain(search, materials.values(), length)
+    warnings += too_much_gain
     warnings += [
         f"{where / 'parameters' / unused} is used nowhere."
         for unused in parameters.values

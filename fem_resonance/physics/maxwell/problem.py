@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -24,7 +25,7 @@ from fem_resonance.physics.maxwell.orders import SharedOrders
 from fem_resonance.physics.maxwell.sources.dipole import Dipole
 from fem_resonance.physics.maxwell.sources.illumination import OfOrder, illumination
 from fem_resonance.physics.maxwell.sources.plane_wave import PlaneWave
-from fem_resonance.physics.maxwell.sources.ring import RingDipole
+from fem_resonance.physics.maxwell.sources.ring import RingDipole, fading_weights
 from fem_resonance.physics.maxwell.sources.source import Source
 from fem_resonance.physics.maxwell.symmetry import parity
 from fem_resonance.physics.problem import Channel
@@ -115,6 +116,13 @@ class MaxwellProblem(MeshedProblem):
         self.orders = self.orders + more
         channels += new
         return new
+
+    def near_field_channels(self) -> Iterator[tuple[Channel, np.ndarray]]:
+        """A dipole is a spike in φ, so a sum that simply stops rings all round the axis."""
+        if self.dipole is None or not self.is_series:
+            return
+        for m, weights in enumerate(fading_weights(self.dipole), start=len(self.orders)):
+            yield from ((self._channel(one), weights) for one in self._polarizations([m]))
 
     def free(self) -> None:
         if self._shared:

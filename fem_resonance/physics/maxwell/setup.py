@@ -23,7 +23,7 @@ from fem_resonance.physics.maxwell.observables.request import detector_of
 from fem_resonance.physics.maxwell.orders import first_orders
 from fem_resonance.physics.maxwell.problem import MaxwellProblem
 from fem_resonance.physics.maxwell.singularities import material_poles, plasmonic_points
-from fem_resonance.physics.maxwell.sources.placement import Misplaced
+from fem_resonance.physics.maxwell.sources.placement import Misplaced, resolving
 from fem_resonance.physics.singularity import MATERIAL, Singularity, cut_out
 from fem_resonance.riesz.domain import Domain, Window
 from fem_resonance.spec.checks import azimuthal_orders, unit_direction
@@ -33,6 +33,8 @@ from fem_resonance.spec.schema import StudyTable
 _RANDOM_AMPLITUDE = 1e-5  # a random load gives every mode an amplitude near 1 / √unknowns
 _ROUGHEST_SEARCH = 3e-3
 _BAND_POINTS = 200
+# Of the ball's radius. The orders' large fields in its ring must cancel across the axis.
+_CELLS_IN_A_RING = 0.55
 _KINDS = "pole of ε", "zero of ε", "surface plasmon limit", "hyperbolic range"
 
 
@@ -98,6 +100,11 @@ def maxwell_problem(study: Study, most_mirrors: int) -> MaxwellProblem:
     except Misplaced as reason:
         assert table.source and table.source.position
         (where / "source" / "position").refuse(list(table.source.position), str(reason))
+    sums_fields = (
+        first.ball and geometry.axisymmetric and first.ball.center.real and len(goals.fields_at)
+    )
+    if first.ball and sums_fields:
+        first = replace(first, mesh=resolving(first.mesh, first.ball, _CELLS_IN_A_RING))
     mesh = first.mesh
     support.check_mesh(where / "materials", mesh, media, geometry.axisymmetric, real_band(study))
     stack = _background(geometry, mesh, names, media, scale)
@@ -153,6 +160,11 @@ def maxwell_problem(study: Study, most_mirrors: int) -> MaxwellProblem:
         host, is_dipole = problem.host, table.source.type == "dipole"
         problem.warnings += support.host_notes(
             where / "materials" / names[host], media.materials[host], is_dipole, goals
+        )
+    if sums_fields:
+        problem.warnings.append(
+            "Close to a dipole off the axis, the sum over azimuthal orders does not converge. The "
+            "driven fields hold NaN there."
         )
     require_affordable(where, problem)
     return problem

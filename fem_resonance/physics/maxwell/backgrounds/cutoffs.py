@@ -7,6 +7,7 @@ it has a string of eigenvalues, which stand for the continuum.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import takewhile
 
 import numpy as np
 
@@ -49,7 +50,8 @@ def zeros(
 def distinct(values: np.ndarray) -> np.ndarray:
     kept: list[complex] = []
     for z in np.sort(values[np.isfinite(values)]):
-        if all(abs(z - other) > 1e-8 * abs(z) for other in kept):
+        recent = takewhile(lambda other: z.real - other.real <= 1e-8 * abs(z), reversed(kept))  # noqa: B023
+        if all(abs(z - other) > 1e-8 * abs(z) for other in recent):
             kept.append(z)
     return np.array(kept, complex)
 

@@ -6,16 +6,19 @@ F′/p are continuous, with p = µ_x for TE and p = ε_x for TM.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from fem_resonance.geometry.groups import BACKGROUND
 from fem_resonance.geometry.layers import Layer, stacked
+from fem_resonance.geometry.nearby import first_within
 from fem_resonance.materials.model import Lorentz
 from fem_resonance.physics.maxwell.media import Constants, Media, outgoing_root
 
 CLEAR = 1e-2  # Im ε / Re ε at which light gets through some twenty wavelengths
 _LOSSLESS = 1e-9
+_REMEMBERED = 64  # transfer matrices of runs of layers: enough for mirrors, and little memory
 
 
 @dataclass(frozen=True)
@@ -34,10 +37,12 @@ class Stack:
         regions = tuple(names.index(part.region) for part in parts)
         return cls(media, regions, tuple(part.top / scale for part in parts[:-1]))
 
-    @property
+    @cached_property
     def thicknesses(self) -> np.ndarray:
         """Of the inner layers, rounded so that those of a mirror's periods are alike."""
-        return np.array([float(f"{d:.13g}") for d in np.diff(self.heights)])
+        exact = np.diff(self.heights)
+        rounding = 4 * np.spacing(np.abs(self.heights).max(initial=0))
+        return np.array([float(f"{d:.13g}") for d in exact[first_within(exact, rounding)]])
 
     @property
     def lines(self) -> list[Lorentz]:
@@ -74,6 +79,14 @@ class Stack:
         clear = [side for side, e in squares.items() if np.all(np.abs(e.imag) < CLEAR * e.real)]
         return tuple(clear if self.heights else squares)
 
+    def doubt_of_a_wave(self, side: int, sine: float, omega: np.ndarray) -> np.ndarray:
+        """Returns the error of efficiencies from the loss of the lit side, at real frequencies.
+
+        There the incident and the reflected wave exchange power, so neither has one of its own.
+        """
+        index = self.index(side, omega)
+        return 2 * np.abs(index.imag / index.real) / (1 - sine**2)
+
     def is_transparent(self, omega: np.ndarray) -> bool:
         """Whether it surely neither absorbs nor guides, at these real frequencies."""
         materials = [self.media.materials[r] for r in self.regions]
@@ -107,23 +120,31 @@ class Stack:
             rate = -np.sqrt(beta**2 - k**2) if bound else 1j * k * np.sqrt(1 - (beta / k) ** 2)
             return rate * own.slant / own.flat
 
+        @lru_cache(maxsize=_REMEMBERED)
+        def transfer(layers: tuple[tuple[int, float], ...]) -> tuple[np.ndarray, np.ndarray]:
+            """The matrix for F and F′/p, and the logarithm of a factor taken out of it."""
+            if len(layers) > 1:  # at a power of two, so that a mirror's halves repeat
+                half = 2 ** ((len(layers) - 1).bit_length() - 1)
+                (first, one), (second, other) = transfer(layers[:half]), transfer(layers[half:])
+                product = second[:, :1] * first[:1] + second[:, 1:] * first[1:]
+                size = np.abs(product).max(axis=(0, 1))
+                return product / size, one + other + np.log(size)
+            [(region, thickness)], p = layers, media[layers[0][0]].flat
+            normal = np.sqrt(media[region].normal_squared(k0, beta)) + 1e-150
+            growth = np.abs(normal.imag) * thickness  # taken out, or a thick metal overflows
+            up, down = (np.exp(sign * 1j * normal * thickness - growth) for sign in (1, -1))
+            if self.media.materials[region].is_conductor:
+                normal, growth = 1j * k0 * np.sqrt(-p * media[region].mass) + 0 * up, 0 * growth
+                up, down = 0 * up, 1 + 0 * up
+            cosine, sine = (up + down) / 2, (up - down) / 2j
+            return np.array([[cosine, sine * p / normal], [-sine * normal / p, cosine]]), growth
+
         flux = -admittance(self.regions[0])
-        field, logarithm, known = np.ones_like(flux), np.zeros_like(flux), {}
-        for layer in zip(self.regions[1:-1], self.thicknesses, strict=True):
-            if layer not in known:
-                (region, thickness), p = layer, media[layer[0]].flat
-                normal = np.sqrt(media[region].normal_squared(k0, beta)) + 1e-150
-                growth = np.abs(normal.imag) * thickness  # taken out, or a thick metal overflows
-                up, down = (np.exp(sign * 1j * normal * thickness - growth) for sign in (1, -1))
-                if self.media.materials[region].is_conductor:
-                    normal, growth = 1j * k0 * np.sqrt(-p * media[region].mass), 0 * growth
-                    up, down = 0 * k0, 1 + 0 * k0
-                sine = (up - down) / 2j
-                known[layer] = (up + down) / 2, sine * p / normal, -sine * normal / p, growth
-            cosine, to_field, to_flux, growth = known[layer]
-            field, flux = cosine * field + to_field * flux, cosine * flux + to_flux * field
-            size = np.abs(field) + np.abs(flux)
-            field, flux, logarithm = field / size, flux / size, logarithm + growth + np.log(size)
+        field, logarithm = np.ones_like(flux), np.zeros_like(flux)
+        if layers := tuple(zip(self.regions[1:-1], self.thicknesses.tolist(), strict=True)):
+            matrix, logarithm = transfer(layers)
+            transfer.cache_clear()  # it refers to itself, and would stay until a collection
+            field, flux = matrix[:, 0] + matrix[:, 1] * flux
         return logarithm + np.log(flux - admittance(self.regions[-1]) * field)
 
     def reflections(

@@ -30,29 +30,31 @@ class StackWave:
     def _k0(self) -> np.ndarray:
         return self.stack.media.vacuum_wavenumber(self.omega)
 
+    def _index_at(self, omega: np.ndarray) -> np.ndarray:
+        region = self.stack.half_space(self.side)
+        own = self.stack.media.constants(region, omega + 0j, self.magnetic)
+        return outgoing_root(own.mass * own.upright)
+
+    @cached_property
+    def _real_index(self) -> np.ndarray:
+        """Re n, continued to complex ω. With it, the wave is equally strong all along x."""
+        return (self._index_at(self.omega) + self._index_at(np.conj(self.omega)).conj()) / 2
+
     @cached_property
     def index(self) -> np.ndarray:
         """Of the half space that the wave comes from."""
-        media, region = self.stack.media, self.stack.half_space(self.side)
-
-        def at(omega: np.ndarray) -> np.ndarray:
-            own = media.constants(region, omega + 0j, self.magnetic)
-            return outgoing_root(own.mass * own.upright)
-
-        return (
-            (at(self.omega) + at(np.conj(self.omega)).conj()) / 2 if self.clear else at(self.omega)
-        )
+        return self._real_index if self.clear else self._index_at(self.omega)
 
     @cached_property
     def beta(self) -> np.ndarray:
-        return self._k0 * self.index * self.sine
+        return self._k0 * self._real_index * self.sine
 
     @cached_property
     def _media(self) -> dict[int, tuple[Constants, np.ndarray]]:
         """Each region's constants, and its wavenumber across the layers."""
         media, home = self.stack.constants(self.omega, self.magnetic), self.home
         media[self.stack.half_space(self.side)] = home
-        along = self.index * self.sine
+        along = self._real_index * self.sine
         return {
             region: (own, self._k0 * outgoing_root(own.normal_squared(1.0, along) + _NEVER_ZERO))
             for region, own in media.items()
@@ -100,6 +102,13 @@ class StackWave:
     def transmitted(self) -> np.ndarray:
         """Its poles are the stack's resonances at this angle."""
         return self._amplitudes[-1][0]
+
+    def efficiencies(self) -> tuple[np.ndarray, np.ndarray]:
+        """Returns the reflectance, and the share of the power that enters the far half space."""
+        (onward, returning), (passed, _) = self._amplitudes[0], self._amplitudes[-1]
+        near, far = (self._media[self.stack.half_space(s)] for s in (self.side, -self.side))
+        flux = (far[1] / far[0].flat).real / (near[1] / near[0].flat).real
+        return np.abs(returning / onward) ** 2, flux * np.abs(passed / onward) ** 2
 
     def fields(self, layer: int, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The field along z (E, or H if `magnetic`) at x = 0, and its slope. y is the last axis."""

@@ -70,6 +70,9 @@ def generated(plan: MeshPlan) -> FirstMesh:
     order = plan.orders[-1]  # the whispering galleries of a large, simple body need it for their Q
     if dark or sum(len(body.curves) for body in bodies) >= _MANY_CURVES:
         order = min(plan.orders, key=lambda order: order**_COST * _cells(plan, order, bodies, area))
+        plan.require_affordable(
+            _cells(plan, order, bodies, area) / 2 ** len(symmetry.mirrors), order
+        )
     sizes = plan.resolutions(order)[0]
     plan.require_affordable(np.sum(area / (_CELL_AREA * sizes**2)), order)
     # Where the rim is dark, its corners need only stay near the circle.

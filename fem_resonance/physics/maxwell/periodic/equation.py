@@ -32,9 +32,16 @@ class Bloch:
     sine: float = 0.0
     cover: int = 0
 
+    def over_k0(self, omega: np.ndarray) -> np.ndarray:
+        """Returns kx / k₀. It is real at real ω even if the cover absorbs, or power would grow."""
+        if not self.sine:
+            return self.fixed.real / self.media.vacuum_wavenumber(omega)
+        here, mirrored = (self.media.index(self.cover, z) for z in (omega, np.conj(omega)))
+        return self.sine * (here + np.conj(mirrored)) / 2
+
     def along_x(self, omega: np.ndarray) -> np.ndarray:
         if self.sine:
-            return self.sine * self.media.wavenumber(self.cover, omega)
+            return self.over_k0(omega) * self.media.vacuum_wavenumber(omega)
         return self.fixed.real + 0 * omega
 
 

@@ -24,12 +24,11 @@ _GROWTH = 1.2  # e-folds across it, at complex ω. Over a few more, a mode is lo
 
 
 def _gap(plan: MeshPlan, period: float, region: str) -> float:
-    if plan.accuracy.padding:
-        return plan.accuracy.padding / plan.scale
     wavelength = 2 * np.pi / np.abs(plan.media.vacuum_wavenumber(plan.omega)).max()
     k = plan.wavenumbers[plan.names.index(region)]
     growth = (-k.imag[k.real > np.abs(k.imag)]).max(initial=1e-300)
-    return float(min(_GAP[0] * period, _GAP[1] * wavelength, _GROWTH / growth))
+    usual = min(_GAP[0] * period, _GAP[1] * wavelength)
+    return float(min((plan.accuracy.padding or 0) / plan.scale or usual, _GROWTH / growth))
 
 
 def cell_mesh(plan: MeshPlan) -> tuple[CurvedMesh, int]:

@@ -23,6 +23,7 @@ from fem_resonance.riesz.domain import Domain, Window
 RAYLEIGH = "Rayleigh anomaly"
 _GAP = 1e-4  # of the band, on each side of a cut
 _SAMPLES = 72
+_NEVER_ZERO = 1e-20
 _CLOSER = 0.22  # the step in ln(distance) between the points at which a root is fitted
 
 
@@ -41,9 +42,11 @@ class Order:
 
     def _squared(self, omega: np.ndarray) -> np.ndarray:
         media = self.equation.media
-        beta = self.equation.bloch.along_x(omega) + 2 * np.pi * self.number / self.period
+        k0 = media.vacuum_wavenumber(omega)
+        # In units of k₀, or at the critical angle the order 0 would be rounding noise.
+        along = self.equation.bloch.over_k0(omega) + 2 * np.pi * self.number / self.period / k0
         own = media.constants(self.region, omega, self.equation.magnetic)
-        return own.normal_squared(media.vacuum_wavenumber(omega), beta)
+        return k0**2 * (own.normal_squared(1.0, along) - _NEVER_ZERO)
 
     @cached_property
     def anomalies(self) -> np.ndarray:

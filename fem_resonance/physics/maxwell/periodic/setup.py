@@ -28,6 +28,11 @@ _LIT_SHARE, _DARK_SHARE = 0.1, 0.5
 _BEYOND = 0.05  # of the band: so far out, too, an order's branch must be right
 _MOST_ORDERS = 400  # at one end
 _AMPLITUDE = 1e-5  # a random load gives every mode an amplitude near 1 / √unknowns
+_MOST_GROWTH = 4  # e-folds of a mode between the structure and an end. By 6 the search misses it
+_TOO_TALL = (
+    "The mesh reaches so far beyond the grating that modes of low Q may be missed. End it closer "
+    "to the grating, or raise `min_q`."
+)
 
 
 def periodic_problem(study: Study, start: Start | None = None) -> PeriodicProblem:
@@ -96,6 +101,7 @@ def periodic_problem(study: Study, start: Start | None = None) -> PeriodicProble
         for end in ends
         if lit and not end.is_clear and any(one.travels(band).any() for one in end.orders)
     ]
+    notes += [_TOO_TALL] * any(_hides_modes(end, omega) for end in ends)
     problem = PeriodicProblem(
         domain,
         order,
@@ -119,6 +125,11 @@ def periodic_problem(study: Study, start: Start | None = None) -> PeriodicProble
     )
     setup.require_affordable(where, problem)
     return problem
+
+
+def _hides_modes(end: End, omega: np.ndarray) -> bool:
+    growth = max(-order.wavenumber(omega).imag.min() for order in end.orders)
+    return bool(growth * end.gap > _MOST_GROWTH)
 
 
 def _sine(study: Study) -> float:

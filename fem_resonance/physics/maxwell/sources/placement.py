@@ -95,9 +95,14 @@ def ball_in_mesh(mesh: CurvedMesh, place: Placement) -> tuple[Ball, CurvedMesh]:
     ball = place.ball(
         min(0.9 * distance, 2 * place.largest), mesh.names[mesh.regions[holders[0]]], 8
     )
+    return ball, resolving(mesh, ball, 0.6)
+
+
+def resolving(mesh: CurvedMesh, ball: Ball, share: float) -> CurvedMesh:
+    """Returns the mesh with no cell in or at the ball larger than this share of its radius."""
     while True:
-        gaps = np.abs(mesh.points[mesh.triangles].mean(axis=1) - position) - 0.6 * mesh.sizes
-        coarse = np.flatnonzero((gaps < ball.radius) & (mesh.sizes > 0.6 * ball.radius))
+        gaps = np.abs(mesh.points[mesh.triangles].mean(axis=1) - ball.center) - 0.6 * mesh.sizes
+        coarse = np.flatnonzero((gaps < ball.radius) & (mesh.sizes > share * ball.radius))
         if not len(coarse):
-            return ball, mesh
+            return mesh
         mesh = bisect(mesh, coarse)

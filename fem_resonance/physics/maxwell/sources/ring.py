@@ -13,6 +13,24 @@ from fem_resonance.physics.maxwell.sources.dipole import Dipole
 SMOOTHNESS = 3  # the ball's power. A uniform one would leave a square root at the ring's surface
 _ACROSS = np.polynomial.legendre.leggauss(24)  # over the angles at which a circle meets the ball
 _REACH = 60  # K times the radius, beyond which the ball's spectrum holds nothing
+_FADING_ORDERS = 9  # per radius of the ball in its distance from the axis: then three radii will do
+_FEWEST_FADING, _MOST_FADING = 24, 120
+_KAISER = 11  # the ringing falls to about exp(−this) of the field in the ball
+
+
+def fading_weights(ball: Ball) -> np.ndarray:
+    """Returns weights (orders, 2) that fall smoothly from 1 to 0, the second ones sooner.
+
+    So filtered, a Fourier series converges fast everywhere but beside its singular point.
+    """
+    count = int(
+        np.clip(_FADING_ORDERS * ball.center.real / ball.radius, _FEWEST_FADING, _MOST_FADING)
+    )
+    weights = np.zeros((count, 2))
+    for k, length in enumerate((count, 4 * count // 5)):
+        window = np.kaiser(length + 1, _KAISER)
+        weights[:length, k] = 1 - np.cumsum(window)[:-1] / window.sum()
+    return weights
 
 
 @dataclass
