@@ -2,6 +2,7 @@
 
 import codecs
 import tomllib
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,11 @@ from fem_resonance.base.errors import InputError
 
 MAX_TEXT_BYTES = 20_000_000
 MAX_MESH_BYTES = 500_000_000
+# Text that is copied from a web page or a PDF brings these along, and they cannot be seen.
+_ODD_SPACES = {
+    **dict.fromkeys([0xA0, *range(0x2000, 0x200B), 0x202F, 0x3000], " "),
+    **dict.fromkeys([0x200B, 0x2060, 0xFEFF], ""),
+}
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -56,7 +62,9 @@ def read_text(path: Path) -> str:
 def read_toml(path: Path) -> dict[str, Any]:
     text = read_text(path)
     try:
-        return tomllib.loads(text)
+        with suppress(ValueError):
+            return tomllib.loads(text)
+        return tomllib.loads(text.translate(_ODD_SPACES))
     except (ValueError, RecursionError) as error:
         raise InputError(
             f"{path}: this is not valid TOML: {error}. Text and values with a unit need straight "

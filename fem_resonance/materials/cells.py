@@ -13,6 +13,9 @@ COMMENT = re.compile(r'\s*"?(?:#|%|//|!|;(?= *[^;\d\s+.,-]))+\s*')
 _REAL = r"(?:\d[\d.,' ]*|[.,]\d+)(?:[eEdD][+-]?\d+)?"
 _COMPLEX = re.compile(rf"\(?([+-]?{_REAL})([+-]{_REAL})\*?[ijI]\)?", re.ASCII)
 NUMBER = re.compile(rf"[+-]?{_REAL}|{_COMPLEX.pattern}", re.ASCII)
+# Parted by spaces that do not group digits, as where tabs and spaces both align the columns.
+_SEVERAL_NUMBERS = re.compile(r"[\d.,eE+-]*\d( +(?!\d{3}(?!\d))[\d.,eE+-]*\d)+")
+UNCOMPUTED = "9e9999"  # stands in for a workbook's formula that has no stored value
 _SPACED_COMPLEX = re.compile(r"(?<=\d) *([+-]) *([\d.,]+(?:[eE][+-]?\d+)?) ?(?=\*?[ijI]\b)")
 _EMPTY = {"", "nan", "na", "n/a", "#n/a", "-", "--", "null", "none"}
 _WIDE_DIGITS = str.maketrans("０１２３４５６７８９．－", "0123456789.-")
@@ -72,7 +75,8 @@ def _separator(lines: list[str]) -> str:
         rows = [cells_of(line, separator) for line in sample]
         if separator == " ":  # "1.5, 2.5" is parted by its commas
             rows = [row for row in rows if not any(cell.endswith(",") for cell in row)]
-        return sum(_numbers_in(row) >= 2 for row in rows)
+        whole = (row for row in rows if not any(map(_SEVERAL_NUMBERS.fullmatch, row)))
+        return sum(_numbers_in(row) >= 2 for row in whole)
 
     scores = {separator: score(separator) for separator in ";\t| ,"}
     return next(s for s, count in scores.items() if count >= 0.8 * max(scores.values()))
@@ -169,6 +173,11 @@ def column_of(label: str, block: Block, column: int, decimal: str, width: int) -
             )
         if cell.lower() in _EMPTY:
             continue
+        if cell == UNCOMPUTED:
+            raise InputError(
+                f"{label}: row {block.lines[k]}, column {column + 1} is a formula with no stored "
+                "value. Open the workbook in Excel or LibreOffice, and save it again."
+            )
         digits = (re.sub(rf"(?<=\d){grouping}(?=\d{{3}}(?!\d))", "", p) for p in _parts(cell))
         try:
             values[k] = complex(

@@ -23,14 +23,14 @@ _SPELLINGS = (
 _AXIS_WORDS = {"wavelength", "wavelengths", "wl", "lambda", "lambda0", "lda0", "lam", "wvl", "wave"}
 _AXIS_WORDS |= {"length", "vacuum", "in", "photon", "energy", "e", "frequency", "freq", "f"}
 _AXIS_WORDS |= {"omega", "w", "wavenumber"}
-_QUANTITIES = {
-    "n": r"n|(refractive )?index( n)?|n refractive index|re(al)? n|n re(al)?",
-    "k": r"k|extinction( coefficient| coeff)?( k)?|k extinction( coefficient)?|im(ag)? n|n im(ag)?",
-    "eps1": r"e(ps)? ?1|eps ?re(al)?|re(al)? eps|e re",
-    "eps2": r"e(ps)? ?2|eps ?(i|im|imag|imaginary)|im(ag|aginary)? eps|e im",
-    "eps": r"(relative |complex )?eps( ?r)?|dielectric (constant|function)|dk",
-    "tan_delta": r"(loss )?tan(gent)? ?(delta|d|δ)|loss tangent|df",
-}
+_QUANTITIES = {"n", "k", "eps1", "eps2", "eps", "tan_delta", "delta", "beta"}
+_FILLERS = {"part", "of", "the", "complex", "relative", "function", "constant", "coefficient", "coeff"}
+_REAL, _IMAGINARY = {"re", "real"}, {"im", "imag", "imaginary"}
+_INDEX, _EXTINCTION = {"n", "index", "refractive", "refraction", "ri"}, {"k", "extinction"}
+_PERMITTIVITY = {"eps", "e", "dielectric", "dk", "r"}
+_RUN_TOGETHER = re.compile(r"(eps|e|n)(1|2|re|real|im|imag|imaginary)|(eps)([ir])|(re|im)(n|eps)")
+_LOSS_TANGENT = re.compile(r"(loss )?tan(gent)? ?(delta|d|δ)|loss tangent|df")
+_X_RAY = {"delta": "delta", "δ": "delta", "beta": "beta", "β": "beta"}  # n = 1 − δ + iβ
 _UNITLESS = re.compile(r"[(\[]\s*(1|-|a\.?u\.?|unitless|dimensionless)?\s*[)\]]")
 # With these beside it, a quantity's name means something else: n², 1/n, k × 1000.
 _ARITHMETIC = re.compile(r"[*×^/%]")
@@ -46,8 +46,23 @@ def _words(title: str) -> tuple[str, list[str]]:
 
 
 def _quantity(words: list[str]) -> str | None:
-    text = " ".join(words)
-    return next((name for name, form in _QUANTITIES.items() if re.fullmatch(form, text)), None)
+    """Reads a title as a subject and a part, in any order: "Im(n)", "real part of the index"."""
+    if _LOSS_TANGENT.fullmatch(text := " ".join(words)):
+        return "tan_delta"
+    matches = ((word, _RUN_TOGETHER.fullmatch(word)) for word in words)
+    said = {one for word, match in matches for one in (match.groups() if match else [word]) if one}
+    real, imaginary = bool(said & _REAL), bool(said & _IMAGINARY)
+    subject = said - _FILLERS - _REAL - _IMAGINARY
+    if subject - {"1", "2", "i"} <= _PERMITTIVITY and subject & _PERMITTIVITY - {"r"}:
+        real, imaginary = real or "1" in said, imaginary or bool(said & {"2", "i"})
+        if not (real or imaginary):
+            return None if "e" in subject else "eps"  # E is an energy
+        return None if real == imaginary else "eps1" if real else "eps2"
+    if not subject or not subject <= _INDEX | _EXTINCTION or real and imaginary:
+        return _X_RAY.get(text)
+    if subject <= _INDEX:
+        return "k" if imaginary else "n"
+    return "k" if imaginary or not real and "n" not in subject else None
 
 
 def meaning(title: str) -> str | None:
@@ -77,6 +92,8 @@ def meaning(title: str) -> str | None:
 def meanings(titles: Sequence[str]) -> list[str | None]:
     """Also of a pair such as film_n and film_k, which share a label."""
     names = [meaning(title) for title in titles]
+    if {name for name in names if name and not is_axis(name)} != {"delta", "beta"}:
+        names = [None if name in _X_RAY else name for name in names]  # Δ of an ellipsometer
     if any(name and not is_axis(name) for name in names):
         return names
     labelled: dict[tuple[str, ...], dict[int, str]] = {}

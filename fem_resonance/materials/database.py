@@ -19,6 +19,7 @@ from fem_resonance.materials.model import Lorentz, Material
 _OMEGA_MICRON = 2e6 * np.pi * LIGHT_SPEED  # ω = this / (λ in µm)
 _TABLES = {"tabulated nk": ("n", "k"), "tabulated n": ("n",), "tabulated k": ("k",)}
 _FORMULAS = {f"formula {number}": number for number in range(1, 10)}
+_AIR = 1.000272  # at 20 °C and 590 nm; from 350 nm to the infrared it is within 1e-5 of this
 _SAME_INDEX = 0.01  # a formula that is farther from a table describes another sample
 
 
@@ -55,6 +56,32 @@ def read_database_file(path: Path) -> OpticalData:
         where.refuse(None, "there is no refractive index n. Use a file that has one")
     if "n" in data.series and data.formula:
         _keep_one_index(data, where)
+    return _in_vacuum(data, document)
+
+
+def _in_vacuum(data: OpticalData, document: dict[str, Any]) -> OpticalData:
+    """Glass makers give the index relative to air, at the wavelength in air."""
+    tables = [document.get(name) for name in ("SPECS", "CONDITIONS", "PROPERTIES")]
+    specs = {k: v for table in tables if isinstance(table, dict) for k, v in table.items()}
+
+    def factor(*keys: str) -> float:
+        values = [str(specs[key]).lower() for key in keys if key in specs]
+        if not set(values) <= {"true", "false"}:
+            Where(data.label, keys[0]).refuse(values[0], "write true or false")
+        return _AIR if "false" in values else 1.0
+
+    denser = factor("n_is_absolute", "n_absolute")
+    longer = factor("wavelength_is_vacuum", "wavelength_vacuum")
+    if denser == longer == 1:
+        return data
+    for name, one in data.series.items():
+        data.series[name] = Series(one.omega / longer, one.values * denser)
+    if (formula := data.formula) and data.formula_range:
+        data.formula = lambda omega: denser * formula(omega * longer)
+        data.formula_range = data.formula_range[0] / longer, data.formula_range[1] / longer
+    if exact := data.exact:
+        lines = (Lorentz(t.strength * denser**2, t.resonance / longer, 0.0) for t in exact.lorentz)
+        data.exact = Material(exact.constant * denser**2, lorentz=tuple(lines))
     return data
 
 

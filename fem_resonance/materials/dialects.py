@@ -3,10 +3,13 @@
 import io
 import re
 import warnings
+from itertools import islice
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from fem_resonance.materials.cells import UNCOMPUTED
 from fem_resonance.base.errors import InputError
 from fem_resonance.base.text import MAX_TEXT_BYTES, decode, read_bytes
 from fem_resonance.materials.columns import is_axis, meaning
@@ -34,8 +37,10 @@ def _sheets(path: Path, content: bytes) -> list[str]:
 
     from openpyxl import load_workbook
 
-    def text(value: object) -> str:
-        return "" if value is None else re.sub(r'[\s"]+', " ", str(value))
+    def text(cell: Any, as_typed: Any) -> str:
+        if cell.value is None:  # an empty string is a value, and has this type
+            return UNCOMPUTED if as_typed.data_type == "f" and cell.data_type != "str" else ""
+        return re.sub(r'[\s"]+', " ", str(cell.value))
 
     try:
         if (
@@ -46,13 +51,13 @@ def _sheets(path: Path, content: bytes) -> list[str]:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions
             sheets = []
-            for sheet in load_workbook(
-                io.BytesIO(content), read_only=True, data_only=True
-            ).worksheets:
-                sheet.reset_dimensions()  # some programs write wrong ones
-                rows = zip(range(MAX_ROWS + 1000), sheet.iter_rows(values_only=True), strict=False)
+            books = (load_workbook(io.BytesIO(content), True, data_only=d) for d in (True, False))
+            for pair in zip(*(book.worksheets for book in books), strict=True):
+                for sheet in pair:
+                    sheet.reset_dimensions()  # some programs write wrong ones
+                rows = islice(zip(*(sheet.iter_rows() for sheet in pair), strict=True), MAX_ROWS + 1000)
                 sheets.append(
-                    "\n".join("\t".join(map(text, row[:_WIDEST_SHEET])) for _, row in rows)
+                    "\n".join("\t".join(map(text, a[:_WIDEST_SHEET], b)) for a, b in rows)
                 )
             return sheets
     except Exception as error:  # the library passes on whatever its parsers raise

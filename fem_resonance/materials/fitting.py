@@ -8,7 +8,7 @@ import numpy as np
 
 from fem_resonance.materials.data import OpticalData
 from fem_resonance.materials.line_shapes import ever_more_lines
-from fem_resonance.materials.measured import POOR_LOSS, Measured
+from fem_resonance.materials.measured import POOR_FIT, POOR_LOSS, Measured
 from fem_resonance.materials.model import Material, band_text
 from fem_resonance.materials.oscillators import clear_of_contour, without_skew
 
@@ -19,6 +19,7 @@ _LAST_DIGIT = 1e-3  # the misfit of a table with four digits
 _FORMULA = 2e-5  # how closely a dispersion formula is followed
 _EXACT = 2e-4  # a model that does this well is the one behind the table
 _MOST_EXACT_LINES = 6
+_FEW_ROWS = 40
 _CLEAR = 1e-6  # Im ε / |ε| so small that following it is not worth a pole in the contour
 _PATIENCE = 3, 5  # further lines after the last that helped, outside the contour and anywhere
 
@@ -56,7 +57,9 @@ def _with_lines(rows: Measured, plain: Material, depth: float, data: OpticalData
     """Poles in the contour slow the search and hide modes, so they are the last resort."""
     precision = _FORMULA if data.formula else _LAST_DIGIT
     loss = float(np.max(rows.epsilon.imag / rows.size))
-    goal = max(min(_GOOD_FIT, _GOOD_INDEX * loss), precision, 1.5 * rows.noise)
+    # Among few rows a sharp peak passes for noise, which must then not excuse a poor fit.
+    noise = min(1.5 * rows.noise, 0.9 * POOR_FIT if len(rows.omega) < _FEW_ROWS else np.inf)
+    goal = max(min(_GOOD_FIT, _GOOD_INDEX * loss), precision, noise)
 
     def excess(material: Material) -> float:
         """1 is just good enough."""

@@ -37,7 +37,7 @@ def titled(label: str, block: Block) -> Names | None:
             if len(titles) < 2 or len(titles) != width and (titles is not own or separator == " "):
                 continue
             names = meanings(titles)
-            is_optical = {"n", "eps1", "-eps1", "eps"} & set(names)
+            is_optical = {"n", "eps1", "-eps1", "eps", "beta"} & set(names)
             if back == 1 and any(map(ELLIPSOMETRY.search, titles)) and not is_optical:
                 raise InputError(
                     f"{label}: the columns {shown(titles)} are raw ellipsometry (Ψ and Δ), not "
@@ -70,7 +70,7 @@ def from_header(label: str, block: Block, names: Names | None) -> Names:
             f"are not certain. {_HOW_TO_NAME}"
         )
     values = [name.lstrip("-") for name in names if name and not is_axis(name)]
-    may_be_the_loss = None in names[: block.width] and not {"k", "eps2", "tan_delta"} & set(values)
+    may_be_the_loss = None in names[: block.width] and not {"k", "eps2", "tan_delta", "beta"} & set(values)
     if len(set(values)) < len(values) or may_be_the_loss and len(names) > 2:
         raise InputError(
             f"{label}: the header {shown(block.text[-1])} is ambiguous. {_HOW_TO_NAME}"

@@ -72,9 +72,19 @@ class Measured:
             inside[np.argsort(np.abs(self.omega - np.mean(self.band)))[:2]] = True
         return inside
 
-    def loss_errors(self, material: Material) -> np.ndarray:
+    @cached_property
+    def _last_digit(self) -> np.ndarray:
+        """What the last digit of a table of k, or of Im ε, is worth in Im ε."""
+        index = np.sqrt(self.epsilon)
+        for step in 10.0 ** -np.arange(1, 9):
+            for values, worth in ((index.imag, 2 * index.real), (self.epsilon.imag, index.real**0)):
+                if np.abs(values / step - np.round(values / step)).max() < 1e-4:
+                    return step * worth
+        return 0 * index.real
+
+    def loss_errors(self, material: Material, floor: np.ndarray | None = None) -> np.ndarray:
         """ΔIm ε / Im ε at each row of the band that has any loss, and 0 at the others."""
-        loss, floor = self.epsilon.imag, self.loss_floor
+        loss, floor = self.epsilon.imag, self.loss_floor if floor is None else floor
         miss = np.abs(material.epsilon(self.omega).imag - loss)
         counts = (loss > 0) & (miss > floor) & self._spanning
         return counts * miss / np.maximum(loss, floor)
@@ -89,7 +99,9 @@ class Measured:
     def judged(self, material: Material, label: str) -> Material:
         """The model with its misfits, and with a warning for each that is large."""
         misfit = self.misfit(material)
-        errors = self.loss_errors(material)
+        # No fit can follow a table that drops from a sizeable k to 0, but the user must know.
+        noise = np.maximum(_NO_LOSS * self.size, -self.epsilon.imag.min())
+        errors = self.loss_errors(material, np.clip(self._last_digit, noise, self.loss_floor))
         texts = []
         if misfit > POOR_FIT:
             texts.append(

@@ -153,6 +153,8 @@ def _real_parts(
     label: str, name: str, column: np.ndarray, rows: np.ndarray
 ) -> list[tuple[str, np.ndarray]]:
     values, name = (-column[rows], name[1:]) if name[0] == "-" else (column[rows], name)
+    if name in ("delta", "beta"):  # of X-rays
+        name, values = ("n", 1 - values) if name == "delta" else ("k", values)
     if not column.imag.any():
         return [("eps1" if name == "eps" else name, values.real)]
     if name not in _COMPLEX_PARTS:
