@@ -24,7 +24,17 @@ _AXIS_WORDS = {"wavelength", "wavelengths", "wl", "lambda", "lambda0", "lda0", "
 _AXIS_WORDS |= {"length", "vacuum", "in", "photon", "energy", "e", "frequency", "freq", "f"}
 _AXIS_WORDS |= {"omega", "w", "wavenumber"}
 _QUANTITIES = {"n", "k", "eps1", "eps2", "eps", "tan_delta", "delta", "beta"}
-_FILLERS = {"part", "of", "the", "complex", "relative", "function", "constant", "coefficient", "coeff"}
+_FILLERS = {
+    "part",
+    "of",
+    "the",
+    "complex",
+    "relative",
+    "function",
+    "constant",
+    "coefficient",
+    "coeff",
+}
 _REAL, _IMAGINARY = {"re", "real"}, {"im", "imag", "imaginary"}
 _INDEX, _EXTINCTION = {"n", "index", "refractive", "refraction", "ri"}, {"k", "extinction"}
 _PERMITTIVITY = {"eps", "e", "dielectric", "dk", "r"}

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from fem_resonance.materials.cells import UNCOMPUTED
 from fem_resonance.base.errors import InputError
 from fem_resonance.base.text import MAX_TEXT_BYTES, decode, read_bytes
+from fem_resonance.materials.cells import UNCOMPUTED
 from fem_resonance.materials.columns import is_axis, meaning
 from fem_resonance.materials.data import MAX_ROWS
 
@@ -55,7 +55,9 @@ def _sheets(path: Path, content: bytes) -> list[str]:
             for pair in zip(*(book.worksheets for book in books), strict=True):
                 for sheet in pair:
                     sheet.reset_dimensions()  # some programs write wrong ones
-                rows = islice(zip(*(sheet.iter_rows() for sheet in pair), strict=True), MAX_ROWS + 1000)
+                rows = islice(
+                    zip(*(sheet.iter_rows() for sheet in pair), strict=True), MAX_ROWS + 1000
+                )
                 sheets.append(
                     "\n".join("\t".join(map(text, a[:_WIDEST_SHEET], b)) for a, b in rows)
                 )

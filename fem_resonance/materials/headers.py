@@ -70,7 +70,9 @@ def from_header(label: str, block: Block, names: Names | None) -> Names:
             f"are not certain. {_HOW_TO_NAME}"
         )
     values = [name.lstrip("-") for name in names if name and not is_axis(name)]
-    may_be_the_loss = None in names[: block.width] and not {"k", "eps2", "tan_delta", "beta"} & set(values)
+    may_be_the_loss = None in names[: block.width] and not {"k", "eps2", "tan_delta", "beta"} & set(
+        values
+    )
     if len(set(values)) < len(values) or may_be_the_loss and len(names) > 2:
         raise InputError(
             f"{label}: the header {shown(block.text[-1])} is ambiguous. {_HOW_TO_NAME}"

@@ -20,12 +20,15 @@ ALLOWED = 3  # times the sum of the two estimates
 
 
 def material(rng, constant):
-    epsilon = rng.uniform(2, 13)
+    epsilon = rng.uniform(5, 16)
     kinds = [
         {"epsilon": epsilon},
         {"epsilon": f"{epsilon}+{rng.uniform(0.01, 0.5)}j"},
         {"epsilon": epsilon / 2, "mu": rng.uniform(1, 2)},
-        {"epsilon": 2, "lorentz": [{"strength": epsilon / 2, "resonance": "3 eV", "damping": "0.1 eV"}]},
+        {
+            "epsilon": 2,
+            "lorentz": [{"strength": epsilon / 2, "resonance": "4.5 eV", "damping": "0.1 eV"}],
+        },
         {"drude": [{"plasma": f"{rng.uniform(7, 9)} eV", "damping": "0.1 eV"}]},
         {"epsilon": [epsilon, 0.8 * epsilon, epsilon]},
     ]
@@ -58,7 +61,7 @@ def random_study(rng, kinds, sources, layered=None, constant=False):
         materials |= {one["region"]: {"epsilon": rng.uniform(1.5, 4)} for one in geometry["layers"]}
     along = rng.random() < 0.5
     problem = {"type": "planar", "polarization": "Ez" if along else "Hz"}
-    low = rng.uniform(1.2, 1.8)
+    low = rng.uniform(1.5, 2.3)
     study = {
         "problem": {"type": "axisymmetric"} if round_ else problem,
         "geometry": geometry,
@@ -72,7 +75,10 @@ def random_study(rng, kinds, sources, layered=None, constant=False):
         position = [float(rng.choice([0, 50])), 210.0 - 420 * (rng.random() < 0.5)]
         study["source"] = {"type": "dipole", "position": position, "direction": direction}
     elif source != "none":
-        study["source"] = {"type": "plane_wave", "direction": [float(rng.choice([0, 0.3, 0.7])), -1]}
+        study["source"] = {
+            "type": "plane_wave",
+            "direction": [float(rng.choice([0, 0.3, 0.7])), -1],
+        }
     elif round_ or periodic:
         study["problem"] |= {"azimuthal_order": int(rng.integers(3))} if round_ else {"bloch": 0.1}
     if "source" in study and not periodic and rng.random() < 0.3:
@@ -217,7 +223,9 @@ def main():
             verdicts.append(verdict)
             if not (verdict.converged and verdict.sound):
                 print(verdict, flush=True)
-    print("| the twin has | pairs | converged | comparisons of modes | worst | worst of the spectra |")
+    print(
+        "| the twin has | pairs | converged | comparisons of modes | worst | worst of the spectra |"
+    )
     print("|---" * 6 + "|")
     for change, _ in PAIRS:
         own = [one for one in verdicts if one.change == change.__name__]

@@ -97,7 +97,9 @@ def mesh_of(device, pml, rings):
     left, right, bottom, top = device.inside
     outer = np.add(device.inside, pml * np.multiply(device.open_sides, [-1, 1, -1, 1]))
     xs, ys = sorted({left, right, *outer[:2]}), sorted({bottom, top, *outer[2:]})
-    tiles = [box(*xs[i : i + 2], *ys[j : j + 2]) for i in range(len(xs) - 1) for j in range(len(ys) - 1)]
+    tiles = [
+        box(*xs[i : i + 2], *ys[j : j + 2]) for i in range(len(xs) - 1) for j in range(len(ys) - 1)
+    ]
     faces = []
     for k, (region, shape, size) in enumerate(device.shapes):
         for _, later, _ in device.shapes[k + 1 :]:
@@ -152,11 +154,10 @@ def modes(device, materials, level):
     mesh.Curve(order)
     space, *forms = forms_of(device, mesh, order)
     regions = sorted(set(mesh.GetMaterials()))
-    matrices = [
-        ng.BilinearForm(form.Compile() * ng.dx(name, bonus_intorder=4), symmetric=True).Assemble().mat
-        for name in regions
-        for form in forms
-    ]
+    # Over all cells, so that the matrices share one pattern.
+    parts = [mesh.MaterialCF({name: 1.0}, 0.0) * form for name in regions for form in forms]
+    integrals = (part.Compile() * ng.dx(bonus_intorder=4) for part in parts)
+    matrices = [ng.BilinearForm(one, symmetric=True).Assemble().mat for one in integrals]
 
     def factors(k):
         epsilon = [complex(materials[name].epsilon(k * LIGHT_SPEED)) for name in regions]

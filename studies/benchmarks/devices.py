@@ -3,6 +3,7 @@
 Run: python studies/benchmarks/devices.py [NAME ...]
 """
 
+import json
 import sys
 import tempfile
 from pathlib import Path
@@ -13,18 +14,23 @@ from measure import BARE, COMMAND, STUDIES, machine, measure, typical
 
 from fem_resonance import load_results, load_study
 
-OURS = "an earlier version of this program"
+NGSOLVE = json.loads(Path(__file__).with_name("device_references.json").read_text())
+TOLERANCE, Q_ACCURACY, HIGHEST_Q = 1e-5, 0.01, 1e11  # what a run with no settings promises
+
+
+def regenerated(name: str, count: int | None = None) -> tuple:
+    known = NGSOLVE[name]
+    q = known["q"] if known["q"] < HIGHEST_Q else None
+    return known["wavelengths"][:count], TOLERANCE, q, Q_ACCURACY, "`device_references.py`"
+
+
 # The wavelengths in nm, their relative accuracy, the first one's Q with its own, and the origin.
 MODES = {
     "micropillar": ([924.722], 1e-6, 21_610, 1e-3, "NGSolve, order 6"),
     "vcsel": ([979.84], 1e-5, 2e4, 0.05, "NGSolve, in a finite domain"),
-    "bullseye": ([904.615], 1e-5, 95.19, 1e-3, OURS),
-    "microdisk": ([1543.013], 1e-5, 2.0e9, 0.05, OURS),
-    "rim_dipole": ([1543.013], 1e-5, 2.0e9, 0.05, "the microdisk's order 24"),
-    "ring": ([1583.214, 1552.839], 1e-5, None, 0, OURS),
-    "ring_dipole": ([1583.214], 1e-5, None, 0, "the ring's order 165"),
-    "particle_on_mirror": ([760.31, 598.14, 563.09], 1e-3, None, 0, OURS),
-    "crystal_cavity": ([1608.5], 1e-4, 87_000, 0.01, OURS),
+    **{name: regenerated(name) for name in NGSOLVE},
+    "rim_dipole": regenerated("microdisk"),
+    "ring_dipole": regenerated("ring", 1),
     "large_sphere": ([1549.29593, 1545.75266, 1544.27321, 1540.75273], 1e-8, None, 0, "Mie series"),
 }
 STACKS = ["oxide_on_silicon", "membrane", "silver_film", "planar_cavity"]
@@ -36,7 +42,9 @@ def mode_check(name: str, modes: tuple) -> tuple[bool, str]:
     right = np.allclose([mode.wavelength_nm for mode in nearest], wavelengths, accuracy, 0)
     right &= q is None or abs(nearest[0].q / q - 1) < q_accuracy
     bound = "> " * nearest[0].q_is_lower_bound
-    return right, f"{nearest[0].wavelength_nm:.3f} nm, Q {bound}{nearest[0].q:.4g} | {origin}"
+    miss = np.abs(np.divide([mode.wavelength_nm for mode in nearest], wavelengths) - 1).max()
+    result = f"{nearest[0].wavelength_nm:.3f} nm, Q {bound}{nearest[0].q:.4g}"
+    return right, f"{result} | {origin}, {miss:.0e}"
 
 
 def stack_check(path: Path, spectrum) -> tuple[bool, str]:

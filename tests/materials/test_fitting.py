@@ -122,6 +122,7 @@ INDICES = {
     "InP": (1550, 3.167, 1e-3),
     "Si3N4": (1550, 1.996, 1e-3),
     "TiO2": (633, 2.39, 0.01),
+    "Ta2O5": (1064, 2.0962, 1e-4),
     "sapphire": (589.3, 1.7681, 1e-4),
     "sapphire_e": (589.3, 1.7600, 1e-4),
 }
@@ -213,3 +214,30 @@ def test_one_row_of_missed_absorption_is_reported():
     assert "misses the absorption" in warning
     assert "absorption at 379.9" in load_material("silver", ("320 nm", "400 nm")).warnings[0]
     assert not load_material("silver", ("400 nm", "700 nm")).warnings
+
+
+def test_germanium_near_its_gap(tmp_path):
+    """D. E. Aspnes and A. A. Studna, Phys. Rev. B 27, 985 (1983)."""
+    n = [4.340, 4.610, 5.062, 5.283, 5.748, 5.588, 5.294, 5.067, 4.897, 4.763, 4.653]
+    k = [2.384, 2.455, 2.318, 2.049, 1.634, 0.933, 0.638, 0.500, 0.401, 0.345, 0.298]
+    rows = np.transpose([np.linspace(2.5, 1.5, 11), n, k])
+    np.savetxt(tmp_path / "ge.txt", rows, header="eV n k")
+    material = load_material(tmp_path / "ge.txt", ("500 nm", "800 nm"))
+    assert material.fit.misfit < 0.04 and not material.has_gain
+
+
+def test_an_absorption_that_drops_to_zero_has_its_true_misfit(tmp_path):
+    nm = np.arange(480, 730, 15)
+    rows = np.transpose([nm, 2.1 - 8e-4 * (nm - 480), 0.0092 * (nm < 610)])
+    np.savetxt(tmp_path / "film.txt", rows, "%.4f", header="nm n k")
+    material = load_material(tmp_path / "film.txt", ("500 nm", "700 nm"))
+    inside = rows[(nm > 500) & (nm < 610)]
+    loss = material.epsilon(2e9 * np.pi * 299792458 / inside[:, 0]).imag
+    true = np.abs(loss / (2 * inside[:, 1] * inside[:, 2]) - 1).max()
+    assert true > 0.05 and material.fit.loss_misfit == pytest.approx(true, rel=1e-3)
+
+
+def test_diamond_in_the_infrared():
+    """Peter's formula, continued, gives 2.392 at 1.06 µm."""
+    epsilon = load_material("diamond", ("700 nm", "1600 nm")).epsilon(1.777e15)
+    assert np.sqrt(epsilon) == pytest.approx(2.39, abs=0.005)

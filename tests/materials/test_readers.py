@@ -308,3 +308,67 @@ def test_bad_database_files(tmp_path, text, message):
     (tmp_path / "f.yml").write_text(text)
     with pytest.raises(InputError, match=message):
         load_material(tmp_path / "f.yml", band=("500 nm", "900 nm"))
+
+
+ROWS = [(0.5 + 0.05 * k, 2 - 0.01 * k, 0.3 + 0.01 * k) for k in range(8)]
+
+
+def index_in(folder, text, name="data.txt"):
+    (folder / name).write_text(text, encoding="utf-8")
+    series = read_table(folder / name).series
+    return series["n"].values[-1] + 1j * series["k"].values[-1]
+
+
+@pytest.mark.parametrize(
+    "titles",
+    [
+        "Re(index), Im(index)",
+        "real part of n, imaginary part of the refractive index",
+        "Refractive index (real), Refractive index (imag.)",
+        "nRe, nIm",
+        "index of refraction, extinction coeff.",
+    ],
+)
+def test_a_header_is_read_by_its_words(tmp_path, titles):
+    rows = "".join(f"{x:.2f}, {n:.2f}, {k:.2f}\n" for x, n, k in ROWS)
+    assert index_in(tmp_path, f"wavelength (microns), {titles}\n{rows}") == 2 + 0.3j
+
+
+def test_columns_aligned_by_tabs_and_spaces(tmp_path):
+    rows = "".join(f"{x:.3f}   {n:.2f}\t{k:.2f}\t-7.87  0.363\n" for x, n, k in ROWS)
+    assert index_in(tmp_path, f"wave(um) Re(n) Im(n) eps1 eps2\n{rows}") == 2 + 0.3j
+
+
+def test_an_x_ray_table(tmp_path):
+    text = " Si3N4 Density=3.44\n Energy(eV), Delta, Beta\n 60. 0.06 0.04\n 65. 0.05 0.03\n"
+    assert index_in(tmp_path, text) == 0.95 + 0.03j
+    with pytest.raises(InputError, match="ellipsometry"):
+        index_in(tmp_path, text.replace("Beta", "Psi"))
+
+
+def test_a_formula_with_no_stored_value_is_refused(tmp_path):
+    from openpyxl import Workbook
+
+    book = Workbook()
+    for row in [("um", "n", "k"), *((x, n, f"={k}*1") for x, n, k in ROWS)]:
+        book.active.append(row)
+    book.save(tmp_path / "a.xlsx")
+    with pytest.raises(InputError, match="row 2, column 3 is a formula with no stored value"):
+        read_table(tmp_path / "a.xlsx")
+
+
+@pytest.mark.parametrize(
+    "entry",
+    [
+        "type: formula 2\n    wavelength_range: 0.3 2.5\n    coefficients: 0 1.2 0.04",
+        "type: formula 5\n    wavelength_range: 0.3 2.5\n    coefficients: 1.5 0.02 -2",
+    ],
+)
+def test_an_index_relative_to_air(tmp_path, entry):
+    def index(specs, micron):
+        (tmp_path / "a.yml").write_text(f"DATA:\n  - {entry}\n{specs}")
+        material = load_material(tmp_path / "a.yml", ("550 nm", "650 nm"))
+        return np.sqrt(material.epsilon(2e6 * np.pi * 299792458 / micron))
+
+    relative = "SPECS:\n  n_is_absolute: false\n  wavelength_is_vacuum: false"
+    assert index(relative, 0.6 * 1.000272) == pytest.approx(1.000272 * index("", 0.6), rel=3e-6)

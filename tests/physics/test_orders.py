@@ -186,7 +186,11 @@ def test_fields_are_swept_round_the_axis(tmp_path):
     wave = np.outer(np.exp(2j * np.pi / 700 * swept.points @ [x, y, 0]), [-y, x, 0])
     field = swept.point_data["E_real"] + 1j * swept.point_data["E_imag"]
     np.testing.assert_allclose(field[near], wave[near], atol=0.02)
-    corners = swept.points[swept.cells_dict["wedge"]].astype(float)
+    corners = swept.points[swept.cells_dict["tetra"]].astype(float)
+    volumes = np.linalg.det(corners[:, 1:] - corners[:, :1]) / 6
+    inside = swept.cell_data["region"][0] == 1
+    assert volumes.min() > 0
+    assert volumes[inside].sum() == pytest.approx(4 / 3 * np.pi * 100**3, rel=0.02)
     assert np.ptp(corners[..., 2]) == pytest.approx(np.ptp(corners[..., 0]))
 
     study = SPHERE.study(
@@ -219,3 +223,22 @@ def test_waves_that_graze_the_pml_across_a_ring_leave_no_echo():
     )
     assert results.converged and not results.modes
     np.testing.assert_allclose(results.spectrum.purcell.total, 1, atol=1e-4)
+
+
+def test_the_driven_field_of_a_dipole_off_the_axis_is_right_or_nan():
+    """The value is from Mie's series, for radial dipoles on opposite sides of the sphere."""
+    study = Particle(True, [90], [Medium(3.5**2)]).study(
+        source=dipole([110, 0], [1, 0, 0]),
+        search=band(595, 605, "nm", min_q=50),
+        output={"fields_at": ["600 nm"]},
+        accuracy={"tolerance": 1e-4},
+    )
+    results, found = solve_study(load_study(study), lambda _: None)
+    k = 2 * np.pi / 600e-9
+    _, (here, opposite) = next(
+        found.fields.driven(k * 299792458, [0, np.pi], np.array([[110.0, 0], [112, 2], [0, 200]]))
+    )
+    coupling = opposite["E"][0, 0] / (376.730313 * k**2 / (6 * np.pi))
+    assert coupling == pytest.approx(5.293 + 0.402j, rel=1e-2)
+    assert np.isnan(here["E"][:2]).all() and np.isfinite(here["E"][2]).all()
+    assert any("NaN" in text for text in results.warnings)

@@ -373,3 +373,30 @@ def test_a_faintly_absorbing_substrate_transmits_what_enters_it(padding):
     )
     entering = index.real * abs(2 / (1 + index)) ** 2
     np.testing.assert_allclose(results.spectrum.transmittance.total, entering, rtol=1e-5)
+
+
+def test_a_large_padding_hides_no_mode_of_low_q():
+    study = grating("dielectric", "Ez", search=band(1300, 1500, "nm"))
+    study["problem"]["bloch"] = 0.1
+    usual, padded = (run_study(study | {"accuracy": a}) for a in ({}, {"padding": 9000}))
+    assert min(mode.q for mode in usual.modes) < 3
+    assert_same_set(eigenvalues(padded), eigenvalues(usual), rtol=2e-5)
+
+
+@pytest.mark.parametrize("start", [150, 0])
+def test_a_drawing_of_one_whole_period_with_its_pml(tmp_path, start):
+    (tmp_path / "cell.geo").write_text(
+        f"""SetFactory("OpenCASCADE");
+        Rectangle(1) = {{0, -1200, 0, 600, 2700}}; Rectangle(2) = {{0, -500, 0, 600, 500}};
+        Rectangle(3) = {{0, 0, 0, 600, 800}}; Rectangle(4) = {{{start}, 0, 0, 300, 250}};
+        Physical Surface("pml") = {{1}}; Physical Surface("b") = {{2}};
+        Physical Surface("cover") = {{3}}; Physical Surface("a") = {{4}};"""
+    )
+    study = grating("dielectric", "Ez", search=band(1300, 1500, "nm"))
+    drawn = study | {
+        "geometry": {"unit": "nm", "period": 600, "file": str(tmp_path / "cell.geo")},
+        "materials": study["materials"] | {"cover": "vacuum"},
+    }
+    expected = eigenvalues(run_study(study))
+    assert len(expected)
+    assert_same_set(eigenvalues(run_study(drawn)), expected, rtol=2e-5)

@@ -1,6 +1,7 @@
 """The tolerance is a promise."""
 
 import campaign
+import campaign_pairs
 import numpy as np
 import pytest
 from closed_forms import Medium, Particle, band_corners, modes
@@ -27,6 +28,19 @@ def rod(**accuracy):
 def test_a_sample_of_the_campaign(seed):
     verdict = campaign.judge(seed)
     assert verdict.converged and verdict.sound, verdict
+
+
+@pytest.mark.parametrize("seed", [4930, 6818])
+def test_bulk_plasmons_near_the_zero_of_epsilon_have_honest_errors(seed):
+    verdict = campaign.judge(seed)
+    assert verdict.sound and len(verdict.ratios) > 15 and max(verdict.ratios) < 1.5
+
+
+@pytest.mark.parametrize("seed", [3, 15, 33, 37, 42, 84, 88, 94])
+def test_a_sample_of_equivalent_pairs(seed):
+    verdict = campaign_pairs.judge(seed)
+    assert verdict.converged and verdict.sound, verdict
+    assert verdict.modes or verdict.spectra
 
 
 @pytest.mark.parametrize("tolerance", [1e-2, 1e-3, 1e-4])

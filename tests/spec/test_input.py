@@ -244,3 +244,9 @@ def test_damaged_studies_are_read_or_refused(data, value):
         assert np.isfinite(load_study(study).goals.points).all()
     except InputError as error:
         assert str(error).startswith("study: ")
+
+
+def test_spaces_that_cannot_be_seen_are_read_as_spaces(tmp_path):
+    path = write_study(tmp_path, small_study())
+    path.write_text(path.read_text().replace(" = ", "\u200b =\xa0 "), encoding="utf-8")
+    assert load_study(path).resolved == load_study(small_study()).resolved

@@ -126,9 +126,10 @@ class MaxwellChannel(Channel):
             return local @ np.pad(self.drive.coefficients(points), ((0, 0), (count, 0)))
 
         vectors = np.hstack([pairs.vectors, solutions])
-        errors = self._safety * cell_errors(
-            self.space, self.parts, factors, vectors, similar_columns(z, factors), loads
-        )
+        # Near ε = 0 the terms of a hydrodynamic metal cancel, so their sum must be alike too.
+        sums = [material.epsilon(z) for material in self._flowing.values()]
+        groups = similar_columns(z, np.vstack([factors, *sums]))
+        errors = self._safety * cell_errors(self.space, self.parts, factors, vectors, groups, loads)
         return errors[:count], errors[count:]
 
     def error_of(self, points: np.ndarray, changes: np.ndarray) -> np.ndarray:
