@@ -47,6 +47,13 @@ def test_packages_import_only_from_those_before_them():
     assert [(a, b) for a in FILES for b in imports(a) if rank(b) > rank(a)] == []
 
 
+def test_the_solver_and_the_output_know_no_particular_physics():
+    generic = [m for m in FILES if m.split(".")[1:2] in (["solve"], ["output"])]
+    particular = ("fem_resonance.physics.maxwell", "fem_resonance.physics.schroedinger")
+    assert len(generic) > 20
+    assert [(a, b) for a in generic for b in imports(a) if b.startswith(particular)] == []
+
+
 def test_no_files_import_in_a_circle():
     order = list(TopologicalSorter({module: imports(module) for module in FILES}).static_order())
     assert len(order) == len(FILES) > 100

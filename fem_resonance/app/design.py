@@ -46,7 +46,7 @@ class Goal:
         if table.wavelength is None and table.maximize is None:
             where.refuse(None, "there is no goal. Give `wavelength`, `maximize` or both")
         source = study.table.source
-        if table.maximize == "purcell" and not (source and source.type == "dipole"):
+        if table.maximize == "purcell" and not (source and source.is_dipole):
             (where / "maximize").refuse("purcell", "this needs a dipole. Add one as [source]")
         rows, written = [], []
         for name, bounds in table.vary.items():
@@ -150,7 +150,7 @@ def solve_design(
             raise
         design.failure = str(error)
         return design, None
-    shapes = found.fields.shapes() if found.fields else []
+    shapes = found.fields.signatures() if found.fields else []
     if not known:
         design.index = goal.mode
         if goal.mode >= len(shapes):
@@ -187,10 +187,12 @@ def _measure(goal: Goal, design: Design, found: Solution) -> None:
         if not mode.q_is_lower_bound:
             design.merit_slopes = slopes.real / value.real - slopes.imag / value.imag
     elif goal.maximize == "purcell":
-        from fem_resonance.solve.peak import peak_purcell
+        from fem_resonance.physics.maxwell.peak import peak_purcell
 
         final, variations = found.fields.final, found.variations[: len(spans)]
-        design.purcell, slopes = peak_purcell(final, final.modes[design.index], mode, variations)
+        shifts = [(one, mode.sensitivities[one.name]) for one in variations]
+        pole = final.modes[design.index]
+        design.purcell, slopes = peak_purcell(final.problem, pole, final.poles_beside(pole), shifts)
         # A share may be negative; where it is large this is its logarithm.
         design.merit = float(np.arcsinh(design.purcell))
         design.merit_slopes = spans * slopes / np.hypot(1, design.purcell)

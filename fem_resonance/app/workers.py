@@ -51,7 +51,7 @@ def run_job(job: Job) -> Outcome:
         results, found = solve_study(job.study, lambda _: None, start=job.start)
         shapes = [
             [s.real.round(5).tolist(), s.imag.round(5).tolist()]
-            for s in (found.fields.shapes() if found.fields else [])
+            for s in (found.fields.signatures() if found.fields else [])
         ]
         record = json.dumps({"input": job.digest, "shapes": shapes}).encode()
         return job.index, [

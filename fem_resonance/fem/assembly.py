@@ -58,7 +58,7 @@ class CellMatrices:
 
 
 def parts_of(
-    mesh: CurvedMesh, within: Callable[[int], list[Term]], on_wall: Callable[[int], Term]
+    mesh: CurvedMesh, within: Callable[[int], list[Term]], on_wall: Callable[[int], list[Term]]
 ) -> list[Part]:
     """With each region's terms, and that of the region behind a wall.
 
@@ -69,7 +69,8 @@ def parts_of(
     return [
         Part(
             np.flatnonzero(index.ravel() == k),
-            within(region) + [replace(on_wall(r), edge=e) for e, r in enumerate(behind) if r >= 0],
+            within(region)
+            + [replace(t, edge=e) for e, r in enumerate(behind) if r >= 0 for t in on_wall(r)],
         )
         for k, (region, _, *behind) in enumerate(distinct.tolist())
     ]

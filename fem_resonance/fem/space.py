@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 from skfem.assembly import Dofs
@@ -71,13 +72,14 @@ class Field:
     fixed_edges: np.ndarray
 
 
-@dataclass(frozen=True)
-class Formulation:
-    """The fields on a mesh, the quantities they give, and the weight of the volume element."""
+class Formulation(Protocol):
+    """Gives the fields on a mesh, the quantities they make, and the volume element's weight."""
 
-    fields: Callable[[CurvedMesh], list[Field]]
-    quantities: Callable[[Frame], Quantities]
-    measure: Callable[[Frame], np.ndarray | float]
+    def fields(self, mesh: CurvedMesh) -> list[Field]: ...
+
+    def quantities(self, frame: Frame) -> Quantities: ...
+
+    def measure(self, frame: Frame) -> np.ndarray | float: ...
 
 
 class Space:

@@ -7,8 +7,7 @@ from matplotlib.patches import Circle
 from fem_resonance.base.units import LENGTHS
 from fem_resonance.output.canvas import COLORS, add_own_axis, png, spectral_scale
 from fem_resonance.output.own_units import OwnUnit, symbol_of
-from fem_resonance.physics.maxwell.observables.detector import Detector
-from fem_resonance.solve.patterns import Pattern
+from fem_resonance.physics.patterns import Pattern
 from fem_resonance.solve.results import Spectrum
 
 _POWERS = {
@@ -64,7 +63,7 @@ def powers(data: Spectrum, own: OwnUnit, length: str) -> Figure:
 
 
 @png
-def pattern(one: Pattern, detector: Detector, title: str) -> Figure:
+def pattern(one: Pattern, title: str) -> Figure:
     axisymmetric = one.parts[0][0] is not None
     figure = Figure((9.2 if axisymmetric else 5.4, 4.6), layout="constrained")
     figure.suptitle(title, size=10)
@@ -87,17 +86,17 @@ def pattern(one: Pattern, detector: Detector, title: str) -> Figure:
     axes.set_yticks([0.5, 1], ["", ""])
     figure.legend(loc="outside lower left", ncols=3)
     if axisymmetric:
-        _back_focal_plane(figure, one, detector)
+        _back_focal_plane(figure, one)
     return figure
 
 
-def _back_focal_plane(figure: Figure, one: Pattern, detector: Detector) -> None:
+def _back_focal_plane(figure: Figure, one: Pattern) -> None:
     """An aplanatic lens takes a direction to n sin θ, and its intensity to that over cos θ."""
-    index = float(detector.stack.index(detector.side, np.array([one.omega.real]))[0].real)
-    aperture = detector.aperture or 0.99 * index
+    side, index, aperture = one.lens
+    aperture = aperture or 0.99 * index
     polar = np.radians(one.angles)
     azimuths = np.linspace(0, 2 * np.pi, 145)
-    seen = (detector.side * np.cos(polar) > 1e-6) & (index * np.sin(polar) <= aperture)
+    seen = (side * np.cos(polar) > 1e-6) & (index * np.sin(polar) <= aperture)
     image = one.around(azimuths)[:, seen] / np.abs(np.cos(polar[seen]))
     z = np.outer(np.exp(1j * azimuths), index * np.sin(polar[seen]))
     axes = figure.add_subplot(1, 2, 2, aspect="equal", facecolor="0.93")
@@ -112,7 +111,7 @@ def _back_focal_plane(figure: Figure, one: Pattern, detector: Detector) -> None:
     )
     axes.add_patch(Circle((0, 0), aperture, fill=False, color="0.4", lw=0.8))
     axes.set(
-        title=f"Back focal plane, {'above' if detector.side > 0 else 'below'}, NA {aperture:.3g}",
+        title=f"Back focal plane, {'above' if side > 0 else 'below'}, NA {aperture:.3g}",
         xlabel="n sin θ, in the source's plane" if one.standing else "n sin θ cos φ",
         ylabel="n sin θ, across it" if one.standing else "n sin θ sin φ",
     )

@@ -10,7 +10,7 @@ from fem_resonance.base.deadline import OutOfTime, within
 from fem_resonance.output.own_units import OwnUnit
 from fem_resonance.output.report import report
 from fem_resonance.output.tables import far_field_csv, modes_csv, q_text, spectrum_csv
-from fem_resonance.physics.problem import Grid
+from fem_resonance.physics.sampling import Grid
 from fem_resonance.solve.effort import Progress, last_moment
 from fem_resonance.solve.fields import Arrays, Fields
 from fem_resonance.solve.results import Results, to_json
@@ -35,7 +35,7 @@ def output_files(
     yield "spectrum.csv", spectrum_csv(results, own)
     yield "resolved_study.toml", study_text.encode(errors="replace")
     yield from study.attachments.items()
-    if found.detector and found.detector.wanted:
+    if study.table.far_field is not None:
         yield "far_field.csv", far_field_csv(found.patterns, study, results)
     pictures, limit = {}, study.table.accuracy.max_seconds
     seconds = last_moment(limit) - results.cost.seconds if limit else np.inf
@@ -71,8 +71,8 @@ def _figures_and_fields(
         if figures:
             from fem_resonance.output.pictures import field_picture
 
-            problem = found.fields.final.problem
-            yield f"figures/{name}.png", field_picture(problem, grid, arrays[0], arrays[-1], title)
+            view = found.fields.final.problem.view
+            yield f"figures/{name}.png", field_picture(view, grid, arrays[0], arrays[-1], title)
     if fields and study.table.output.revolve:
         from fem_resonance.output.revolved import revolved_files
 
@@ -90,14 +90,14 @@ def _plots(study: Study, results: Results, found: Solution) -> Iterator[tuple[st
     if "reflectance" in spectrum:
         yield "spectrum_orders", plots.diffraction(spectrum, own)
     yield from _fit_pictures(study.materials).items()
-    if found.detector and found.detector.wanted:
+    if study.table.far_field is not None:
         from fem_resonance.output import far_field_plots
 
         if "collected" in spectrum:
             yield "far_field", far_field_plots.powers(spectrum, own, study.geometry.unit)
         for one in found.patterns:
             title = f"{one.name.replace('_', ' ').capitalize()}: {_position(own, one.omega)}"
-            yield f"far_field_{one.name}", far_field_plots.pattern(one, found.detector, title)
+            yield f"far_field_{one.name}", far_field_plots.pattern(one, title)
 
 
 def _fit_pictures(materials: dict[str, Any]) -> dict[str, bytes]:

@@ -13,10 +13,11 @@ from fem_resonance.output.canvas import COLORS, png, shortened
 from fem_resonance.output.own_units import OwnUnit, symbol_of
 from fem_resonance.output.plots import draw_contour
 from fem_resonance.output.vtu import magnitude
-from fem_resonance.physics.maxwell.meshed import MeshedProblem
-from fem_resonance.physics.problem import Grid, Problem
-from fem_resonance.physics.schroedinger.problem import SchroedingerProblem
+from fem_resonance.physics.problem import Problem
+from fem_resonance.physics.sampling import Grid
+from fem_resonance.physics.views import CrossSection, Landscape
 from fem_resonance.spec.model import Study
+from fem_resonance.spec.schema import SourceTable
 
 _TITLES = {"E": "|E|", "H": "|H|", "J": "|J|", "rho": "Re ρ"}
 
@@ -24,14 +25,14 @@ _TITLES = {"E": "|E|", "H": "|H|", "J": "|J|", "rho": "Re ρ"}
 class _Section:
     """The bodies' outlines and a view around them, mirrored about an axis of symmetry."""
 
-    def __init__(self, problem: MeshedProblem, margin: float = 0.45) -> None:
-        geometry, mesh = problem.geometry, problem.mesh
-        self.problem, self.mirrored = problem, geometry.axisymmetric
+    def __init__(self, view: CrossSection, margin: float = 0.45) -> None:
+        geometry, mesh = view.geometry, view.mesh
+        self.view, self.mirrored = view, geometry.axisymmetric
         self._mirrors = [Mirror(0, 1)] * self.mirrored + list(mesh.mirrors)
-        lines = mesh.edge_points(np.flatnonzero(problem.outline_edges), 9)
-        self.outlines = self._whole(np.concatenate([lines + shift for shift in problem.shifts]))
+        lines = mesh.edge_points(view.outlines, 9)
+        self.outlines = self._whole(np.concatenate([lines + shift for shift in view.shifts]))
         if geometry.lattice:
-            z = np.add.outer(mesh.points, problem.shifts) * problem.scale
+            z = np.add.outer(mesh.points, view.shifts) * view.scale
             # The outer corners of a slanted lattice are left out.
             reach = complex(np.ptp(z.real), np.ptp(z.imag)) / 2
             if len(geometry.lattice) == 2:
@@ -44,18 +45,17 @@ class _Section:
         points = geometry.points
         if geometry.mesh is not None:
             margin = 0
-        if problem.dipole is not None:
-            points = np.append(points, problem.dipole.center * problem.scale)
+        if view.dipole is not None:
+            points = np.append(points, view.dipole * view.scale)
         points = self.both_sides(points)
         inner = self._whole(mesh.points[mesh.depth == 0])
         reach = margin * (max(np.ptp(points.real), np.ptp(points.imag)) or np.ptp(inner.real))
         low = complex(points.real.min(), points.imag.min())
         high = complex(points.real.max(), points.imag.max())
         for _ in range(10):  # the corners of the view must not reach into the PML
-            corners = np.array(box(low - reach * (1 + 1j), high + reach * (1 + 1j))) / problem.scale
+            corners = np.array(box(low - reach * (1 + 1j), high + reach * (1 + 1j))) / view.scale
             which, cells, _ = mesh.locate(folded(corners, self._mirrors))
-            solid = any(map(problem.media.is_wall, range(len(mesh.names))))
-            if not mesh.in_pml[cells].any() and (solid or len(set(which)) == 4):
+            if not mesh.in_pml[cells].any() and (view.has_holes or len(set(which)) == 4):
                 break
             reach *= 0.85
         self.x = points.real.min() - reach, points.real.max() + reach
@@ -63,17 +63,17 @@ class _Section:
 
     def _whole(self, z: np.ndarray) -> np.ndarray:
         """Points of the mesh and their mirror images, in the study's unit."""
-        return self.problem.scale * with_images(z, self._mirrors)
+        return self.view.scale * with_images(z, self._mirrors)
 
     def both_sides(self, z: np.ndarray) -> np.ndarray:
         return np.concatenate([z, -z.conj()]) if self.mirrored else z
 
     def finish(self, axes: Axes, color: str) -> None:
         axes.add_collection(LineCollection(list(_xy(self.outlines)), colors=color, linewidths=0.8))
-        if dipole := self.problem.dipole:
-            center = dipole.center * self.problem.scale
+        if (dipole := self.view.dipole) is not None:
+            center = dipole * self.view.scale
             axes.plot(center.real, center.imag, "o", ms=4, mfc="#56B4E9", mec="white", mew=0.6)
-        unit = symbol_of(self.problem.geometry.unit)
+        unit = symbol_of(self.view.geometry.unit)
         axes.set(
             xlim=self.x, ylim=self.y, aspect="equal", xlabel=f"x ({unit})", ylabel=f"y ({unit})"
         )
@@ -85,17 +85,16 @@ def _xy(z: np.ndarray) -> np.ndarray:
 
 @png
 def field_picture(
-    problem: Problem,
+    view: CrossSection | Landscape,
     grid: Grid,
     fields: dict[str, np.ndarray],
     opposite: dict[str, np.ndarray],
     title: str,
 ) -> Figure:
     """`opposite` are the fields beyond an axis."""
-    if isinstance(problem, SchroedingerProblem):
-        return _wave_function(problem, fields["psi"], title)
-    assert isinstance(problem, MeshedProblem)
-    section = _Section(problem)
+    if isinstance(view, Landscape):
+        return _wave_function(view, fields["psi"], title)
+    section = _Section(view)
     z = section.both_sides(grid.points @ [1, 1j])
     cells = (
         np.vstack([grid.cells, grid.cells + len(grid.points)]) if section.mirrored else grid.cells
@@ -153,26 +152,22 @@ def field_picture(
     return figure
 
 
-def _draw_potential(axes: Axes, problem: SchroedingerProblem) -> None:
-    x = problem.grid.points[:, 0]
-    middles, pad = (x[1:] + x[:-1]) / 2, 0.12 * x[-1]
-    left, right = (lead.potential.real for lead in problem.leads)
-    values = [left, *problem.coefficients(middles)[0].real, right]
-    axes.stairs(values, [-pad, *x, x[-1] + pad], baseline=None, color="0.45", lw=1)
-    scaled = problem.leads[0].scaled
-    axes.set(xlim=(-pad, x[-1] + pad), xlabel="x" if scaled else f"x ({problem.unit})")
+def _draw_potential(axes: Axes, view: Landscape) -> None:
+    x, pad, scaled = view.x, 0.12 * view.x[-1], view.unit == "1"
+    axes.stairs(view.potential, [-pad, *x, x[-1] + pad], baseline=None, color="0.45", lw=1)
+    axes.set(xlim=(-pad, x[-1] + pad), xlabel="x" if scaled else f"x ({view.unit})")
     axes.set_ylabel("Potential" + ("" if scaled else " (eV)"), color="0.35")
 
 
-def _wave_function(problem: SchroedingerProblem, psi: np.ndarray, title: str) -> Figure:
+def _wave_function(view: Landscape, psi: np.ndarray, title: str) -> Figure:
     figure = Figure((6.4, 3.8))
     axes = figure.add_axes((0.12, 0.13, 0.76, 0.7))
-    x, psi = problem.grid.points[:, 0], psi / (psi[np.abs(psi).argmax()] or 1)
+    x, psi = view.x, psi / (psi[np.abs(psi).argmax()] or 1)
     for values, label, color in zip(
         (np.abs(psi), psi.real, psi.imag), ("|ψ|", "Re ψ", "Im ψ"), ("black", *COLORS), strict=False
     ):
         axes.plot(x, values, color=color, label=label)
-    _draw_potential(axes.twinx(), problem)
+    _draw_potential(axes.twinx(), view)
     axes.set(xlabel=figure.axes[1].get_xlabel(), ylabel="ψ (normalised)")
     axes.legend(ncols=3, loc="lower center", bbox_to_anchor=(0.5, 0.99))
     figure.suptitle(title, size=10)
@@ -181,7 +176,7 @@ def _wave_function(problem: SchroedingerProblem, psi: np.ndarray, title: str) ->
 
 @png
 def check_picture(study: Study, problem: Problem) -> Figure:
-    maxwell = isinstance(problem, MeshedProblem)
+    maxwell = isinstance(view := problem.view, CrossSection)
     figure = Figure((13 if maxwell else 10, 4.6), layout="constrained")
     *panels, plane = figure.subplots(1, 3 if maxwell else 2)
     draw_contour(plane, study.search, OwnUnit.of(study), problem.singularities)
@@ -191,23 +186,22 @@ def check_picture(study: Study, problem: Problem) -> Figure:
         f"{shortened(study.name)}: order {problem.order}, {problem.unknowns:,} unknowns{half}",
         size=10,
     )
-    if isinstance(problem, SchroedingerProblem):
-        _draw_potential(panels[0], problem)
-        panels[0].plot(problem.nodes, 0 * problem.nodes, "|", color=COLORS[0], label="mesh")
+    if isinstance(view, Landscape):
+        _draw_potential(panels[0], view)
+        panels[0].plot(view.nodes, 0 * view.nodes, "|", color=COLORS[0], label="mesh")
         panels[0].legend()
-    elif isinstance(problem, MeshedProblem):
-        _draw_mesh(panels, problem)
+    else:
+        _draw_mesh(panels, view, study.table.source)
     return figure
 
 
-def _draw_mesh(panels: list[Axes], problem: MeshedProblem) -> None:
-    mesh, section = problem.mesh, _Section(problem)
+def _draw_mesh(panels: list[Axes], view: CrossSection, source: SourceTable | None) -> None:
+    mesh, section = view.mesh, _Section(view)
     t = np.linspace(0, 1, 6, endpoint=False)
     rim = np.concatenate([np.transpose(side) for side in ([t, 0 * t], [1 - t, t], [0 * t, 1 - t])])
-    cells = mesh.map(slice(None), rim)[0] * problem.scale
+    cells = mesh.map(slice(None), rim)[0] * view.scale
     palette = ["#FFFFFF", *(color + "70" for color in COLORS)]
     colors = [palette[(k - 1) % len(COLORS) + 1 if k else 0] for k in range(len(mesh.names))]
-    source = problem.source
     for axes, whole in zip(panels, (True, False), strict=True):
         faces = [colors[region] for region in mesh.regions]
         axes.add_collection(

@@ -6,9 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from fem_resonance.output.vtu import vtu_file
-from fem_resonance.physics.maxwell.channel import MaxwellChannel
-from fem_resonance.physics.maxwell.sampling import Sampling
-from fem_resonance.physics.problem import Channel, Grid
+from fem_resonance.physics.channel import Channel
+from fem_resonance.physics.sampling import Grid, Sampling
 from fem_resonance.solve.fields import Arrays, Fields
 
 _PER_WAVE, _FEWEST_SLICES = 8, 48
@@ -21,12 +20,11 @@ _THREE_IN_A_WEDGE = [
 ]  # neighbours agree if corners are sorted
 
 
-def _layout(channel: Channel) -> tuple[Sampling, np.ndarray]:
-    assert isinstance(channel, MaxwellChannel)
+def _layout(channel: Channel, order: int) -> tuple[Sampling, np.ndarray]:
     count = max(_FEWEST_SLICES, _PER_WAVE * abs(channel.azimuthal_order or 0))
     sampling = channel.sampling
     per_cell = _MOST_POINTS / (count * len(sampling.cells) * 2 ** len(sampling.mesh.mirrors))
-    divisions = int(np.clip(np.sqrt(2 * per_cell) - 1.5, 1, channel.space.order))
+    divisions = int(np.clip(np.sqrt(2 * per_cell) - 1.5, 1, order))
     return replace(sampling, divisions=divisions), 2 * np.pi * np.arange(count) / count
 
 
@@ -70,7 +68,7 @@ def _file(section: Grid, azimuths: np.ndarray, slices: list[Arrays]) -> bytes:
 def revolved_files(fields: Fields, fields_at: np.ndarray) -> Iterator[tuple[str, bytes]]:
     for index, pole in enumerate(fields.final.modes):
         m = pole.channel.azimuthal_order or 0
-        sampling, azimuths = _layout(pole.channel)
+        sampling, azimuths = _layout(pole.channel, fields.final.problem.order)
         for member in range(fields.members(index)):
             amplitudes = fields.of_mode(index, member, sampling)
             slices = [
@@ -78,7 +76,7 @@ def revolved_files(fields: Fields, fields_at: np.ndarray) -> Iterator[tuple[str,
             ]
             name = f"mode_{index + 1}" + (f"_{member + 1}" if member else "")
             yield f"fields/{name}_3d.vtu", _file(sampling.grid, azimuths, slices)
-    sampling, azimuths = _layout(fields.final.responses[-1].channel)
+    sampling, azimuths = _layout(fields.final.responses[-1].channel, fields.final.problem.order)
     for number, omega in enumerate(fields_at.tolist(), start=1):
         _, total = next(fields.driven(omega, azimuths.tolist(), sampling))
         yield f"fields/driven_{number}_3d.vtu", _file(sampling.grid, azimuths, total)

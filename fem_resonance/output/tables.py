@@ -13,7 +13,7 @@ from fem_resonance.solve.results import Mode, Results
 from fem_resonance.spec.model import Study
 
 if TYPE_CHECKING:
-    from fem_resonance.solve.patterns import Pattern
+    from fem_resonance.physics.patterns import Pattern
 
 
 def as_csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:
@@ -112,7 +112,7 @@ def spectrum_csv(results: Results, own: OwnUnit) -> bytes:
 
 
 def far_field_csv(patterns: Sequence["Pattern"], study: Study, results: Results) -> bytes:
-    from fem_resonance.solve.patterns import angles_of
+    from fem_resonance.physics.patterns import angles_of
 
     axisymmetric, power = study.geometry.axisymmetric, results.spectrum.quantities.get("collected")
     columns = {"angle [deg]": angles_of(axisymmetric).tolist()}

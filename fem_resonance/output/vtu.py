@@ -6,7 +6,7 @@ from pathlib import Path
 import meshio
 import numpy as np
 
-from fem_resonance.physics.problem import Grid
+from fem_resonance.physics.sampling import Grid
 
 
 def magnitude(values: np.ndarray) -> np.ndarray:

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from fem_resonance.physics.problem import Channel, Problem, Shortfall
+from fem_resonance.physics.channel import Channel
+from fem_resonance.physics.pole import PoleSet
+from fem_resonance.physics.problem import Problem, Shortfall
 from fem_resonance.riesz.window import Cost
 from fem_resonance.solve import spectra
 from fem_resonance.solve.effort import Effort
-from fem_resonance.solve.poles import PoleSet
 from fem_resonance.solve.rounds import Earlier, Round, solve_round
 from fem_resonance.spec.model import Goals
 from fem_resonance.spec.schema import AccuracyTable
@@ -46,7 +47,7 @@ class _Policy:
     strays: list[int] = field(default_factory=list)
 
     @property
-    def strays_are_thinning(self) -> bool:
+    def spurious_are_thinning(self) -> bool:
         """True modes may hide among mesh-bound ones, while finer cells thin those out."""
         falling = all(after < _PROGRESS * before for before, after in pairwise(self.strays))
         return bool(self.strays[-1]) and len(self.strays) <= 3 and falling
@@ -83,7 +84,7 @@ def solve_adaptively(
 ) -> Round | None:
     """Returns None if `max_seconds` ran out before anything was solved."""
     policy = _Policy(accuracy, max(_ALWAYS_ALLOWED, _GROWTH * problem.unknowns))
-    search_accuracy, current = problem.search_accuracy(), None
+    search_accuracy, current = problem.search_accuracy, None
     while True:
         effort.say(f"Solving: order {problem.order}, {problem.unknowns:,} unknowns")
         # The last round's matrices would double the memory, so it is kept only as a fallback.
@@ -100,8 +101,8 @@ def solve_adaptively(
             return last and replace(last, obstacle=_OUT_OF_TIME)
         unmet = _goals(current, goals)
         policy.excesses.append(max((goal.total for goal in unmet), default=0.0))
-        policy.strays.append(len(current.mesh_bound))
-        if policy.excesses[-1] <= 1 and not policy.strays_are_thinning:
+        policy.strays.append(len(current.spurious))
+        if policy.excesses[-1] <= 1 and not policy.spurious_are_thinning:
             return current
         if effort.is_slow:
             effort.found(np.array([pole.value for pole in current.modes]))
@@ -110,7 +111,7 @@ def solve_adaptively(
         shortfall = Shortfall(
             np.array([goal.cells for goal in pressing if len(goal.cells) == cells]),
             max((goal.pml for goal in pressing), default=0),
-            policy.strays_are_thinning,
+            policy.spurious_are_thinning,
         )
         obstacle = _OUT_OF_TIME if effort.out_of_time() else policy.obstacle(current)
         if not obstacle and any(goal.model > _PRESSING / 2 for goal in pressing):

@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 from fem_resonance.base.deadline import check_time
 from fem_resonance.base.threads import side_by_side
 from fem_resonance.physics.problem import Problem
+from fem_resonance.physics.response import Response
 from fem_resonance.riesz.domain import Window
 from fem_resonance.riesz.pairs import Eigenpairs
 from fem_resonance.riesz.parallel import SharedMap
@@ -18,7 +19,6 @@ from fem_resonance.riesz.slicing import Found
 from fem_resonance.riesz.window import Cost
 from fem_resonance.solve import poles, spectra
 from fem_resonance.solve.effort import Effort
-from fem_resonance.solve.response import Response
 from fem_resonance.solve.searching import search_channel
 from fem_resonance.spec.model import Goals
 
@@ -83,7 +83,7 @@ class Task:
         result, estimate = self._estimated(response, pairs)
         if count >= _MANY:
             mirrored = np.conj([pole.value for pole in result.sets])
-            for_powers = [goals.points, mirrored] if problem.measures_powers else []
+            for_powers = [goals.points, mirrored] if problem.observables else []
             response.shrink(np.concatenate([goals.fields_at, *for_powers]))
         return Solved(response, replace(found, pairs=Eigenpairs.none(0)), result, estimate)
 

@@ -8,9 +8,10 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from fem_resonance.base.threads import mapped, on_all_cores
-from fem_resonance.physics.problem import Channel, Grid
+from fem_resonance.physics.channel import Channel
+from fem_resonance.physics.response import Response
+from fem_resonance.physics.sampling import Grid
 from fem_resonance.riesz.window import Cost
-from fem_resonance.solve.response import Response
 from fem_resonance.solve.rounds import Round
 
 Arrays = dict[str, np.ndarray]
@@ -25,8 +26,7 @@ class Fields:
 
     def members(self, index: int) -> int:
         """A source excites one combination of a degenerate set."""
-        pole = self.final.modes[index]
-        return pole.vectors.shape[1] if pole.amplitudes is None else 1
+        return len(self.final.modes[index].excited)
 
     def grid_of(self, index: int) -> Grid:
         """In a series, a mode may have stayed on an earlier mesh."""
@@ -54,16 +54,13 @@ class Fields:
         )
         return {name: values / main[np.abs(main).argmax()] for name, values in fields.items()}
 
-    def shapes(self) -> list[np.ndarray]:
-        """Orthonormal samples of each mode's fields, at points that scale with the bodies."""
-        problem, shapes = self.final.problem, []
+    def signatures(self) -> list[np.ndarray]:
+        """Returns orthonormal samples of each mode's fields, at points tied to the bodies."""
+        signatures, points = [], self.final.problem.sample_points()
         for pole in self.final.modes:
-            vectors = (
-                pole.vectors.T if pole.amplitudes is None else [pole.vectors @ pole.amplitudes]
-            )
-            samples = [pole.channel.shape(pole.value, one, problem.landmarks()) for one in vectors]
-            shapes.append(np.linalg.qr(np.nan_to_num(np.transpose(samples)))[0])
-        return shapes
+            samples = [pole.channel.signature(pole.value, one, points) for one in pole.excited]
+            signatures.append(np.linalg.qr(np.nan_to_num(np.transpose(samples)))[0])
+        return signatures
 
     def driven(
         self, omega: float, azimuths: Sequence[float] = (0.0,), where: Any = None
@@ -94,7 +91,7 @@ class Fields:
         totals: list[Arrays] = [{} for _ in azimuths]
         doubts: list[Arrays] = [{} for _ in azimuths]
         for response in self.final.responses:
-            amplitudes = response.channel.fields(omega, response.vectors(at)[:, 0], where, True)
+            amplitudes = response.channel.driven_fields(omega, response.vectors(at)[:, 0], where)
             _add(totals, amplitudes, response.channel, azimuths)
 
         further = list(self.final.problem.near_field_channels())

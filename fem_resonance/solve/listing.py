@@ -7,10 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 from fem_resonance.base.units import HBAR_EV, nanometres
 from fem_resonance.materials.model import Material
-from fem_resonance.physics.problem import Problem
+from fem_resonance.physics.pole import PoleSet
 from fem_resonance.solve.effort import Effort
 from fem_resonance.solve.fields import Fields
-from fem_resonance.solve.poles import PoleSet
 from fem_resonance.solve.results import Mode
 from fem_resonance.spec.model import Study
 
@@ -24,9 +23,7 @@ def listed(
     """The modes, and notes on them."""
     poles, problem, unit = fields.final.modes, fields.final.problem, study.goals.unit
     strongest = max((pole.peak for pole in poles), default=0)
-    modes = tuple(
-        _mode(problem, p, unit, fields.members(k), strongest) for k, p in enumerate(poles)
-    )
+    modes = tuple(_mode(pole, unit, strongest) for pole in poles)
     if variations and modes:
         from fem_resonance.solve.sensitivity import with_sensitivities
 
@@ -38,9 +35,8 @@ def listed(
         return modes, []
     from fem_resonance.solve import material_error
 
-    assert isinstance(problem, material_error.MeshedProblem)
     with effort.while_time_lasts():
-        modes = material_error.with_material_errors(modes, poles, problem)
+        modes = material_error.with_material_errors(modes, poles)
     return modes, material_error.notes(modes)
 
 
@@ -59,7 +55,7 @@ def material_summaries(materials: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _mode(problem: Problem, pole: PoleSet, unit: str, members: int, strongest: float) -> Mode:
+def _mode(pole: PoleSet, unit: str, strongest: float) -> Mode:
     value, width = pole.value, abs(pole.value.imag)
     unresolved = pole.has_unresolved_width
     decay = width + pole.imag_error if unresolved else -value.imag
@@ -69,7 +65,7 @@ def _mode(problem: Problem, pole: PoleSet, unit: str, members: int, strongest: f
         # A sign that the error does not resolve must not read as gain.
         eigenvalue=complex(value.real, 0) if 0 < value.imag < 3 * pole.imag_error else value,
         error=pole.error / abs(value),
-        multiplicity=members,
+        multiplicity=len(pole.excited),
         coupling=None if pole.residue is None else pole.peak / (strongest or 1),
         q=q,
         q_is_lower_bound=bool(unresolved),
@@ -78,6 +74,8 @@ def _mode(problem: Problem, pole: PoleSet, unit: str, members: int, strongest: f
         residual=pole.residual,
         azimuthal_order=pole.channel.azimuthal_order,
         residue=pole.residue,
-        mode_volume=None if pole.residue is None else problem.mode_volume(value, pole.residue),
-        bound=problem.binding(value, q) if unresolved else None,
+        mode_volume=None
+        if pole.residue is None
+        else pole.channel.readout.mode_volume(value, pole.residue),
+        bound=pole.channel.exterior.binding(value, q) if unresolved else None,
     )

@@ -5,54 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from fem_resonance.materials.model import Material
-from fem_resonance.physics.maxwell.derivatives import change, forms_of
-from fem_resonance.physics.maxwell.meshed import MeshedProblem
-from fem_resonance.physics.problem import Channel
-from fem_resonance.solve.poles import PoleSet
+from fem_resonance.physics.pole import PoleSet
+from fem_resonance.physics.setup import misfit_slopes
 from fem_resonance.solve.results import Mode
 from fem_resonance.solve.sensitivity import branches
 
-_STEP = 1e-4  # of ε: small enough for T to be linear in it
 _WORTH_A_WARNING = 0.1  # of Q
 
 
-def _shifted(material: Material, axis: Material, step: float) -> Material:
-    if not material.axes:
-        return replace(material, constant=material.constant + step)
-    return replace(
-        material,
-        axes=tuple(_shifted(one, axis, step) if one == axis else one for one in material.axes),
-    )
-
-
-def with_material_errors(
-    modes: Sequence[Mode], poles: Sequence[PoleSet], problem: MeshedProblem
-) -> tuple[Mode, ...]:
-    media = problem.media
-
-    def slopes(channel: Channel, z: np.ndarray, left: np.ndarray, right: np.ndarray) -> np.ndarray:
-        forms = forms_of(channel, z, left, right)
-        total = np.zeros(len(z), complex)
-        for region, material in enumerate(media.materials):
-            for axis in (
-                a for k, a in enumerate(material.principal) if a not in material.principal[:k]
-            ):
-                if axis.fit is None:
-                    continue
-                order = np.argsort(axis.fit.omega)
-                step = _STEP * np.abs(axis.fit.epsilon).min()
-                misfit = (axis.fit.epsilon - axis.epsilon(axis.fit.omega))[order]
-                materials = list(media.materials)
-                materials[region] = _shifted(material, axis, step)
-                slope = (
-                    change(channel, forms, media, replace(media, materials=tuple(materials))) / step
-                )
-                total += slope * np.interp(z.real, axis.fit.omega[order], misfit)
-        return total[None]
-
+def with_material_errors(modes: Sequence[Mode], poles: Sequence[PoleSet]) -> tuple[Mode, ...]:
     found = []
-    for mode, [shifts] in zip(modes, branches(poles, slopes), strict=True):
+    for mode, [shifts] in zip(modes, branches(poles, misfit_slopes()), strict=True):
         value, shift = mode.eigenvalue, complex(shifts[np.abs(shifts).argmax()])
         width = value.real / (2 * mode.q)
         # More loss only lowers a bound; less cannot take a width below nothing.

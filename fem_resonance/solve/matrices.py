@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fem_resonance.physics.setup import first_problem
 from fem_resonance.riesz.operators import Operator
-from fem_resonance.solve.study import first_problem
 from fem_resonance.spec.load import StudyLike, load_study
 
 
@@ -27,4 +27,7 @@ def discretize(study: StudyLike) -> list[Discretization]:
     """The study on its first mesh, unrefined: one entry for each order or polarisation."""
     # With a second mirror, the operator would lack modes that callers count on.
     channels = first_problem(load_study(study), most_mirrors=1).channels
-    return [Discretization(c.operator, c.source, c.detector, c.azimuthal_order) for c in channels]
+    return [
+        Discretization(c.operator, c.readout.source, c.readout.detector, c.azimuthal_order)
+        for c in channels
+    ]

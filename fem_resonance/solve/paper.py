@@ -47,10 +47,10 @@ def with_paper_eigenvalues(
     problems, kept = [], []
     for channel in current.problem.channels:
         options: dict[str, Any] = {}
-        if channel.source is not None and channel.detector is not None:
+        if channel.readout.source is not None and channel.readout.detector is not None:
             # As in the paper, the source is taken at the contour's centre.
             center = current.problem.domain.to_argument(np.array(search.contour.center + 0j))
-            fixed: list[SplitVector] = [channel.source, channel.detector]
+            fixed: list[SplitVector] = [channel.readout.source, channel.readout.detector]
             source, detector = (vector(center) for vector in fixed)
             options = {"source": source, "observable": detector.dot}
         result = riesz_method(

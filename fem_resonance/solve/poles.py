@@ -4,83 +4,23 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fem_resonance.physics.problem import Channel
+from fem_resonance.physics.channel import Channel
+from fem_resonance.physics.pole import PoleSet, peak_heights
+from fem_resonance.physics.response import Response
 from fem_resonance.physics.singularity import Singularity
 from fem_resonance.riesz.groups import linked_groups
 from fem_resonance.riesz.pairs import Eigenpairs
-from fem_resonance.solve.response import Response
 from fem_resonance.solve.results import Rejected
 from fem_resonance.spec.model import Goals
 
 PML_MODE = "PML mode"
-MESH_BOUND = "mesh-bound mode"
+SPURIOUS = "mesh-bound mode"
 WEAK = "weak coupling"
 _MOVES_WITH_PML = 0.1  # |d ln ω / d ln s|: near 1 for a PML mode, near 0 for a physical one
 _SHARED_RESIDUE = 0.3  # the members of a degenerate set share its residue
 _UNRESOLVED = 1e-2  # a relative error at which a pole may belong to the mesh alone
 _SHOWS = 0.1  # of the background: a peak that can be seen in the spectrum
-_RESOLVED_WIDTH = 0.1  # of Im ω: with a larger error, Q is only a bound
 _WIDEST_SET = 3  # tolerances
-
-
-@dataclass(eq=False)
-class PoleSet:
-    """A simple pole or a degenerate set. Errors are absolute.
-
-    `amplitudes` are vᵀy, so that the residue of the field is vectors @ amplitudes. A `twin` is the
-    same mode turned about the axis, in a channel of its own; the `residue` is that of both.
-    """
-
-    channel: Channel
-    value: complex
-    vectors: np.ndarray
-    left: np.ndarray
-    residual: float
-    amplitudes: np.ndarray | None
-    residue: complex | None
-    cell_errors: np.ndarray
-    pml_error: float
-    other_error: float
-    other_imag_error: float
-    twin: "PoleSet | None" = None
-
-    @property
-    def parts(self) -> list["PoleSet"]:
-        return [self, self.twin] if self.twin else [self]
-
-    @property
-    def error(self) -> float:
-        # The cells' parts often cancel, but that is trusted only by half.
-        cells = np.abs(self.cell_errors).sum(axis=1) + np.abs(self.cell_errors.sum(axis=1))
-        return float(cells.max() / 2 + self.pml_error + self.other_error)
-
-    @property
-    def imag_cell_errors(self) -> np.ndarray:
-        """Of the mean over a set, which does not depend on how its members are combined."""
-        return np.abs(self.cell_errors.imag.mean(axis=0))
-
-    @property
-    def imag_error(self) -> float:
-        """Often far below `error`: the cells of a lossless body shift only the real part."""
-        return float(self.imag_cell_errors.sum() + self.pml_error + self.other_imag_error)
-
-    @property
-    def has_unresolved_width(self) -> bool:
-        return self.imag_error > _RESOLVED_WIDTH * abs(self.value.imag)
-
-    @property
-    def is_bound(self) -> bool:
-        return self.has_unresolved_width and bool(
-            self.channel.may_be_bound(np.array([self.value]))[0]
-        )
-
-    @property
-    def peak(self) -> float:
-        return (
-            0.0
-            if self.residue is None
-            else float(_peaks(np.array(self.value), np.array(self.residue)))
-        )
 
 
 @dataclass
@@ -104,15 +44,10 @@ class Sorted:
     suspects: list[Suspect] = field(default_factory=list)
 
 
-def _peaks(values: np.ndarray, residues: np.ndarray) -> np.ndarray:
-    # Without any loss the width is rounding noise, which must not rank the modes.
-    return np.abs(residues) / np.maximum(np.abs(values.imag), 1e-12 * np.abs(values))
-
-
 def _overlaps(channel: Channel, pairs: Eigenpairs) -> np.ndarray:
     """wᵀy and vᵀd at the poles, for the source y and the detector d."""
-    assert channel.source is not None and channel.detector is not None
-    sides = (channel.source, pairs.left), (channel.detector, pairs.vectors)
+    assert channel.readout.source is not None and channel.readout.detector is not None
+    sides = (channel.readout.source, pairs.left), (channel.readout.detector, pairs.vectors)
     return np.array(
         [np.sum((y.vectors.T @ v) * y.coefficients(pairs.values), axis=0) for y, v in sides]
     )
@@ -120,20 +55,20 @@ def _overlaps(channel: Channel, pairs: Eigenpairs) -> np.ndarray:
 
 def heights(channel: Channel, pairs: Eigenpairs) -> np.ndarray:
     """The poles' peaks in the observable. Without a source all count the same."""
-    if channel.source is None:
+    if channel.readout.source is None:
         return np.ones(len(pairs.values))
-    peaks = _peaks(pairs.values, _overlaps(channel, pairs).prod(axis=0))
+    peaks = peak_heights(pairs.values, _overlaps(channel, pairs).prod(axis=0))
     # A bound state's residue and width are both noise. No amplitude swings by more than 2.
-    return np.where(channel.may_be_bound(pairs.values), np.minimum(peaks, 2), peaks)
+    return np.where(channel.exterior.may_be_bound(pairs.values), np.minimum(peaks, 2), peaks)
 
 
 def moves_with_pml(channel: Channel, pairs: Eigenpairs) -> tuple[np.ndarray, np.ndarray]:
     """Which are the PML's own modes, and the errors that the PML leaves in the others."""
     if not len(pairs.values):
         return np.zeros(0, bool), np.zeros(0)
-    sensitivity, errors = channel.pml_errors(pairs.values, pairs.vectors)
+    sensitivity, errors = channel.exterior.errors(pairs.values, pairs.vectors)
     # The PML's modes turn about the nearest branch point, of which ω = 0 is one.
-    arms = np.abs(pairs.values[:, None] - np.append(channel.branch_points, 0)).min(axis=1)
+    arms = np.abs(pairs.values[:, None] - np.append(channel.exterior.branch_points, 0)).min(axis=1)
     return sensitivity > _MOVES_WITH_PML * arms, errors
 
 
@@ -153,7 +88,7 @@ def candidates(
     moving, pml_errors = moves_with_pml(channel, pairs)
     peaks = heights(channel, pairs) * ~moving
     strong = may_couple(pairs.values, peaks, peaks.max(initial=strongest), goals) & ~moving
-    strong |= channel.may_be_bound(pairs.values)
+    strong |= channel.exterior.may_be_bound(pairs.values)
     rejected = [Rejected(complex(z), PML_MODE) for z in pairs.values[moving]]
     weak = pairs.values[~moving & ~strong]
     alike = np.abs(weak[:, None] - weak) < 1e-7 * np.abs(weak) * channel.may_be_degenerate
@@ -174,14 +109,14 @@ def sort_poles(
     centers = np.array([one.center for one in singularities])
     rooms = np.abs(pairs.values[:, None] - centers).min(axis=1, initial=np.inf)
     relative = np.abs(errors) / np.minimum(_UNRESOLVED * np.abs(pairs.values), 0.2 * rooms)[:, None]
-    unheld = channel.of_the_continuum(pairs.values, pairs.vectors, np.abs(errors))
+    unheld = channel.exterior.of_the_continuum(pairs.values, pairs.vectors, np.abs(errors))
     bound = (relative.sum(axis=1) >= 1) & ~unheld
-    bound[bound] = list(map(channel.is_mesh_bound, pairs.values[bound], errors[bound]))
-    if channel.source is not None and bound.any():
+    bound[bound] = list(map(channel.is_spurious, pairs.values[bound], errors[bound]))
+    if channel.readout.source is not None and bound.any():
         values, peaks = pairs.values[bound], heights(channel, pairs.subset(bound))
         shows = peaks > _SHOWS * _background(response, values)
         result.suspects = list(map(Suspect, values[shows], peaks[shows], relative[bound][shows]))
-    result.rejected = [Rejected(complex(z), MESH_BOUND) for z in pairs.values[bound]]
+    result.rejected = [Rejected(complex(z), SPURIOUS) for z in pairs.values[bound]]
     result.rejected += [Rejected(complex(z), PML_MODE) for z in pairs.values[unheld]]
     kept = ~bound & ~unheld
     result.sets = _sets(channel, pairs.subset(kept), errors[kept], pml_errors[kept], tolerance)
@@ -206,7 +141,7 @@ def _sets(
     crowded = linked.sum(axis=1) > 2
     close = np.abs(apart) <= _WIDEST_SET * max(tolerance, 1e-9) * np.abs(values)
     linked &= close | ~(crowded[:, None] | crowded)
-    overlaps = None if channel.source is None else _overlaps(channel, pairs)
+    overlaps = None if channel.readout.source is None else _overlaps(channel, pairs)
     sets = []
     for group in linked_groups(linked & channel.may_be_degenerate):
         residues = None if overlaps is None else overlaps[:, group].prod(axis=0)
@@ -276,8 +211,8 @@ def listed_modes(
 def _background(response: Response, values: np.ndarray) -> np.ndarray:
     """The observed response beside poles. A peak lost in it is none, even if it is alone."""
     channel = response.channel
-    if not channel.is_linear or not len(values):
+    if not channel.readout.is_linear or not len(values):
         return np.zeros(len(values))
     at = np.minimum(values.real + 10 * np.abs(values.imag), 1.01 * values.real)
-    gain = np.hypot(*(channel.linear(at, np.full(len(at), unit)) for unit in (1 + 0j, 1j)))
-    return np.nan_to_num(np.abs(channel.linear(at, response.observed(at))) / gain)
+    gain = np.hypot(*(channel.readout.linear(at, np.full(len(at), unit)) for unit in (1 + 0j, 1j)))
+    return np.nan_to_num(np.abs(channel.readout.linear(at, response.observed(at))) / gain)

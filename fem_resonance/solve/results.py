@@ -13,6 +13,7 @@ import numpy as np
 
 from fem_resonance.base.errors import InputError
 from fem_resonance.base.text import MAX_MESH_BYTES, decode, read_bytes
+from fem_resonance.physics.quantity import Quantity
 
 FORMAT_VERSION = 1
 
@@ -46,17 +47,6 @@ class Rejected:
 
     eigenvalue: complex
     reason: str
-
-
-@dataclass(frozen=True)
-class Quantity:
-    """A spectrum and its absolute error. If linear in the field, total = Σ modes + background."""
-
-    unit: str
-    total: np.ndarray
-    error: np.ndarray
-    modes: np.ndarray | None = None
-    background: np.ndarray | None = None
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from fem_resonance.physics.problem import Channel, Problem
+from fem_resonance.physics.channel import Channel
+from fem_resonance.physics.pole import PoleSet
+from fem_resonance.physics.problem import Problem
+from fem_resonance.physics.response import Response
 from fem_resonance.physics.singularity import Singularity, box_around
 from fem_resonance.riesz.domain import Window
 from fem_resonance.riesz.slicing import Found
@@ -14,7 +17,6 @@ from fem_resonance.riesz.window import Cost
 from fem_resonance.solve import poles, spectra
 from fem_resonance.solve.channels import Solved, Task, floor_of, solve_channels
 from fem_resonance.solve.effort import Effort
-from fem_resonance.solve.response import Response
 from fem_resonance.solve.results import Rejected
 from fem_resonance.spec.model import Goals
 
@@ -44,7 +46,7 @@ class Round:
 
     problem: Problem
     responses: list[Response]
-    modes: list[poles.PoleSet]
+    modes: list[PoleSet]
     rejected: list[Rejected]
     suspects: list[poles.Suspect]
     estimates: list[spectra.Estimated]
@@ -86,7 +88,7 @@ class Round:
         `unmet` are the channels of the modes that need a finer mesh; None if all must have it.
         """
         kept = self._good_enough(unmet) if self.problem.is_series and unmet is not None else {}
-        values = np.append([pole.value for pole in self.modes], self.mesh_bound)
+        values = np.append([pole.value for pole in self.modes], self.spurious)
 
         def matters(window: Window) -> bool:
             held = window.contains(values, _NEAR_A_WINDOW * window.size).any()
@@ -103,8 +105,13 @@ class Round:
         return Earlier(windows, self.left_out, [p for p in settled if p not in still], kept)
 
     @property
-    def mesh_bound(self) -> np.ndarray:
-        return np.array([p.eigenvalue for p in self.rejected if p.reason == poles.MESH_BOUND])
+    def spurious(self) -> np.ndarray:
+        return np.array([p.eigenvalue for p in self.rejected if p.reason == poles.SPURIOUS])
+
+    def poles_beside(self, pole: PoleSet) -> np.ndarray:
+        """Returns the modes of its channel, and all poles that were rejected."""
+        modes = [one.value for one in self.modes if one.channel is pole.channel]
+        return np.array(modes + [one.eigenvalue for one in self.rejected])
 
     @property
     def suspect(self) -> poles.Suspect | None:
@@ -116,7 +123,7 @@ class Round:
     @property
     def strays(self) -> list[Singularity]:
         """A box around the mesh-bound modes, if there are any. True ones may hide in it."""
-        values = self.mesh_bound
+        values = self.spurious
         return [box_around(values, 0.01 * np.abs(values).min(), "")] if len(values) else []
 
 
@@ -160,8 +167,8 @@ def _series_is_done(current: Round, goals: Goals) -> bool:
     errors, last = current.errors, current.responses[-1].channel
     assert errors is not None
     allowed = _CUT_OFF_SHARE * errors.allowed
-    if len(goals.fields_at) and last.quantity == "extinction":  # a field goes as a power's root
-        allowed = allowed * goals.spectrum_tolerance
+    if len(goals.fields_at) and not any(current.problem.near_field_channels()):
+        allowed = allowed * goals.spectrum_tolerance  # a field goes as a power's root
     listed = any(pole.channel.azimuthal_order == last.azimuthal_order for pole in current.modes)
     return bool(np.all(errors.cut_off <= allowed)) and not listed
 

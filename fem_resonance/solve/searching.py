@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fem_resonance.physics.problem import Channel
+from fem_resonance.physics.channel import Channel
+from fem_resonance.physics.response import earlier_size
 from fem_resonance.riesz.domain import Domain, Window
 from fem_resonance.riesz.pairs import Eigenpairs
 from fem_resonance.riesz.slicing import Found, search, whole_windows
@@ -13,7 +14,6 @@ from fem_resonance.riesz.subspace import Subspace
 from fem_resonance.riesz.window import Cost, Request
 from fem_resonance.solve.effort import Effort
 from fem_resonance.solve.poles import heights, may_couple, moves_with_pml
-from fem_resonance.solve.response import earlier_size
 from fem_resonance.spec.model import Goals
 
 _MODEL_SHARE = 0.1  # of a spectrum's tolerance, for the reduced model
@@ -36,10 +36,10 @@ class _Needs:
         short, peaks = pairs.vector_errors > needed, heights(self.channel, pairs)
         physical = np.ones(len(peaks), bool)
         strongest = self.strongest
-        if short.any() and self.channel.source is not None:
+        if short.any() and self.channel.readout.source is not None:
             strongest = max(strongest, self._strongest(pairs, peaks))
         wanted = may_couple(pairs.values, peaks, strongest, self.goals)
-        wanted |= self.channel.may_be_bound(pairs.values)
+        wanted |= self.channel.exterior.may_be_bound(pairs.values)
         physical[wanted & short] = ~moves_with_pml(self.channel, pairs.subset(wanted & short))[0]
         self.strongest = strongest
         return np.where(wanted & physical, needed, np.inf)
@@ -69,13 +69,18 @@ class _Settled:
         solutions = [
             subspace.solutions(channel.loads[0], points, n) for n in (0, earlier_size(subspace))
         ]
-        if channel.size_of_readings:
-            now, before = (channel.readings(points, subspace, c) for c in solutions)
-            return bool(np.abs(now - before).max() <= self.tolerance * channel.size_of_readings)
-        now, before = (channel.observed(points, subspace, c) for c in solutions)
-        change = np.hypot(*(channel.linear(points, turn * (now - before)) for turn in (1, 1j)))
-        rounding = 1e-11 * np.abs(channel.linear(points, 1j * now))
-        size = np.abs(channel.spectrum(points, subspace, solutions[0])) + channel.negligible
+        if channel.readout.full_scale:
+            now, before = (channel.readout.readings(points, subspace, c) for c in solutions)
+            return bool(np.abs(now - before).max() <= self.tolerance * channel.readout.full_scale)
+        now, before = (channel.readout.observed(points, subspace, c) for c in solutions)
+        change = np.hypot(
+            *(channel.readout.linear(points, turn * (now - before)) for turn in (1, 1j))
+        )
+        rounding = 1e-11 * np.abs(channel.readout.linear(points, 1j * now))
+        size = (
+            np.abs(channel.readout.values(points, subspace, solutions[0]))
+            + channel.readout.negligible
+        )
         return bool(np.all(change <= self.tolerance * size + rounding))
 
 
@@ -91,22 +96,23 @@ def search_channel(
     siblings: int = 1,
 ) -> Found:
     """`windows` are those that an earlier mesh needed. The problem has `siblings` channels."""
-    modelled = goals.driven and not channel.solves_cheaply
+    modelled = goals.driven and not channel.readout.is_exact
     points = np.union1d(goals.points, goals.fields_at) if modelled else np.zeros(0)
+    probes, probe_sizes = channel.random_loads()
     request = Request(
         channel.operator,
         domain,
         sources=channel.loads,
-        probes=channel.probe_count(),
+        probes=probes,
         accuracy=accuracy,
         needed=_Needs(channel, goals, strongest),
         weights=channel.weights,
-        probe_sizes=channel.probe_sizes(),
+        probe_sizes=probe_sizes,
         also_at=goals.real_points(100) if modelled else points,
         settled=_Settled(channel, points, _MODEL_SHARE * goals.spectrum_tolerance)
         if modelled
         else None,
-        inverts=channel.has_long_states,
+        inverts=channel.exterior.has_long_states,
     )
     size = channel.operator.size
     layers = [] if windows else effort.first_windows(whole_windows(request), size * siblings)

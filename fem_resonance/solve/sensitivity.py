@@ -1,29 +1,15 @@
 """Derivatives of eigenvalues by parameters: dω/dp = −wᵀ(∂T/∂p)v, since wᵀT′v = 1."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from fem_resonance.physics.problem import Channel, Problem
-from fem_resonance.solve.poles import PoleSet
+from fem_resonance.physics.pole import PoleSet
+from fem_resonance.physics.problem import Problem
+from fem_resonance.physics.setup import Slopes, slopes_of
 from fem_resonance.solve.results import Mode
 from fem_resonance.spec.variations import Variation
-
-# wᵀ(∂T/∂p)v with shape (parameters, columns), from a channel, frequencies, and columns w and v.
-Slopes = Callable[[Channel, np.ndarray, np.ndarray, np.ndarray], np.ndarray]
-
-
-def slopes_of(problem: Problem, variations: Sequence[Variation]) -> Any:
-    """Raises InputError if a parameter tears the geometry."""
-    from fem_resonance.physics.maxwell import derivatives as maxwell
-    from fem_resonance.physics.schroedinger import derivatives as schroedinger
-
-    if isinstance(problem, maxwell.MeshedProblem):
-        return maxwell.Derivatives(problem, variations)
-    assert isinstance(problem, schroedinger.SchroedingerProblem)
-    return schroedinger.Derivatives(problem, variations)
 
 
 def branches(poles: Sequence[PoleSet], slopes: Slopes) -> list[np.ndarray]:

@@ -6,13 +6,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+from fem_resonance.physics.patterns import Pattern
 from fem_resonance.physics.singularity import Singularity
 from fem_resonance.solve.fields import Fields
 from fem_resonance.solve.results import Mode, Rejected, Spectrum
 
 if TYPE_CHECKING:
-    from fem_resonance.physics.maxwell.observables.detector import Detector
-    from fem_resonance.solve.patterns import Pattern
     from fem_resonance.spec.variations import Variation
 
 
@@ -31,6 +30,5 @@ class Solution:
     more_excluded: list[Singularity] = field(default_factory=list)
     unknowns: int = 0
     fields: Fields | None = None
-    detector: Detector | None = None
     patterns: Sequence[Pattern] = ()
     variations: Sequence[Variation] = ()

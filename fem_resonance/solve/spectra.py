@@ -7,11 +7,11 @@ from functools import reduce
 import numpy as np
 import scipy.linalg
 
-from fem_resonance.physics.problem import Basis
+from fem_resonance.physics.channel import Basis
+from fem_resonance.physics.pole import PoleSet
+from fem_resonance.physics.quantity import Quantity
+from fem_resonance.physics.response import Piece, Response
 from fem_resonance.riesz.subspace import Span
-from fem_resonance.solve.poles import PoleSet
-from fem_resonance.solve.response import Piece, Response
-from fem_resonance.solve.results import Quantity
 from fem_resonance.spec.model import Goals
 
 _SLOWEST_DECAY = 0.95  # from one order to the next; rounding errors do not fall at all
@@ -20,7 +20,6 @@ _CHECKED_CHANNELS = 4
 _MOST_PROBES = 8  # in each reduced model
 _SPANNED = 0.1  # of what the solution changes by: a smaller remainder needs no further probe
 _NOTABLE = 0.3  # of the probes' own errors: a smaller cross term is within the safety factor
-_DARK = {"purcell": 1e-3}  # below this an error counts as absolute
 _NAMED_STEEPNESS = 0.01  # a frequency that the user names gets a hundredth of a flank's allowance
 
 
@@ -46,8 +45,8 @@ class Sampled:
 
 def sample(response: Response, goals: Goals, with_slope: bool) -> Sampled:
     channel, points = response.channel, goals.points
-    if channel.solves_cheaply:
-        values, error = channel.exact_spectrum(points)
+    if channel.readout.is_exact:
+        values, error = channel.readout.exact(points)
         worst = np.argsort(-error / (np.abs(values) + 1e-300))
         probes = np.unique([*worst[:3], *np.linspace(0, len(points) - 1, 5).astype(int)])
         solutions = np.hstack(
@@ -64,10 +63,14 @@ def sample(response: Response, goals: Goals, with_slope: bool) -> Sampled:
             readings=values[None],
         )
     pieces = tuple(response.pieces(points))
-    readings = earlier = _along(channel.readings, points, pieces)
-    values = _along(channel.spectrum, points, pieces) if channel.size_of_readings else readings[0]
+    readings = earlier = _along(channel.readout.readings, points, pieces)
+    values = (
+        _along(channel.readout.values, points, pieces)
+        if channel.readout.full_scale
+        else readings[0]
+    )
     if response.models:
-        earlier = _along(channel.readings, points, tuple(response.pieces(points, True)))
+        earlier = _along(channel.readout.readings, points, tuple(response.pieces(points, True)))
     chosen = [_probes_of(piece.coordinates, goals.named) for piece in pieces]
     weights = np.zeros((len(points), sum(len(own) for own, _ in chosen)))
     weights[np.concatenate([p.index for p in pieces])] = scipy.linalg.block_diag(
@@ -80,7 +83,9 @@ def sample(response: Response, goals: Goals, with_slope: bool) -> Sampled:
     slope: np.ndarray | float = 0.0
     if with_slope:
         beside = points * (1 + _STEP)
-        slope = (_along(channel.spectrum, beside, tuple(response.pieces(beside))) - values) / _STEP
+        slope = (
+            _along(channel.readout.values, beside, tuple(response.pieces(beside))) - values
+        ) / _STEP
     return Sampled(response, pieces, values, change, probes, weights, solutions, readings, slope)
 
 
@@ -146,12 +151,13 @@ def estimated(sampled: Sampled, at: np.ndarray, changes: np.ndarray) -> Estimate
     mode governs, that term is the geometric mean of their complex changes.
     """
     channel, weights = sampled.response.channel, sampled.weights
-    cells = channel.error_of(at, changes)
-    pml = channel.driven_pml_errors(at, sampled.solutions)
+    cells = channel.readout.error_of(at, changes)
+    echo = channel.exterior.echo(at, sampled.solutions)
+    pml = np.hypot(*(channel.readout.error_of(at, turn * echo) for turn in (1, 1j)))
     known, roots = weights @ cells.sum(axis=1), np.sqrt(changes + 0j)
     rows, columns = [cells], [weights]
     for k, j in zip(*np.nonzero(np.triu(weights.T @ weights, 1)), strict=True):
-        cross = channel.error_of(np.sqrt(at[[k]] * at[j]), roots[[k]] * roots[j])
+        cross = channel.readout.error_of(np.sqrt(at[[k]] * at[j]), roots[[k]] * roots[j])
         # The weights already allow for the part that is in phase with the probes' own errors.
         row = np.maximum(cross - np.sqrt(cells[k] * cells[j]), 0)
         column = 2 * np.sqrt(weights[:, [k]] * weights[:, [j]])
@@ -200,9 +206,9 @@ def spectrum_errors(
 ) -> SpectrumErrors:
     points, channel = goals.points, parts[0].sampled.response.channel
     total = np.sum([part.sampled.values for part in parts], axis=0)
-    size = np.abs(total) + _DARK.get(channel.quantity, 1e-300)
-    if channel.size_of_readings:
-        size = np.full(len(points), channel.size_of_readings)
+    size = np.abs(total) + channel.readout.dark
+    if channel.readout.full_scale:
+        size = np.full(len(points), channel.readout.full_scale)
     # On the flank of a peak, a shift within the tolerance changes the value by far more.
     steepness = _slope(points, total) / size * (not goals.named)
     steepness = np.maximum(steepness, sum(np.abs(part.sampled.slope) for part in parts) / size)
@@ -214,7 +220,7 @@ def spectrum_errors(
     own = np.sum([part.sampled.own_error for part in parts], axis=0)
     cells = np.sum([part.sampled.weights @ part.cells.sum(axis=1) for part in parts], axis=0)
     pml = np.sum([part.sampled.weights @ part.pml for part in parts], axis=0)
-    if channel.solves_cheaply:
+    if channel.readout.is_exact:
         return SpectrumErrors(total, size, allowed, own, pml, 0 * own, 0 * own)
     rest = _rest_of_series(parts) if is_series else 0 * own
     cells = cells + sum(part.settled for part in parts)
@@ -235,7 +241,7 @@ def cell_shares(
     """The worst point near each probe, among those that `counts` picks, and its cells' errors."""
     excess, worst = np.where(counts, errors.excess, -1), []
     for sampled in (part.sampled for part in parts):
-        if sampled.response.channel.solves_cheaply:
+        if sampled.response.channel.readout.is_exact:
             [part] = parts
             shares = part.cells / (part.cells.sum(axis=1, keepdims=True) + 1e-300)
             at = np.append(sampled.probes, excess.argmax())
@@ -267,7 +273,7 @@ def checked_in_full(
     chosen = {id(one): one for pair in zip(*ranks, strict=True) for one in pair}
     for one in list(chosen.values())[:_CHECKED_CHANNELS]:
         channel, solutions = one.response.channel, Span(one.response.solved(points[at]))
-        full = channel.readings(points[at], solutions, np.eye(len(at)))
+        full = channel.readout.readings(points[at], solutions, np.eye(len(at)))
         misses += np.abs(full - one.readings[:, at]).max(axis=0)
         if len(parts) > 2:
             channel.free()
@@ -280,18 +286,18 @@ def _share(pole: PoleSet, points: np.ndarray, turn: complex = 1) -> np.ndarray:
     total = np.zeros(len(points))
     for part in pole.parts:
         channel = part.channel
-        assert channel.detector is not None
-        overlaps = (part.vectors @ part.amplitudes) @ channel.detector.vectors
-        detected = overlaps @ channel.modal_detection(pole.value, points)
-        total += channel.linear(points, turn * detected / (points - pole.value))
+        assert channel.readout.detector is not None
+        overlaps = (part.vectors @ part.amplitudes) @ channel.readout.detector.vectors
+        detected = overlaps @ channel.readout.modal_detection(pole.value, points)
+        total += channel.readout.linear(points, turn * detected / (points - pole.value))
     return total
 
 
 def _weight(pole: PoleSet, points: np.ndarray, size: np.ndarray) -> np.ndarray:
     """How much of the quantity moves with the pole."""
-    if pole.channel.size_of_readings:  # the amplitudes swing by up to 1 across the line
+    if pole.channel.readout.full_scale:  # the amplitudes swing by up to 1 across the line
         return np.minimum(abs(pole.value.imag) / np.abs(points - pole.value + 1e-300), 1) / size
-    if not pole.channel.is_linear:
+    if not pole.channel.readout.is_linear:
         return np.full(len(points), 2.0)
     in_phase, quadrature = (np.abs(_share(pole, points, turn)) for turn in (1, 1j))
     # Far from a narrow peak a shift of the pole is real, and leaves the quadrature part real too.
@@ -304,18 +310,16 @@ def quantity_of(
     modes: list[PoleSet],
     errors: SpectrumErrors,
     goals: Goals,
-    area_unit: str,
 ) -> Quantity:
     points, channel = goals.points, parts[0].sampled.response.channel
     size = np.abs(errors.total) + 1e-300
-    relative = 1e-12 + channel.bias + errors.error / size
+    relative = 1e-12 + channel.readout.bias + errors.error / size
     for pole in modes:
         distance = np.abs(points - pole.value) + 1e-300
         relative += _weight(pole, points, size) * pole.error / distance
-        if pole.channel.is_linear:
+        if pole.channel.readout.is_linear:
             relative += np.abs(_share(pole, points, 1j)) / size * pole.imag_error / distance
-    unit, error = area_unit if channel.quantity == "extinction" else "1", relative * size
-    if not channel.is_linear:
+    unit, error = channel.readout.unit, relative * size
+    if not channel.readout.is_linear:
         return Quantity(unit, errors.total, error)
-    shares = np.reshape([_share(pole, points) for pole in modes], (len(modes), len(points)))
-    return Quantity(unit, errors.total, error, shares, errors.total - shares.sum(axis=0))
+    return Quantity.split(unit, errors.total, error, [_share(pole, points) for pole in modes])

@@ -3,46 +3,34 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from fem_resonance.base.errors import InputError
-from fem_resonance.base.threads import side_by_side
 from fem_resonance.base.validation import Where
+from fem_resonance.physics.observable import Driven
 from fem_resonance.physics.problem import Problem
+from fem_resonance.physics.quantity import Quantity
+from fem_resonance.physics.setup import first_problem, slopes_of, solve_bare_stack
+from fem_resonance.physics.singularity import cut_out
 from fem_resonance.riesz import window
 from fem_resonance.riesz.contours import Rectangle
+from fem_resonance.riesz.domain import Domain
 from fem_resonance.solve import listing, spectra, verdict
 from fem_resonance.solve.adapt import solve_adaptively
 from fem_resonance.solve.effort import Effort, Progress
 from fem_resonance.solve.fields import Fields
-from fem_resonance.solve.results import Cost, Quantity, Rejected, Results, Spectrum
+from fem_resonance.solve.results import Cost, Rejected, Results, Spectrum
 from fem_resonance.solve.rounds import Round
 from fem_resonance.solve.solution import Solution
-from fem_resonance.spec.model import Search, Start, Study
+from fem_resonance.spec.model import Goals, Search, Start, Study
 
 if TYPE_CHECKING:
-    from fem_resonance.physics.maxwell.observables.detector import Detector
     from fem_resonance.spec.variations import Variation
 
 _AROUND_FIELDS = 1e-3
-
-
-def first_problem(study: Study, most_mirrors: int = 2, start: Start | None = None) -> Problem:
-    if study.table.problem.type == "schroedinger":
-        from fem_resonance.physics.schroedinger.problem import SchroedingerProblem
-
-        return SchroedingerProblem.of(study)
-    if study.geometry.lattice:
-        from fem_resonance.physics.maxwell.periodic.setup import periodic_problem
-
-        return periodic_problem(study, start)
-    from fem_resonance.physics.maxwell.setup import maxwell_problem
-
-    return maxwell_problem(study, most_mirrors)
 
 
 def final_mesh(study: Study) -> Start | None:
@@ -121,12 +109,20 @@ def _nothing(study: Study) -> Solution:
 
 def _without_bodies(study: Study, effort: Effort, cost: window.Cost) -> Solution:
     """A mesh is needed only for the driven fields, if any are asked for."""
-    from fem_resonance.solve.bare_stack import solve_bare_stack
-
     effort.say("Integrating over the waves of the layers")
     found, points = _nothing(study), study.goals.fields_at
     with effort.while_time_lasts():
-        found = solve_bare_stack(study)
+        bare, goals = solve_bare_stack(study), study.goals
+        over = ~(bare.errors <= goals.spectrum_tolerance)
+        found = Solution(
+            Spectrum(goals.points, goals.unit, bare.quantities),
+            cut_out(Domain(study.search.contour, study.search.squared), bare.singularities)[1],
+            found.summary | {"solver": bare.method},
+            bare.remarks,
+            [verdict.missed_spectrum(goals, over, bare.errors)] if over.any() else [],
+            study.search.lowest_q,
+            patterns=bare.patterns,
+        )
     if not len(points) or effort.expired:
         return found
     low = points.min() * (1 - _AROUND_FIELDS)
@@ -168,21 +164,11 @@ def _on_meshes(
             failures += with_paper_eigenvalues(
                 final, study.search, table.solver, goals.unit, cost, executor
             )
-    detector, patterns = getattr(final.problem, "detector", None), []
-    spectrum = Spectrum(np.zeros(0), goals.unit, {})
-    if final.errors:
-        effort.say("Computing the spectrum")
-        if not effort.expired:
-            with effort.while_time_lasts():
-                final.errors = spectra.checked_in_full(final.estimates, final.errors, goals.points)
-        spectrum = Spectrum(goals.points, goals.unit, _quantities(study, final, detector, effort))
-    if detector and detector.wanted and (final.errors or not goals.driven):
-        from fem_resonance.solve.patterns import patterns_of
-
+    quantities, patterns, observables = _quantities(final, goals, effort), [], problem.observables
+    spectrum = Spectrum(goals.points if quantities else np.zeros(0), goals.unit, quantities)
+    for observable in observables if quantities or not goals.driven else ():
         with effort.while_time_lasts():
-            patterns = patterns_of(
-                final.responses, final.modes, goals.fields_at, detector, final.problem.is_series
-            )
+            patterns += observable.patterns(final.responses, final.modes, goals.fields_at)
     solver = "the fit of the paper's method" if is_paper else "rounding errors and the pole fit"
     depth = _complete_to_q(study.search, final)
     fields = Fields(final)
@@ -195,7 +181,11 @@ def _on_meshes(
         remarks=problem.warnings
         + verdict.remarks(final, goals, depth)
         + notes
-        + (verdict.imbalance(spectrum, goals) if detector and detector.balanced else []),
+        + [
+            text
+            for one in observables
+            for text in one.remarks(quantities, goals.spectrum_tolerance)
+        ],
         failures=failures + verdict.unmet(final, goals, solver),
         complete_to_q=depth,
         modes=modes,
@@ -203,42 +193,36 @@ def _on_meshes(
         more_excluded=final.strays,
         unknowns=problem.unknowns,
         fields=fields,
-        detector=detector,
         patterns=patterns,
         variations=variations,
     )
 
 
-def _quantities(
-    study: Study, final: Round, detector: "Detector | None", effort: Effort
-) -> dict[str, Quantity]:
-    goals = study.goals
-    if study.geometry.lattice:
-        from fem_resonance.solve.diffraction import efficiencies
-
-        return efficiencies(final, goals.points)
-    assert final.errors is not None
-    area_unit = "m" if study.table.problem.type == "planar" else "m^2"
-    main = spectra.quantity_of(final.estimates, final.modes, final.errors, goals, area_unit)
-    name = final.responses[0].channel.quantity
-    if detector is None:
-        return {name: main}
-    from fem_resonance.solve.powers import powers_of, quantities_of
-
-    each = side_by_side if final.problem.is_series else map
-    measured = partial(powers_of, modes=final.modes, points=goals.points, detector=detector)
-    effort.say("Computing the far field")
-    with effort.while_time_lasts():
-        parts = list(each(measured, final.responses))
-        return quantities_of(parts, name, main, detector, goals.points)
-    return {name: main}
+def _quantities(final: Round, goals: Goals, effort: Effort) -> dict[str, Quantity]:
+    """Returns the channels' readout, and what each observable makes of the solutions."""
+    if not final.errors:
+        return {}
+    effort.say("Computing the spectrum")
+    if not effort.expired:
+        with effort.while_time_lasts():
+            final.errors = spectra.checked_in_full(final.estimates, final.errors, goals.points)
+    readout = spectra.quantity_of(final.estimates, final.modes, final.errors, goals)
+    readings = final.estimates[0].sampled.readings
+    driven = Driven(
+        goals.points, final.responses, final.modes, readout, readings, final.errors.error
+    )
+    quantities = {final.responses[0].channel.readout.name: readout}
+    for observable in final.problem.observables:
+        effort.say(f"Computing {observable.label}")
+        with effort.while_time_lasts():
+            quantities |= observable.quantities(driven)
+    return quantities
 
 
 def checked_problem(study: Study, start: Start | None = None) -> tuple[Problem, list["Variation"]]:
     """The first problem, and what its derivatives need. A bad parameter fails before the work."""
     if study.table.sensitivity is None:
         return first_problem(study, start=start), []
-    from fem_resonance.solve.sensitivity import slopes_of
     from fem_resonance.spec.variations import variations_of
 
     names, where = study.table.sensitivity.parameters, study.where / "sensitivity" / "parameters"

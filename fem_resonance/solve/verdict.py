@@ -5,7 +5,6 @@ import numpy as np
 from fem_resonance.base.units import nanometres
 from fem_resonance.physics.singularity import STACK
 from fem_resonance.solve.adapt import in_ranges
-from fem_resonance.solve.results import Spectrum
 from fem_resonance.solve.rounds import Round
 from fem_resonance.spec.model import Goals
 
@@ -74,10 +73,10 @@ def remarks(final: Round, goals: Goals, complete_to_q: float | None) -> list[str
             f"The list of modes is complete down to Q = {complete_to_q:.3g}; lower Q are left in "
             "the background. Set `min_q` to search deeper, at more cost."
         )
-    if len(final.mesh_bound):
+    if len(final.spurious):
         box = final.strays[0].box
         texts.append(
-            f"From {box.low.real:.5g} to {box.high.real:.5g} rad/s, {len(final.mesh_bound)} "
+            f"From {box.low.real:.5g} to {box.high.real:.5g} rad/s, {len(final.spurious)} "
             "mesh-bound modes of a metal surface or corner were rejected. True modes may hide "
             "among them; a tighter tolerance shows more."
         )
@@ -87,13 +86,3 @@ def remarks(final: Round, goals: Goals, complete_to_q: float | None) -> list[str
         apart = ", apart from the wedges around the stack's cuts" * cuts
         texts.append(f"The contour holds no mode{excited}{apart}. Widen it, or lower `min_q`.")
     return texts
-
-
-def imbalance(spectrum: Spectrum, goals: Goals) -> list[str]:
-    """For a study in which energy must balance."""
-    if "scattering" not in spectrum:
-        return []
-    parts = spectrum["scattering"].total + spectrum["absorption"].total
-    worst = np.abs(parts / spectrum["extinction"].total - 1).max()
-    text = f"Scattering plus absorption differs from the extinction by up to {worst:.1e}."
-    return [text] if worst > 10 * goals.spectrum_tolerance else []

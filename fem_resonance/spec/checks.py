@@ -111,7 +111,7 @@ def _check_source(table: StudyTable, source: SourceTable, top: Where) -> None:
         refuse_direction('an in-plane dipole drives polarization = "Hz". Use that, or [0, 0, 1]')
     elif table.problem.polarization == "Hz" and z:
         refuse_direction('a dipole along the wire drives polarization = "Ez". Use that, or z = 0')
-    if source.polarization and (source.type == "dipole" or kind == "schroedinger"):
+    if source.polarization and (source.is_dipole or kind == "schroedinger"):
         (where / "polarization").refuse(
             source.polarization, "this is for light waves. Leave it out"
         )

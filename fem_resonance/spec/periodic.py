@@ -71,9 +71,9 @@ def check_periodic(table: StudyTable, lattice: tuple[complex, ...], where: Where
         (where / "problem" / "type").refuse(
             problem.type, 'only "planar" problems repeat. Leave out the period'
         )
-    if source and source.type == "dipole":
+    if source and source.is_dipole:
         (where / "source" / "type").refuse(
-            "dipole",
+            source.type,
             "a single dipole excites every Bloch number, which is not supported. Draw a finite "
             "number of periods with `repeat`, or use a plane wave",
         )

@@ -245,6 +245,10 @@ class SourceTable(Table):
         None, description="Of a wave: `p` has E in the x–y plane and is the default, `s` along z."
     )
 
+    @property
+    def is_dipole(self) -> bool:
+        return self.type.endswith("dipole")
+
 
 class SearchTable(Table):
     """Where to look for modes: a band, or a circle."""

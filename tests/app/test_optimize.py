@@ -10,7 +10,7 @@ from scipy.optimize import minimize_scalar
 from support import ROOT, band, command, dipole, small_study, write_study
 
 from fem_resonance import InputError, load_results, load_study, optimize_study, run_study
-from fem_resonance.solve.peak import peak_purcell
+from fem_resonance.physics.maxwell.peak import peak_purcell
 from fem_resonance.solve.study import solve_study
 
 
@@ -92,10 +92,10 @@ def test_the_slopes_of_a_mode_s_purcell_factor(position, direction):
 
     def solved(changes):
         results, found = solve_study(load_study(study, changes), lambda _: None)
-        final = found.fields.final
-        return results.modes[0], *peak_purcell(
-            final, final.modes[0], results.modes[0], found.variations
-        )
+        final, mode = found.fields.final, results.modes[0]
+        shifts = [(one, mode.sensitivities[one.name]) for one in found.variations]
+        pole = final.modes[0]
+        return mode, *peak_purcell(final.problem, pole, final.poles_beside(pole), shifts)
 
     steps = np.array([0.3, 0.01, -0.5])
     mode, peak, slopes = solved({})

@@ -20,7 +20,8 @@ from fem_resonance.fem.operator import CellOperator
 from fem_resonance.fem.space import Space
 from fem_resonance.geometry.mesh import CurvedMesh, cross
 from fem_resonance.geometry.refine import bisect, grade
-from fem_resonance.physics.maxwell.formulations import planar
+from fem_resonance.physics.maxwell.formulations.planar import AlongZ, InPlane
+from fem_resonance.physics.maxwell.media import Media
 from fem_resonance.riesz.operators import Monomial
 
 TERMS = [Term(0, "curl"), Term(1, "E")]
@@ -42,7 +43,7 @@ def disc(levels, geometry_order, seed=0):
 
 
 def operator(mesh, order, polarization):
-    space = Space(mesh, order, planar(polarization).formulation, 1)
+    space = Space(mesh, order, (AlongZ if polarization == "Ez" else InPlane)(Media((), 1)), 1)
     parts = [Part(np.arange(len(mesh.triangles)), TERMS)]
     return space, parts, CellOperator(space, parts, [Monomial(1, 0), Monomial(-1, 2)])
 
@@ -149,7 +150,7 @@ def test_a_term_that_is_not_symmetric(solver, monkeypatch):
     if solver == "pardiso":
         pytest.importorskip("pymklpardiso")
     monkeypatch.setenv("FEM_RESONANCE_SOLVER", solver)
-    scalar, mesh = planar("Ez").formulation, disc(1, 6)
+    scalar, mesh = AlongZ(Media((), 1)), disc(1, 6)
 
     def quantities(frame):
         plain = scalar.quantities(frame)

@@ -8,7 +8,7 @@ from support import assert_same_set, band, eigenvalues, plane_wave, small_study
 from fem_resonance import InputError, load_study, run_study
 from fem_resonance.base.polynomials import CORNERS, quadrature
 from fem_resonance.geometry.mesh import cross
-from fem_resonance.solve.study import first_problem
+from fem_resonance.physics.setup import first_problem
 
 
 def circle(region, x, y, radius):

@@ -10,7 +10,7 @@ from fem_resonance.geometry.gmsh_runner import GmshStall, run_gmsh
 from fem_resonance.geometry.groups import Groups
 from fem_resonance.geometry.mesh import CUSP
 from fem_resonance.geometry.mesh_import import import_mesh
-from fem_resonance.solve.study import first_problem
+from fem_resonance.physics.setup import first_problem
 
 
 def area_of(problem, region):

@@ -6,7 +6,7 @@ import pytest
 from support import assert_same_set, band, dipole, eigenvalues, plane_wave
 
 from fem_resonance import load_study, run_study
-from fem_resonance.solve.study import first_problem
+from fem_resonance.physics.setup import first_problem
 
 METAL = {"drude": [{"plasma": "8.65e15 rad/s", "damping": "8.65e13 rad/s"}]}
 MATERIALS = {

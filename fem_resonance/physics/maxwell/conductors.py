@@ -14,7 +14,7 @@ _LEAST_EPSILON = 1e5  # the impedance is right to the reciprocal of this
 _OPAQUE = 12  # skin depths, across which a field falls by 6e-6
 
 
-def skinned_regions(
+def impedance_regions(
     geometry: Geometry, names: tuple[str, ...], media: Media, scale: float, band: np.ndarray
 ) -> tuple[int, ...]:
     found = []
@@ -62,6 +62,6 @@ def notes(geometry: Geometry, names: tuple[str, ...], media: Media) -> list[str]
     return [
         f"{names[region]!r} is taken by the impedance of its surface. The error leaves out how its "
         "edges and bends change that: up to a few percent of its loss, at a sharp edge."
-        for region in media.skinned
+        for region in media.impedance_walls
         if not _is_flat(geometry, names[region])
     ]

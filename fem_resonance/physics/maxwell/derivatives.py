@@ -8,8 +8,7 @@ from itertools import product
 
 import numpy as np
 
-from fem_resonance.fem.forms import Forms, Terms
-from fem_resonance.fem.space import Space
+from fem_resonance.fem.forms import Forms
 from fem_resonance.geometry.curves import Curve, line
 from fem_resonance.geometry.groups import BACKGROUND
 from fem_resonance.geometry.lattice import coordinates
@@ -17,67 +16,58 @@ from fem_resonance.geometry.layers import stacked
 from fem_resonance.geometry.mesh import CurvedMesh
 from fem_resonance.geometry.motion import Moving, motions, tears
 from fem_resonance.geometry.periodic import open_ends
+from fem_resonance.materials.model import Material
+from fem_resonance.physics.channel import Channel
 from fem_resonance.physics.maxwell.channel import MaxwellChannel
-from fem_resonance.physics.maxwell.media import Media
-from fem_resonance.physics.maxwell.meshed import MeshedProblem
-from fem_resonance.physics.maxwell.periodic.channel import PeriodicChannel
-from fem_resonance.physics.maxwell.periodic.equation import Equation
-from fem_resonance.physics.maxwell.periodic.problem import PeriodicProblem
-from fem_resonance.physics.maxwell.periodic.setup import bloch_of
+from fem_resonance.physics.maxwell.excitations.drive import Drive
+from fem_resonance.physics.maxwell.media import Media, alike
 from fem_resonance.physics.maxwell.problem import MaxwellProblem
-from fem_resonance.physics.maxwell.setup import media_for
-from fem_resonance.physics.maxwell.sources.dipole import Dipole
-from fem_resonance.physics.problem import Channel
+from fem_resonance.physics.maxwell.setup import excitation_of, stack_of
 from fem_resonance.spec.model import Geometry, Study
 from fem_resonance.spec.variations import TOPOLOGY, Variation
 
-
-def forms_of(channel: Channel, z: np.ndarray, left: np.ndarray, right: np.ndarray) -> Forms:
-    assert isinstance(channel, MaxwellChannel | PeriodicChannel)
-    return Forms(channel.space, z, left, right)
+_STEP = 1e-4  # of ε: small enough for T to be linear in it
 
 
-def change(
-    channel: Channel,
-    forms: Forms,
-    first: Media | Equation,
-    second: Media | Equation,
-    periods: Sequence[float] = (),
+def _change(channel: MaxwellChannel, forms: Forms, *states: tuple[Media, np.ndarray]) -> np.ndarray:
+    """Returns how wᵀTv changes from one pair of media and lattice vectors to another."""
+    terms = (replace(channel.formulation, media=one).terms(forms.space.mesh) for one, _ in states)
+    before, after = (channel.exterior.form_value(forms, *state) for state in states)
+    return forms.difference(*terms) + after - before
+
+
+def _shifted(material: Material, axis: Material, step: float) -> Material:
+    if not material.axes:
+        return replace(material, constant=material.constant + step)
+    axes = tuple(_shifted(one, axis, step) if one == axis else one for one in material.axes)
+    return replace(material, axes=axes)
+
+
+def change_to_the_data(
+    channel: Channel, z: np.ndarray, left: np.ndarray, right: np.ndarray
 ) -> np.ndarray:
-    """Of wᵀTv, from one set of materials to another."""
-    (before, ends_before), (after, ends_after) = (
-        _terms(channel, forms, one, period)
-        for one, period in zip((first, second), periods or (0, 0), strict=True)
-    )
-    return forms.difference(before, after) + ends_after - ends_before
-
-
-def _terms(
-    channel: Channel, forms: Forms, equation: Media | Equation, period: float
-) -> tuple[Terms, np.ndarray | float]:
-    """Those of the cells, and the value of a grating's open ends."""
-    if isinstance(channel, MaxwellChannel):
-        assert isinstance(equation, Media)
-        return (equation.local if channel.polarization.is_local else equation).terms(
-            forms.space.mesh
-        ), 0.0
-    assert isinstance(channel, PeriodicChannel)
-    if isinstance(equation, Media):
-        own = channel.equation
-        equation = Equation(equation, own.magnetic, replace(own.bloch, media=equation))
-    products = (channel.amplitudes.conj().T @ forms.left) * (channel.amplitudes.T @ forms.right)
-    orders = [
-        replace(one, equation=equation, period=period or one.period) for one in channel.orders
-    ]
-    ends = sum(order(forms.z) * row for order, row in zip(orders, products, strict=True))
-    return equation.terms(forms.space.mesh), ends
+    """Returns how wᵀTv would change if each fitted material were its measured data."""
+    assert isinstance(channel, MaxwellChannel)
+    media, lattice = channel.formulation.media, np.array(channel.space.mesh.lattice)
+    forms, total = Forms(channel.space, z, left, right), np.zeros(len(z), complex)
+    for region, material in enumerate(media.materials):
+        for axis, _ in alike(material.principal):
+            if fit := axis.fit:
+                step, order = _STEP * np.abs(fit.epsilon).min(), np.argsort(fit.omega)
+                materials = list(media.materials)
+                materials[region] = _shifted(material, axis, step)
+                other = replace(media, materials=tuple(materials))
+                slope = _change(channel, forms, (media, lattice), (other, lattice)) / step
+                misfit = (fit.epsilon - axis.epsilon(fit.omega))[order]
+                total += slope * np.interp(z.real, fit.omega[order], misfit)
+    return total[None]
 
 
 @dataclass
 class Derivatives:
     """By each of the `variations`, for one unit of its parameter."""
 
-    problem: MeshedProblem
+    problem: MaxwellProblem
     variations: Sequence[Variation]
     _motions: dict[int, list[CurvedMesh]] = field(default_factory=dict)
 
@@ -139,11 +129,9 @@ class Derivatives:
         ]
 
     def motions(self, mesh: CurvedMesh) -> list[CurvedMesh]:
-        problem, ball = self.problem, self.problem.dipole
+        problem, ball = self.problem, self.problem.ball
         if id(mesh) not in self._motions and self._outlines:
-            heights = (
-                [end.height for end in problem.ends] if isinstance(problem, PeriodicProblem) else []
-            )
+            heights = problem.exterior.open_heights
             pairs = [one.studies for one in self.variations]
             self._motions[id(mesh)] = motions(
                 mesh,
@@ -160,47 +148,32 @@ class Derivatives:
         return self._motions.get(id(mesh), [])
 
     def _position(self, study: Study) -> complex:
-        source = study.table.source
-        return complex(*source.position) / self.problem.scale if source and source.position else 0
+        return (excitation_of(study).position or 0) / self.problem.scale
 
     def _media(self, study: Study) -> Media:
         problem = self.problem
-        return replace(
-            media_for(study, problem.mesh.names, problem.scale), skinned=problem.media.skinned
-        )
-
-    def _equation(self, study: Study) -> Media | Equation:
-        media, problem = self._media(study), self.problem
-        if not isinstance(problem, PeriodicProblem):
-            return media
-        own = problem.wave_equation
-        return Equation(media, own.magnetic, bloch_of(study, media, own.bloch.cover, problem.scale))
+        media = stack_of(study, excitation_of(study), problem.mesh.names, problem.scale).media
+        return replace(media, impedance_walls=problem.media.impedance_walls)
 
     def __call__(
         self, channel: Channel, z: np.ndarray, left: np.ndarray, right: np.ndarray
     ) -> np.ndarray:
-        """(variations, columns)"""
-        forms = forms_of(channel, z, left, right)
+        """Returns one row for each variation."""
+        assert isinstance(channel, MaxwellChannel)
+        forms = Forms(channel.space, z, left, right)
         changes = np.zeros((len(self.variations), len(z)), complex)
-        for k, (lower, higher) in enumerate(one.studies for one in self.variations):
-            periods = [abs(v) for s in (lower, higher) for v in self._lattice(s.geometry)[:1]]
-            changes[k] = (
-                change(channel, forms, self._equation(lower), self._equation(higher), periods) / 2
-            )
+        for k, variation in enumerate(self.variations):
+            states = ((self._media(one), self._lattice(one.geometry)) for one in variation.studies)
+            changes[k] = _change(channel, forms, *states) / 2
         moving = self.motions(forms.space.mesh)
         if any(one.points.any() or one.bends.any() for one in moving):
-            changes += forms.by_motion(_terms(channel, forms, self.problem.media, 0)[0], moving)
+            changes += forms.by_motion((channel.form.parts, channel.form.functions), moving)
         return changes / np.array([[one.step] for one in self.variations])
 
-    def dipoles(self, channel: Channel, index: int) -> list[tuple[Dipole, Space]]:
-        """A step before and after along one variation, each with its moved space."""
-        problem = self.problem
-        assert (
-            isinstance(channel, MaxwellChannel)
-            and isinstance(problem, MaxwellProblem)
-            and problem.dipole
-        )
-        space, ball, found = channel.space, problem.dipole, []
+    def drives(self, channel: Channel, index: int) -> list[Drive]:
+        """Returns a dipole's drive a step before and after along one variation."""
+        assert isinstance(channel, MaxwellChannel) and self.problem.ball
+        space, ball, found = channel.space, self.problem.ball, []
         mesh, moving = space.mesh, self.motions(space.mesh)
         for sign, study in zip((-1, 1), self.variations[index].studies, strict=True):
             moved, center = mesh, self._position(study)
@@ -212,12 +185,8 @@ class Derivatives:
                     bends=mesh.bends + sign * way.bends,
                 )
                 center = ball.center + sign * way.points[np.abs(mesh.points - ball.center).argmin()]
-            other = replace(
-                problem,
-                media=self._media(study),
-                source=study.table.source,
-                dipole=replace(ball, center=center),
-            )
-            vars(other)["host"] = problem.host
-            found.append((other.dipole_of(channel.polarization), space.on_moved(moved)))
+            formulation = replace(channel.formulation, media=self._media(study))
+            form = replace(channel.form, formulation=formulation, space=space.on_moved(moved))
+            setting = replace(channel.readout.setting, form=form, ball=replace(ball, center=center))
+            found.append(excitation_of(study).drive(setting))
         return found

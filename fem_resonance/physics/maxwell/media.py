@@ -2,38 +2,59 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cache, cached_property, partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from fem_resonance.base.units import LIGHT_SPEED
-from fem_resonance.fem.assembly import Part, Term, parts_of
-from fem_resonance.geometry.mesh import CurvedMesh
+from fem_resonance.fem.assembly import Term
 from fem_resonance.materials.model import Material
 from fem_resonance.riesz.operators import Monomial, ScalarFunction
 
 T = TypeVar("T")
+# Terms of T(ω), each with its function of ω. They are not yet numbered.
+Terms = list[tuple[ScalarFunction, Term]]
+ONE = Monomial(1, 0)
 
 
 class Constants(NamedTuple):
-    """Of the equation ∂y(∂y F / flat) + ∂x(∂x F / upright) + k₀² · mass · F = 0.
+    """The tensors' components in the equation ∂y(∂y F / xx) + ∂x(∂x F / yy) + k₀² · zz · F = 0.
 
-    F is E along z, with ε_z, µ_x and µ_y; or H along z, with µ_z, ε_x and ε_y.
+    If F is Ez they are ε_zz, µ_xx and µ_yy. If F is Hz they are µ_zz, ε_xx and ε_yy.
     """
 
-    mass: Any
-    flat: Any
-    upright: Any
+    zz: Any
+    xx: Any
+    yy: Any
 
     def normal_squared(self, k0: np.ndarray | float, beta: np.ndarray | float) -> np.ndarray:
-        """Of the wavenumber along y, for a wave that runs as exp(iβx)."""
-        return self.flat * (self.mass * k0**2 - beta**2 / self.upright)
+        """Returns ky² of a wave that runs along x as exp(iβx)."""
+        return self.xx * (self.zz * k0**2 - beta**2 / self.yy)
 
     @property
     def slant(self) -> np.ndarray:
-        """The wavenumber along y over that along x."""
-        return np.sqrt(self.flat / self.upright + 0j)
+        """The ratio ky / kx of the medium's largest wavenumbers."""
+        return np.sqrt(self.xx / self.yy + 0j)
+
+
+@dataclass(frozen=True)
+class WaveVector:
+    """The k of a factor exp(ik·r) that all fields of a problem share.
+
+    It is `fixed`, as kx + i·ky, or follows the frequency: `sine_x` and `sine_z` are kx and kz over
+    the wavenumber of the region `cover`. Only a periodic problem has a kx or a ky.
+    """
+
+    cover: int = 0
+    is_periodic: bool = False
+    fixed: complex = 0
+    sine_x: float = 0.0
+    sine_z: float = 0.0
+
+    @property
+    def is_shifted(self) -> bool:
+        return bool(self.fixed or self.sine_x)
 
 
 def outgoing_root(epsilon: np.ndarray) -> np.ndarray:
@@ -46,19 +67,31 @@ def outgoing_root(epsilon: np.ndarray) -> np.ndarray:
 class Media:
     """One material for each region of the mesh, and the mesh's unit of length in metres.
 
-    The `skinned` regions conduct so well that the impedance of their surface stands for them.
+    The `impedance_walls` conduct so well that the impedance of their surface stands for them.
     """
 
     materials: tuple[Material, ...]
     metres: float
-    skinned: tuple[int, ...] = ()
+    impedance_walls: tuple[int, ...] = ()
+    wave: WaveVector = WaveVector()
 
     @property
-    def flowing(self) -> tuple[int, ...]:
+    def hydrodynamic(self) -> tuple[int, ...]:
         return tuple(k for k, material in enumerate(self.materials) if material.hydrodynamic)
 
     def vacuum_wavenumber(self, omega: np.ndarray) -> np.ndarray:
         return omega * (self.metres / LIGHT_SPEED)
+
+    def over_k0(self, axis: str, omega: np.ndarray) -> np.ndarray:
+        """Returns kx or kz over k₀. It is real at real ω even if the cover absorbs a little."""
+        if not (sine := self.wave.sine_x if axis == "x" else self.wave.sine_z):
+            return (axis == "x") * self.wave.fixed.real / self.vacuum_wavenumber(omega)
+        here, mirrored = (self.index(self.wave.cover, z) for z in (omega, np.conj(omega)))
+        return sine * (here + np.conj(mirrored)) / 2
+
+    def along(self, axis: str, omega: np.ndarray) -> np.ndarray:
+        """Returns kx or kz of the wave vector."""
+        return self.over_k0(axis, omega) * self.vacuum_wavenumber(omega)
 
     def index(self, region: int, omega: np.ndarray) -> np.ndarray:
         """For a crystal a mean, which stands for all its waves."""
@@ -100,10 +133,10 @@ class Media:
     def _pressure(self, material: Material, omega: np.ndarray) -> np.ndarray:
         return -(self.vacuum_wavenumber(omega) ** 2) * self.compressibility(material, omega)
 
-    def terms_of(self, material: Material) -> list[tuple[ScalarFunction, Term]]:
-        """Each with its scalar function, which is not yet numbered."""
-        terms: list[tuple[ScalarFunction, Term]] = [
-            (Monomial(1, 0), Term(0, "curl", 1 / (mu if mu.imag else mu.real), axes=axes))
+    def terms_of(self, material: Material) -> Terms:
+        """Returns the terms of the weak form for E in one material."""
+        terms: Terms = [
+            (ONE, Term(0, "curl", 1 / (mu if mu.imag else mu.real), axes=axes))
             for mu, axes in alike(material.mu)
         ]
         for axis, axes in alike(material.principal):
@@ -111,42 +144,35 @@ class Media:
             if varies or axis.constant.imag:
                 terms.append((partial(self._mass, axis), Term(0, "E", axes=axes)))
             else:
-                terms.append((self._squared, Term(0, "E", axis.constant.real, axes=axes)))
+                terms.append((self.minus_k0_squared, Term(0, "E", axis.constant.real, axes=axes)))
         if material.hydrodynamic:
             terms.append((partial(self._conduction, material), Term(0, "F")))
             terms.append((partial(self._pressure, material), Term(0, "potential")))
         return terms
 
     @property
-    def _squared(self) -> Monomial:
+    def minus_k0_squared(self) -> Monomial:
         return Monomial(-((self.metres / LIGHT_SPEED) ** 2), 2)
 
-    def terms(self, mesh: CurvedMesh) -> tuple[list[Part], list[ScalarFunction]]:
-        """Cells with their terms, and the scalar functions."""
-        functions: list[ScalarFunction] = [Monomial(1, 0), self._squared]
-
-        def numbered(function: ScalarFunction, term: Term) -> Term:
-            functions.extend([function] * (function not in functions))
-            return replace(term, function=functions.index(function))
-
-        @cache
-        def within(region: int) -> list[Term]:
-            if (first := self.materials.index(self.materials[region])) < region:
-                return within(first)
-            return [numbered(*pair) for pair in self.terms_of(self.materials[region])]
-
-        @cache
-        def on_wall(region: int) -> Term:
-            return numbered(partial(self._admittance, region), Term(0, "E"))
-
-        return parts_of(mesh, within, on_wall), functions
-
-    def _admittance(self, region: int, omega: np.ndarray) -> np.ndarray:
-        """Leontovich's condition: the field runs straight into the conductor."""
+    def wall_admittance(self, region: int, omega: np.ndarray) -> np.ndarray:
+        """Leontovich's condition says that the field runs straight into a good conductor."""
         return -1j * self.wavenumber(region, omega) / self.materials[region].mu[0]
 
     def is_wall(self, region: int) -> bool:
-        return self.materials[region].is_conductor or region in self.skinned
+        return self.materials[region].is_conductor or region in self.impedance_walls
+
+
+@dataclass(frozen=True)
+class TimesWavenumber:
+    """A function of ω times a power of the wave vector's kx or kz."""
+
+    function: ScalarFunction
+    media: Media
+    axis: str
+    power: int
+
+    def __call__(self, omega: np.ndarray) -> np.ndarray:
+        return self.function(omega) * self.media.along(self.axis, omega) ** self.power
 
 
 def alike(values: Sequence[T]) -> list[tuple[T, tuple[int, ...] | None]]:

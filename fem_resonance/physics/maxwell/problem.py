@@ -1,4 +1,4 @@
-"""A planar or axisymmetric Maxwell study on a mesh."""
+"""A Maxwell study on one mesh: planar, periodic or axisymmetric."""
 
 from __future__ import annotations
 
@@ -9,120 +9,116 @@ from typing import Any
 
 import numpy as np
 
-from fem_resonance.base.units import EPSILON_0
 from fem_resonance.fem.space import Space
-from fem_resonance.physics.maxwell import formulations
-from fem_resonance.physics.maxwell.backgrounds.contrast import (
-    Bodies,
-    points_by_layer,
-)
-from fem_resonance.physics.maxwell.backgrounds.stack import Stack
+from fem_resonance.geometry.mesh import CurvedMesh
+from fem_resonance.geometry.periodic import open_ends
+from fem_resonance.physics.channel import Channel
 from fem_resonance.physics.maxwell.channel import MaxwellChannel
-from fem_resonance.physics.maxwell.formulations import Polarization
-from fem_resonance.physics.maxwell.meshed import MeshedProblem
-from fem_resonance.physics.maxwell.observables.detector import Detector
+from fem_resonance.physics.maxwell.excitations.ball import Ball
+from fem_resonance.physics.maxwell.excitations.drive import Setting
+from fem_resonance.physics.maxwell.excitations.excitation import Excitation
+from fem_resonance.physics.maxwell.excitations.ring import fading_weights
+from fem_resonance.physics.maxwell.exteriors.exterior import MaxwellExterior
+from fem_resonance.physics.maxwell.formulations.formulation import Formulation, WeakForm
+from fem_resonance.physics.maxwell.formulations.magnetic import MagneticAlongZ
+from fem_resonance.physics.maxwell.formulations.planar import AlongZ, InPlane
+from fem_resonance.physics.maxwell.media import Media
+from fem_resonance.physics.maxwell.meshing import refinement
+from fem_resonance.physics.maxwell.meshing.crevices import Crevice, are_hopeless
 from fem_resonance.physics.maxwell.orders import SharedOrders
-from fem_resonance.physics.maxwell.sources.dipole import Dipole
-from fem_resonance.physics.maxwell.sources.illumination import OfOrder, illumination
-from fem_resonance.physics.maxwell.sources.plane_wave import PlaneWave
-from fem_resonance.physics.maxwell.sources.ring import RingDipole, fading_weights
-from fem_resonance.physics.maxwell.sources.source import Source
-from fem_resonance.physics.maxwell.symmetry import parity
-from fem_resonance.physics.problem import Channel
-from fem_resonance.spec.checks import azimuthal_orders, unit_direction
-from fem_resonance.spec.schema import MAX_ORDERS
+from fem_resonance.physics.maxwell.stack.contrast import Bodies
+from fem_resonance.physics.maxwell.stack.stack import Stack
+from fem_resonance.physics.problem import Problem, Shortfall
+from fem_resonance.physics.sampling import Grid, Sampling
+from fem_resonance.physics.views import CrossSection
+from fem_resonance.riesz.solvers import sparse_backend
+from fem_resonance.spec.model import Geometry
+from fem_resonance.spec.schema import MAX_ORDERS, AccuracyTable
 
-_SHARE_OF_AN_ORDER = 0.01  # of a Purcell factor: a fainter order needs no accuracy of its own
+# The estimate leaves out how new functions act on old ones. Two coupled fields lose more by that.
+_SAFETY, _HYDRODYNAMIC_SAFETY = 1.5, 2.5
 _MORE_ORDERS = 0.15  # of those that there are, at a time
 
 
 @dataclass(kw_only=True)
-class MaxwellProblem(MeshedProblem):
-    """`orders` are the azimuthal orders so far, if the source excites them all."""
+class MaxwellProblem(Problem):
+    """Lengths in the mesh are in units of `scale` times the study's unit.
 
-    branch_points: np.ndarray
+    `omega` samples the frequencies of interest. `singular` lists the vertices at corners, with the
+    exponents of their singularities in `alpha`. `series` holds the azimuthal orders so far, if the
+    source excites them all. A dipole has a `ball` in the region `host`; a wave comes from there.
+    """
+
+    geometry: Geometry
+    accuracy: AccuracyTable
+    excitation: Excitation
+    exterior: MaxwellExterior
     stack: Stack
-    detector: Detector | None
-    orders: list[int]
+    mesh: CurvedMesh
+    stretch: complex
+    scale: float
+    omega: np.ndarray
+    singular: np.ndarray
+    alpha: np.ndarray
+    crevices: tuple[Crevice, ...]
+    ball: Ball | None
+    host: int
+    series: list[int]
+    include_pml: bool
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key != "channels"}
 
     @property
-    def is_series(self) -> bool:
-        return bool(self.orders)
+    def media(self) -> Media:
+        return self.stack.media
 
     @property
-    def measures_powers(self) -> bool:
-        return self.detector is not None
+    def is_series(self) -> bool:
+        return bool(self.series)
 
-    def _polarizations(self, orders: list[int]) -> list[Polarization]:
-        problem, source, flowing = self.equation, self.source, self.media.flowing
-        mirrors = self.mesh.mirrors
-        if problem.polarization:
-            along_wire = problem.polarization == "Ez"
-            signs = tuple(parity(source, along_wire, one) for one in mirrors) if source else ()
-            return [formulations.planar(problem.polarization, flowing, signs)]
-        if source is None:
-            return [one for m in problem.orders for one in formulations.axisymmetric(m, flowing)]
-        x, y, z = unit_direction(source)
-        if source.type == "plane_wave":
-            x, y, z = (0, 0, 1) if source.polarization == "s" else (1, 0, 0)
-        # A mirror lies across the axis. It keeps a dipole along x or z, and turns one along y.
-        if not orders:
-            return [
-                replace(
-                    formulations.axisymmetric(m, flowing, (1 if m else -1,) * len(mirrors))[0],
-                    angle=np.arctan2(z, x) if m else 0,
-                )
-                for m in azimuthal_orders(source) or ()
-            ]
-        found = []
-        for m in orders:
-            own = formulations.axisymmetric(m, flowing, (-1 if y else 1,) * len(mirrors))
-            if x or y:
-                found.append(own[0])
-            if z:
-                found.append(replace(own[-1], angle=np.pi / 2))
-        return found
+    def _formulations(self, orders: list[int]) -> list[Formulation]:
+        excitation, mirrors = self.excitation, self.mesh.mirrors
+        if self.geometry.axisymmetric:
+            return [one for m in orders for one in excitation.of_order(m, self.media, mirrors)]
+        kinds = {"Ez": AlongZ, "Hz": MagneticAlongZ if self.geometry.lattice else InPlane}
+        kind = kinds[str(excitation.problem.polarization)]
+        return [
+            kind(self.media, tuple(map(excitation.parity, mirrors)), self.exterior.open_heights)
+        ]
+
+    def _space(self, formulation: Formulation) -> Space:
+        return Space(self.mesh, self.order, formulation, self.stretch)
 
     @cached_property
     def unknowns(self) -> int:  # type: ignore[override]
-        """Those of the largest channel."""
-        kinds = {
-            (bool(p.azimuthal_order), p.is_local): p for p in self._polarizations(self.orders[:2])
-        }
-        return max(self._space(p).size for p in kinds.values())
-
-    def _space(self, polarization: Polarization) -> Space:
-        return Space(self.mesh, self.order, polarization.formulation, self.stretch)
+        """The number of unknowns of the largest channel."""
+        kinds = {type(one): one for one in self._formulations(self.excitation.orders or [0, 1])}
+        return max(self._space(one).size for one in kinds.values())
 
     @cached_property
     def _shared(self) -> SharedOrders | None:
-        if not self.orders and np.count_nonzero(self.equation.orders) < 2:
+        if not self.series and np.count_nonzero(self.excitation.orders or []) < 2:
             return None
-        parities = self._polarizations([1])[0].parities
-        [first] = formulations.axisymmetric(1, self.media.flowing, parities)
-        return SharedOrders(self._space(first), *self.media.terms(self.mesh))
+        first = self._formulations([1])[0]
+        return SharedOrders(WeakForm.of(first, self._space(first)))
 
     @cached_property
     def channels(self) -> list[Channel]:  # type: ignore[override]
-        return list(map(self._channel, self._polarizations(self.orders)))
+        return self._channels(self.series or self.excitation.orders or [])
 
     def further_channels(self) -> list[Channel]:
-        channels, count = self.channels, len(self.orders)
+        channels, count = self.channels, len(self.series)
         more = list(range(count, min(count + max(2, int(_MORE_ORDERS * count)), MAX_ORDERS)))
-        new = list(map(self._channel, self._polarizations(more))) if more else []
-        self.orders = self.orders + more
-        channels += new
+        self.series = self.series + more
+        channels += (new := self._channels(more))
         return new
 
     def near_field_channels(self) -> Iterator[tuple[Channel, np.ndarray]]:
         """A dipole is a spike in φ, so a sum that simply stops rings all round the axis."""
-        if self.dipole is None or not self.is_series:
-            return
-        for m, weights in enumerate(fading_weights(self.dipole), start=len(self.orders)):
-            yield from ((self._channel(one), weights) for one in self._polarizations([m]))
+        if self.ball and self.series:
+            for m, weights in enumerate(fading_weights(self.ball), start=len(self.series)):
+                yield from ((channel, weights) for channel in self._channels([m]))
 
     def free(self) -> None:
         if self._shared:
@@ -130,77 +126,116 @@ class MaxwellProblem(MeshedProblem):
 
     @cached_property
     def _bodies(self) -> dict[bool, Bodies]:
-        """With the electrons' pressure, and without."""
-        stacks = self.stack, replace(self.stack, media=self.media.local)
+        """The bodies as a field with a divergence feels them, and as one without does."""
+        bodies = Bodies(self.mesh, self.stack, self.omega, self.geometry.axisymmetric)
         return {
-            bool(k): Bodies(self.mesh, stack, self.omega, self.geometry.axisymmetric)
-            for k, stack in enumerate(stacks)
+            True: bodies,
+            False: replace(bodies, stack=replace(self.stack, media=self.media.local)),
         }
 
-    def _channel(self, polarization: Polarization) -> Channel:
-        shared = self._shared if polarization.azimuthal_order else None
-        space = shared and shared.space.with_formulation(polarization.formulation)
-        bodies = self._bodies[polarization.is_local]
-        channel = MaxwellChannel(
-            space or self._space(polarization),
-            bodies,
-            polarization,
-            self._drive(polarization, bodies),
-            self.safety,
-            self.sampling,
-            shared,
-            {k: self.media.materials[k] for k in self.media.flowing},
-        )
-        channel.branch_points = self.branch_points
-        if self.dipole is not None:
-            channel.negligible = _SHARE_OF_AN_ORDER * self.is_series
-            is_crystal = not self.media.materials[self.host].is_isotropic
-            channel.bias = is_crystal * self.accuracy.tolerance
-        return channel
+    def _channels(self, orders: list[int]) -> list[Channel]:
+        channels: list[Channel] = []
+        for formulation in self._formulations(orders):
+            shared = self._shared if formulation.azimuthal_order else None
+            space = (
+                shared.space.with_formulation(formulation) if shared else self._space(formulation)
+            )
+            form, bodies = WeakForm.of(formulation, space), self._bodies[formulation.has_divergence]
+            setting = Setting(form, bodies, self.exterior.on(form), self.ball, self.host)
+            drive = self.excitation.drive(setting)
+            channels.append(MaxwellChannel(drive, self._safety, self._sampling, shared))
+        return channels
 
     @cached_property
-    def host(self) -> int:
-        if self.dipole is not None:
-            return int(self.mesh.regions[self.mesh.locate(np.array([self.dipole.center]))[1][0]])
-        assert self.source is not None
-        return self.stack.half_space(1 if unit_direction(self.source)[1] < 0 else -1)
+    def _sampling(self) -> Sampling:
+        shown = np.flatnonzero(~self.mesh.in_pml | self.include_pml)
+        divisions = self.order + 3 if len(self.mesh.triangles) < 5000 else self.order
+        return Sampling(self.mesh, shown, divisions, self.scale)
 
-    def dipole_of(self, polarization: Polarization) -> Dipole:
-        assert self.source is not None and self.dipole is not None
-        x, y, z = direction = unit_direction(self.source)
-        if self.is_series:
-            weights = [0, 0, z] if polarization.angle else [x, y, 0]
-        elif polarization.azimuthal_order is None:
-            weights = [x, y, z]
-        else:
-            weights = (
-                [np.hypot(x, z), 0, np.hypot(x, z)] if polarization.azimuthal_order else [0, y, 0]
-            )
-        return (RingDipole if self.is_series else Dipole)(
-            self.media, self.host, self.dipole, np.array(weights, float), polarization, direction
-        )
+    @property
+    def grid(self) -> Grid:
+        return self._sampling.grid
 
-    def _drive(self, polarization: Polarization, bodies: Bodies) -> Source | None:
-        source, m = self.source, polarization.azimuthal_order
-        if source is None or self.dipole is not None:
-            return self.dipole_of(polarization) if source else None
-        x, y, _ = unit_direction(source)
-        across = self.equation.polarization == "Ez" or self.is_series and source.polarization == "s"
-        # About an axis, E points to +x whichever way the wave goes.
-        amplitude = np.array([0, 0, 1.0] if across else [-y, x, 0])
-        amplitude *= -1 if m is not None and amplitude[0] < 0 else 1
-        points = points_by_layer(self.mesh, self.stack, bodies.scattering)
-        setting = self.stack, complex(x, y), amplitude, points, self.omega
-        return PlaneWave(illumination(*setting) if m is None else OfOrder(*setting, m), bodies)
-
-    def mode_volume(self, value: complex, residue: complex) -> complex | None:
-        """From Res E = −i / (2ε₀εV) for a unit current moment."""
-        if self.dipole is None or self.source is None:
-            return None
-        epsilon = np.square(unit_direction(self.source)) @ self.media.materials[self.host].tensor(
-            value
-        )
-        return complex(-1j / (2 * EPSILON_0 * epsilon * residue))
+    @cached_property
+    def _safety(self) -> np.ndarray:
+        # One more order removes only a part of the error at a singularity: 1 − (p / (p + 1))^4α.
+        at_vertex = np.ones(len(self.mesh.points))
+        at_vertex[self.singular] = 1 / (1 - (self.order / (self.order + 1)) ** (4 * self.alpha))
+        coupled = np.isin(self.mesh.regions, self.media.hydrodynamic)
+        at_corner = at_vertex[self.mesh.masters][self.mesh.triangles].max(axis=1)
+        return np.where(coupled, _HYDRODYNAMIC_SAFETY, _SAFETY) * at_corner
 
     def summary(self) -> dict[str, Any]:
-        return super().summary() | ({"highest_order": self.orders[-1]} if self.orders else {})
+        summary = {
+            "order": self.order,
+            "cells": len(self.mesh.triangles),
+            "regions": list(self.mesh.names),
+            "mirrored": bool(self.mesh.mirrors),
+            "solver": sparse_backend(),
+        }
+        if self.mesh.in_pml.any():
+            summary["pml_stretch"] = [self.stretch.real, self.stretch.imag]
+            summary["pml_thickness"] = float(np.abs(self.mesh.depth).max() * self.scale)
+        if self.series:
+            summary["highest_order"] = self.series[-1]
+        return summary | self.exterior.summary()
+
+    @cached_property
+    def view(self) -> CrossSection:  # type: ignore[override]
+        mesh = self.mesh
+        drawn = mesh.interfaces | mesh.walls(self.geometry.axisymmetric)
+        for edges in open_ends(mesh, self.exterior.open_heights):
+            drawn[edges] = False
+        if mesh.lattice:
+            regions = mesh.regions[mesh.edge_cells[:, 0]]
+            drawn |= regions != regions[mesh.partners]
+        return CrossSection(
+            self.geometry,
+            mesh,
+            self.scale,
+            np.flatnonzero(drawn),
+            self._sampling.shifts,
+            self.ball.center if self.ball else None,
+            has_holes=any(map(self.media.is_wall, range(len(mesh.names)))),
+        )
+
+    def sample_points(self) -> np.ndarray:
+        lattice, outlines = self.geometry.lattice, [body.outline for body in self.geometry.bodies]
+        inner = self.mesh.points[self.mesh.depth == 0] * self.scale
+        if lattice:
+            steps = lattice if len(lattice) == 2 else (lattice[0], 1j * np.ptp(inner.imag))
+            z = _spread(200) @ np.array(steps) + 1j * inner.imag.min() * (len(lattice) == 1)
+            return np.column_stack([z.real, z.imag])
+        if not 0 < len(outlines) <= 8:
+            outlines = [np.concatenate(outlines or [inner])]
+        spread, boxes = _spread(60 + 100 // len(outlines)), []
+        for z in outlines:
+            x = np.maximum(z.real, 0) if self.geometry.axisymmetric else z.real
+            boxes.append([x.min(), z.imag.min()] + spread * [np.ptp(x), np.ptp(z.imag)])
+        return np.concatenate(boxes)
+
+    def advice(self) -> list[str]:
+        return [crevice.advice for crevice in self.crevices[:1]]
+
+    def refined(self, shortfall: Shortfall) -> Problem | str:
+        accuracy = self.accuracy
+        if are_hopeless(self.crevices, self.mesh, shortfall.cells):
+            return "the error sits in a crevice"
+        mesh, order = refinement.finer_mesh(
+            self.mesh, self.order, self.singular, self.alpha, shortfall, accuracy
+        )
+        stretch = self.stretch * refinement.stronger_pml(shortfall.pml, accuracy)
+        if mesh is self.mesh and order == self.order and stretch == self.stretch:
+            return (
+                "the error sits at a corner or in a PML that is fixed, or that rounding errors "
+                "keep from being refined"
+            )
+        finer = replace(self, mesh=mesh, order=order, stretch=stretch)
+        if finer.unknowns > accuracy.max_unknowns:
+            return f"a finer mesh would have {finer.unknowns:,} unknowns, over `max_unknowns`"
+        return finer
+
+
+def _spread(count: int) -> np.ndarray:
+    """An additive recurrence covers the unit square evenly, and follows no line of symmetry."""
+    return np.outer(np.arange(1, count + 1), [0.7548776662, 0.5698402910]) % 1

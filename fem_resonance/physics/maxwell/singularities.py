@@ -11,10 +11,10 @@ from fem_resonance.base.validation import Where
 from fem_resonance.geometry.corners import Corner
 from fem_resonance.geometry.mesh import CurvedMesh
 from fem_resonance.materials.model import Material
-from fem_resonance.physics.maxwell import grading
 from fem_resonance.physics.maxwell.media import Media, alike
+from fem_resonance.physics.maxwell.meshing import grading
 from fem_resonance.physics.singularity import Singularity, box_around, margin_of_pole
-from fem_resonance.spec.model import Search
+from fem_resonance.spec.model import Geometry, Search
 
 _BESIDE_A_LINE = 8  # distances from its pole. Wider boxes there would hide the polaritons
 
@@ -92,7 +92,7 @@ def _stays_positive(material: Material, search: Search) -> bool:
 
 
 def plasmonic_points(
-    media: Media, mesh: CurvedMesh, corners: list[Corner], search: Search, size: float, planar: bool
+    media: Media, mesh: CurvedMesh, corners: list[Corner], search: Search, geometry: Geometry
 ) -> Iterator[Singularity]:
     """Where a field with a normal component at interfaces has infinitely many modes."""
     names, materials = mesh.names, media.materials
@@ -114,8 +114,10 @@ def plasmonic_points(
     for a, b in neighbours(mesh):
         for root in contrast(a, b, 1):
             # The surface plasmons of a thin wire are all within about (kR)² of their limit.
-            retardation = abs(media.wavenumber(b, np.array(root)) * size) ** 2
-            margin = np.clip(0.03 * retardation, 1e-6, 0.02) if planar else 0.02
+            retardation = abs(media.wavenumber(b, np.array(root))) ** 2
+            margin = (
+                0.02 if geometry.axisymmetric else float(np.clip(0.03 * retardation, 1e-6, 0.02))
+            )
             yield box_around(
                 root,
                 margin * _span(root, materials[a], materials[b]),

@@ -5,39 +5,42 @@ import numpy as np
 from fem_resonance.base.units import nanometres
 from fem_resonance.base.validation import Where
 from fem_resonance.geometry.groups import BACKGROUND
-from fem_resonance.geometry.layers import stacked
 from fem_resonance.geometry.mesh import CurvedMesh
 from fem_resonance.materials.model import Material
-from fem_resonance.physics.maxwell.backgrounds.contrast import Bodies, points_by_layer
-from fem_resonance.physics.maxwell.backgrounds.stack import Stack
 from fem_resonance.physics.maxwell.media import Media
 from fem_resonance.physics.maxwell.singularities import neighbours
+from fem_resonance.physics.maxwell.stack.contrast import Bodies, points_by_layer
+from fem_resonance.physics.maxwell.stack.stack import Stack
 from fem_resonance.spec.checks import unit_direction
-from fem_resonance.spec.model import Geometry, Goals
-from fem_resonance.spec.schema import SourceTable
+from fem_resonance.spec.model import Study
 
 _MOST_SKIN_DEPTHS = 150  # beyond, the grids that carry a wave would be huge
 _OPAQUE = 0.5  # Im ε / Re ε at which light is absorbed within a third of its wavelength
+_BAND_POINTS = 200
+# The name of a quantity, and what it means in a host that absorbs.
+PURCELL = (
+    "the Purcell factor",
+    "The Purcell factor leaves out what the dipole's near field loses in it",
+)
+CROSS_SECTION = (
+    "a cross section",
+    "Cross sections refer to the intensity at the origin, and do not add up exactly",
+)
 
 
-def check_media(
-    where: Where,
-    geometry: Geometry,
-    names: tuple[str, ...],
-    media: Media,
-    spectrum: np.ndarray,
-    band: np.ndarray,
-) -> None:
-    """`where` is the table of materials."""
-    unbounded = (
-        {BACKGROUND, *(layer.region for layer in geometry.layers)}
-        if geometry.mesh is None
-        else set()
-    )
-    if geometry.lattice and unbounded:  # with no PML, only the half spaces are
-        stack = stacked(geometry.layers, BACKGROUND)
-        unbounded = {stack[0].region, stack[-1].region} if len(geometry.lattice) == 1 else set()
-    for name, material in zip(names, media.materials, strict=True):
+def real_band(study: Study) -> np.ndarray:
+    """Samples the real frequencies of the search and of the spectrum."""
+    band = np.linspace(*study.search.real_range, _BAND_POINTS)
+    return np.append(band, study.goals.real_points(_BAND_POINTS) if study.goals.driven else [])
+
+
+def check_media(study: Study, names: tuple[str, ...], stack: Stack) -> None:
+    geometry, where, band = study.geometry, study.where / "materials", real_band(study)
+    spectrum = study.goals.points if study.goals.driven else np.zeros(0)
+    unbounded = {BACKGROUND, *(layer.region for layer in geometry.layers)}
+    if geometry.mesh is not None or geometry.lattice:  # its PML or its ports are checked later
+        unbounded = set()
+    for name, material in zip(names, stack.media.materials, strict=True):
         with np.errstate(all="ignore"):
             epsilon = np.abs(material.tensor(spectrum + 0j))
         if not np.all(epsilon < 1e12) and not material.is_conductor:
@@ -47,14 +50,33 @@ def check_media(
                 "Add damping, or move the spectrum",
             )
         if name in unbounded:
-            check_unbounded(where / name, material, geometry.axisymmetric, band)
+            check_unbounded(study, name, material)
+    angle = study.table.problem.angle
+    if angle and not (stack.is_isotropic(1) and np.all(stack.index(1, band).real > 0.1)):
+        (study.where / "problem" / "angle").refuse(
+            angle, "the upper half space is a metal or a crystal, so it has no angle. Give `bloch`"
+        )
 
 
-def check_unbounded(where: Where, material: Material, axisymmetric: bool, band: np.ndarray) -> None:
+def check_port(study: Study, mesh: CurvedMesh, edges: np.ndarray, material: Material) -> None:
+    regions = np.unique(mesh.regions[mesh.edge_cells[edges, 0]])
+    if len(regions) != 1 or not np.isclose(mesh.edge_lengths[edges].sum(), mesh.lattice[0].real):
+        (study.where / "geometry" / "file").refuse(
+            study.table.geometry.file,
+            "the top and the bottom of a grating's mesh go on as half spaces, so each must be "
+            "flat and of one region. Add a layer of the medium there",
+        )
+    check_unbounded(study, mesh.names[regions[0]], material)
+
+
+def check_unbounded(study: Study, name: str, material: Material) -> None:
+    where, band = study.where / "materials" / name, real_band(study)
     if material.hydrodynamic:
-        _refuse_unbounded(where)
+        (where / "hydrodynamic").refuse(
+            None, "an unbounded hydrodynamic metal is not supported. Leave this key out"
+        )
     (x, _, z), mu = material.principal, material.mu
-    if axisymmetric and (x != z or mu[0] != mu[2]):
+    if study.geometry.axisymmetric and (x != z or mu[0] != mu[2]):
         where.refuse(
             None,
             "x is radial and z azimuthal here, so a layer or a host must be alike along both. "
@@ -69,28 +91,23 @@ def check_unbounded(where: Where, material: Material, axisymmetric: bool, band: 
         )
 
 
-def _refuse_unbounded(where: Where) -> None:
-    (where / "hydrodynamic").refuse(
-        None, "an unbounded hydrodynamic metal is not supported. Leave this key out"
-    )
-
-
-def check_mesh(
-    where: Where, mesh: CurvedMesh, media: Media, axisymmetric: bool, band: np.ndarray
-) -> None:
+def check_mesh(study: Study, mesh: CurvedMesh, media: Media) -> None:
     for region in np.unique(mesh.regions[mesh.in_pml]).tolist():
-        check_unbounded(where / mesh.names[region], media.materials[region], axisymmetric, band)
+        check_unbounded(study, mesh.names[region], media.materials[region])
     for a, b in neighbours(mesh):
-        if a in media.flowing and b in media.flowing:
-            (where / mesh.names[a]).refuse(
+        if a in media.hydrodynamic and b in media.hydrodynamic:
+            (study.where / "materials" / mesh.names[a]).refuse(
                 None,
                 f"it touches {mesh.names[b]!r}, and current between two hydrodynamic regions is "
                 "not supported. Give both shapes the same region, or part them",
             )
 
 
-def check_open(where: Where, what: str, mesh: CurvedMesh, stack: Stack, axisymmetric: bool) -> None:
+def check_open(where: Where, what: str, study: Study, bodies: Bodies) -> None:
     """An incident wave and a far field need to know all that lies around a user's mesh."""
+    if (mesh := study.geometry.mesh) is None:
+        return
+    stack, axisymmetric = bodies.stack, bodies.axisymmetric
     if not mesh.in_pml.any():
         where.refuse(None, f"{what} needs an open domain. Add a region named 'pml' to the mesh")
     touching = np.isin(mesh.triangles, mesh.triangles[mesh.in_pml]).any(axis=1)
@@ -109,11 +126,17 @@ def check_open(where: Where, what: str, mesh: CurvedMesh, stack: Stack, axisymme
         )
 
 
-def check_wave(top: Where, source: SourceTable, stack: Stack, omega: np.ndarray) -> None:
-    where, (_, rise, _) = top / "source" / "direction", unit_direction(source)
+def check_wave(study: Study, stack: Stack) -> None:
+    source, omega = study.table.source, study.goals.real_points(40)
+    assert source is not None
+    where, (_, rise, _) = study.where / "source" / "direction", unit_direction(source)
     side = 1 if rise < 0 else -1
     if stack.heights and not rise:
         where.refuse(source.direction, "a wave along the layers comes from neither side. Tilt it")
+    if study.geometry.lattice and stack.media.is_wall(stack.half_space(side)):
+        where.refuse(
+            source.direction, "the wave would come through a conductor. Light the other side"
+        )
     if side not in stack.open_sides(omega):
         where.refuse(
             source.direction,
@@ -126,11 +149,9 @@ def check_wave(top: Where, source: SourceTable, stack: Stack, omega: np.ndarray)
         )
 
 
-def check_bodies(where: Where, bodies: Bodies, lit: bool) -> None:
-    """For a wave or a far field. `where` is the table of materials."""
+def check_skin_depths(where: Where, bodies: Bodies) -> None:
+    """A wave or a far field must be followed through the bodies. `where` is `[materials]`."""
     mesh, stack = bodies.mesh, bodies.stack
-    if lit and not bodies.contrasts:
-        where.refuse(None, "every body has the material around it, so nothing scatters. Change one")
     for layer, z in points_by_layer(mesh, stack, bodies.scattering).items():
         k = stack.media.wavenumber(stack.regions[layer], bodies.omega)
         if np.abs(k.imag).max() * np.ptp(z.imag) > _MOST_SKIN_DEPTHS:
@@ -141,9 +162,9 @@ def check_bodies(where: Where, bodies: Bodies, lit: bool) -> None:
             )
 
 
-def host_notes(where: Where, material: Material, is_dipole: bool, goals: Goals) -> list[str]:
+def host_notes(study: Study, name: str, material: Material, wording: tuple[str, str]) -> list[str]:
     """Refuses a metallic host, and says when the loss of a dielectric one matters."""
-    quantity = "the Purcell factor" if is_dipole else "a cross section"
+    (quantity, meaning), goals, where = wording, study.goals, study.where / "materials" / name
     omega = np.append(goals.fields_at, goals.points)
     epsilon = material.mean_epsilon(omega + 0j)
     metallic = ~(np.abs(epsilon.imag) < _OPAQUE * epsilon.real)
@@ -164,11 +185,6 @@ def host_notes(where: Where, material: Material, is_dipole: bool, goals: Goals) 
     loss = np.abs(epsilon.imag) / epsilon.real + abs(np.angle(material.mu[0]))
     if loss.max() <= goals.spectrum_tolerance:
         return []
-    meaning = (
-        "The Purcell factor leaves out what the dipole's near field loses in it"
-        if is_dipole
-        else "Cross sections refer to the intensity at the origin, and do not add up exactly"
-    )
     return [
         f"{where}: the host absorbs, with Im ε / Re ε up to {loss.max():.2g} at "
         f"{nanometres(omega[loss.argmax()]):.5g} nm. {meaning}."

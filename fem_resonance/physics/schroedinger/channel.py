@@ -10,7 +10,7 @@ from scipy.linalg import solve_banded
 from skfem import BilinearForm, CellBasis, MeshLine
 
 from fem_resonance.fem.elements import ElementLineH1
-from fem_resonance.physics.problem import Channel
+from fem_resonance.physics.channel import Channel, Readout
 from fem_resonance.physics.schroedinger.leads import Lead
 from fem_resonance.riesz.operators import Monomial, SplitOperator, SplitVector
 from fem_resonance.riesz.pairs import Eigenpairs
@@ -66,10 +66,32 @@ class Discretized:
         )
 
 
-class Wave(Channel):
-    """The observable is ψ where the wave leaves. `heading` is 1, −1, or 0 without a source."""
+class Transmission(Readout):
+    """The detector reads ψ where the wave leaves. Its error is the change at a higher order."""
 
-    quantity, solves_cheaply = "transmission", True
+    name, is_exact = "transmission", True
+
+    def __init__(self, own: Discretized, finer: Discretized, leads: list[Lead]) -> None:
+        self._own, self._finer, self._leads = own, finer, leads
+
+    def gain(self, points: np.ndarray) -> np.ndarray:
+        entering, leaving = (lead.flux(points) for lead in self._leads)
+        return np.divide(leaving, entering, out=np.zeros(len(points)), where=entering > 0)
+
+    def exact(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        gain = np.sqrt(self.gain(points))
+        is_open, values = gain > 0, np.zeros((2, len(points)))
+        strength = (gain * self._leads[0].incoming(points + 0j)[0])[is_open]
+        for row, model in zip(values, (self._own, self._finer), strict=True):
+            row[is_open] = np.abs(strength * model.across(points[is_open])) ** 2
+        rounding = _ROUNDING * self._own.operator.size * values[0] + np.finfo(float).tiny * is_open
+        return values[0], _SAFETY * np.abs(values[1] - values[0]) + rounding
+
+
+class Wave(Channel):
+    """`heading` is 1 for a wave from the left, −1 for one from the right, and 0 for none."""
+
+    readout: Transmission
 
     def __init__(
         self,
@@ -89,11 +111,10 @@ class Wave(Channel):
             SplitVector((np.arange(self.operator.size) == end)[:, None] + 0j, lead.incoming)
             for lead, end in zip(self._leads, self._ends, strict=True)
         ]
+        self.readout = Transmission(self._own, self._finer, self._leads)
         if heading:
-            self.source, self.detector = (
-                self._waves[0],
-                SplitVector.constant(self._waves[1].vectors),
-            )
+            self.readout.source = self._waves[0]
+            self.readout.detector = SplitVector.constant(self._waves[1].vectors)
 
     @property
     def loads(self) -> list[SplitVector]:
@@ -119,31 +140,18 @@ class Wave(Channel):
             errors.append((block @ w * factorize(square)(block @ u)).reshape(new.shape).sum(axis=1))
         return np.reshape(errors, (len(points), len(new)))
 
-    def _gain(self, points: np.ndarray) -> np.ndarray:
-        entering, leaving = (lead.flux(points) for lead in self._leads)
-        return np.divide(leaving, entering, out=np.zeros(len(points)), where=entering > 0)
-
     def errors(
         self, pairs: Eigenpairs, points: np.ndarray, solutions: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """`solutions` holds the waves from both sides: the second is the adjoint of the first."""
         forward, backward = np.split(solutions, 2, axis=1)
         strength = np.abs(self._leads[1].incoming(points + 0j)[0]) + 1e-300
-        slope = 2 * self._gain(points) * np.abs(forward[self._ends[1]]) / strength
+        slope = 2 * self.readout.gain(points) * np.abs(forward[self._ends[1]]) / strength
         driven = slope[:, None] * np.abs(self._errors(points, forward, backward))
         return _SAFETY * self._errors(pairs.values, pairs.vectors, pairs.left), _SAFETY * driven
 
-    def exact_spectrum(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        gain = np.sqrt(self._gain(points))
-        is_open, values = gain > 0, np.zeros((2, len(points)))
-        strength = (gain * self._leads[0].incoming(points + 0j)[0])[is_open]
-        for row, model in zip(values, (self._own, self._finer), strict=True):
-            row[is_open] = np.abs(strength * model.across(points[is_open])) ** 2
-        rounding = _ROUNDING * self.operator.size * values[0] + np.finfo(float).tiny * is_open
-        return values[0], _SAFETY * np.abs(values[1] - values[0]) + rounding
-
     def fields(
-        self, z: complex, vector: np.ndarray, where: np.ndarray | None, with_incident: bool = False
+        self, z: complex, vector: np.ndarray, where: np.ndarray | None
     ) -> dict[str, np.ndarray]:
         nodes = self._nodes
         x = self._shown if where is None else np.ravel(where)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fem_resonance.physics.problem import Channel
+from fem_resonance.physics.channel import Channel
 from fem_resonance.physics.schroedinger.channel import Discretized
 from fem_resonance.physics.schroedinger.problem import SchroedingerProblem, leads_of
 from fem_resonance.spec.model import Study

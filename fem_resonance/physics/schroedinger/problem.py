@@ -16,10 +16,13 @@ import numpy as np
 
 from fem_resonance.base.units import KINETIC_EV_M2
 from fem_resonance.base.validation import Where
-from fem_resonance.physics.problem import Channel, Grid, Problem, Shortfall
+from fem_resonance.physics.channel import Channel
+from fem_resonance.physics.problem import Problem, Shortfall
 from fem_resonance.physics.resolution import phase_per_cell
+from fem_resonance.physics.sampling import Grid
 from fem_resonance.physics.schroedinger.channel import Wave
 from fem_resonance.physics.schroedinger.leads import Lead, clear_of_cuts
+from fem_resonance.physics.views import Landscape
 from fem_resonance.riesz.operators import evaluate
 from fem_resonance.spec.checks import unit_direction
 from fem_resonance.spec.model import Potential, Study
@@ -63,10 +66,11 @@ class SchroedingerProblem(Problem):
         domain, cuts = clear_of_cuts(study.search, leads, study.where / "search")
         source = study.table.source
         problem = cls(
-            domain,
-            order,
-            cuts,
-            [f"The band is split around {cut.description}." for cut in cuts],
+            domain=domain,
+            order=order,
+            search_accuracy=1e-10,
+            singularities=cuts,
+            warnings=[f"The band is split around {cut.description}." for cut in cuts],
             where=study.where,
             unit=study.geometry.unit,
             segments=study.table.geometry.segments,
@@ -183,12 +187,15 @@ class SchroedingerProblem(Problem):
             "solver": "superlu",
         }
 
-    def landmarks(self) -> np.ndarray:
+    def sample_points(self) -> np.ndarray:
         count = len(self.borders)
         return np.interp(np.linspace(0, count - 1, 200), np.arange(count), self.borders)
 
-    def search_accuracy(self) -> float:
-        return 1e-10
+    @property
+    def view(self) -> Landscape:
+        x, (left, right) = self.grid.points[:, 0], (lead.potential.real for lead in self.leads)
+        inner = self.coefficients((x[1:] + x[:-1]) / 2)[0].real
+        return Landscape(x, np.array([left, *inner, right]), self.nodes, self.unit)
 
     def refined(self, shortfall: Shortfall) -> Problem | str:
         accuracy = self.accuracy

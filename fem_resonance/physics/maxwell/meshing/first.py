@@ -8,27 +8,40 @@ from fem_resonance.geometry.corners import Corner, find_corners
 from fem_resonance.geometry.mesh import CurvedMesh
 from fem_resonance.geometry.refine import grade
 from fem_resonance.geometry.strips import with_strips
-from fem_resonance.physics.maxwell import grading
+from fem_resonance.physics.maxwell.excitations.placement import resolving
+from fem_resonance.physics.maxwell.meshing import grading
 from fem_resonance.physics.maxwell.meshing.generated import generated
 from fem_resonance.physics.maxwell.meshing.imported import imported
 from fem_resonance.physics.maxwell.meshing.plan import FirstMesh, MeshPlan
+from fem_resonance.physics.maxwell.meshing.unit_cell import cell_mesh
 from fem_resonance.physics.maxwell.singularities import neighbours
 
 _PLASMONIC = 12  # the contrast −ε₁/ε₂ up to which an uneven mesh has false surface modes
+# Of the ball's radius. The orders' large fields in its ring must cancel across the axis.
+_CELLS_IN_A_RING = 0.55
 
 
 def first_mesh(plan: MeshPlan) -> FirstMesh:
-    """Before its corners are graded."""
-    given = plan.geometry.mesh
-    first = generated(plan) if given is None else imported(plan, given)
-    return replace(first, mesh=with_surface_cells(plan, first.mesh, first.order))
+    """Returns the mesh before its corners are graded."""
+    if plan.geometry.lattice:
+        first = cell_mesh(plan)
+    else:
+        first = (
+            generated(plan) if plan.geometry.mesh is None else imported(plan, plan.geometry.mesh)
+        )
+    mesh = with_surface_cells(plan, first.mesh, first.order)
+    if first.ball and plan.excitation.orders is None and len(plan.study.goals.fields_at):
+        mesh = resolving(mesh, first.ball, _CELLS_IN_A_RING)
+    return replace(first, mesh=mesh)
 
 
 def with_surface_cells(plan: MeshPlan, mesh: CurvedMesh, order: int) -> CurvedMesh:
     """Without the cells of conductors, whose surfaces become walls."""
     regions, media = np.unique(mesh.regions).tolist(), plan.media
-    if set(regions) & set(media.skinned):
-        mesh = replace(mesh, solid=mesh.without([k for k in regions if k not in media.skinned]))
+    if set(regions) & set(media.impedance_walls):
+        mesh = replace(
+            mesh, solid=mesh.without([k for k in regions if k not in media.impedance_walls])
+        )
     mesh = mesh.without(list(filter(media.is_wall, regions)))
     if not np.any(~mesh.in_pml):
         (plan.where / "materials").refuse(None, "all is a conductor. Leave room for light")

@@ -16,17 +16,17 @@ from fem_resonance.geometry.mirror import Symmetry
 from fem_resonance.geometry.sizing import Sizes, TooManyEdges
 from fem_resonance.geometry.surroundings import Surroundings, surround, with_pml
 from fem_resonance.geometry.triangulate import Unmeshable, triangulate
-from fem_resonance.physics.maxwell.meshing.margins import margins
-from fem_resonance.physics.maxwell.meshing.plan import FirstMesh, MeshPlan
-from fem_resonance.physics.maxwell.pml import Absorber
-from fem_resonance.physics.maxwell.sources.ball import Ball
-from fem_resonance.physics.maxwell.sources.placement import (
+from fem_resonance.physics.maxwell.excitations.ball import Ball
+from fem_resonance.physics.maxwell.excitations.placement import (
     BALL_REGION,
     Placement,
     ball_among,
     merged_with_host,
 )
-from fem_resonance.physics.maxwell.symmetry import find_symmetry
+from fem_resonance.physics.maxwell.meshing.absorber import Absorber
+from fem_resonance.physics.maxwell.meshing.margins import margins
+from fem_resonance.physics.maxwell.meshing.plan import FirstMesh, MeshPlan
+from fem_resonance.physics.maxwell.meshing.symmetry import find_symmetry
 from fem_resonance.physics.resolution import dark_radius, pml_gap
 
 _CELLS_PER_EDGE = 2.5  # on both sides of a border, with those that fill the gaps
@@ -44,17 +44,7 @@ _OUTLINE_SHARE = 0.02  # of the tolerance
 def generated(plan: MeshPlan) -> FirstMesh:
     """The work is done in the frame of the symmetry, where mirrors lie along the axes."""
     geometry, bodies = plan.geometry, [b.in_frame(0, plan.scale) for b in plan.geometry.bodies]
-    symmetry = Symmetry(axis=geometry.axisymmetric)
-    if plan.source and plan.accuracy.symmetry:
-        symmetry = find_symmetry(
-            plan.source,
-            bodies,
-            plan.dipole,
-            geometry,
-            plan.tolerance,
-            plan.most_mirrors,
-            plan.upright,
-        )
+    symmetry = find_symmetry(plan, bodies)
     bodies = [body.in_frame(symmetry.origin, symmetry.turn) for body in bodies]
     dipole = None if plan.dipole is None else symmetry.onto_mirrors(plan.dipole)
     points = np.append(
@@ -65,7 +55,7 @@ def generated(plan: MeshPlan) -> FirstMesh:
     outer = [plan.names.index(name) for name in (BACKGROUND, *(p.region for p in geometry.layers))]
     absorber = Absorber.design(plan.media, outer, plan.omega, plan.stretch)
     gap = _gap(plan, absorber)
-    dark = dark_radius(plan.azimuthal_order, plan.wavenumbers)
+    dark = dark_radius(plan.lowest_order, plan.wavenumbers)
     area = _area(plan, bodies, points, gap, dark) / 2 ** len(symmetry.mirrors)
     order = plan.orders[-1]  # the whispering galleries of a large, simple body need it for their Q
     if dark or sum(len(body.curves) for body in bodies) >= _MANY_CURVES:
@@ -176,7 +166,9 @@ def triangulated(
     sizes = dict(zip(plan.names, largest.tolist(), strict=True))
     sizes |= {} if plan.dipole is None else {BALL_REGION: np.inf}
     pairs = combinations(range(len(plan.names)), 2)
-    crowded = not plan.source and any(plan.changes_sign(*pair, _CROWDED) for pair in pairs)
+    crowded = not plan.study.goals.driven and any(
+        plan.changes_sign(*pair, _CROWDED) for pair in pairs
+    )
     per_circle = plan.accuracy.cells_per_circle or (
         _PER_PLASMONIC_CIRCLE if crowded else _PER_CIRCLE
     )

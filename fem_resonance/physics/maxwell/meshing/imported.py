@@ -6,9 +6,9 @@ import numpy as np
 
 from fem_resonance.geometry.mesh import CurvedMesh
 from fem_resonance.geometry.refine import bisect
+from fem_resonance.physics.maxwell.excitations.placement import ball_in_mesh
+from fem_resonance.physics.maxwell.meshing.absorber import Absorber
 from fem_resonance.physics.maxwell.meshing.plan import FirstMesh, MeshPlan
-from fem_resonance.physics.maxwell.pml import Absorber
-from fem_resonance.physics.maxwell.sources.placement import ball_in_mesh
 
 _FINE_ALREADY = 0.5  # of the cell size that an order allows
 _TOO_COARSE = 1.5  # the same; halving such a cell leaves it about right

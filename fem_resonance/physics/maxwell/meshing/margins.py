@@ -5,16 +5,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fem_resonance.geometry.surroundings import Margin, Surroundings
-from fem_resonance.physics.maxwell.backgrounds.closure import (
+from fem_resonance.physics.maxwell.meshing.absorber import Absorber
+from fem_resonance.physics.maxwell.meshing.closure import (
     clear_of_backward_waves,
     with_slow_waves,
 )
-from fem_resonance.physics.maxwell.backgrounds.cutoffs import Cutoff, cutoffs
-from fem_resonance.physics.maxwell.backgrounds.stack import Stack
 from fem_resonance.physics.maxwell.meshing.plan import MeshPlan
-from fem_resonance.physics.maxwell.pml import Absorber
+from fem_resonance.physics.maxwell.stack.cutoffs import Cutoff, cutoffs
 from fem_resonance.riesz.domain import Window
-from fem_resonance.spec.checks import azimuthal_orders
 
 
 @dataclass(frozen=True)
@@ -50,7 +48,7 @@ def margins(
         return Margin.of(np.zeros(0), depths), stretch
 
     at_ends = at_sides = absorber
-    if plan.source and around.center is None and not plan.accuracy.pml_thickness:
+    if plan.study.goals.driven and around.center is None and not plan.accuracy.pml_thickness:
         at_ends, at_sides = (
             absorber.for_grazing_waves(span, plan.tolerance, gap)
             for span in _grazed(plan, around, gap)
@@ -58,32 +56,21 @@ def margins(
     (ends, stretch), sides = pml(at_ends), pml(at_sides)[0]
     if not plan.geometry.layers:
         return Margins(sides, ends, stretch)
-    stack = Stack.of(plan.geometry.layers, plan.names, plan.media, plan.scale)
-    box = Window.around(plan.omega)
-    found = cutoffs(stack, box, absorber.direction, plan.kinds)
+    stack, box, kinds = plan.around.stack, Window.around(plan.omega), plan.excitation.wave_kinds
+    found = cutoffs(stack, box, absorber.direction, kinds)
     if not plan.accuracy.pml_thickness:
-        nearest, driven = _nearest_within(box, found), plan.source is not None
+        nearest, driven = _nearest_within(box, found), plan.study.goals.driven
         sides = pml(with_slow_waves(at_sides, found, nearest, plan.tolerance, driven))[0]
-    if True not in plan.kinds:
+    if True not in kinds:
         return Margins(sides, ends, stretch, found)
-    closed = clear_of_backward_waves(
-        stack,
-        (box.low.real, box.high.real),
-        sides.depths,
-        stretch,
-        gap,
-        cell_size,
-        plan.phase(order),
-        order,
-        plan.tolerance,
-    )
+    closed = clear_of_backward_waves(plan, order, sides.depths, stretch, gap, cell_size)
     return Margins(closed.margin, ends, stretch, found, closed.unreliable)
 
 
 def _grazed(plan: MeshPlan, around: Surroundings, gap: float) -> tuple[float, float]:
     """How far the source's waves run along the ends, and along the sides."""
     width, height = (span - 2 * gap for span in around.spans)
-    if plan.source and plan.geometry.axisymmetric and not azimuthal_orders(plan.source):
+    if plan.excitation.orders is None:
         height = max(height, 2 * np.sqrt(width * gap))  # high orders leave along a tangent
     return width, height
 

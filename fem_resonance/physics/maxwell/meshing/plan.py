@@ -11,18 +11,20 @@ from fem_resonance.base.errors import suggest
 from fem_resonance.base.validation import Where
 from fem_resonance.geometry.layers import heights
 from fem_resonance.geometry.mesh import CurvedMesh
-from fem_resonance.physics.maxwell.backgrounds.cutoffs import Cutoff
-from fem_resonance.physics.maxwell.media import Media
-from fem_resonance.physics.maxwell.sources.ball import Ball
-from fem_resonance.physics.maxwell.sources.placement import Placement
+from fem_resonance.physics.maxwell.excitations.ball import Ball
+from fem_resonance.physics.maxwell.excitations.excitation import Excitation, Surroundings
+from fem_resonance.physics.maxwell.excitations.placement import Placement
+from fem_resonance.physics.maxwell.stack.cutoffs import Cutoff
 from fem_resonance.physics.resolution import first_order, phase_per_cell
-from fem_resonance.spec.model import Geometry
-from fem_resonance.spec.schema import AccuracyTable, SourceTable
+from fem_resonance.spec.model import Geometry, Study
 
 _SMALLEST_BODY = 1e-6  # in wavelengths
 _FINEST_TOLERANCE = 1e-11  # rounding errors take over below it
 # A coarser first mesh would move nonlocal plasmons across the band's edge, where no estimate looks.
-_LOOSEST_WITH_FLOW = 3e-4
+_LOOSEST_IF_HYDRODYNAMIC = 3e-4
+# Of the tolerance, without a source and with one. A unit cell is small, and a second search dearer
+# than more cells.
+_CELL_SHARES = 0.5, 0.1
 _DISPERSION_SHARE = 1 / 6  # of the tolerance; corners, curves and the PML need the rest
 _GOOD_CONDUCTOR = 30  # Im k over the vacuum's: the skin is then far thinner than any cell
 _BRAGG_STACK = 12  # layers of less than half a wave
@@ -35,9 +37,9 @@ class FirstMesh:
 
     mesh: CurvedMesh
     order: int
-    stretch: complex
-    ball: Ball | None
-    hides_modes: bool
+    stretch: complex = 1
+    ball: Ball | None = None
+    hides_modes: bool = False
     cutoffs: list[Cutoff] = field(default_factory=list)
     unreliable: list[tuple[float, float, str]] = field(default_factory=list)
 
@@ -62,41 +64,32 @@ def length_scale(geometry: Geometry, highest: float, where: Where) -> float:
     return size
 
 
-@dataclass(frozen=True)
 class MeshPlan:
-    """`omega` samples the contour and the spectrum. Lengths are in units of `scale`.
+    """All that decides the first mesh. `omega` samples the contour and the spectrum.
 
-    `kinds` holds False if TE waves occur, and True if TM ones do. If it `follows_layers`, the mesh
-    has edges along their faces within the bodies too, where the bare stack's field has a kink.
-    If `upright`, mirrors must lie along x or y, as they must among crystals.
+    Lengths are in units of `scale`. If it `follows_layers`, the mesh has edges along their faces
+    within the bodies too, where the bare stack's field has a kink.
     """
 
-    where: Where
-    geometry: Geometry
-    source: SourceTable | None
-    kinds: tuple[bool, ...]
-    along_wire: bool
-    azimuthal_order: int
-    most_mirrors: int
-    follows_layers: bool
-    upright: bool
-    accuracy: AccuracyTable
-    names: tuple[str, ...]
-    media: Media
-    scale: float
-    omega: np.ndarray
-
-    @property
-    def tolerance(self) -> float:
-        loosest = _LOOSEST_WITH_FLOW if self.media.flowing else np.inf
-        return max(min(self.accuracy.tolerance, loosest), _FINEST_TOLERANCE)
-
-    @property
-    def dipole(self) -> complex | None:
-        source = self.source
-        if source is None or source.position is None:
-            return None
-        return complex(*source.position) / self.scale
+    def __init__(
+        self,
+        study: Study,
+        excitation: Excitation,
+        around: Surroundings,
+        omega: np.ndarray,
+        most_mirrors: int,
+    ) -> None:
+        self.study, self.excitation, self.around, self.omega = study, excitation, around, omega
+        self.where, self.geometry, self.accuracy = study.where, study.geometry, study.table.accuracy
+        self.names, self.media, self.scale = around.names, around.stack.media, around.scale
+        self.most_mirrors = most_mirrors * self.accuracy.symmetry * study.goals.driven
+        self.along_wire = study.table.problem.polarization == "Ez"
+        self.follows_layers = study.table.far_field is not None or excitation.follows_layers
+        self.dipole = None if excitation.position is None else excitation.position / self.scale
+        self.lowest_order = 0 if study.goals.driven else min(map(abs, excitation.orders or [0]))
+        share = 1.0 if not self.geometry.lattice else _CELL_SHARES[study.goals.driven]
+        loosest = _LOOSEST_IF_HYDRODYNAMIC if self.media.hydrodynamic else np.inf
+        self.tolerance = max(min(share * self.accuracy.tolerance, loosest), _FINEST_TOLERANCE)
 
     def placement(self, position: complex, largest: float = np.inf) -> Placement:
         return Placement(
@@ -129,7 +122,7 @@ class MeshPlan:
         """
         thicknesses = np.diff(heights(self.geometry.layers)) / self.scale
         thin = thicknesses * np.abs(self.wavenumbers).max() < np.pi
-        return self.source is None and bool(thin.sum() >= _BRAGG_STACK)
+        return not self.study.goals.driven and bool(thin.sum() >= _BRAGG_STACK)
 
     @property
     def orders(self) -> range:

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fem_resonance.physics.maxwell.backgrounds.stack import Stack
 from fem_resonance.physics.maxwell.observables.radiator import Currents, Radiator
+from fem_resonance.physics.maxwell.stack.stack import Stack
+from fem_resonance.physics.patterns import Lens
 
 UP, DOWN, COLLECTED, HEAT, QUADRATURE = range(5)
 
@@ -25,6 +26,11 @@ class Detector:
     open_sides: tuple[int, ...]
     balanced: bool
     tolerance: float
+    azimuth: float  # the φ from which patterns are measured
+
+    def at(self, omega: complex) -> Lens:
+        index = self.stack.index(self.side, np.array([omega.real]))[0]
+        return Lens(self.side, float(index.real), self.aperture)
 
     def powers(
         self, radiator: Radiator, omega: np.ndarray, currents: Currents, conjugate: Currents | None

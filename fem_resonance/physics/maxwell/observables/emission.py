@@ -1,6 +1,6 @@
 """What a few fields radiate and absorb, for any combination of them at any frequency."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -8,18 +8,15 @@ import numpy as np
 
 from fem_resonance.base.interpolation import Grid
 from fem_resonance.base.threads import mapped
-from fem_resonance.fem.assembly import Part, Term
-from fem_resonance.fem.space import Frame, Space, real_times
-from fem_resonance.physics.maxwell.backgrounds.contrast import (
-    Bodies,
+from fem_resonance.fem.assembly import Term
+from fem_resonance.fem.space import Frame, real_times
+from fem_resonance.physics.maxwell.excitations.drive import Drive
+from fem_resonance.physics.maxwell.observables.radiator import Currents, Radiator
+from fem_resonance.physics.maxwell.stack.contrast import (
     Contrast,
     Values,
     points_by_layer,
 )
-from fem_resonance.physics.maxwell.formulations import Polarization
-from fem_resonance.physics.maxwell.observables.radiator import Currents, Radiator
-from fem_resonance.physics.maxwell.sources.source import Source
-from fem_resonance.riesz.operators import ScalarFunction
 
 # A contrast, the layer of a dipole's current, or a layer and a lossy term.
 _Key = Contrast | int | tuple[int, Term]
@@ -37,25 +34,14 @@ class Combination:
 class Emission:
     """Holds the fields' currents on small grids, and their Gram matrices in absorbing bodies.
 
-    `omega` samples the frequencies that will be asked for. Heat is left out unless it is `heated`.
+    `omega` samples the frequencies that will be asked for. Only a wave's heat is measured.
     """
 
-    def __init__(
-        self,
-        space: Space,
-        parts: Sequence[Part],
-        functions: Sequence[ScalarFunction],
-        bodies: Bodies,
-        polarization: Polarization,
-        source: Source | None,
-        omega: np.ndarray,
-        fields: np.ndarray,
-        heated: bool,
-    ) -> None:
-        self._space, self._functions, self._source = space, functions, source
-        self._polarization, self._omega = polarization, omega
-        mesh, stack = space.mesh, bodies.stack
-        driving = source.carries_current(mesh) if source else np.zeros(len(mesh.triangles), bool)
+    def __init__(self, drive: Drive, omega: np.ndarray, fields: np.ndarray) -> None:
+        form, bodies, driving = drive.setting.form, drive.setting.bodies, drive.current_cells
+        self._space, self._functions, self._drive = form.space, form.functions, drive
+        self._formulation = form.formulation
+        space, mesh, stack = form.space, form.space.mesh, bodies.stack
         outer = np.array([stack.media.wavenumbers(stack.half_space(s), omega) for s in (1, -1)])
         sideways = np.abs(outer[outer.real > outer.imag]).max(initial=np.abs(outer).min())
         self._grids = {}
@@ -65,7 +51,7 @@ class Emission:
                 z, sideways, np.hypot(k, sideways) if stack.heights else k
             )
         nodes = {layer: (grid.x.nodes, grid.y.nodes) for layer, grid in self._grids.items()}
-        self.radiator = Radiator(stack, nodes, polarization.azimuthal_order)
+        self.radiator = Radiator(stack, nodes, form.formulation.azimuthal_order)
         jobs: list[tuple[_Key, Callable[[], np.ndarray]]] = [
             (one, partial(self._scattered, one, fields, cells))
             for one in bodies.contrasts
@@ -77,7 +63,7 @@ class Emission:
                 (layer, partial(self._impressed, layer, c))
                 for c in space.chunks(np.flatnonzero(holds))
             ]
-        for part in parts if heated else ():
+        for part in form.parts if drive.name == "extinction" else ():
             lossy = [term for term in part.terms if self._loss(term, omega.real).any()]
             own = np.isin(np.arange(len(bodies.cells)), part.cells)
             groups = [
@@ -100,27 +86,24 @@ class Emission:
         frame, quantities, volume = self._space.at_quadrature(cells)
         local = self._space.local(fields, cells)
         values = {name: self._space.values(quantities[name], local) for name in names}
-        lit = self._source and layer in self._grids
-        incident = self._source.incident(layer, cells, frame) if self._source and lit else None
-        for name in names & set(incident or ()):
-            values[name] = np.concatenate([values[name], (incident or {})[name]], axis=3)
+        incident = self._drive.incident(layer, cells, frame) if layer in self._grids else {}
+        for name in names & set(incident):
+            values[name] = np.concatenate([values[name], incident[name]], axis=3)
         return values, frame, volume
 
     def _scattered(self, contrast: Contrast, fields: np.ndarray, cells: np.ndarray) -> np.ndarray:
         names = {contrast.quantity, "E"} if contrast.on_field else {contrast.quantity}
         values, frame, volume = self._totals(contrast.layer, names, fields, cells)
         parts = [
-            self._gathered(contrast.layer, frame, data * volume[..., None], name == "curl")
+            self._gathered(contrast.layer, frame, data * volume[..., None], name)
             for name, data in contrast.currents(values, cells, frame).items()
         ]
         return np.sum(parts, axis=0)
 
     def _impressed(self, layer: int, cells: np.ndarray) -> np.ndarray:
-        assert self._source is not None
-        frame, _, volume = self._space.at_quadrature(cells, degree=self._source.degree)
-        current = self._source.current(self._space.mesh.regions[cells[0]], frame)
-        assert current is not None
-        return self._gathered(layer, frame, current * volume[..., None], False)
+        frame, _, volume = self._space.at_quadrature(cells, degree=self._drive.degree)
+        quantity, current = self._drive.current(frame)
+        return self._gathered(layer, frame, current * volume[..., None], quantity)
 
     def _gram(self, layer: int, term: Term, fields: np.ndarray, cells: np.ndarray) -> np.ndarray:
         if term.edge is None:
@@ -136,19 +119,20 @@ class Emission:
         return weighted.T @ own.reshape(weighted.shape)
 
     def _gathered(
-        self, layer: int, frame: Frame, weighted: np.ndarray, magnetic: bool
+        self, layer: int, frame: Frame, weighted: np.ndarray, quantity: str
     ) -> np.ndarray:
         """Point sources (3, x nodes, y nodes, columns) that radiate as the weighted values do.
 
-        `magnetic` ones act on the curl of a wave.
+        They act on the `quantity` of a wave, which may be its curl.
         """
+        magnetic = quantity == "curl"
         images = [((frame.x + 1j * frame.y).ravel(), np.eye(3))]
         for mirror, parity in zip(
-            self._space.mesh.mirrors, self._polarization.parities, strict=True
+            self._space.mesh.mirrors, self._formulation.parities, strict=True
         ):
             sign = -parity if magnetic else parity
             images += [(mirror.image(z), sign * mirror.matrix @ turn) for z, turn in images]
-        grid, m = self._grids[layer], self._polarization.azimuthal_order
+        grid, m = self._grids[layer], self._formulation.azimuthal_order
         total = np.zeros((3, len(grid.nodes), weighted.shape[3]), complex)
         for z, turn in images:
             a, b, c = turned = np.tensordot(turn, weighted.reshape(3, len(z), -1), axes=1)
@@ -171,11 +155,9 @@ class Emission:
 
     def _columns(self, state: Combination, layer: int, count: int) -> np.ndarray:
         """With the incident wave's coefficients, where the integrals have columns for it."""
-        if count == len(state.coordinates) or self._source is None:
+        if count == len(state.coordinates):
             return state.coordinates
-        return np.vstack(
-            [state.coordinates, self._source.series(layer, state.omega) * state.driven]
-        )
+        return np.vstack([state.coordinates, self._drive.series(layer, state.omega) * state.driven])
 
     def currents(self, state: Combination) -> Currents:
         total = {
@@ -188,9 +170,9 @@ class Emission:
                 total[key.layer] += np.tensordot(
                     key.function(state.omega + 0j) * columns, sources, axes=(0, 3)
                 )
-            elif isinstance(key, int) and self._source and state.driven:
+            elif isinstance(key, int) and state.driven:
                 total[key] += np.tensordot(
-                    self._source.series(key, state.omega), sources, axes=(0, 3)
+                    self._drive.series(key, state.omega), sources, axes=(0, 3)
                 )
         return total
 

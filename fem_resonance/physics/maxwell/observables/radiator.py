@@ -12,8 +12,8 @@ import numpy as np
 
 from fem_resonance.base.bessel import around_the_axis
 from fem_resonance.base.quadrature import integrals
-from fem_resonance.physics.maxwell.backgrounds.stack import Stack
-from fem_resonance.physics.maxwell.backgrounds.waves import StackWave
+from fem_resonance.physics.maxwell.stack.stack import Stack
+from fem_resonance.physics.maxwell.stack.waves import StackWave
 
 # For each layer, the loads of T on a grid of points: (frequencies, 3, x nodes, y nodes).
 Currents = Mapping[int, np.ndarray]
@@ -57,8 +57,8 @@ class Radiator:
                     _summed(across, px, ex) + _summed(along, py, ey) + _summed(crossed, pz, ex)
                 )
         # In a crystal the sine is not that of a ray's angle, but the powers are right.
-        total[0] *= (s.home.flat * s.home.upright) ** 0.25
-        total[1] *= np.sqrt(p.home.mass * p.home.slant)
+        total[0] *= (s.home.xx * s.home.yy) ** 0.25
+        total[1] *= np.sqrt(p.home.zz * p.home.slant)
         if self.m is None:
             return total / np.sqrt(8 * np.pi)
         k = (p if self.kinds[0] else s).index * self.stack.media.vacuum_wavenumber(omega[:, None])

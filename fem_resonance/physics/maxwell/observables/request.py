@@ -3,19 +3,18 @@
 import numpy as np
 
 from fem_resonance.base.units import nanometres
-from fem_resonance.base.validation import Where
-from fem_resonance.physics.maxwell.backgrounds.stack import Stack
 from fem_resonance.physics.maxwell.observables.detector import Detector
-from fem_resonance.spec.model import Goals
+from fem_resonance.physics.maxwell.stack.stack import Stack
+from fem_resonance.spec.model import Study
 from fem_resonance.spec.schema import FarFieldTable
 
 _QUADRATURE_SHARE = 0.02  # of the spectrum's tolerance
 
 
-def detector_of(
-    table: FarFieldTable | None, stack: Stack, goals: Goals, is_wave: bool, where: Where
-) -> tuple[Detector, list[str]]:
-    """With notes for the user. `where` is the study's file."""
+def detector_of(study: Study, stack: Stack, azimuth: float) -> tuple[Detector, list[str]]:
+    """Returns the study's detector, and notes for the user."""
+    table, goals, where = study.table.far_field, study.goals, study.where
+    is_wave = study.table.source is not None and not study.table.source.is_dipole
     omega, lens = goals.real_points(40), table or FarFieldTable()
     side, open_sides = 1 if lens.side == "up" else -1, stack.open_sides(omega)
     index = stack.index(side, omega)
@@ -49,5 +48,5 @@ def detector_of(
     if table and -side in open_sides and not stack.is_isotropic(-side):
         notes.append("The patterns leave out the crystal's half space. Its power is counted.")
     tolerance = _QUADRATURE_SHARE * goals.spectrum_tolerance
-    aperture = lens.numerical_aperture
-    return Detector(stack, bool(table), side, aperture, open_sides, balanced, tolerance), notes
+    lens_and_sides = side, lens.numerical_aperture, open_sides
+    return Detector(stack, bool(table), *lens_and_sides, balanced, tolerance, azimuth), notes

@@ -1,0 +1,90 @@
+"""An electric dipole: a point about an axis, and a line in a planar problem."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from fem_resonance.geometry.mirror import Mirror
+from fem_resonance.physics.maxwell.excitations.bare_dipole import on_bare_stack
+from fem_resonance.physics.maxwell.excitations.dipole_drive import DipoleDrive
+from fem_resonance.physics.maxwell.excitations.drive import Drive, Setting
+from fem_resonance.physics.maxwell.excitations.excitation import Excitation, Surroundings
+from fem_resonance.physics.maxwell.excitations.ring import RingDrive
+from fem_resonance.physics.maxwell.formulations.azimuthal import of_order
+from fem_resonance.physics.maxwell.formulations.formulation import Formulation
+from fem_resonance.physics.maxwell.media import Media
+from fem_resonance.physics.maxwell.stack.contrast import Bodies
+from fem_resonance.physics.maxwell.support import PURCELL, host_notes
+from fem_resonance.physics.observable import Unmeshed
+from fem_resonance.spec.model import Study
+
+
+class Dipole(Excitation):
+    """Off the axis it lies at φ = 0, where its x and y drive cos mφ, and its z drives sin mφ."""
+
+    @property
+    def wave_kinds(self) -> tuple[bool, ...]:
+        return (True,) if self.orders == [0] else super().wave_kinds
+
+    @property
+    def azimuth(self) -> float:
+        x, _, z = self.direction
+        return float(np.arctan2(z, x)) if self.orders else 0.0
+
+    def reach(self, around: Surroundings, wavenumbers: np.ndarray, radius: float) -> float:
+        k = np.abs(wavenumbers[np.abs(wavenumbers.imag) < 0.3 * wavenumbers.real]).max(initial=0)
+        return k * (self.position or 0).real / around.scale
+
+    def mirrors(self, centre: complex, position: complex | None) -> Iterator[Mirror]:
+        assert position is not None
+        heading, offset = complex(*self.direction[:2]), centre - position
+        normals = [heading, 1j * heading] if heading else [1, 1j]
+        normals += [1j * offset / abs(offset)] if offset and not heading else []
+        return (Mirror(position, normal) for normal in normals)
+
+    def parity(self, mirror: Mirror) -> int:
+        return -1 if abs((complex(*self.direction[:2]) / mirror.normal).real) > 0.5 else 1
+
+    def angles(self, m: int) -> list[float]:
+        """Returns each angle for which the radial current has a part cos(mφ − angle)."""
+        x, y, z = self.direction
+        if self.orders:
+            return [self.azimuth if m else 0]
+        return [angle for angle, driven in ((0, x or y), (np.pi / 2, z)) if driven]
+
+    def parity_of_order(self, m: int) -> int:
+        """The mirror lies across the axis. It turns a dipole along y, and keeps any other."""
+        return -1 if (not m if self.orders else self.direction[1]) else 1
+
+    def of_order(self, m: int, media: Media, mirrors: tuple[Mirror, ...]) -> list[Formulation]:
+        parities = (self.parity_of_order(m),) * len(mirrors)
+        return [of_order(m, angle, media, parities) for angle in self.angles(m)]
+
+    def amplitude(self, m: int | None, angle: float) -> np.ndarray:
+        """Returns the part of the direction that drives one of the `angles`."""
+        x, y, z = self.direction
+        if m is None:
+            return np.array([x, y, z])
+        if self.orders:
+            return np.array([np.hypot(x, z), 0, np.hypot(x, z)] if m else [0, y, 0])
+        return np.array([0, 0, z] if angle else [x, y, 0])
+
+    def drive(self, setting: Setting) -> Drive:
+        formulation = setting.form.formulation
+        amplitude = self.amplitude(formulation.azimuthal_order, formulation.angle)
+        kind = RingDrive if self.orders is None else DipoleDrive
+        return kind(setting, amplitude, self.direction)
+
+    def check(self, study: Study, bodies: Bodies, host: int) -> list[str]:
+        notes = host_notes(
+            study, bodies.mesh.names[host], bodies.stack.media.materials[host], PURCELL
+        )
+        if self.orders is None and len(study.goals.fields_at):
+            notes.append(
+                "Close to a dipole off the axis, the sum over azimuthal orders does not converge. "
+                "The driven fields hold NaN there."
+            )
+        return notes
+
+    def on_bare_stack(self, study: Study, around: Surroundings) -> Unmeshed:
+        return on_bare_stack(study, around, self.wave_kinds)

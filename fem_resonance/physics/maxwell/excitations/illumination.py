@@ -1,0 +1,219 @@
+"""An incident wave as Σ profilesⱼ(x, y) · seriesⱼ(ω), so that a few vectors give every load."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import scipy.linalg
+
+from fem_resonance.base.bessel import around_the_axis
+from fem_resonance.base.interpolation import Grid, Interval
+from fem_resonance.physics.maxwell.stack.stack import Stack
+from fem_resonance.physics.maxwell.stack.waves import StackWave
+
+_NEGLIGIBLE = 1e-11  # singular value, relative
+
+
+@dataclass
+class Illumination(ABC):
+    """`amplitude` is the wave's E at the origin. `points` lie all over the bodies in each layer."""
+
+    stack: Stack
+    direction: complex
+    amplitude: np.ndarray
+    points: Mapping[int, np.ndarray]
+    omega: np.ndarray
+
+    @property
+    def side(self) -> int:
+        return 1 if self.direction.imag < 0 else -1
+
+    def wavenumber(self, omega: np.ndarray) -> np.ndarray:
+        """Where the wave comes from."""
+        return self.stack.media.wavenumber(self.stack.half_space(self.side), omega)
+
+    def admittance(self, omega: np.ndarray) -> np.ndarray:
+        """Its intensity, in the units of T."""
+        medium = self.stack.media.materials[self.stack.half_space(self.side)]
+        return self.wavenumber(omega) / medium.mu[0]
+
+    @abstractmethod
+    def field(self, layer: int, z: np.ndarray, omega: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """E and its curl at the points z, with shape (3, frequencies, points)."""
+
+    @abstractmethod
+    def profiles(self, layer: int, z: np.ndarray) -> np.ndarray:
+        """Real, with shape (3, *z.shape, count)."""
+
+    @abstractmethod
+    def curls(self, layer: int, z: np.ndarray) -> np.ndarray:
+        """Of the profiles."""
+
+    @abstractmethod
+    def series(self, layer: int, omega: np.ndarray) -> np.ndarray:
+        """With shape (count, frequencies)."""
+
+    def conjugate_series(self, layer: int, omega: np.ndarray) -> np.ndarray:
+        """That of the complex conjugate wave, continued from real ω."""
+        return self.series(layer, np.conj(omega)).conj()
+
+
+class InOneMedium(Illumination):
+    """The wave is interpolated along its direction."""
+
+    @cached_property
+    def _path(self) -> Interval:
+        along = (self.points[0] / self.direction).real
+        return Interval.around(along, np.abs(self.wavenumber(self.omega)).max())
+
+    def field(self, layer: int, z: np.ndarray, omega: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        k = self.wavenumber(omega)[:, None]
+        phase = np.exp(1j * k * (z / self.direction).real)
+        turned = np.cross([self.direction.real, self.direction.imag, 0], self.amplitude)
+        return np.multiply.outer(self.amplitude, phase), np.multiply.outer(turned, 1j * k * phase)
+
+    def profiles(self, layer: int, z: np.ndarray) -> np.ndarray:
+        return np.multiply.outer(self.amplitude, self._path.lagrange((z / self.direction).real))
+
+    def curls(self, layer: int, z: np.ndarray) -> np.ndarray:
+        turned = np.cross([self.direction.real, self.direction.imag, 0], self.amplitude)
+        return np.multiply.outer(turned, self._path.slopes((z / self.direction).real))
+
+    def series(self, layer: int, omega: np.ndarray) -> np.ndarray:
+        return np.exp(1j * np.outer(self._path.nodes, self.wavenumber(omega)))
+
+    def conjugate_series(self, layer: int, omega: np.ndarray) -> np.ndarray:
+        """The host's loss is not turned into gain."""
+        return np.exp(-1j * np.outer(self._path.nodes, self.wavenumber(omega)))
+
+
+class _Fitted(Illumination):
+    """The profiles are the principal components of the wave at frequencies around the search."""
+
+    def _snapshots(self, layer: int, z: np.ndarray) -> list[np.ndarray]:
+        """Real and imaginary parts of E and of its curl, with shape (3 · points, snapshots)."""
+        return [
+            np.hstack([one.real, one.imag]).swapaxes(1, 2).reshape(3 * len(z), -1)
+            for one in self.field(layer, z, np.append(self.omega, self.omega.conj()))
+        ]
+
+    @cached_property
+    def _fits(self) -> dict[int, tuple[Grid, np.ndarray, np.ndarray]]:
+        """For each layer a grid, and on it the profiles and their curls, (3 · nodes, count)."""
+        fits = {}
+        for layer, z in self.points.items():
+            grid = self._grid(layer, z)
+            fields, curls = self._snapshots(layer, grid.nodes)
+            if not fields.any():  # behind a conductor
+                fits[layer] = grid, fields[:, :1], curls[:, :1]
+                continue
+            sizes = np.tile(np.hypot(*np.linalg.norm(fields, axis=0).reshape(2, -1)) + 1e-300, 2)
+            u, singular, vh = np.linalg.svd(fields / sizes, full_matrices=False)
+            keep = singular > _NEGLIGIBLE * singular[0]
+            mix = vh[keep].T / np.outer(sizes, singular[keep])
+            fits[layer] = grid, u[:, keep], curls @ mix
+        return fits
+
+    def _grid(self, layer: int, z: np.ndarray) -> Grid:
+        sideways = np.abs(self.wavenumber(self.omega)).max() * abs(self.direction.real)
+        own = np.abs(self.stack.media.wavenumbers(self.stack.regions[layer], self.omega)).max()
+        return Grid.around(z, sideways + self._steepness(z), np.hypot(own, sideways))
+
+    def _steepness(self, z: np.ndarray) -> float:
+        return 1e-6
+
+    def profiles(self, layer: int, z: np.ndarray) -> np.ndarray:
+        grid, profiles, _ = self._fits[layer]
+        return _components_at(grid, z, profiles)
+
+    def curls(self, layer: int, z: np.ndarray) -> np.ndarray:
+        grid, _, curls = self._fits[layer]
+        return _components_at(grid, z, curls)
+
+    def series(self, layer: int, omega: np.ndarray) -> np.ndarray:
+        return self._series_of(self, layer, omega)
+
+    def _series_of(self, wave: Illumination, layer: int, omega: np.ndarray) -> np.ndarray:
+        (z, profiles), parts = self._samples[layer], []
+        for some in np.array_split(omega, 1 + len(omega) // 1000):
+            field = wave.field(layer, z, some)[0]
+            parts.append(profiles @ field.swapaxes(1, 2).reshape(3 * len(z), -1))
+        return np.hstack(parts)
+
+    @cached_property
+    def _samples(self) -> dict[int, tuple[np.ndarray, np.ndarray]]:
+        """The few nodes that tell the profiles apart, and what takes values there to a series."""
+        samples = {}
+        for layer, (grid, profiles, _) in self._fits.items():
+            pivots = scipy.linalg.qr(profiles.T, mode="r", pivoting=True)[1][: profiles.shape[1]]
+            nodes = np.unique(pivots % len(grid.nodes))
+            rows = profiles.reshape(3, len(grid.nodes), -1)[:, nodes].reshape(3 * len(nodes), -1)
+            samples[layer] = grid.nodes[nodes], np.linalg.pinv(rows)
+        return samples
+
+
+def _components_at(grid: Grid, z: np.ndarray, values: np.ndarray) -> np.ndarray:
+    return np.array(np.split(grid.at(z, np.hstack(np.split(values, 3))), 3, axis=-1))
+
+
+class OnLayers(_Fitted):
+    def field(self, layer: int, z: np.ndarray, omega: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        magnetic = not self.amplitude[2]
+        wave = StackWave(self.stack, omega, self.direction.real, self.side, magnetic)
+        phase = np.exp(1j * wave.beta[:, None] * z.real)
+        if magnetic:
+            x, y, curl = wave.in_plane(layer, z.imag)
+            phase *= (complex(*self.amplitude[:2]) / (1j * self.direction)).real
+            return np.array([x, y, 0 * x]) * phase, np.array([0 * x, 0 * x, curl]) * phase
+        field, slope = wave.fields(layer, z.imag)
+        curl = np.array([slope, -1j * wave.beta[:, None] * field, 0 * slope])
+        return np.multiply.outer(self.amplitude, field * phase), curl * phase
+
+
+@dataclass
+class OfOrder(_Fitted):
+    """The part of a wave that varies as cos mφ about the axis, or for s as sin mφ."""
+
+    m: int
+
+    @cached_property
+    def _whole(self) -> Illumination:
+        return illumination(self.stack, self.direction, self.amplitude, self.points, self.omega)
+
+    def _steepness(self, z: np.ndarray) -> float:
+        """A wave of order m starts as rᵐ."""
+        return (0.01 + self.m * bool(self.direction.real)) / np.ptp(z.real)
+
+    def field(self, layer: int, z: np.ndarray, omega: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        (radii, at), m = np.unique(z.real, return_inverse=True), self.m
+        argument = np.outer(self.wavenumber(omega) * self.direction.real, radii)
+        weight = (2 if m else 1) * 1j ** (m - 1)
+        like, axial, unlike = (weight * one[:, at] for one in around_the_axis(m, argument))
+
+        def even(x: np.ndarray, y: np.ndarray, _: np.ndarray) -> np.ndarray:
+            return np.array([like * x, axial * y, unlike * x])
+
+        def odd(_: np.ndarray, y: np.ndarray, z: np.ndarray) -> np.ndarray:
+            return np.array([unlike * z, 0 * y, like * z])
+
+        field, curl = self._whole.field(layer, 1j * z.imag, omega)
+        if self.amplitude[2]:
+            return odd(*field), even(*curl) * np.reshape([1, 1, -1], (3, 1, 1))
+        return even(*field), odd(*curl) * np.reshape([-1, -1, 1], (3, 1, 1))
+
+    def conjugate_series(self, layer: int, omega: np.ndarray) -> np.ndarray:
+        if self.stack.heights:
+            return super().conjugate_series(layer, omega)
+        return self._series_of(replace(self, direction=-self.direction), layer, omega)
+
+
+def illumination(
+    stack: Stack,
+    direction: complex,
+    amplitude: np.ndarray,
+    points: Mapping[int, np.ndarray],
+    omega: np.ndarray,
+) -> Illumination:
+    return (OnLayers if stack.heights else InOneMedium)(stack, direction, amplitude, points, omega)

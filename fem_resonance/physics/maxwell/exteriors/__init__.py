@@ -1,0 +1,1 @@
+"""The ways to close a mesh: a perfectly matched layer, or the Floquet ports of a grating."""

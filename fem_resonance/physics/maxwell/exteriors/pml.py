@@ -1,0 +1,97 @@
+"""A perfectly matched layer (PML) as the exterior: its error, and the modes that are its own.
+
+In the PML a coordinate is stretched by a complex factor s, which is the same at every frequency. A
+physical mode does not depend on s, while the PML's own modes turn with it. `meshing.absorber`
+chooses s and the thickness.
+"""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from fem_resonance.physics.maxwell.exteriors.exterior import MaxwellExterior
+from fem_resonance.physics.maxwell.stack.contrast import cell_layers
+from fem_resonance.physics.maxwell.stack.cutoffs import Cutoff
+from fem_resonance.physics.maxwell.stack.stack import Stack
+from fem_resonance.physics.singularity import Singularity, cut_out
+from fem_resonance.riesz.domain import Domain
+
+_STEP = 1e-5  # of ln s
+_UNRESOLVED = 1e-2  # a relative error that no mode has on a mesh which resolves its waves
+_MOSTLY = 0.8
+
+
+@dataclass
+class Pml(MaxwellExterior):
+    stack: Stack
+    cutoffs: list[Cutoff]
+
+    def __post_init__(self) -> None:
+        points = [one.value for one in self.cutoffs] + [line.pole for line in self.stack.lines]
+        self.branch_points = np.array(points, complex)
+
+    def clear_of_cuts(self, domain: Domain, band: np.ndarray) -> tuple[Domain, list[Singularity]]:
+        return cut_out(domain, (cutoff.singularity() for cutoff in self.cutoffs))
+
+    def errors(self, values: np.ndarray, vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        slope = np.abs(self._slope(values, vectors))
+        return slope, slope / self._slope_per_echo(values)
+
+    def echo(self, points: np.ndarray, solutions: np.ndarray) -> np.ndarray:
+        return self._slope(points, solutions) / self._slope_per_echo(points)
+
+    def _slope(self, omega: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+        """Returns uᵀ(∂T/∂ln s)u for each column u."""
+        space, factors = self.form.space, self.form.factors(omega)
+        slope = np.zeros(len(omega), complex)
+        for part in (part for part in self.form.parts if space.mesh.in_pml[part.cells[0]]):
+            for cells in space.chunks(part.cells):
+                local = space.local(vectors, cells)
+                for sign, edge in product((1, -1), {term.edge for term in part.terms}):
+                    stretch, tables = space.stretch * (1 + sign * _STEP), space.tables_of(edge=edge)
+                    _, quantities, volume = space.at_quadrature(cells, stretch, edge=edge)
+                    for term in (term for term in part.terms if term.edge == edge):
+                        values = space.values(term.trial(quantities), local, tables)
+                        integral = np.tensordot(volume, np.sum(values**2, axis=0), axes=2)
+                        slope += sign * term.factor * factors[term.function] * integral
+        return slope / (2 * _STEP)
+
+    def _slope_per_echo(self, omega: np.ndarray) -> np.ndarray | float:
+        """The echo from the wall behind a PML of thickness d goes as exp(2ik·s·d)."""
+        space, mesh = self.form.space, self.form.space.mesh
+        if not mesh.in_pml.any():
+            return 1.0
+        k = [self.stack.media.wavenumber(r, omega) for r in np.unique(mesh.regions[mesh.in_pml])]
+        thickness = min(d for d in np.abs([mesh.depth.real, mesh.depth.imag]).max(axis=1) if d)
+        return np.maximum(1, 0.5 * np.abs(k).min(axis=0) * abs(space.stretch) * thickness)
+
+    def of_the_continuum(
+        self, values: np.ndarray, vectors: np.ndarray, errors: np.ndarray
+    ) -> np.ndarray:
+        """Deep in a PML the cells are long, and carry waves of their own."""
+        within, whole = errors[:, self.form.space.mesh.in_pml].sum(axis=1), errors.sum(axis=1)
+        coarse = (within > _UNRESOLVED * np.abs(values)) & (within > _MOSTLY * whole)
+        return coarse | self._unheld_plasmons(values, vectors, whole)
+
+    def _unheld_plasmons(
+        self, values: np.ndarray, vectors: np.ndarray, errors: np.ndarray
+    ) -> np.ndarray:
+        """Slow plasmons of the layers die out before the PML, and stand between the cells instead.
+
+        A bare stack has no mode, so a pole counts only if the bodies move it beyond its error.
+        """
+        stack, space, media = self.stack, self.form.space, self.stack.media
+        if not stack.heights or not len(values):
+            return np.zeros(len(values), bool)
+        mesh, epsilon = space.mesh, np.array([one.mean_epsilon(values) for one in media.materials])
+        metallic = np.any([one.real < 0 for one in stack.epsilons(values).values()], axis=0)
+        bare = np.array(stack.regions)[cell_layers(mesh, stack)]
+        shifts = np.zeros(len(values))
+        for cells in space.chunks(np.flatnonzero((mesh.regions != bare) & metallic.any())):
+            _, quantities, volume = space.at_quadrature(cells)
+            field = space.values(quantities["E"], space.local(vectors, cells))
+            energy = np.einsum("kcpn,cp->cn", np.abs(field) ** 2, np.abs(volume))
+            contrast = np.abs(epsilon[mesh.regions[cells]] - epsilon[bare[cells]])
+            shifts += np.sum(contrast * energy, axis=0)
+        return metallic & (shifts * np.abs(media.vacuum_wavenumber(values)) ** 2 < errors)

@@ -1,1 +1,0 @@
-"""Planar structures that repeat: gratings and crystals."""

@@ -1,0 +1,63 @@
+"""Intensity against angle, of driven fields and of modes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+_STEP = 0.25  # degrees
+
+
+class Harmonic(NamedTuple):
+    """Amplitudes (s and p, angles). p varies as cos(mφ − angle); `m` is None if planar."""
+
+    m: int | None
+    amplitudes: np.ndarray
+    angle: float = 0.0
+
+
+class Lens(NamedTuple):
+    """It stands above for the `side` 1 and below for −1."""
+
+    side: int
+    refractive_index: float
+    aperture: float | None
+
+
+@dataclass(frozen=True)
+class Pattern:
+    """The far field of a driven field or a mode.
+
+    Angles are in degrees from +y, towards +x. The parts of a `standing` wave interfere; otherwise
+    they add as intensities.
+    """
+
+    name: str
+    omega: complex
+    parts: Sequence[Harmonic]
+    standing: bool
+    lens: Lens
+
+    @property
+    def angles(self) -> np.ndarray:
+        return angles_of(self.parts[0].m is not None)
+
+    @property
+    def intensities(self) -> np.ndarray:
+        """(s and p, angles), per radian; or per steradian, as the mean over φ."""
+        return np.sum([np.abs(a) ** 2 / (2 if m else 1) for m, a, _ in self.parts], axis=0)
+
+    def around(self, azimuths: np.ndarray) -> np.ndarray:
+        """Both polarisations together, with shape (azimuths, angles)."""
+        if not self.standing:
+            return np.tile(self.intensities.sum(axis=0), (len(azimuths), 1))
+        field = np.zeros((2, len(azimuths), len(self.angles)), complex)
+        for m, amplitudes, angle in self.parts:
+            phase = (m or 0) * azimuths - angle
+            field += np.array([np.sin(phase), np.cos(phase)])[..., None] * amplitudes[:, None]
+        return np.sum(np.abs(field) ** 2, axis=0)
+
+
+def angles_of(axisymmetric: bool) -> np.ndarray:
+    return np.arange(0 if axisymmetric else -180, 180 + _STEP / 2, _STEP)

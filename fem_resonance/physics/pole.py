@@ -1,0 +1,79 @@
+"""A pole of a channel, with its fields and the parts of its error."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fem_resonance.physics.channel import Channel
+
+_RESOLVED_WIDTH = 0.1  # of Im ω: with a larger error, Q is only a bound
+
+
+@dataclass(eq=False)
+class PoleSet:
+    """A simple pole or a degenerate set. Errors are absolute.
+
+    `amplitudes` are vᵀy, so that the residue of the field is vectors @ amplitudes. A `twin` is the
+    same mode turned about the axis, in a channel of its own; the `residue` is that of both.
+    """
+
+    channel: Channel
+    value: complex
+    vectors: np.ndarray
+    left: np.ndarray
+    residual: float
+    amplitudes: np.ndarray | None
+    residue: complex | None
+    cell_errors: np.ndarray
+    pml_error: float
+    other_error: float
+    other_imag_error: float
+    twin: "PoleSet | None" = None
+
+    @property
+    def parts(self) -> list["PoleSet"]:
+        return [self, self.twin] if self.twin else [self]
+
+    @property
+    def excited(self) -> np.ndarray:
+        """The fields that are reported, as rows: the one that a source excites, or else all."""
+        return self.vectors.T if self.amplitudes is None else (self.vectors @ self.amplitudes)[None]
+
+    @property
+    def error(self) -> float:
+        # The cells' parts often cancel, but that is trusted only by half.
+        cells = np.abs(self.cell_errors).sum(axis=1) + np.abs(self.cell_errors.sum(axis=1))
+        return float(cells.max() / 2 + self.pml_error + self.other_error)
+
+    @property
+    def imag_cell_errors(self) -> np.ndarray:
+        """Of the mean over a set, which does not depend on how its members are combined."""
+        return np.abs(self.cell_errors.imag.mean(axis=0))
+
+    @property
+    def imag_error(self) -> float:
+        """Often far below `error`: the cells of a lossless body shift only the real part."""
+        return float(self.imag_cell_errors.sum() + self.pml_error + self.other_imag_error)
+
+    @property
+    def has_unresolved_width(self) -> bool:
+        return self.imag_error > _RESOLVED_WIDTH * abs(self.value.imag)
+
+    @property
+    def is_bound(self) -> bool:
+        return self.has_unresolved_width and bool(
+            self.channel.exterior.may_be_bound(np.array([self.value]))[0]
+        )
+
+    @property
+    def peak(self) -> float:
+        return (
+            0.0
+            if self.residue is None
+            else float(peak_heights(np.array(self.value), np.array(self.residue)))
+        )
+
+
+def peak_heights(values: np.ndarray, residues: np.ndarray) -> np.ndarray:
+    # Without any loss the width is rounding noise, which must not rank the modes.
+    return np.abs(residues) / np.maximum(np.abs(values.imag), 1e-12 * np.abs(values))
