@@ -107,10 +107,16 @@ def _check_source(table: StudyTable, source: SourceTable, top: Where) -> None:
         (where / "position").refuse(None, "this is missing. Add the dipole's [x, y]")
     elif kind == "axisymmetric" and source.position[0] < 0:
         (where / "position").refuse(list(source.position), "x is the radius. Give x ≥ 0")
-    elif table.problem.polarization == "Ez" and (x or y):
-        refuse_direction('an in-plane dipole drives polarization = "Hz". Use that, or [0, 0, 1]')
-    elif table.problem.polarization == "Hz" and z:
-        refuse_direction('a dipole along the wire drives polarization = "Ez". Use that, or z = 0')
+    elif kind == "planar":
+        along, across = ("Ez", "Hz") if source.type == "dipole" else ("Hz", "Ez")
+        if table.problem.polarization == along and (x or y):
+            refuse_direction(
+                f'an in-plane dipole drives polarization = "{across}". Use that, or [0, 0, 1]'
+            )
+        if table.problem.polarization == across and z:
+            refuse_direction(
+                f'a dipole along the wire drives polarization = "{along}". Use that, or z = 0'
+            )
     if source.polarization and (source.is_dipole or kind == "schroedinger"):
         (where / "polarization").refuse(
             source.polarization, "this is for light waves. Leave it out"

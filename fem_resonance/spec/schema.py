@@ -227,7 +227,7 @@ class GeometryTable(Table):
 class SourceTable(Table):
     """What drives the system. Without it, every mode in the contour is listed."""
 
-    type: Literal["dipole", "plane_wave"] = Field(
+    type: Literal["dipole", "magnetic_dipole", "plane_wave"] = Field(
         description="In a Schrödinger study, `plane_wave` is the incoming wave."
     )
     position: Point | None = Field(None, description="Of the dipole: x and y.")

@@ -67,13 +67,15 @@ def outgoing_root(epsilon: np.ndarray) -> np.ndarray:
 class Media:
     """One material for each region of the mesh, and the mesh's unit of length in metres.
 
-    The `impedance_walls` conduct so well that the impedance of their surface stands for them.
+    The `impedance_walls` conduct so well that the impedance of their surface stands for them. In
+    `is_dual` media, the equations of layers have ε and µ swapped.
     """
 
     materials: tuple[Material, ...]
     metres: float
     impedance_walls: tuple[int, ...] = ()
     wave: WaveVector = WaveVector()
+    is_dual: bool = False
 
     @property
     def hydrodynamic(self) -> tuple[int, ...]:
@@ -113,7 +115,8 @@ class Media:
         """For the wave with H along z if `magnetic`, and otherwise for that with E along z."""
         material = self.materials[region]
         epsilon, mu = material.tensor(omega), material.mu
-        return Constants(mu[2], *epsilon[:2]) if magnetic else Constants(epsilon[2], *mu[:2])
+        with_mu = magnetic != self.is_dual
+        return Constants(mu[2], *epsilon[:2]) if with_mu else Constants(epsilon[2], *mu[:2])
 
     @cached_property
     def local(self) -> "Media":

@@ -9,6 +9,7 @@ from fem_resonance.geometry.mesh import CurvedMesh
 from fem_resonance.physics.maxwell import conductors, notes, support
 from fem_resonance.physics.maxwell.excitations.dipole import Dipole
 from fem_resonance.physics.maxwell.excitations.excitation import Excitation, Surroundings
+from fem_resonance.physics.maxwell.excitations.magnetic_dipole import MagneticDipole
 from fem_resonance.physics.maxwell.excitations.plane_wave import PlaneWave
 from fem_resonance.physics.maxwell.exteriors.floquet import FloquetPorts
 from fem_resonance.physics.maxwell.exteriors.pml import Pml
@@ -26,7 +27,7 @@ from fem_resonance.physics.singularity import Singularity, cut_out
 from fem_resonance.riesz.domain import Domain
 from fem_resonance.spec.model import Start, Study
 
-EXCITATIONS = {"dipole": Dipole, "plane_wave": PlaneWave}
+EXCITATIONS = {"dipole": Dipole, "magnetic_dipole": MagneticDipole, "plane_wave": PlaneWave}
 _RANDOM_AMPLITUDE = 1e-5  # a random load gives every mode an amplitude near 1 / √unknowns
 _ROUGHEST_SEARCH = 3e-3
 

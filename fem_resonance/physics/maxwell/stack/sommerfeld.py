@@ -6,6 +6,7 @@ equation gives Im(β²A) ≥ 0, and Re A < 0 then makes |arg β²| ≥ arctan mi
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -90,7 +91,9 @@ class BareDipole:
         self, k0: np.ndarray, epsilon: dict[int, np.ndarray], beta: np.ndarray
     ) -> np.ndarray:
         """The real part is what the waves of each β add to Im G at the dipole."""
-        mu = {region: self.stack.media.materials[region].mu for region in epsilon}
+        mu: dict[int, Any] = {region: self.stack.media.materials[region].mu for region in epsilon}
+        if self.stack.media.is_dual:
+            epsilon, mu = mu, epsilon
         x, y, z = np.square(self.direction)
         if self.axisymmetric:
             x = z = (x + z) / 2
