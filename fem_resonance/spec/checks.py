@@ -5,6 +5,8 @@ import math
 from fem_resonance.base.validation import Where
 from fem_resonance.spec.schema import SourceTable, StudyTable
 
+_IN_THE_PLANE = 1e-5  # radians; a smaller tilt changes the results by its square
+_ALONG_THE_WIRE = 0.01  # radians
 _MAXWELL_ONLY = (
     "cell_size",
     "cells_per_circle",
@@ -22,7 +24,7 @@ def check_combinations(table: StudyTable, where: Where) -> None:
             (where / "problem" / key).refuse(
                 getattr(problem, key), f"this is for {owner} problems. Leave it out"
             )
-    if kind == "planar" and problem.polarization is None:
+    if kind == "planar" and problem.polarization is None and (source is None or source.is_dipole):
         (where / "problem" / "polarization").refuse(
             None, 'this is missing. Give "Ez" or "Hz", the field along the wire'
         )
@@ -79,6 +81,42 @@ def azimuthal_orders(source: SourceTable) -> list[int] | None:
     return [m for m, driven in enumerate([y, x or z]) if driven]
 
 
+def _leaves_the_plane(source: SourceTable) -> bool:
+    x, _, z = unit_direction(source)
+    return abs(z) > max(_IN_THE_PLANE * abs(x), _IN_THE_PLANE**2)
+
+
+def with_polarization(table: StudyTable) -> StudyTable:
+    """A planar wave that stays in the x-y plane drives one polarisation, which is filled in."""
+    if not table.is_conical or not table.source or _leaves_the_plane(table.source):
+        return table
+    polarization = "Ez" if table.source.polarization == "s" else "Hz"
+    problem = table.problem.model_copy(update={"polarization": polarization})
+    return table.model_copy(update={"problem": problem})
+
+
+def _check_conical(table: StudyTable, source: SourceTable, top: Where) -> None:
+    where = top / "source" / "direction"
+    if table.problem.type != "planar":
+        where.refuse(
+            source.direction, "about an axis, turn the wave into the x-y plane. Give [x, y]"
+        )
+    if table.problem.polarization:
+        (top / "problem" / "polarization").refuse(
+            table.problem.polarization,
+            "a wave with a component along z mixes both polarisations. Leave this out, and give "
+            'the wave\'s own polarization, "s" or "p", in [source]',
+        )
+    if math.hypot(*unit_direction(source)[:2]) < _ALONG_THE_WIRE:
+        where.refuse(source.direction, "a wave along z never meets the structure. Tilt it")
+    if table.far_field is not None:
+        (top / "far_field").refuse(
+            None,
+            "under a wave with a component along z the light leaves on a cone, for which a lens "
+            "and patterns are not supported. Leave this out; `scattering` is given anyway",
+        )
+
+
 def _check_source(table: StudyTable, source: SourceTable, top: Where) -> None:
     kind, where = table.problem.type, top / "source"
     if source.direction is None and kind != "schroedinger":
@@ -97,8 +135,8 @@ def _check_source(table: StudyTable, source: SourceTable, top: Where) -> None:
             )
         if kind == "schroedinger" and (y or z):
             refuse_direction("the wave comes from the left, [1], or from the right, [-1]")
-        if z:
-            refuse_direction("incidence out of the x-y plane is not supported. Give [x, y]")
+        if _leaves_the_plane(source):
+            _check_conical(table, source, top)
     elif kind == "schroedinger":
         (where / "type").refuse(
             source.type, 'a Schrödinger study has an incoming wave. Use "plane_wave"'

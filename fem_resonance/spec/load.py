@@ -17,7 +17,7 @@ from fem_resonance.base.validation import Where, validated
 from fem_resonance.geometry.groups import BACKGROUND, Groups
 from fem_resonance.materials.load import MaterialLoader
 from fem_resonance.spec import potentials
-from fem_resonance.spec.checks import check_combinations
+from fem_resonance.spec.checks import check_combinations, with_polarization
 from fem_resonance.spec.gain import with_room_for_gain
 from fem_resonance.spec.geometry import GeometryInput, read_geometry
 from fem_resonance.spec.model import Goals, Search, Study
@@ -98,6 +98,7 @@ def _resolve(raw: dict[str, Any], name: str, where: Where, folder: Path) -> Stud
     filled = parameters.fill({k: v for k, v in raw.items() if k != "parameters"}, where)
     table = validated(StudyTable, {**filled, "parameters": parameters.values}, where)
     check_combinations(table, where)
+    table = with_polarization(table)
     drawn = read_geometry(table, where / "geometry", folder, parameters)
     table = table.model_copy(update={"geometry": drawn.table})
     lattice = lattice_of(drawn.table, drawn.geometry, where / "geometry")

@@ -49,7 +49,7 @@ class ProblemTable(Table):
 
     type: Literal["axisymmetric", "planar", "schroedinger"] = Field(description="The equation.")
     polarization: Literal["Ez", "Hz"] | None = Field(
-        None, description="Planar: the field along the wire."
+        None, description="Planar: the field along the wire. Left out under conical incidence."
     )
     azimuthal_order: Orders | None = Field(
         None,
@@ -236,13 +236,14 @@ class SourceTable(Table):
         min_length=1,
         max_length=3,
         description=(
-            "Of the dipole (x, y, z), or in which the wave travels (x, y). "
+            "Of the dipole (x, y, z), or in which the wave travels (x, y, and if planar z). "
             "Its length does not matter."
         ),
     )
 
     polarization: Literal["p", "s"] | None = Field(
-        None, description="Of a wave: `p` has E in the x–y plane and is the default, `s` along z."
+        None,
+        description="Of a wave: `p`, the default, has E in the plane of the ray and y; `s` across.",
     )
 
     @property
@@ -443,3 +444,8 @@ class StudyTable(Table):
             "`bloch = { path = […], points = … }` makes a band diagram."
         ),
     )
+
+    @property
+    def is_conical(self) -> bool:
+        """Whether a planar study has both polarisations, as under a wave that has a kz."""
+        return self.problem.type == "planar" and self.problem.polarization is None

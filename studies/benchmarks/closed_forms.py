@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 from scipy.special import hankel1, jv, jve, yv
 
 LIGHT_SPEED = 299_792_458.0
@@ -332,3 +333,35 @@ def modes(
         for kind in kinds
         for z in zeros(particle.determinant(n, kind), corners)
     ]
+
+
+def oblique_cylinder(
+    radius: float, epsilon: complex, mu: complex, k0: complex, sine: float, n: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Matches Ez, Z₀Hz, Eφ and Z₀Hφ of the order n on a cylinder in vacuum, with kz = k₀·`sine`.
+
+    Returns the matrix for the inner and the scattered Ez and Z₀Hz, and the columns of a regular
+    wave outside. Wait, Can. J. Phys. 33, 189 (1955), first solved this.
+    """
+
+    def columns(e: complex, m: complex, value: Callable, slope: Callable) -> np.ndarray:
+        across = k0 * np.sqrt(e * m - sine**2 + 0j)
+        f, g = value(n, across * radius), slope(n, across * radius)
+        twist, turn = -n * k0 * sine * f / (across**2 * radius), 1j * k0 * g / across
+        return np.array([[f, 0], [0, f], [twist, -m * turn], [e * turn, twist]])
+
+    inner = columns(epsilon, mu, special.jv, special.jvp)
+    scattered = columns(1, 1, special.hankel1, special.h1vp)
+    return np.hstack([inner, -scattered]), columns(1, 1, special.jv, special.jvp)
+
+
+def oblique_cross_sections(
+    radius: float, epsilon: complex, mu: complex, k0: float, sine: float, incident: np.ndarray
+) -> tuple[float, float]:
+    """Returns the extinction and the scattering width, for the wave's Ez and Z₀Hz at |E| = 1."""
+    orders = (oblique_cylinder(radius, epsilon, mu, k0, sine, n) for n in range(-25, 26))
+    waves = np.array(
+        [np.linalg.solve(matrix, regular @ incident)[2:] for matrix, regular in orders]
+    )
+    scale = 4 / (k0 * (1 - sine**2))
+    return -scale * np.sum(waves @ incident).real, scale * np.sum(np.abs(waves) ** 2)

@@ -150,3 +150,67 @@ class Grating:
                 zeros(rough.determinant, [a * depth, b * depth, b + top, a + top]) if a < b else []
             )
         return [self.polished(z) for z in found]
+
+
+def conical_efficiencies(
+    grating: Grating, omega: float, direction: np.ndarray, polarization: str
+) -> dict[str, float]:
+    """The same bars under a wave from above with any direction, by Li's rules.
+
+    The unknowns are (Ex, Ez) and Z₀(Hx, Hz), with wavenumbers in units of k₀.
+    """
+    k0, fill = omega / LIGHT_SPEED * 1e-9, grating.width / grating.period
+    step = toeplitz(fill * np.sinc(fill * np.arange(2 * grating.highest + 1)))
+    unit, epsilon = np.eye(len(step)), complex(grating.bar(omega))
+    along, kz = direction[0] + 2 * np.pi * grating.orders / grating.period / k0, direction[2]
+    kx = np.diag(along)
+
+    def slopes(direct: np.ndarray, normal: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """∂y E = i·first·H and ∂y H = i·second·E."""
+        inverse = np.linalg.inv(direct)
+        first = np.block(
+            [
+                [-kz * kx @ inverse, kx @ inverse @ kx - unit],
+                [unit - kz**2 * inverse, kz * inverse @ kx],
+            ]
+        )
+        second = np.block([[kz * kx, direct - kx @ kx], [kz**2 * unit - normal, -kz * kx]])
+        return first, second
+
+    def admittance(medium: float) -> np.ndarray:
+        """Takes E to H, for waves that go up."""
+        q = np.tile(np.sqrt(medium - along**2 - kz**2 + 0j), 2)
+        return slopes(medium * unit, medium * unit)[1] / q[:, None]
+
+    first, second = slopes(
+        unit + (epsilon - 1) * step, np.linalg.inv(unit + (1 / epsilon - 1) * step)
+    )
+    squares, e = np.linalg.eig(first @ second)
+    q = np.sqrt(squares + 0j)
+    q = np.where(q.imag < 0, -q, q)
+    h, delay = second @ e / q, np.exp(1j * q * k0 * grating.height)
+    above, below = admittance(1), admittance(grating.substrate)
+    s = np.array([-kz, 0, direction[0]]) / np.hypot(direction[0], kz)
+    incident = np.kron(
+        (s if polarization == "s" else np.cross(s, direction))[::2], grating.orders == 0
+    )
+    system = np.block(
+        [[(h - above @ e) * delay, -h - above @ e], [h + below @ e, (below @ e - h) * delay]]
+    )
+    up, down = np.split(np.linalg.solve(system, np.append(-2 * above @ incident, 0 * incident)), 2)
+
+    def flux(field: np.ndarray, of: np.ndarray) -> np.ndarray:
+        (ex, ez), (hx, hz) = np.split(field, 2), np.split(of @ field, 2)
+        return (ez * hx.conj() - ex * hz.conj()).real / abs(direction[1])
+
+    parts = {
+        "reflectance": flux(e @ (delay * up + down) - incident, above),
+        "transmittance": flux(e @ (up + delay * down), below),
+    }
+    orders = grating.orders.tolist()
+    return {
+        f"{name}_{n}": value
+        for name, values in parts.items()
+        for n, value in zip(orders, values, strict=True)
+        if value > 1e-14
+    }

@@ -150,13 +150,14 @@ def test_a_term_that_is_not_symmetric(solver, monkeypatch):
     if solver == "pardiso":
         pytest.importorskip("pymklpardiso")
     monkeypatch.setenv("FEM_RESONANCE_SOLVER", solver)
-    scalar, mesh = AlongZ(Media((), 1)), disc(1, 6)
+    mesh = disc(1, 6)
 
-    def quantities(frame):
-        plain = scalar.quantities(frame)
-        return plain | {"value": plain["E"][2:], "minus slope": plain["curl"][1:2]}
+    class Drifting(AlongZ):
+        def quantities(self, frame):
+            plain = super().quantities(frame)
+            return plain | {"value": plain["E"][2:], "minus slope": plain["curl"][1:2]}
 
-    space = Space(mesh, 6, replace(scalar, quantities=quantities), 1)
+    space = Space(mesh, 6, Drifting(Media((), 1)), 1)
     terms = [*TERMS, Term(0, "minus slope", -3.0, test="value")]
     T = CellOperator(
         space, [Part(np.arange(len(mesh.triangles)), terms)], [Monomial(1, 0), Monomial(-1, 2)]

@@ -78,7 +78,7 @@ def test_any_text_is_a_finite_frequency_or_is_refused(text):
         ({"materials.rod": None}, "materials.rod: this region has no material"),
         ({"materials.rood": "gold"}, "Did you mean 'rod'"),
         ({"materials.rod": "glod"}, "Did you mean 'gold'"),
-        ({"materials.rod": "diamond"}, "covers 226 to 760 nm"),
+        ({"materials.rod": "diamond"}, "covers 300 to 1650 nm"),
         (
             {"materials.rod": {"drude": [{"plasma": "9 eV"}]}},
             r"drude\[0\].damping: this is missing",
@@ -98,7 +98,7 @@ def test_bad_input_names_file_key_value_and_remedy(tmp_path, overrides, message)
     ("tables", "message"),
     [
         ({"problem": AXISYMMETRIC, "source": dipole([-5, 0], [1, 0, 0])}, "x is the radius"),
-        ({"problem": AXISYMMETRIC, "source": plane_wave(1, 1, 1)}, "out of the x-y plane"),
+        ({"problem": AXISYMMETRIC, "source": plane_wave(1, 1, 1)}, "into the x-y plane"),
         ({"problem": AXISYMMETRIC | {"azimuthal_order": [1, -1]}}, "Give each once"),
         (
             {"problem": AXISYMMETRIC | {"azimuthal_order": 1}, "source": plane_wave(1, 1)},

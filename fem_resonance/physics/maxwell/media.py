@@ -16,6 +16,9 @@ T = TypeVar("T")
 # Terms of T(ω), each with its function of ω. They are not yet numbered.
 Terms = list[tuple[ScalarFunction, Term]]
 ONE = Monomial(1, 0)
+_TIMES_KZ = {"E": (2,), "F": (2,), "curl": (0, 1)}
+_STEEPEST_CARRIED = 10  # kx over kz; one more order of the elements makes up for this factor
+_GRAZING = 1e-3  # radians from z; a PML for a slower wave would have no end
 
 
 class Constants(NamedTuple):
@@ -55,6 +58,14 @@ class WaveVector:
     @property
     def is_shifted(self) -> bool:
         return bool(self.fixed or self.sine_x)
+
+    @property
+    def carries_kx(self) -> bool:
+        """Whether the scalar unknown of a conical problem adds ikx·v to Ex as well as ikz·v to Ez.
+
+        That keeps gradients exact under the Bloch shift, but multiplies errors by kx / kz.
+        """
+        return 0 < abs(self.sine_x) < _STEEPEST_CARRIED * abs(self.sine_z)
 
 
 def outgoing_root(epsilon: np.ndarray) -> np.ndarray:
@@ -151,7 +162,31 @@ class Media:
         if material.hydrodynamic:
             terms.append((partial(self._conduction, material), Term(0, "F")))
             terms.append((partial(self._pressure, material), Term(0, "potential")))
-        return terms
+        return self.with_kz(terms)
+
+    def with_kz(self, terms: Terms) -> Terms:
+        """Gives the factor kz² to those components of the terms that have it."""
+        if not self.wave.sine_z:
+            return terms
+        split: Terms = []
+        for function, term in terms:
+            axes, scaled = set(term.axes or range(3)), set(_TIMES_KZ.get(term.quantity, ()))
+            if axes - scaled:
+                split.append((function, replace(term, axes=tuple(sorted(axes - scaled)))))
+            if own := tuple(sorted(axes & scaled)):
+                # The sine goes into the matrix, whose diagonal defines the size of a field.
+                sine = self.wave.sine_z
+                along_z = replace(self, wave=replace(self.wave, sine_z=1.0))
+                term = replace(term, axes=own, factor=term.factor * sine**2)
+                split.append((TimesWavenumber(function, along_z, "z", 2), term))
+        return split
+
+    def in_plane(self, k: np.ndarray, omega: np.ndarray) -> np.ndarray:
+        """Returns the part of wavenumbers that lies across z. It is never quite zero."""
+        if not self.wave.sine_z:
+            return k
+        share = 1 - (self.along("z", omega) / k) ** 2
+        return k * outgoing_root(np.where(np.abs(share) < _GRAZING**2, _GRAZING**2, share))
 
     @property
     def minus_k0_squared(self) -> Monomial:

@@ -19,6 +19,7 @@ from fem_resonance.physics.maxwell.excitations.drive import Setting
 from fem_resonance.physics.maxwell.excitations.excitation import Excitation
 from fem_resonance.physics.maxwell.excitations.ring import fading_weights
 from fem_resonance.physics.maxwell.exteriors.exterior import MaxwellExterior
+from fem_resonance.physics.maxwell.formulations.conical import Conical
 from fem_resonance.physics.maxwell.formulations.formulation import Formulation, WeakForm
 from fem_resonance.physics.maxwell.formulations.magnetic import MagneticAlongZ
 from fem_resonance.physics.maxwell.formulations.planar import AlongZ, InPlane
@@ -81,8 +82,9 @@ class MaxwellProblem(Problem):
         excitation, mirrors = self.excitation, self.mesh.mirrors
         if self.geometry.axisymmetric:
             return [one for m in orders for one in excitation.of_order(m, self.media, mirrors)]
-        kinds = {"Ez": AlongZ, "Hz": MagneticAlongZ if self.geometry.lattice else InPlane}
-        kind = kinds[str(excitation.problem.polarization)]
+        kinds: dict[str | None, type[Formulation]] = {"Ez": AlongZ, "Hz": InPlane, None: Conical}
+        kinds |= {"Hz": MagneticAlongZ} if self.geometry.lattice else {}
+        kind = kinds[excitation.problem.polarization]
         return [
             kind(self.media, tuple(map(excitation.parity, mirrors)), self.exterior.open_heights)
         ]

@@ -7,6 +7,7 @@ import numpy as np
 from fem_resonance.geometry.corners import Corner, find_corners
 from fem_resonance.geometry.mesh import CurvedMesh
 from fem_resonance.physics.maxwell import conductors, notes, support
+from fem_resonance.physics.maxwell.excitations.conical_wave import ConicalWave
 from fem_resonance.physics.maxwell.excitations.dipole import Dipole
 from fem_resonance.physics.maxwell.excitations.excitation import Excitation, Surroundings
 from fem_resonance.physics.maxwell.excitations.magnetic_dipole import MagneticDipole
@@ -34,7 +35,8 @@ _ROUGHEST_SEARCH = 3e-3
 
 def excitation_of(study: Study) -> Excitation:
     source = study.table.source
-    return (EXCITATIONS[source.type] if source else Excitation)(study.table.problem, source)
+    kind = EXCITATIONS[source.type] if source else Excitation
+    return (ConicalWave if study.table.is_conical else kind)(study.table.problem, source)
 
 
 def stack_of(study: Study, excitation: Excitation, names: tuple[str, ...], scale: float) -> Stack:

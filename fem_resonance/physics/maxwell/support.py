@@ -75,6 +75,12 @@ def check_unbounded(study: Study, name: str, material: Material) -> None:
         (where / "hydrodynamic").refuse(
             None, "an unbounded hydrodynamic metal is not supported. Leave this key out"
         )
+    if study.table.is_conical and not material.is_isotropic:
+        where.refuse(
+            None,
+            "an anisotropic layer or host is not supported under a wave with a component along z. "
+            "Draw it as a bounded shape, or keep the wave in the x-y plane",
+        )
     (x, _, z), mu = material.principal, material.mu
     if study.geometry.axisymmetric and (x != z or mu[0] != mu[2]):
         where.refuse(

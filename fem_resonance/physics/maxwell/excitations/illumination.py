@@ -89,7 +89,7 @@ class InOneMedium(Illumination):
         return np.exp(-1j * np.outer(self._path.nodes, self.wavenumber(omega)))
 
 
-class _Fitted(Illumination):
+class FittedWave(Illumination):
     """The profiles are the principal components of the wave at frequencies around the search."""
 
     def _snapshots(self, layer: int, z: np.ndarray) -> list[np.ndarray]:
@@ -119,7 +119,8 @@ class _Fitted(Illumination):
     def _grid(self, layer: int, z: np.ndarray) -> Grid:
         sideways = np.abs(self.wavenumber(self.omega)).max() * abs(self.direction.real)
         own = np.abs(self.stack.media.wavenumbers(self.stack.regions[layer], self.omega)).max()
-        return Grid.around(z, sideways + self._steepness(z), np.hypot(own, sideways))
+        kz = np.abs(self.stack.media.along("z", self.omega)).max()
+        return Grid.around(z, sideways + self._steepness(z), np.hypot(own, sideways + kz))
 
     def _steepness(self, z: np.ndarray) -> float:
         return 1e-6
@@ -158,22 +159,18 @@ def _components_at(grid: Grid, z: np.ndarray, values: np.ndarray) -> np.ndarray:
     return np.array(np.split(grid.at(z, np.hstack(np.split(values, 3))), 3, axis=-1))
 
 
-class OnLayers(_Fitted):
+class OnLayers(FittedWave):
     def field(self, layer: int, z: np.ndarray, omega: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         magnetic = not self.amplitude[2]
         wave = StackWave(self.stack, omega, self.direction.real, self.side, magnetic)
-        phase = np.exp(1j * wave.beta[:, None] * z.real)
-        if magnetic:
-            x, y, curl = wave.in_plane(layer, z.imag)
-            phase *= (complex(*self.amplitude[:2]) / (1j * self.direction)).real
-            return np.array([x, y, 0 * x]) * phase, np.array([0 * x, 0 * x, curl]) * phase
-        field, slope = wave.fields(layer, z.imag)
-        curl = np.array([slope, -1j * wave.beta[:, None] * field, 0 * slope])
-        return np.multiply.outer(self.amplitude, field * phase), curl * phase
+        size = (complex(*self.amplitude[:2]) / (1j * self.direction)).real + self.amplitude[2]
+        phase = size * np.exp(1j * wave.beta[:, None] * z.real)
+        field, curl = wave.vectors(layer, z.imag)
+        return field * phase, curl * phase
 
 
 @dataclass
-class OfOrder(_Fitted):
+class OfOrder(FittedWave):
     """The part of a wave that varies as cos mφ about the axis, or for s as sin mφ."""
 
     m: int

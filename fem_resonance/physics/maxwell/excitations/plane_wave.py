@@ -88,7 +88,7 @@ class PlaneWave(Excitation):
         return oblique_resonances(self._on(stack, omega))
 
     def _on(self, stack: Stack, omega: np.ndarray) -> StackWave:
-        return StackWave(stack, omega, self.sines[0], self.side, not self.is_s)
+        return StackWave(stack, omega, np.hypot(*self.sines), self.side, not self.is_s)
 
     def drive(self, setting: Setting) -> Drive:
         if isinstance(setting.exterior, FloquetPorts):

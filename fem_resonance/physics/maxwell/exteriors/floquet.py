@@ -21,6 +21,7 @@ from fem_resonance.geometry.periodic import open_ends
 from fem_resonance.physics.maxwell import support
 from fem_resonance.physics.maxwell.exteriors.exterior import Columns, MaxwellExterior
 from fem_resonance.physics.maxwell.exteriors.orders import (
+    ConicalOrder,
     Order,
     orders_of,
     projections,
@@ -77,7 +78,8 @@ class FloquetPorts(MaxwellExterior):
         for side, height in zip(sides, heights, strict=True):
             gap = np.abs(features - height).min() if features.size else np.ptp(mesh.points.imag) / 2
             magnetic = study.table.problem.polarization == "Hz"
-            zeroth = Order(stack.media, magnetic, period, side, stack.half_space(side), band)
+            kind = ConicalOrder if study.table.is_conical else Order
+            zeroth = kind(stack.media, magnetic, period, side, stack.half_space(side), band)
             orders = orders_of(
                 zeroth, omega, np.clip(gap, 1e-4, period), _ECHO * study.goals.tolerance
             )

@@ -49,7 +49,8 @@ class Order:
         # In units of k₀, or at the critical angle the order 0 would be rounding noise.
         along = media.over_k0("x", omega) + 2 * np.pi * self.number / self.period / k0
         own = media.constants(self.region, omega, self.magnetic)
-        return k0**2 * (own.normal_squared(1.0, along) - _NEVER_ZERO)
+        across = own.normal_squared(1.0, along) - media.over_k0("z", omega) ** 2
+        return k0**2 * (across - _NEVER_ZERO)
 
     @cached_property
     def anomalies(self) -> np.ndarray:
@@ -95,6 +96,37 @@ class Order:
 
     def entry(self, row: int, column: int, omega: np.ndarray) -> np.ndarray:
         return self.dtn(omega)[row, column]
+
+
+class ConicalOrder(Order):
+    """An order with a kz has an s and a p wave, whose amplitudes are those of the tangential E.
+
+    Its traces A and V are those of `Conical`, so that Ez = ikz·V, and Ex = A or A + ikx·V.
+    """
+
+    def _tangential(self, omega: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Returns β, kz, and the kx that V carries into Ex."""
+        kx, kz = self.media.along("x", omega), self.media.along("z", omega)
+        return kx + 2 * np.pi * self.number / self.period, kz, kx * self.media.wave.carries_kx
+
+    def admittances(self, omega: np.ndarray) -> np.ndarray:
+        own, q = self.media.constants(self.region, omega + 0j, False), self.wavenumber(omega)
+        return np.array([q / own.xx, own.zz * self.media.vacuum_wavenumber(omega) ** 2 / q])
+
+    def waves(self, omega: np.ndarray) -> np.ndarray:
+        beta, kz, kx = self._tangential(omega + 0j)
+        waves = [[-kz, 1j * kz * (beta - kx)], [beta, 1j * (beta * kx + kz**2)]]
+        return np.array(waves) / np.sqrt(beta**2 + kz**2)
+
+    def unit_waves(self, omega: np.ndarray) -> np.ndarray:
+        cosine = self.wavenumber(omega) / self.media.wavenumber(self.region, omega)
+        return np.array([1 + 0 * cosine, self.side * cosine])
+
+    def dtn(self, omega: np.ndarray) -> np.ndarray:
+        (beta, kz, kx), (_, p) = self._tangential(omega), self.admittances(omega)
+        tilt = (kz / self.media.wavenumber(self.region, omega)) ** 2
+        mixed, last = kx + tilt * (beta - kx), kx**2 + kz**2 - tilt * (beta - kx) ** 2
+        return -1j * self.period * p * np.array([[1 - tilt, 1j * mixed], [-1j * mixed, last]])
 
 
 def orders_of(zeroth: Order, omega: np.ndarray, gap: float, smallest: float) -> list[Order]:

@@ -62,7 +62,8 @@ class Pml(MaxwellExterior):
         space, mesh = self.form.space, self.form.space.mesh
         if not mesh.in_pml.any():
             return 1.0
-        k = [self.stack.media.wavenumber(r, omega) for r in np.unique(mesh.regions[mesh.in_pml])]
+        media, regions = self.stack.media, np.unique(mesh.regions[mesh.in_pml])
+        k = [media.in_plane(media.wavenumber(region, omega), omega) for region in regions]
         thickness = min(d for d in np.abs([mesh.depth.real, mesh.depth.imag]).max(axis=1) if d)
         return np.maximum(1, 0.5 * np.abs(k).min(axis=0) * abs(space.stretch) * thickness)
 

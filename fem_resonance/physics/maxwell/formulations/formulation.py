@@ -123,7 +123,7 @@ class Formulation(ABC):
         return self.felt.terms_of(self.felt.materials[region])
 
     def terms_on_wall(self, region: int) -> Terms:
-        return [(partial(self.media.wall_admittance, region), Term(0, "E"))]
+        return self.media.with_kz([(partial(self.media.wall_admittance, region), Term(0, "E"))])
 
     def terms(self, mesh: CurvedMesh) -> tuple[list[Part], list[ScalarFunction]]:
         """Returns the cells with their terms of T, and the terms' functions of ω."""

@@ -27,7 +27,7 @@ class Absorber:
     ) -> "Absorber":
         """It turns well past the lowest Q of the contour, to keep its own modes out of the way."""
         outer = [region for region in outer if not media.is_wall(region)] or outer
-        k = np.concatenate([media.wavenumbers(region, omega) for region in outer])
+        k = np.concatenate([media.in_plane(media.wavenumbers(r, omega), omega) for r in outer])
         vacuum = np.broadcast_to(media.vacuum_wavenumber(omega), k.shape)
         # Fields die out in a metal by themselves; what runs along its surface is like light.
         epsilon = (k / vacuum) ** 2

@@ -8,7 +8,7 @@ from fem_resonance.geometry.corners import Corner, find_corners
 from fem_resonance.geometry.mesh import CurvedMesh
 from fem_resonance.geometry.refine import grade
 from fem_resonance.geometry.strips import with_strips
-from fem_resonance.physics.maxwell.excitations.placement import resolving
+from fem_resonance.physics.maxwell.excitations.placement import Misplaced, resolving
 from fem_resonance.physics.maxwell.meshing import grading
 from fem_resonance.physics.maxwell.meshing.generated import generated
 from fem_resonance.physics.maxwell.meshing.imported import imported
@@ -23,12 +23,15 @@ _CELLS_IN_A_RING = 0.55
 
 def first_mesh(plan: MeshPlan) -> FirstMesh:
     """Returns the mesh before its corners are graded."""
-    if plan.geometry.lattice:
-        first = cell_mesh(plan)
-    else:
-        first = (
-            generated(plan) if plan.geometry.mesh is None else imported(plan, plan.geometry.mesh)
-        )
+    drawn = plan.geometry.mesh
+    try:
+        if plan.geometry.lattice:
+            first = cell_mesh(plan)
+        else:
+            first = generated(plan) if drawn is None else imported(plan, drawn)
+    except Misplaced as reason:
+        position = plan.excitation.source and plan.excitation.source.position
+        (plan.where / "source" / "position").refuse(list(position or ()), str(reason))
     mesh = with_surface_cells(plan, first.mesh, first.order)
     if first.ball and plan.excitation.orders is None and len(plan.study.goals.fields_at):
         mesh = resolving(mesh, first.ball, _CELLS_IN_A_RING)

@@ -141,6 +141,8 @@ class Emission:
                 parts = {"x": np.array([0 * a, c, -b]), "y": np.array([-c, 0 * a, a])}
                 if m is not None:
                     parts[""] = np.array([abs(m) * b, -abs(m) * a, -b]) / z.real[:, None]
+                elif self._formulation.media.wave.sine_z:
+                    parts[""] = np.array([b, -a, 0 * a])
             for slope, sources in parts.items():
                 weights = grid.lagrange(z, slope).T
                 for component in np.flatnonzero(sources.any(axis=(1, 2))):

@@ -12,11 +12,14 @@ import numpy as np
 
 from fem_resonance.base.bessel import around_the_axis
 from fem_resonance.base.quadrature import integrals
+from fem_resonance.physics.maxwell.media import outgoing_root
 from fem_resonance.physics.maxwell.stack.stack import Stack
 from fem_resonance.physics.maxwell.stack.waves import StackWave
 
 # For each layer, the loads of T on a grid of points: (frequencies, 3, x nodes, y nodes).
 Currents = Mapping[int, np.ndarray]
+# How a wave varies along the layers: s for the currents along x and z, then p for x, y and z.
+_Factors = tuple[np.ndarray | None, ...]
 _PHASE_PER_PANEL = 7  # radians, which a panel's rule integrates to about 1e-6 before it is halved
 _FAINT = 1e-6  # of the strongest: a fainter range of angles needs no accuracy of its own
 
@@ -37,25 +40,29 @@ class Radiator:
 
         The square is the power per radian, or per steradian before the factor −sin mφ or cos mφ.
         """
+        lateral = self._lateral_index(omega[:, None], side)
+        sine_z = self.stack.media.over_k0("z", omega[:, None])
+        heading = -sine
+        if self.stack.media.wave.sine_z:  # the sine is that in the plane, on a cone about z
+            heading = np.sqrt(((sine * lateral) ** 2 + sine_z**2) / (lateral**2 + sine_z**2))
         s, p = (
-            StackWave(self.stack, omega[:, None], -sine, side, tm, True) for tm in (False, True)
+            StackWave(self.stack, omega[:, None], heading, side, tm, True) for tm in (False, True)
         )
         total = np.zeros((2, *sine.shape), complex)
-        known: dict[bytes, tuple[np.ndarray, np.ndarray, np.ndarray | None]] = {}
+        known: dict[bytes, _Factors] = {}
         for layer, (x, y) in self.grids.items():
             px, py, pz = currents[layer].swapaxes(0, 1)
             if x.tobytes() not in known:  # the layers of a mirror share their nodes
-                argument = -(p if self.kinds[0] else s).beta[:, None] * x[:, None]
-                known[x.tobytes()] = self._along_the_layers(argument)
-            across, along, crossed = known[x.tobytes()]
-            if False in self.kinds and (pz.any() or self.m):
-                e = s.fields(layer, y)[0].swapaxes(1, 2)
-                total[0] += _summed(across, pz, e) + _summed(crossed, px, e)
-            if True in self.kinds and (px.any() or py.any() or self.m):
-                ex, ey = (e.swapaxes(1, 2) for e in p.in_plane(layer, y)[:2])
-                total[1] += (
-                    _summed(across, px, ex) + _summed(along, py, ey) + _summed(crossed, pz, ex)
+                known[x.tobytes()] = self._along_the_layers(
+                    p if self.kinds[0] else s, x, sine * lateral
                 )
+            s_x, s_z, p_x, p_y, p_z = known[x.tobytes()]
+            if False in self.kinds and (pz.any() or s_x is not None):
+                e = s.fields(layer, y)[0].swapaxes(1, 2)
+                total[0] += _summed(s_z, pz, e) + _summed(s_x, px, e)
+            if True in self.kinds and (px.any() or py.any() or p_z is not None):
+                ex, ey = (e.swapaxes(1, 2) for e in p.in_plane(layer, y)[:2])
+                total[1] += _summed(p_x, px, ex) + _summed(p_y, py, ey) + _summed(p_z, pz, ex)
         # In a crystal the sine is not that of a ray's angle, but the powers are right.
         total[0] *= (s.home.xx * s.home.yy) ** 0.25
         total[1] *= np.sqrt(p.home.zz * p.home.slant)
@@ -64,14 +71,29 @@ class Radiator:
         k = (p if self.kinds[0] else s).index * self.stack.media.vacuum_wavenumber(omega[:, None])
         return total * np.sqrt(k) / (4 * np.pi) * (2 if self.m else 1) * (-1j) ** (abs(self.m) - 1)
 
-    def _along_the_layers(
-        self, argument: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
-        """A wave's factors for like horizontal components, vertical ones, and unlike ones."""
+    def _lateral_index(self, omega: np.ndarray, side: int) -> np.ndarray:
+        """Returns a half space's wavenumber across z, over k₀."""
+        index, media = (
+            StackWave(self.stack, omega, 0, side, self.kinds[0], True).index,
+            self.stack.media,
+        )
+        return (
+            outgoing_root(index**2 - media.over_k0("z", omega) ** 2) if media.wave.sine_z else index
+        )
+
+    def _along_the_layers(self, wave: StackWave, x: np.ndarray, sideways: np.ndarray) -> _Factors:
+        """The wave runs against the light, whose kx over k₀ is `sideways`."""
+        media, beta, x = self.stack.media, wave.beta[:, None], x[:, None]
+        if media.wave.sine_z:
+            kx = -(media.vacuum_wavenumber(wave.omega) * sideways)[:, None]
+            kz, phase = media.along("z", wave.omega)[:, None], np.exp(1j * kx * x)
+            tilted = phase / beta  # the currents along z act on Ez / (−ikz)
+            return kz * tilted, 1j * kx / kz * tilted, kx * tilted, phase, -1j * tilted
         if self.m is None:
-            return (phase := np.exp(-1j * argument)), phase, None
-        across, along, crossed = around_the_axis(abs(self.m), argument)
-        return across, -along, crossed if self.m else None
+            return None, (phase := np.exp(1j * beta * x)), phase, phase, None
+        across, along, crossed = around_the_axis(abs(self.m), -beta * x)
+        unlike = crossed if self.m else None
+        return unlike, across, across, -along, unlike
 
     def powers(
         self,
@@ -96,6 +118,8 @@ class Radiator:
             return first + second
         edges, rim = self._edges(omega.real, side, aperture)
         owners, pieces = np.nonzero(np.diff(edges) > 0)
+        if not len(owners):
+            return np.zeros((3, len(omega)), complex)
         start, width = edges[owners, pieces], np.diff(edges)[owners, pieces]
 
         def integrand(which: np.ndarray, t: np.ndarray) -> np.ndarray:
@@ -132,10 +156,13 @@ class Radiator:
     ) -> tuple[np.ndarray, np.ndarray]:
         """The angles between which the integrand is smooth, and the aperture's among them."""
         indices = [StackWave(self.stack, omega, 0, s, self.kinds[0]).index for s in (side, -side)]
-        near, far = np.real(indices)
+        if self.stack.media.wave.sine_z:
+            indices = [self._lateral_index(omega + 0j, s) for s in (side, -side)]
+        near, far = np.real(indices) + 1e-300
         rim, critical = np.arcsin(np.clip([(aperture or near) / near, far / near], 0, 1))
         critical[far < indices[1].imag] = np.pi / 2  # a metal has none
-        return np.sort([0 * rim, rim, critical, 0 * rim + np.pi / 2], axis=0).T, rim
+        edges = np.sort([0 * rim, rim, critical, 0 * rim + np.pi / 2], axis=0)
+        return (edges * (near > np.abs(indices[0].imag))).T, rim  # kz may leave no wave to travel
 
     def _density(
         self,

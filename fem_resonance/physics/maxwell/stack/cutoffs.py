@@ -125,7 +125,10 @@ def cutoffs(
 
     `kinds` holds False for TE waves and True for TM ones.
     """
-    values = resonances(stack, region, lambda omega: stack.mismatch(omega, 0.0, False))
+    if len(kinds) > 1 and stack.media.wave.sine_z:  # only at normal incidence do they coincide
+        return [one for kind in kinds for one in cutoffs(stack, region, direction, (kind,))]
+    magnetic = kinds[0] and bool(stack.media.wave.sine_z)
+    values = resonances(stack, region, lambda omega: stack.mismatch(omega, 0.0, magnetic))
     if not len(values):
         return []
     traced = [_traced(stack, values, region, direction, magnetic) for magnetic in kinds]

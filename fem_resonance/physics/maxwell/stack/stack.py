@@ -116,10 +116,13 @@ class Stack:
         """
         media = self.constants(omega, magnetic)
         k0 = self.media.vacuum_wavenumber(omega)
+        whole = (
+            np.sqrt(beta**2 + self.media.along("z", omega) ** 2) if self.media.wave.sine_z else beta
+        )
 
         def admittance(region: int) -> np.ndarray:
             own = media[region]
-            k = outgoing_root(own.zz * own.yy) * k0
+            k = self.media.in_plane(outgoing_root(own.zz * own.yy) * k0, omega)
             rate = -np.sqrt(beta**2 - k**2) if bound else 1j * k * np.sqrt(1 - (beta / k) ** 2)
             return rate * own.slant / own.xx
 
@@ -133,7 +136,7 @@ class Stack:
                 size = np.abs(product).max(axis=(0, 1))
                 return product / size, one + other + np.log(size)
             [(region, thickness)], p = layers, media[layers[0][0]].xx
-            normal = np.sqrt(media[region].normal_squared(k0, beta)) + 1e-150
+            normal = np.sqrt(media[region].normal_squared(k0, whole)) + 1e-150
             growth = np.abs(normal.imag) * thickness  # taken out, or a thick metal overflows
             up, down = (np.exp(sign * 1j * normal * thickness - growth) for sign in (1, -1))
             if self.media.materials[region].is_conductor:

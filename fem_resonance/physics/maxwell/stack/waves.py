@@ -141,3 +141,12 @@ class StackWave:
         y = strength * self.beta / (self._k0 * own.yy)
         curl = 1j * self._k0 * strength * own.zz
         return x[..., None] * slope, y[..., None] * field, curl[..., None] * field
+
+    def vectors(self, layer: int, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Returns E and curl E at x = 0, with their three components first."""
+        if self.magnetic:
+            ex, ey, curl = self.in_plane(layer, y)
+            return np.array([ex, ey, 0 * ex]), np.array([0 * ex, 0 * ex, curl])
+        field, slope = self.fields(layer, y)
+        curl = np.array([slope, -1j * self.beta[..., None] * field, 0 * slope])
+        return np.array([0 * field, 0 * field, field]), curl
