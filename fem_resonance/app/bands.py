@@ -25,7 +25,7 @@ def is_band_diagram(study: Study) -> bool:
 
 
 def bloch_numbers(study: Study) -> list[Any]:
-    """Along the path, with a point on each of its corners."""
+    """Returns Bloch numbers along the path, with a point on each of its corners."""
     where = study.where / "sweep" / BLOCH
     spec = study.table.sweep[BLOCH]
     lattice = study.geometry.lattice

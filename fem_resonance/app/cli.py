@@ -53,7 +53,7 @@ def _warn(warnings: Iterable[str]) -> None:
 
 @contextmanager
 def _progress(quiet: bool) -> Iterator[Callable[[str], None]]:
-    """A status line on a terminal; one line for each step in a log."""
+    """Shows a status line on a terminal; one line for each step in a log."""
     if quiet or not sys.stderr.isatty():
 
         def log(text: str) -> None:

@@ -23,7 +23,7 @@ _DIGITS = 10
 
 @dataclass(frozen=True)
 class Goal:
-    """`[optimize]`, checked. A design is a point of the unit cube between the bounds."""
+    """Holds `[optimize]`, checked. A design is a point of the unit cube between the bounds."""
 
     study: Study
     names: list[str]
@@ -113,7 +113,7 @@ class Goal:
 
 @dataclass
 class Design:
-    """The `merit` is the logarithm of what is maximised.
+    """Holds one solved design. The `merit` is the logarithm of what is maximised.
 
     Slopes are by the coordinates `x`. A design that was taken back has only a `failure`.
     """

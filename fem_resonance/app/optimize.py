@@ -99,7 +99,7 @@ class _Search:
 
 
 def _tune(search: _Search) -> None:
-    """By the shortest way."""
+    """Tunes the wavelength by the shortest way."""
     goal = search.goal
     assert goal.target is not None
 
@@ -167,7 +167,7 @@ def _maximize(search: _Search, first: Design) -> None:
 
 
 def _nearer(search: _Search, design: Design) -> np.ndarray:
-    """Newton's step to the wavelength, by the parameters that are free to move that way."""
+    """Takes Newton's step to the wavelength, by the parameters that are free to move that way."""
     way = -search.detuning(design) * design.frequency_slopes
     free = np.where(way > 0, design.x < 1, design.x > 0)
     inside = free & (design.x > 1e-6) & (design.x < 1 - 1e-6)

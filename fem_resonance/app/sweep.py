@@ -111,7 +111,7 @@ def run_sweep(
 
 
 def _common_mesh(study: Study, grid: list[dict[str, Any]]) -> Start | None:
-    """The one that the largest Bloch number needs, whose field varies fastest."""
+    """Returns the mesh that the largest Bloch number needs, whose field varies fastest."""
     from fem_resonance.solve.study import final_mesh
 
     farthest = max((point[BLOCH] for point in grid), key=np.linalg.norm)
@@ -167,7 +167,9 @@ def _spaced(span: _Span, where: Where) -> list[Any]:
 
 
 def _folder_name(point: dict[str, Any]) -> str:
-    """Named after the values, so that a point keeps its folder when the sweep is extended."""
+    """Returns a folder named after the values, so that a point keeps its folder when the sweep is
+    extended.
+    """
     name = "_".join(
         f"{key}_{value if isinstance(value, str) else units.written(value)}"
         for key, value in point.items()
@@ -179,7 +181,7 @@ def _folder_name(point: dict[str, Any]) -> str:
 
 
 def _digest(study: Study, figures: bool, fields: bool) -> str | None:
-    """A checksum of all the input; None if a Python function is part of it."""
+    """Returns a checksum of all the input; None if a Python function is part of it."""
     materials = study.materials.values()
     if any(
         getattr(m, "has_function", False) or callable(getattr(m, "values", None)) for m in materials

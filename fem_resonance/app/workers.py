@@ -24,7 +24,7 @@ _UNSENDABLE = "a material's function cannot be sent to another process ({}). Use
 
 @dataclass(frozen=True)
 class Job:
-    """All the input of one point, so that a worker needs no files."""
+    """Holds all the input of one point, so that a worker needs no files."""
 
     index: int
     study: Study
@@ -124,7 +124,10 @@ def in_processes(jobs: Iterable[Job], workers: int, retry: bool = True) -> Itera
 
 
 def on_cluster(jobs: Iterable[Job], scheduler: Any) -> Iterator[Outcome]:
-    """`scheduler` is an address, a cluster or a client. Dask reruns a lost worker's jobs."""
+    """Runs the jobs on a Dask cluster.
+
+    `scheduler` is an address, a cluster or a client. Dask reruns a lost worker's jobs.
+    """
     try:
         from distributed import Client, as_completed
     except ImportError:

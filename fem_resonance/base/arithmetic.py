@@ -42,7 +42,7 @@ def evaluate(text: str) -> complex:
 
 
 def _value(node: ast.expr) -> Any:
-    """In floating point, so that no power can run for long."""
+    """Evaluates in floating point, so that no power can run for long."""
     match node:
         case ast.Constant(value=int() | float() | complex() as n) if not isinstance(n, bool):
             return n * 1.0

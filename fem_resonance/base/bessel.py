@@ -9,7 +9,7 @@ _WORTH_A_TABLE = 20_000  # arguments
 
 
 def around_the_axis(m: int, argument: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """J′ₘ, iJₘ and mJₘ / x: for like horizontal components, axial ones, and unlike ones."""
+    """Returns J′ₘ, iJₘ and mJₘ / x: for like horizontal components, axial ones, and unlike ones."""
     from scipy.special import j0, j1, jv
 
     x = argument + 1e-100

@@ -5,11 +5,11 @@ from collections.abc import Iterable
 
 
 class InputError(ValueError):
-    """Input that cannot be used. The message names the file, key, value and remedy."""
+    """Reports input that cannot be used. The message names the file, key, value and remedy."""
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:
-    """A remedy for a misspelt name: the nearest valid one, then all of them."""
+    """Returns a remedy for a misspelt name: the nearest valid one, then all of them."""
     names = list(choices)
     by_lower_case = {name.lower(): name for name in names}
     nearest = difflib.get_close_matches(word.lower(), by_lower_case, n=1, cutoff=0.5)
@@ -18,7 +18,7 @@ def suggest(word: str, choices: Iterable[str]) -> str:
 
 
 def shown(value: object, limit: int = 80) -> str:
-    """A value as it is quoted in a message."""
+    """Returns a value as it is quoted in a message."""
     try:
         text = repr(value)
     except ValueError:  # an integer of thousands of digits

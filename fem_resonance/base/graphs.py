@@ -4,7 +4,9 @@ import numpy as np
 
 
 def components(count: int, links: np.ndarray) -> np.ndarray:
-    """A label for each of `count` items, from 0 up, equal for those that the pairs (k, 2) join."""
+    """Returns a label for each of `count` items, from 0 up, equal for those that the pairs (k, 2)
+    join.
+    """
     if not len(links):
         return np.arange(count)
     from scipy.sparse import coo_matrix

@@ -11,7 +11,9 @@ _MARGIN = 0.02  # curved cells bulge beyond the points that sample them
 
 @dataclass(frozen=True)
 class Interval:
-    """Chebyshev nodes, enough to interpolate waves of wavenumber up to k between low and high."""
+    """Holds Chebyshev nodes, enough to interpolate waves of wavenumber up to k between low and
+    high.
+    """
 
     low: float
     high: float
@@ -23,7 +25,7 @@ class Interval:
 
     @cached_property
     def count(self) -> int:
-        """Until (κ/2)ⁿ/n!, which bounds the coefficient Jₙ(κ), is negligible."""
+        """Counts nodes until (κ/2)ⁿ/n!, which bounds the coefficient Jₙ(κ), is negligible."""
         half = self.k * (self.high - self.low) / 4
         return 2 + int(np.argmax(np.cumsum(np.log(half / np.arange(1, 50 + 8 * half))) < -27))
 
@@ -32,11 +34,11 @@ class Interval:
         return self.low + (self.high - self.low) * (chebpts1(self.count) + 1) / 2
 
     def lagrange(self, x: np.ndarray) -> np.ndarray:
-        """The nodes' polynomials, with shape (*x.shape, count)."""
+        """Returns the nodes' polynomials, with shape (*x.shape, count)."""
         return chebvander(self._scaled(x), self.count - 1) @ self._coefficients
 
     def slopes(self, x: np.ndarray) -> np.ndarray:
-        """Their derivatives."""
+        """Returns the derivatives of the nodes' polynomials."""
         coefficients = chebder(self._coefficients) * 2 / (self.high - self.low)
         return chebvander(self._scaled(x), self.count - 2) @ coefficients
 
@@ -50,7 +52,7 @@ class Interval:
 
 @dataclass(frozen=True)
 class Grid:
-    """The product of two intervals. Points are written x + iy."""
+    """Stands for the product of two intervals. Points are written x + iy."""
 
     x: Interval
     y: Interval
@@ -64,7 +66,7 @@ class Grid:
         return np.add.outer(self.x.nodes, 1j * self.y.nodes).ravel()
 
     def lagrange(self, z: np.ndarray, slope: str = "") -> np.ndarray:
-        """(points, nodes); or the derivatives by the `slope`, "x" or "y"."""
+        """Gives the polynomials (points, nodes); or the derivatives by the `slope`, "x" or "y"."""
         across = (self.x.slopes if slope == "x" else self.x.lagrange)(z.real)
         along = (self.y.slopes if slope == "y" else self.y.lagrange)(z.imag)
         return (across[:, :, None] * along[:, None]).reshape(len(z), -1)

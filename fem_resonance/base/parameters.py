@@ -24,7 +24,7 @@ class Parameters:
 
     @classmethod
     def derived(cls, given: Mapping[str, Any], where: Where) -> "Parameters":
-        """A value may be a formula, also of other parameters."""
+        """Returns the parameters' values. A value may be a formula, also of other parameters."""
         values: dict[str, Any] = {}
         result = cls(values)
 
@@ -97,7 +97,7 @@ def _is_formula(text: str) -> bool:
 
 
 def _computed(value: Any) -> Any:
-    """A formula's value. Other text, such as a file's name, stays."""
+    """Returns a formula's value. Other text, such as a file's name, stays."""
     if not isinstance(value, str) or not _is_formula(value):
         return value
     number, unit = units.split(value)

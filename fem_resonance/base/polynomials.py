@@ -15,7 +15,7 @@ _STEP = 1e-30  # an imaginary step differentiates a polynomial exactly
 
 
 def _scaled_legendre(count: int, x: np.ndarray, t: np.ndarray | float) -> list[np.ndarray]:
-    """tⁿ Pₙ(x / t) for n < count."""
+    """Returns tⁿ Pₙ(x / t) for n < count."""
     values = [np.ones_like(x), x]
     for n in range(2, count):
         values.append(((2 * n - 1) * x * values[-1] - (n - 1) * t * t * values[-2]) / n)
@@ -23,7 +23,7 @@ def _scaled_legendre(count: int, x: np.ndarray, t: np.ndarray | float) -> list[n
 
 
 def _jacobi(count: int, a: int, x: np.ndarray) -> list[np.ndarray]:
-    """The Jacobi polynomials Pₙ^(a, 0)(x) for n < count."""
+    """Returns the Jacobi polynomials Pₙ^(a, 0)(x) for n < count."""
     values = [np.ones_like(x), ((a + 2) * x + a) / 2]
     for n in range(2, count):
         c = 2 * n + a
@@ -33,14 +33,18 @@ def _jacobi(count: int, a: int, x: np.ndarray) -> list[np.ndarray]:
 
 
 def edge_functions(order: int, first: np.ndarray, second: np.ndarray) -> list[np.ndarray]:
-    """Integrated Legendre polynomials of degree 2 to `order` in two barycentric coordinates."""
+    """Returns integrated Legendre polynomials of degree 2 to `order` in two barycentric
+    coordinates.
+    """
     t = first + second
     p = _scaled_legendre(order + 1, second - first, t)
     return [(p[n] - t * t * p[n - 2]) / np.sqrt(4 * n - 2) for n in range(2, order + 1)]
 
 
 def _bubble_factors(order: int, bary: np.ndarray) -> dict[tuple[int, int], tuple[np.ndarray, ...]]:
-    """Pairs of polynomials of degrees (i, j), i + j ≤ order, whose product is zero on all edges."""
+    """Returns pairs of polynomials of degrees (i, j), i + j ≤ order, whose product is zero on all
+    edges.
+    """
     factors: dict[tuple[int, int], tuple[np.ndarray, ...]] = {}
     for i, along in enumerate(edge_functions(order - 1, bary[0], bary[1]), start=2):
         for j, across in enumerate(_jacobi(order - i, 2 * i - 1, 2 * bary[2] - 1), start=1):
@@ -49,7 +53,7 @@ def _bubble_factors(order: int, bary: np.ndarray) -> dict[tuple[int, int], tuple
 
 
 def _barycentric(points: np.ndarray) -> np.ndarray:
-    """Shape (3, 2, n): the coordinates after an imaginary step in ξ, and after one in η."""
+    """Returns the coordinates (3, 2, n) after an imaginary step in ξ, and after one in η."""
     xi, eta = points[:, 0] + [[1j * _STEP], [0]], points[:, 1] + [[0], [1j * _STEP]]
     return np.array([1 - xi - eta, xi, eta])
 
@@ -59,7 +63,7 @@ def _with_gradient(values: np.ndarray) -> np.ndarray:
 
 
 def h1_table(order: int, points: np.ndarray) -> np.ndarray:
-    """(value, ∂ξ, ∂η) at points (n, 2), with shape (3, n, functions)."""
+    """Returns (value, ∂ξ, ∂η) at points (n, 2), with shape (3, n, functions)."""
     bary = _barycentric(points)
     functions = list(bary)
     for i, j in EDGES:
@@ -70,7 +74,7 @@ def h1_table(order: int, points: np.ndarray) -> np.ndarray:
 
 
 def hcurl_table(order: int, points: np.ndarray) -> np.ndarray:
-    """(ξ component, η component, curl) at points (n, 2), with shape (3, n, functions)."""
+    """Returns (ξ component, η component, curl) at points (n, 2), with shape (3, n, functions)."""
     bary = _barycentric(points)
 
     def gradient(function: np.ndarray) -> np.ndarray:
@@ -101,7 +105,7 @@ def hcurl_table(order: int, points: np.ndarray) -> np.ndarray:
 
 
 def _gauss(count: int, a: int) -> tuple[np.ndarray, np.ndarray]:
-    """The Gauss rule on [0, 1] for the weight (1 − x)ᵃ."""
+    """Returns the Gauss rule on [0, 1] for the weight (1 − x)ᵃ."""
     from scipy.special import roots_jacobi
 
     nodes, weights = roots_jacobi(count, a, 0)
@@ -110,7 +114,7 @@ def _gauss(count: int, a: int) -> tuple[np.ndarray, np.ndarray]:
 
 @cache
 def quadrature(degree: int) -> tuple[np.ndarray, np.ndarray]:
-    """Points (n, 2) inside the triangle and positive weights, exact up to the degree."""
+    """Returns points (n, 2) inside the triangle and positive weights, exact up to the degree."""
     u, wu = _gauss(degree // 2 + 1, 0)
     v, wv = _gauss(degree // 2 + 1, 1)
     points = np.column_stack([np.outer(1 - v, u).ravel(), np.repeat(v, len(u))])
@@ -119,13 +123,13 @@ def quadrature(degree: int) -> tuple[np.ndarray, np.ndarray]:
 
 @cache
 def lobatto(order: int) -> np.ndarray:
-    """The order + 1 Gauss–Lobatto points of [0, 1]."""
+    """Returns the order + 1 Gauss–Lobatto points of [0, 1]."""
     inner = np.sort(np.polynomial.Legendre.basis(order).deriv().roots().real)
     return np.concatenate([[0], (inner + 1) / 2, [1]])
 
 
 def lattice(divisions: int) -> tuple[np.ndarray, np.ndarray]:
-    """Evenly spaced points on the triangle, and the small triangles between them."""
+    """Returns evenly spaced points on the triangle, and the small triangles between them."""
     pairs = [(i, j) for j in range(divisions + 1) for i in range(divisions + 1 - j)]
     number = {pair: k for k, pair in enumerate(pairs)}
     upright = [((i, j), (i + 1, j), (i, j + 1)) for i, j in pairs if i + j < divisions]
@@ -136,7 +140,9 @@ def lattice(divisions: int) -> tuple[np.ndarray, np.ndarray]:
 
 @cache
 def interpolation(order: int) -> tuple[np.ndarray, np.ndarray]:
-    """Nodes with Lobatto points on the edges, and the matrix from values there to coefficients."""
+    """Returns nodes with Lobatto points on the edges, and the matrix from values there to
+    coefficients.
+    """
     i, j = np.rint(lattice(order)[0] * order).astype(int).T
     a, b, c = lobatto(order)[[i, j, order - i - j]]
     nodes = np.column_stack([1 + 2 * a - b - c, 1 + 2 * b - a - c]) / 3

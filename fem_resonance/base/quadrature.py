@@ -20,7 +20,7 @@ def integrals(
     tolerance: float,
     size_of: Callable[[np.ndarray], np.ndarray],
 ) -> tuple[np.ndarray, np.ndarray]:
-    """`count` integrals at once, each halving its own panels. Gives values and errors.
+    """Computes `count` integrals at once, each halving its own panels. Gives values and errors.
 
     `integrand` takes the integrals' numbers (panels, 1) and points (panels, nodes). The tolerance
     is relative to `size_of` the values.

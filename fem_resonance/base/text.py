@@ -41,7 +41,7 @@ def read_bytes(path: Path, limit: int = MAX_TEXT_BYTES) -> bytes:
 
 
 def decode(content: bytes) -> str:
-    """Text with \\n line ends, from UTF-8, UTF-16, UTF-32 or a Windows code page."""
+    """Returns text with \n line ends, from UTF-8, UTF-16, UTF-32 or a Windows code page."""
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
     head = content[:200]
     if encoding is None and head.count(0) > len(head) / 4:

@@ -22,7 +22,7 @@ _POOLS: ContextVar[tuple[ThreadPoolExecutor, ThreadPoolExecutor] | None] = Conte
 
 @contextmanager
 def on_all_cores() -> Iterator[None]:
-    """Within it, `mapped` and `side_by_side` use threads."""
+    """Within this block, `mapped` and `side_by_side` use threads."""
     affinity = getattr(os, "sched_getaffinity", None)
     cores = min(len(affinity(0)) if affinity else os.cpu_count() or 1, _MOST_THREADS)
     with ThreadPoolExecutor(cores) as batches, ThreadPoolExecutor(1) as partner:
@@ -34,14 +34,14 @@ def on_all_cores() -> Iterator[None]:
 
 
 def _alone() -> Context:
-    """The caller's settings, such as NumPy's for errors, without the threads."""
+    """Runs with the caller's settings, such as NumPy's for errors, without the threads."""
     settings = copy_context()
     settings.run(_POOLS.set, None)
     return settings
 
 
 def mapped(function: Callable[[T], R], batches: Sequence[T]) -> Iterator[R]:
-    """In order, so that sums come out the same however many cores there are."""
+    """Maps in order, so that sums come out the same however many cores there are."""
     pools = _POOLS.get()
 
     def in_time(batch: T) -> R:
@@ -55,7 +55,7 @@ def mapped(function: Callable[[T], R], batches: Sequence[T]) -> Iterator[R]:
 
 
 def side_by_side(function: Callable[[T], R], tasks: Sequence[T]) -> list[R]:
-    """On two threads. The first task runs in the caller's, and the second in the other."""
+    """Maps on two threads. The first task runs in the caller's, and the second in the other."""
     pools = _POOLS.get()
     if pools is None or len(tasks) < 2:
         return [function(task) for task in tasks]

@@ -37,7 +37,7 @@ _LARGEST = 1e60
 
 
 def plain(text: str) -> str:
-    """One spelling for µ, minus signs, superscripts and spaces."""
+    """Gives one spelling for µ, minus signs, superscripts and spaces."""
     text = text.replace("⁻", "^-").replace("-²", "-2").replace("²", "^2")
     text = unicodedata.normalize("NFKC", text)
     return text.replace("μ", "u").replace("−", "-").replace("Å", "angstrom").strip()
@@ -51,12 +51,12 @@ def _as_quantity(text: str) -> re.Match[str] | None:
 
 
 def is_plain(text: str) -> bool:
-    """Whether it is one number, with or without a unit."""
+    """Says whether it is one number, with or without a unit."""
     return _as_quantity(text) is not None
 
 
 def computed(text: str) -> tuple[complex, str]:
-    """The value of a formula, and the unit that follows it."""
+    """Returns the value of a formula, and the unit that follows it."""
     text = plain(text)
     ends = (u for u in _KNOWN if re.search(rf"(\s|\)|\d(?!1)){re.escape(u)}$", text[-20:]))
     unit = max(ends, key=len, default="")
@@ -64,7 +64,7 @@ def computed(text: str) -> tuple[complex, str]:
 
 
 def split(value: object) -> tuple[complex, str]:
-    """The number and the unit, which is empty for a bare number."""
+    """Returns the number and the unit, which is empty for a bare number."""
     unit = ""
     if isinstance(value, str):
         if match := _as_quantity(value):
@@ -92,7 +92,7 @@ def bare(value: object) -> complex:
 
 
 def measure(value: object, units: Mapping[str, float]) -> complex:
-    """The value in the base unit of the table."""
+    """Returns the value in the base unit of the table."""
     number, unit = split(value)
     if unit not in units:
         problem = f"{unit!r} is not a unit for this" if unit else "this needs a unit"
@@ -102,7 +102,9 @@ def measure(value: object, units: Mapping[str, float]) -> complex:
 
 
 def frequency(value: object) -> complex:
-    """An angular frequency in rad/s, from a frequency, a photon energy or a vacuum wavelength."""
+    """Returns an angular frequency in rad/s, from a frequency, a photon energy or a vacuum
+    wavelength.
+    """
     number = measure(value, RATES | LENGTHS)
     if split(value)[1] not in LENGTHS:
         return number
@@ -112,7 +114,7 @@ def frequency(value: object) -> complex:
 
 
 def width(value: object) -> float:
-    """A difference of angular frequencies in rad/s."""
+    """Returns a difference of angular frequencies in rad/s."""
     if split(value)[1] in LENGTHS:
         raise ValueError("a width cannot be a wavelength. Give it in rad/s, THz or eV")
     return real(measure(value, RATES))
@@ -131,12 +133,12 @@ def positive(number: complex) -> float:
 
 
 def nanometres(omega: float) -> float:
-    """The vacuum wavelength of an angular frequency."""
+    """Returns the vacuum wavelength of an angular frequency."""
     return 2e9 * math.pi * LIGHT_SPEED / omega
 
 
 def written(number: complex, unit: str = "") -> str:
-    """Text that parses back to the same number."""
+    """Returns text that parses back to the same number."""
     number = complex(number)
     digits = f"{number.real:.17g}{number.imag:+.17g}j" if number.imag else f"{number.real:.17g}"
     short = f"{number.real:.12g}{number.imag:+.12g}j" if number.imag else f"{number.real:.12g}"

@@ -16,7 +16,7 @@ M = TypeVar("M", bound=BaseModel)
 
 @dataclass(frozen=True)
 class Where:
-    """A key in a file."""
+    """Names a key in a file."""
 
     file: str
     key: str = ""
@@ -45,7 +45,7 @@ def from_formula(value: Any) -> Any:
 
 
 def whole_from_formula(value: Any) -> Any:
-    """The same for a count, which a formula or a sweep gives as a float."""
+    """Reads a count, which a formula or a sweep gives as a float."""
     number = from_formula(value)
     if isinstance(number, float) and abs(number) < 1e15 and abs(number - round(number)) < 1e-9:
         return round(number)
@@ -57,7 +57,7 @@ class _UnknownKey(ValueError):
 
 
 class Table(BaseModel):
-    """A TOML table that refuses unknown keys."""
+    """Stands for a TOML table that refuses unknown keys."""
 
     model_config = ConfigDict(frozen=True, defer_build=True, arbitrary_types_allowed=True)
 

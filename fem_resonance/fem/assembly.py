@@ -12,7 +12,7 @@ from fem_resonance.geometry.mesh import CurvedMesh
 
 @dataclass(frozen=True)
 class Term:
-    """factor · ∫ test(v) · quantity(u), times scalar function number `function`.
+    """Stands for factor · ∫ test(v) · quantity(u), times scalar function number `function`.
 
     `test` is the quantity itself unless it is given, and then the term is not symmetric. With
     `axes` only these components count, which makes one entry of a diagonal tensor. With `edge` the
@@ -35,7 +35,7 @@ class Term:
 
 @dataclass(frozen=True)
 class Part:
-    """Cells that share their terms."""
+    """Holds cells that share their terms."""
 
     cells: np.ndarray
     terms: Sequence[Term]
@@ -43,7 +43,9 @@ class Part:
 
 @dataclass(frozen=True)
 class CellMatrices:
-    """One term on a batch of cells: `values` (cells, n, n) acts on the local functions `span`."""
+    """Holds one term on a batch of cells: `values` (cells, n, n) acts on the local functions
+    `span`.
+    """
 
     function: int
     span: slice
@@ -60,7 +62,7 @@ class CellMatrices:
 def parts_of(
     mesh: CurvedMesh, within: Callable[[int], list[Term]], on_wall: Callable[[int], list[Term]]
 ) -> list[Part]:
-    """With each region's terms, and that of the region behind a wall.
+    """Groups the cells with each region's terms, and that of the region behind a wall.
 
     Real and complex cells stay apart.
     """
@@ -98,7 +100,7 @@ def cell_matrices(space: Space, cells: np.ndarray, terms: Sequence[Term]) -> lis
 
 
 def merged(matrices: Sequence[CellMatrices]) -> list[CellMatrices]:
-    """One for each scalar function."""
+    """Sums the matrices into one for each scalar function."""
     result = []
     for function in dict.fromkeys(term.function for term in matrices):
         own = [term for term in matrices if term.function == function]
@@ -153,7 +155,9 @@ def _integrate(
 def _block(
     tables: list[np.ndarray], f: int, g: int, pairs: dict[tuple[int, int], np.ndarray]
 ) -> np.ndarray:
-    """Between fields f and g, from the coefficients of pairs of reference components."""
+    """Returns the matrices between fields f and g, from the coefficients of pairs of reference
+    components.
+    """
     left, right = tables[f], tables[g]
     products = np.empty((len(pairs), left.shape[1], left.shape[2], right.shape[2]))
     for table, (a, b) in zip(products, pairs, strict=True):
@@ -173,7 +177,7 @@ def _block(
 
 
 def combined(matrices: Sequence[CellMatrices], factors: np.ndarray, width: int) -> np.ndarray:
-    """The cell matrices of T, with shape (cells, width, width)."""
+    """Returns the cell matrices of T, with shape (cells, width, width)."""
     total = np.zeros((len(matrices[0].values), width, width), complex)
     for term in matrices:
         total[:, term.span, term.span] += factors[term.function] * term.values

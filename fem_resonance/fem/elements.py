@@ -28,7 +28,7 @@ class HierarchicalTriangle:
     interior_dofs: int
 
     def table(self, points: np.ndarray) -> np.ndarray:
-        """Three reference components of every function, with shape (3, points, functions)."""
+        """Gives three reference components of every function, with shape (3, points, functions)."""
         raise NotImplementedError
 
     def _describe(self, order: int, nodal: int, edge: list[int], interior: list[int]) -> None:
@@ -51,7 +51,7 @@ class HierarchicalTriangle:
 
 
 class ElementTriH1(HierarchicalTriangle, ElementH1):
-    """Continuous polynomials of the given degree."""
+    """Spans the continuous polynomials of the given degree."""
 
     def __init__(self, order: int) -> None:
         interior = [p for p in range(3, order + 1) for _ in range(p - 2)]
@@ -66,7 +66,7 @@ class ElementTriH1(HierarchicalTriangle, ElementH1):
 
 
 class ElementTriHcurl(HierarchicalTriangle, ElementHcurl):
-    """Nédélec's first family; order 1 is Whitney's element."""
+    """Spans Nédélec's first family; order 1 is Whitney's element."""
 
     def __init__(self, order: int) -> None:
         interior = [p for p in range(2, order + 1) for _ in range(2 * p - 2)]
@@ -82,7 +82,7 @@ class ElementTriHcurl(HierarchicalTriangle, ElementHcurl):
 
 @cache
 def rule(degree: int, edge: int | None = None) -> tuple[np.ndarray, np.ndarray]:
-    """Points and weights in the reference triangle, or on one of its edges."""
+    """Returns points and weights in the reference triangle, or on one of its edges."""
     if edge is None:
         return quadrature(degree)
     t, weights = np.polynomial.legendre.leggauss(degree // 2 + 1)
@@ -92,12 +92,12 @@ def rule(degree: int, edge: int | None = None) -> tuple[np.ndarray, np.ndarray]:
 
 @cache
 def quadrature_table(kind: type, order: int, degree: int, edge: int | None = None) -> np.ndarray:
-    """An element's table at the points of that rule."""
+    """Returns an element's table at the points of that rule."""
     return kind(order).table(rule(degree, edge)[0])
 
 
 class ElementLineH1(ElementH1):
-    """Continuous polynomials of the given degree on an interval."""
+    """Spans the continuous polynomials of the given degree on an interval."""
 
     refdom = RefLine
     nodal_dofs = 1

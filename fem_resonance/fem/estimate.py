@@ -27,7 +27,7 @@ def cell_errors(
     loads: Loads | None = None,
     duals: np.ndarray | None = None,
 ) -> np.ndarray:
-    """δ with shape (columns, cells), for scalar factors (terms, columns).
+    """Returns δ with shape (columns, cells), for scalar factors (terms, columns).
 
     The columns of one group have such similar factors that they share the first one's T. If T is
     not symmetric, `duals` solve with its transpose, and their loads follow those of the vectors.
@@ -102,7 +102,9 @@ def cell_errors(
 
 
 def _restricted(terms: Sequence[CellMatrices], chosen: np.ndarray) -> tuple[np.ndarray, list[int]]:
-    """Each term's matrices between the chosen local functions, and the terms' scalar functions."""
+    """Returns each term's matrices between the chosen local functions, and the terms' scalar
+    functions.
+    """
     functions = sorted({term.function for term in terms})
     blocks = np.zeros((len(functions), len(terms[0].values), len(chosen), len(chosen)), complex)
     for term in terms:

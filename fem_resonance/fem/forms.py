@@ -20,7 +20,9 @@ _STEP = 1e-7  # relative; the errors of a forward difference and of rounding are
 
 @dataclass
 class Forms:
-    """For pairs of columns of `left` and `right`, each at its own frequency in `z`."""
+    """Evaluates wᵀTv for pairs of columns of `left` and `right`, each at its own frequency in
+    `z`.
+    """
 
     space: Space
     z: np.ndarray
@@ -29,7 +31,7 @@ class Forms:
     _integrals: dict[tuple[int, Term], np.ndarray] = field(default_factory=dict)
 
     def difference(self, first: Terms, second: Terms) -> np.ndarray:
-        """From one set of terms to another on the same parts."""
+        """Returns the change from one set of terms to another on the same parts."""
         changes: dict[tuple[int, Term], np.ndarray] = {}
         for sign, (parts, functions) in ((-1, first), (1, second)):
             factors = [function(self.z) for function in functions]
@@ -72,7 +74,10 @@ class Forms:
         return total
 
     def by_motion(self, terms: Terms, motions: Sequence[CurvedMesh]) -> np.ndarray:
-        """(motions, columns). The fields' coefficients stay as they are while the cells move."""
+        """Returns the changes (motions, columns).
+
+        The fields' coefficients stay as they are while the cells move.
+        """
         factors = np.array([function(self.z) for function in terms[1]])
 
         def of_chunk(chunk: tuple[np.ndarray, Part]) -> np.ndarray:
@@ -91,7 +96,9 @@ class Forms:
     def _forces(
         self, cells: np.ndarray, terms: list[Term], factors: np.ndarray, edge: int | None
     ) -> np.ndarray:
-        """Derivatives by the cells' shape coefficients: (x and y, cells, functions, columns)."""
+        """Returns derivatives by the cells' shape coefficients: (x and y, cells, functions,
+        columns).
+        """
         space = self.space
         points, weights = rule(self.space.degree, edge)
         fields = self._locals(cells)

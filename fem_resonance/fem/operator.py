@@ -69,14 +69,16 @@ class Batch:
         return other
 
     def summed(self, products: _Products, columns: int) -> np.ndarray:
-        """The terms' local products, in the rows of `scatter`."""
+        """Returns the terms' local products, in the rows of `scatter`."""
         local = np.zeros((*self.dofs.shape, columns), complex)
         for term, product in products:
             local[:, term.span] += product
         return self.scatter(local)
 
     def condensed(self, factors: np.ndarray, symmetric: bool) -> tuple[_Eliminated, np.ndarray]:
-        """Also the stored entries of what remains on the skeleton."""
+        """Eliminates the interiors, and returns the stored entries of what remains on the
+        skeleton.
+        """
         full = combined(self.terms, factors, self.width)
         inner_rows = full.take(self.inner, axis=1)
         coupling = inner_rows.take(self.outer, axis=2)
@@ -91,7 +93,7 @@ class Batch:
 
 
 class CellOperator(Operator):
-    """A finite element operator that is never assembled in full."""
+    """Stands for a finite element operator that is never assembled in full."""
 
     _borrowed = False  # whether the solver's analysis serves other operators too
 
@@ -124,7 +126,7 @@ class CellOperator(Operator):
 
     @cached_property
     def transposed(self) -> Operator:
-        """Only to be applied; T's own factors solve with it."""
+        """Gives Tᵀ, only to be applied, since T's own factors solve with it."""
         return self if self.symmetric else self._turned()
 
     def _turned(self) -> Self:
@@ -139,7 +141,9 @@ class CellOperator(Operator):
         vars(self).pop("_diagonals", None)
 
     def folded(self, weight: float) -> "CellOperator":
-        """With the first half of the functions; the second half's terms join them, so weighted."""
+        """Returns a copy with the first half of the functions; the second half's terms join them,
+        so weighted.
+        """
         other, half = copy(self), len(self.functions) // 2
 
         def of_batch(batch: Batch) -> Batch:

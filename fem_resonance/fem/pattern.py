@@ -10,7 +10,10 @@ from fem_resonance.riesz.solvers import Pattern, Solve
 
 
 class CellPattern:
-    """`dofs` lists, for each batch, the unknowns (cells, n); the number `size` stands for none."""
+    """Holds the sparsity of a sum of cell matrices.
+
+    `dofs` lists, for each batch, the unknowns (cells, n); the number `size` stands for none.
+    """
 
     def __init__(self, dofs: Sequence[np.ndarray], size: int, symmetric: bool = True) -> None:
         keys, self._symmetric = [], symmetric
@@ -31,7 +34,9 @@ class CellPattern:
         self._per_thread.clear()
 
     def factorize(self, entries: Sequence[np.ndarray]) -> Solve:
-        """From each batch's entries (cells, pairs), as `stored_entries` gives them."""
+        """Factorises the sum from each batch's entries (cells, pairs), as `stored_entries` gives
+        them.
+        """
         if not len(self._indices):
             return lambda rhs, transposed=False: rhs
         values = np.zeros(len(self._indices) + 1, complex)
@@ -49,7 +54,9 @@ def _entries(width: int, symmetric: bool) -> tuple[np.ndarray, ...]:
 def stored_entries(
     matrices: np.ndarray, among: np.ndarray | None = None, symmetric: bool = True
 ) -> np.ndarray:
-    """Of square cell matrices, or of their rows and columns `among`: a triangle if symmetric."""
+    """Returns the entries of square cell matrices, or of their rows and columns `among`: a triangle
+    if symmetric.
+    """
     width = matrices.shape[1]
     among = np.arange(width) if among is None else among
     i, j = _entries(len(among), symmetric)

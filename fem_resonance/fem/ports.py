@@ -15,7 +15,10 @@ from fem_resonance.riesz.operators import Operator, ScalarFunction
 
 @dataclass(frozen=True)
 class Port:
-    """`matrices` (functions, dofs, dofs) act on unknowns of the skeleton."""
+    """Holds terms on a whole boundary.
+
+    `matrices` (functions, dofs, dofs) act on unknowns of the skeleton.
+    """
 
     dofs: np.ndarray
     functions: Sequence[ScalarFunction]
@@ -48,7 +51,7 @@ class PortOperator(CellOperator):
 
     @cached_property
     def _cells(self) -> "PortOperator":
-        """Without the ports."""
+        """Gives the operator without the ports."""
         other = copy(self)
         other.functions = self.functions[: self._starts[0]]
         other._batches = self._batches[: len(self._batches) - len(self._ports)]

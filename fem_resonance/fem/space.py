@@ -32,7 +32,7 @@ def summed(*terms: tuple[np.ndarray | complex, Component]) -> Component:
 
 @dataclass(frozen=True)
 class Frame:
-    """The geometry at reference points, (cells, points) each; complex in the PML."""
+    """Holds the geometry at reference points, (cells, points) each; complex in the PML."""
 
     x: np.ndarray
     y: np.ndarray
@@ -45,19 +45,21 @@ class Frame:
     def of(
         cls, x: np.ndarray, y: np.ndarray, orientation: np.ndarray, reference: np.ndarray
     ) -> Frame:
-        """From each coordinate with its derivatives by ξ and η."""
+        """Makes a frame from each coordinate with its derivatives by ξ and η."""
         determinant = x[1] * y[2] - x[2] * y[1]
         inverse = tuple(entry / determinant for entry in (y[2], -y[1], -x[2], x[1]))
         return cls(x[0], y[0], inverse, determinant, determinant * orientation, reference)
 
     def linear(self, corners: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The value and the gradient (x, y, z) of the function with these values (cells, 3)."""
+        """Returns the value and the gradient (x, y, z) of the function with these values (cells,
+        3).
+        """
         (a, b, c, d), (u, v) = self.inverse, (corners[:, 1:] - corners[:, :1]).T[..., None]
         value = corners[:, :1] + u * self.reference[:, 0] + v * self.reference[:, 1]
         return value, np.array([a * u + b * v, c * u + d * v, 0 * a])
 
     def covariant(self, field: int, first: int, factor: np.ndarray | float = 1) -> list[Component]:
-        """The x and y components of a vector whose reference components start at `first`."""
+        """Gives the x and y components of a vector whose reference components start at `first`."""
         a, b, c, d = self.inverse
         keys = (field, first), (field, first + 1)
         return [{keys[0]: factor * p, keys[1]: factor * q} for p, q in ((a, b), (c, d))]
@@ -65,7 +67,9 @@ class Frame:
 
 @dataclass(frozen=True)
 class Field:
-    """An unknown: its element, the cells that carry it, and the edges on which it vanishes."""
+    """Describes an unknown: its element, the cells that carry it, and the edges on which it
+    vanishes.
+    """
 
     kind: type
     cells: np.ndarray
@@ -83,7 +87,7 @@ class Formulation(Protocol):
 
 
 class Space:
-    """Unknowns on vertices and edges come first, those inside cells last.
+    """Numbers the unknowns. Unknowns on vertices and edges come first, those inside cells last.
 
     A cell lists the unknowns of its fields one field after another. A fixed or absent unknown has
     the number `size`. Only the last field may be absent from some cells. On a periodic
@@ -140,23 +144,23 @@ class Space:
         ]
 
     def on_moved(self, mesh: CurvedMesh) -> Space:
-        """For a mesh with the same cells."""
+        """Returns a copy for a mesh with the same cells."""
         other = copy(self)
         other.mesh = mesh
         return other
 
     def with_formulation(self, formulation: Formulation) -> Space:
-        """For one with the same fields."""
+        """Returns a copy for a formulation with the same fields."""
         other = copy(self)
         other.formulation = formulation
         return other
 
     def width(self, cells: np.ndarray) -> int:
-        """The number of local functions on cells that all carry the same fields."""
+        """Returns the number of local functions on cells that all carry the same fields."""
         return int(self.offsets[sum(bool(field.cells[cells[0]]) for field in self.fields)])
 
     def chunks(self, cells: np.ndarray) -> Iterator[np.ndarray]:
-        """Batches small enough for their cell matrices to stay near the cache."""
+        """Yields batches small enough for their cell matrices to stay near the cache."""
         step = max(64, _CHUNK_ENTRIES // int(self.offsets[-1]) ** 2)
         return (cells[k : k + step] for k in range(0, len(cells), step))
 
@@ -190,7 +194,9 @@ class Space:
         degree: int | None = None,
         edge: int | None = None,
     ) -> tuple[Frame, Quantities, np.ndarray]:
-        """The geometry, the quantities and the integration weights; in the cells or on an edge."""
+        """Returns the geometry, the quantities and the integration weights; in the cells or on an
+        edge.
+        """
         points, weights = rule(degree or self.degree, edge)
         frame = self.frame(cells, points, stretch)
         return frame, *self.integrand(frame, weights, edge)
@@ -212,14 +218,16 @@ class Space:
         return quantities, length * weights
 
     def local(self, vectors: np.ndarray, cells: np.ndarray) -> np.ndarray:
-        """The cells' coefficients (cells, functions, columns) of vectors (size, columns)."""
+        """Gives the cells' coefficients (cells, functions, columns) of vectors (size, columns)."""
         dofs = self.cell_dofs[cells]
         return vectors[np.minimum(dofs, self.size - 1)] * (dofs < self.size)[..., None]
 
     def values(
         self, quantity: list[Component], local: np.ndarray, tables: list[np.ndarray] | None = None
     ) -> np.ndarray:
-        """A quantity of local coefficients, with shape (components, cells, points, columns)."""
+        """Returns a quantity of local coefficients, with shape (components, cells, points,
+        columns).
+        """
         tables = tables or self.tables
         reference = {
             (f, c): real_times(tables[f][c], local[:, self.offsets[f] : self.offsets[f + 1]])
@@ -234,7 +242,7 @@ class Space:
     def tested(
         self, quantity: list[Component], data: np.ndarray, tables: list[np.ndarray] | None = None
     ) -> np.ndarray:
-        """The transpose of `values`: (cells, functions, columns) from weighted data."""
+        """Applies the transpose of `values`: (cells, functions, columns) from weighted data."""
         tables = tables or self.tables
         local = np.zeros((data.shape[1], self.offsets[-1], data.shape[3]), complex)
         for component, values in zip(quantity, data, strict=True):
@@ -252,7 +260,9 @@ class Space:
 
 
 def real_times(matrix: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-    """matrix @ vectors for complex vectors, without making a complex copy of a real matrix."""
+    """Returns matrix @ vectors for complex vectors, without making a complex copy of a real
+    matrix.
+    """
     if np.iscomplexobj(matrix):
         return matrix @ vectors
     if vectors.dtype != complex or vectors.strides[-1] != 16:

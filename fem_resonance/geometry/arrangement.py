@@ -16,7 +16,9 @@ _OFF_CENTRE = 0.4631  # a ray from here meets no vertex of a symmetric drawing
 
 @dataclass(frozen=True)
 class Border:
-    """A curve between two vertices, with the regions beside it; None is outside the domain."""
+    """Describes a curve between two vertices, with the regions beside it; None is outside the
+    domain.
+    """
 
     curve: Curve
     ends: tuple[int, int]
@@ -25,7 +27,9 @@ class Border:
 
 
 def arrange(bodies: Sequence[Body], kept: int = 0) -> tuple[np.ndarray, list[Border]]:
-    """Vertices and borders. The first body is the domain, and later bodies cover earlier ones.
+    """Returns vertices and borders.
+
+    The first body is the domain, and later bodies cover earlier ones.
 
     The outlines of the first `kept` bodies stay borders even where they are covered.
     """
@@ -83,7 +87,7 @@ def _vertices_on(
 
 
 def _meetings(first: Curve, second: Curve, known: np.ndarray) -> list[complex]:
-    """Where two curves cross or touch, leaving out known vertices and stretches in common."""
+    """Finds where two curves cross or touch, leaving out known vertices and stretches in common."""
     if first.straight and second.straight:
         (a, b), (c, d) = first.polyline, second.polyline
         turn = cross(b - a, d - c)
@@ -96,7 +100,7 @@ def _meetings(first: Curve, second: Curve, known: np.ndarray) -> list[complex]:
         first, second = second, first
 
     def height(t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The signed and the true distance of first(t) from the second curve."""
+        """Returns the signed and the true distance of first(t) from the second curve."""
         points = first.at(t)
         s, distance = second.project(points)
         heading = second.velocity(s)

@@ -13,7 +13,10 @@ _FLAT = 0.02  # radians
 
 @dataclass(frozen=True)
 class Corner:
-    """`sectors` lists the regions around the vertex in their order, with their angles."""
+    """Describes a corner.
+
+    `sectors` lists the regions around the vertex in their order, with their angles.
+    """
 
     vertex: int
     sectors: list[tuple[int, float]]
@@ -27,13 +30,16 @@ class Corner:
 
     @property
     def full_turn(self) -> list[tuple[int, float]]:
-        """The sectors with their mirror image if halved, and without cusps."""
+        """Gives the sectors with their mirror image if halved, and without cusps."""
         open_sectors = [sector for sector in self.sectors if sector[1] > _FLAT]
         return open_sectors + open_sectors[::-1] * self.halved
 
     @property
     def cusps(self) -> set[tuple[int | None, int, int | None]]:
-        """The regions before, in and after each sector of no angle. None stands for a wall."""
+        """Gives the regions before, in and after each sector of no angle.
+
+        None stands for a wall.
+        """
         turn: list[tuple[int | None, float]] = [*self.sectors, *self.sectors[::-1] * self.halved]
         turn += [(None, np.pi)] * self.on_wall
         found = set()
@@ -45,7 +51,7 @@ class Corner:
 
 
 def find_corners(mesh: CurvedMesh, axisymmetric: bool) -> list[Corner]:
-    """Vertices outside the PML where an interface or a wall bends, or interfaces meet."""
+    """Returns vertices outside the PML where an interface or a wall bends, or interfaces meet."""
     _, du, dv = mesh.map(slice(None), CORNERS)
     ratios = [dv[:, 0] / du[:, 0], (du - dv)[:, 1] / du[:, 1], (dv - du)[:, 2] / dv[:, 2]]
     angles = np.abs(np.angle(ratios)).T

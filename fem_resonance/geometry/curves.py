@@ -35,7 +35,7 @@ class _Ellipse:
 
 @dataclass(frozen=True)
 class _Planar:
-    """A function that gives pairs of x and y."""
+    """Wraps a function that gives pairs of x and y."""
 
     pairs: Callable[[np.ndarray], np.ndarray]
 
@@ -45,7 +45,7 @@ class _Planar:
 
 @dataclass(frozen=True)
 class _Bent:
-    """A curve whose ends are moved a little."""
+    """Stands for a curve whose ends are moved a little."""
 
     curve: Curve
     first: complex
@@ -57,7 +57,9 @@ class _Bent:
 
 @dataclass(frozen=True)
 class Curve:
-    """(function(u) − origin) / unit for u from start to stop, addressed by t from 0 to 1."""
+    """Stands for (function(u) − origin) / unit for u from start to stop, addressed by t from 0 to
+    1.
+    """
 
     function: Callable[[np.ndarray], np.ndarray]
     start: float = 0.0
@@ -81,7 +83,7 @@ class Curve:
         return (self.at(np.add(t, 1e-5)) - self.at(np.subtract(t, 1e-5))) / 2e-5
 
     def radius(self, t: np.ndarray) -> np.ndarray:
-        """The radius of curvature."""
+        """Returns the radius of curvature."""
         if self.straight:
             return np.full(t.shape, np.inf)
         t = np.clip(t, 2e-3, 1 - 2e-3)
@@ -93,13 +95,13 @@ class Curve:
         return replace(self, start=self.start + span * first, stop=self.start + span * last)
 
     def between(self, start: complex, stop: complex) -> Curve:
-        """With its ends moved to these points, which are very near."""
+        """Returns the curve with its ends moved to these points, which are very near."""
         if self.straight:
             return line(start, stop)
         return Curve(_Bent(self, start - self.polyline[0], stop - self.polyline[-1]))
 
     def project(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The parameter of the nearest point of the curve, and the distance to it."""
+        """Returns the parameter of the nearest point of the curve, and the distance to it."""
         if not len(points):
             return np.zeros(0), np.zeros(0)
         z = self.polyline
@@ -111,12 +113,12 @@ class Curve:
         return t, np.abs(points - self.at(t))
 
     def near(self, points: np.ndarray) -> np.ndarray:
-        """The indices of the points that might lie on the curve."""
+        """Returns the indices of the points that might lie on the curve."""
         return np.flatnonzero(np.abs(points - self.at(0.5)) <= self.length)
 
     @cached_property
     def polyline(self) -> np.ndarray:
-        """Points at evenly spaced t."""
+        """Gives points at evenly spaced t."""
         count = 2 if self.straight else 257 if self.is_spline else 49
         return self.at(np.linspace(0, 1, count))
 
@@ -127,20 +129,20 @@ class Curve:
 
 @dataclass(frozen=True)
 class Body:
-    """What its closed curves enclose, by the even-odd rule."""
+    """A body is what its closed curves enclose, by the even-odd rule."""
 
     region: str
     curves: tuple[Curve, ...]
 
     def in_frame(self, origin: complex, unit: complex) -> Body:
-        """In the coordinates (z − origin) / unit."""
+        """Returns the body in the coordinates (z − origin) / unit."""
         moved = (
             replace(c, origin=c.origin + c.unit * origin, unit=c.unit * unit) for c in self.curves
         )
         return Body(self.region, tuple(moved))
 
     def distance(self, points: np.ndarray) -> np.ndarray:
-        """From the outline; infinite for some points that are far from it."""
+        """Returns the distance from the outline; infinite for some points that are far from it."""
         distances = np.full(len(points), np.inf)
         for curve in self.curves:
             near = curve.near(points)
@@ -148,7 +150,7 @@ class Body:
         return distances
 
     def holds(self, point: complex) -> bool:
-        """For a point that is not near the outline."""
+        """Says whether the body holds a point that is not near its outline."""
         crossings = 0
         for z in (curve.polyline - point for curve in self.curves):
             a, b = z[:-1], z[1:]
@@ -171,12 +173,15 @@ def ellipse(center: complex, a: float, b: float) -> tuple[Curve, ...]:
 
 
 def box(low: complex, high: complex) -> list[complex]:
-    """The corners of a rectangle, anticlockwise."""
+    """Returns the corners of a rectangle, anticlockwise."""
     return [low, complex(high.real, low.imag), high, complex(low.real, high.imag)]
 
 
 def polygon(corners: Sequence[complex], corner_radius: float = 0.0) -> tuple[Curve, ...]:
-    """A polygon with rounded corners. Raises ValueError, with a remedy, if there is none."""
+    """Returns a polygon with rounded corners.
+
+    Raises ValueError, with a remedy, if there is none.
+    """
     points = _ring(corners)
     size = np.abs(points - points[0]).max()
     sides = np.roll(points, -1) - points
@@ -203,7 +208,10 @@ def polygon(corners: Sequence[complex], corner_radius: float = 0.0) -> tuple[Cur
 
 
 def closed_spline(knots: Sequence[complex]) -> tuple[Curve, ...]:
-    """Periodic, by chord length. Raises ValueError, with a remedy, if it crosses itself."""
+    """Returns a periodic spline, by chord length.
+
+    Raises ValueError, with a remedy, if it crosses itself.
+    """
     from scipy.interpolate import make_interp_spline
 
     points = _ring(knots)
@@ -221,7 +229,7 @@ def closed_spline(knots: Sequence[complex]) -> tuple[Curve, ...]:
 
 
 def _ring(corners: Sequence[complex]) -> np.ndarray:
-    """Without points that repeat the one before."""
+    """Returns the outline without points that repeat the one before."""
     points = np.array(corners, complex)
     size = np.abs(points - points[0]).max()
     reach = min(ROUNDING * size, THINNEST * min(np.ptp(points.real), np.ptp(points.imag)))
@@ -246,7 +254,9 @@ def _crosses_itself(points: np.ndarray) -> bool:
 
 
 def through(parameters: np.ndarray, points: np.ndarray) -> list[Curve]:
-    """A line or quintic spline through many exact points; the two ends come without parameters."""
+    """Returns a line or quintic spline through many exact points; the two ends come without
+    parameters.
+    """
     chord = points[-1] - points[0]
     if np.abs(((points - points[0]) * chord.conjugate()).imag).max() < 1e-11 * abs(chord) ** 2:
         return [line(points[0], points[-1])]
@@ -261,7 +271,9 @@ def through(parameters: np.ndarray, points: np.ndarray) -> list[Curve]:
 
 
 def _in_quarter_turns(whole: Curve, points: np.ndarray) -> list[Curve]:
-    """As many even pieces as the curve, which passes through the points, makes quarter turns."""
+    """Returns as many even pieces as the curve, which passes through the points, makes quarter
+    turns.
+    """
     turn = np.abs(np.angle(np.diff(points)[1:] / np.diff(points)[:-1])).sum()
     pieces = max(1, round(turn / (np.pi / 2)))
     return [whole.part(k / pieces, (k + 1) / pieces) for k in range(pieces)]
@@ -270,7 +282,9 @@ def _in_quarter_turns(whole: Curve, points: np.ndarray) -> list[Curve]:
 def nearest_on_segments(
     points: np.ndarray, starts: np.ndarray, stops: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Distances (points, segments), and the fraction along each segment at which they occur."""
+    """Returns distances (points, segments), and the fraction along each segment at which they
+    occur.
+    """
     offset, span = points[:, None] - starts, stops - starts
     fraction = np.clip((offset / span).real, 0, 1)
     return np.abs(offset - fraction * span), fraction

@@ -48,7 +48,10 @@ def read_drawing(
     spare: Collection[str],
     metres: bool,
 ) -> Drawing:
-    """`spare` are the materials that nothing else uses. `metres` says that the unit is "m"."""
+    """Reads a drawing's bodies.
+
+    `spare` are the materials that nothing else uses. `metres` says that the unit is "m".
+    """
     script = read_script(path, parameters)
     advice = f" {_IN_METRES}." if script.open_cascade and metres else ""
     try:

@@ -48,7 +48,7 @@ def text_at(tokens: Sequence[Token], index: int) -> str:
 
 
 def after_group(tokens: Sequence[Token], start: int) -> int:
-    """The index after the bracket that closes the one at `start`."""
+    """Returns the index after the bracket that closes the one at `start`."""
     expected: list[str] = []
     for index in range(start, len(tokens)):
         text = tokens[index].text
@@ -99,7 +99,7 @@ def _after_control(tokens: Sequence[Token], start: int) -> int:
 
 
 def _after_name(tokens: Sequence[Token], start: int) -> int:
-    """Past a variable with its indices."""
+    """Returns the index past a variable with its indices."""
     index = start + 1
     while text_at(tokens, index) in ("~", "[", "(", "{"):
         index = after_group(tokens, index)
@@ -115,7 +115,7 @@ def _refuse(token: Token) -> NoReturn:
 
 
 def option_at(tokens: Sequence[Token], index: int) -> str | None:
-    """The name of an option such as Mesh.Algorithm, if one starts here."""
+    """Returns the name of an option such as Mesh.Algorithm, if one starts here."""
     is_group = text_at(tokens, index) in ("Mesh", "Geometry", "General")
     if is_group and text_at(tokens, index + 1) == "." and text_at(tokens, index + 2).isalnum():
         return f"{tokens[index].text}.{tokens[index + 2].text}"
@@ -123,7 +123,7 @@ def option_at(tokens: Sequence[Token], index: int) -> str | None:
 
 
 def _cut(tokens: Sequence[Token]) -> Iterator[tuple[str, Statement]]:
-    """Each statement, as "draws", "option" or "ignored"."""
+    """Returns each statement, as "draws", "option" or "ignored"."""
     start = 0
     while start < len(tokens):
         first = tokens[start]
@@ -168,7 +168,9 @@ def _check_inside(statement: Statement) -> None:
 
 
 def drawing_statements(tokens: Sequence[Token]) -> list[Statement]:
-    """Those that draw, and the options that change the shapes or that the drawing reads."""
+    """Returns the statements that draw, and the options that change the shapes or that the drawing
+    reads.
+    """
     for token in tokens:
         if token.text in _REACHING_OUT:
             _refuse(token)

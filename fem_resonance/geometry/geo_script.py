@@ -18,7 +18,10 @@ _JUMPS = ("For", "EndFor", "Macro", "Function", "Call", "Return")
 
 @dataclass(frozen=True)
 class Script:
-    """`text` is a .geo that stands alone. `origins` has the file and line of each line of code."""
+    """Holds a checked drawing.
+
+    `text` is a .geo that stands alone. `origins` has the file and line of each line of code.
+    """
 
     text: str
     template: str
@@ -30,7 +33,7 @@ class Script:
     warnings: tuple[str, ...]
 
     def code(self, answers: Sequence[float] = ()) -> str:
-        """The script for Gmsh, with the answers to its questions as far as they are known."""
+        """Gives the script for Gmsh, with the answers to its questions as far as they are known."""
         name = self.symbols.name
         head = [f"{name(key)} = {float(value)!r};" for key, value in self.parameters.items()]
         if self.symbols.askers:

@@ -64,7 +64,7 @@ def _place(table: dict[str, int], key: str) -> int:
 
 @dataclass
 class Symbols:
-    """The stand-ins of one drawing. `askers` are the functions in it that ask a question."""
+    """Holds the stand-ins of one drawing. `askers` are the functions in it that ask a question."""
 
     names: dict[str, int] = field(default_factory=dict)
     strings: dict[str, int] = field(default_factory=dict)

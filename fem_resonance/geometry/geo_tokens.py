@@ -28,7 +28,10 @@ _OPENS, _CLOSES = {"If", "For", "Macro", "Function"}, {"EndIf", "EndFor", "Retur
 
 @dataclass(frozen=True)
 class Token:
-    """`kind` is "word", "number", "string" or "sign". A string keeps its quotes."""
+    """Holds one token.
+
+    `kind` is "word", "number", "string" or "sign". A string keeps its quotes.
+    """
 
     kind: str
     text: str
@@ -39,7 +42,7 @@ class Token:
         raise InputError(f"{self.file}, line {self.line}: {reason}.")
 
     def as_if(self, code: str) -> list["Token"]:
-        """The tokens of `code`, as if it stood in this one's place."""
+        """Returns the tokens of `code`, as if it stood in this one's place."""
         return [replace(token, line=self.line) for token in _scan(code, self.file)]
 
 
@@ -59,7 +62,7 @@ def _scan(source: str, file: str) -> Iterator[Token]:
 
 
 class _Ended(Exception):
-    """An `Exit` that nothing can skip."""
+    """Signals an `Exit` that nothing can skip."""
 
 
 class _Reader:
@@ -101,7 +104,7 @@ class _Reader:
             self._blocks += (token.text in _OPENS) - (token.text in _CLOSES)
 
     def _ends_with(self, *pattern: set[str] | str) -> bool:
-        """Each entry is a set of spellings, or a kind."""
+        """Says whether the tokens end so. Each entry is a set of spellings, or a kind."""
         last = self.tokens[-len(pattern) :]
         return len(last) == len(pattern) and all(
             token.kind == wanted if isinstance(wanted, str) else token.text in wanted
@@ -139,7 +142,10 @@ def _exists(path: Path) -> bool:
 
 
 def read_tokens(path: Path) -> list[Token]:
-    """Up to the first sure `Exit`. Gmsh never opens the user's files, so `FileExists` is 0 or 1."""
+    """Reads up to the first sure `Exit`.
+
+    Gmsh never opens the user's files, so `FileExists` is 0 or 1.
+    """
     reader = _Reader()
     with suppress(_Ended):  # what follows need not even be Gmsh's language
         reader.read(path)

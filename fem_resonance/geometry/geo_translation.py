@@ -211,11 +211,13 @@ class Translator:
         return " , ".join(kept)
 
     def _label(self, string: Statement) -> str:
-        """A string of ours that stands for the user's, as the name of a group or a parameter."""
+        """Returns a string of ours that stands for the user's, as the name of a group or a
+        parameter.
+        """
         return f'Sprintf ( "v%.0f" , {self._code(string)} )'
 
     def _named_by(self, asker: Token, string: Statement) -> str:
-        """A string of ours with the generated name of the variable or macro that is meant."""
+        """Gives a string of ours with the generated name of the variable or macro that is meant."""
         if len(string) == 1 and string[0].kind == "string":
             return f'"{self._symbols.name(string[0].text[1:-1])}"'
         place = self._ask(asker, [self._code(string)])

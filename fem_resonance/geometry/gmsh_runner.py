@@ -41,7 +41,10 @@ class GmshStall(GmshFailure):
 
 @dataclass(frozen=True)
 class Outcome:
-    """What a script left behind. It may have asked `questions` even if it ended in an `error`."""
+    """Holds what a script left behind.
+
+    It may have asked `questions` even if it ended in an `error`.
+    """
 
     content: bytes
     questions: str
@@ -60,7 +63,7 @@ def _module_folder() -> str | None:
 
 
 class _Worker:
-    """One child process for all scripts of this process. It ends when its input is closed."""
+    """Runs one child process for all scripts of this process. It ends when its input is closed."""
 
     def __init__(self) -> None:
         self.forget()

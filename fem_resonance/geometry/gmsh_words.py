@@ -66,7 +66,9 @@ _NUMBER_OR_GENERATED = re.compile(r"\d+e\d*|v\d+(_\d+)*")
 
 @cache
 def numeric_options() -> frozenset[str]:
-    """The options whose values are numbers, such as Mesh.Algorithm, from `gmsh -help_options`."""
+    """Returns the options whose values are numbers, such as Mesh.Algorithm, from `gmsh
+    -help_options`.
+    """
     return words(Path(__file__).with_name("gmsh_options.txt").read_text(encoding="ascii"))
 
 

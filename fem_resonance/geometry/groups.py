@@ -13,7 +13,9 @@ PML = "pml"
 
 @dataclass(frozen=True)
 class Groups:
-    """The names in `[materials]`: those that have a material, and those that are called "pml"."""
+    """Holds the names in `[materials]`: those that have a material, and those that are called
+    "pml".
+    """
 
     filled: Collection[str]
     absorbing: Collection[str] = ()
@@ -36,7 +38,7 @@ class Groups:
         return any(name.lower().startswith(PML) or name in self.absorbing for name in names)
 
     def region(self, names: Sequence[str], label: str) -> str | None:
-        """The one group of a surface that has a material; None if none has."""
+        """Returns the one group of a surface that has a material; None if none has."""
         given = sorted({name for name in names if name in self.filled})
         if len(given) > 1:
             raise InputError(

@@ -6,7 +6,7 @@ import numpy as np
 
 
 def reduced(lattice: Sequence[complex]) -> tuple[complex, ...]:
-    """The shortest vectors of the same lattice, anticlockwise."""
+    """Returns the shortest vectors of the same lattice, anticlockwise."""
     if len(lattice) < 2:
         return tuple(lattice)
     a, b = lattice
@@ -16,7 +16,7 @@ def reduced(lattice: Sequence[complex]) -> tuple[complex, ...]:
 
 
 def coordinates(points: np.ndarray, lattice: Sequence[complex]) -> np.ndarray:
-    """In units of the lattice's vectors, one row for each."""
+    """Returns the points in units of the lattice's vectors, one row for each."""
     a, b = np.array([*lattice, 1j, 1][:2])
     return (np.array([(points / b).imag / (a / b).imag, (points / a).imag / (b / a).imag]))[
         : len(lattice)
@@ -24,5 +24,7 @@ def coordinates(points: np.ndarray, lattice: Sequence[complex]) -> np.ndarray:
 
 
 def steps_of(lattice: Sequence[complex]) -> list[complex]:
-    """To the neighbouring cells, of which a hexagon has six; each in one direction."""
+    """Returns the steps to the neighbouring cells, of which a hexagon has six; each in one
+    direction.
+    """
     return [*lattice, *([lattice[0] + lattice[1], lattice[0] - lattice[1]] if lattice[1:] else [])]

@@ -12,25 +12,28 @@ from fem_resonance.geometry.curves import Body, box, polygon
 
 @dataclass(frozen=True)
 class Layer:
-    """Its bottom may be −inf, and its top inf."""
+    """A layer's bottom may be −inf, and its top inf."""
 
     region: str
     bottom: float
     top: float
 
     def within(self, low: complex, high: complex) -> Body:
-        """The part in the box with these corners."""
+        """Returns the part in the box with these corners."""
         bottom, top = np.clip([self.bottom, self.top], low.imag, high.imag)
         return Body(self.region, polygon(box(complex(low.real, bottom), complex(high.real, top))))
 
 
 def heights(layers: Sequence[Layer]) -> list[float]:
-    """Where layers begin or end, from the bottom up."""
+    """Returns where layers begin or end, from the bottom up."""
     return sorted({y for layer in layers for y in (layer.bottom, layer.top) if np.isfinite(y)})
 
 
 def stacked(layers: Sequence[Layer], background: str) -> list[Layer]:
-    """From −inf to inf, with no gap and no two neighbours alike. A later layer covers others."""
+    """Returns the layers from −inf to inf, with no gap and no two neighbours alike.
+
+    A later layer covers others.
+    """
     stack: list[Layer] = []
     levels = [-np.inf, *heights(layers), np.inf]
     regions = [background] * (len(levels) - 1)

@@ -69,7 +69,10 @@ class CurvedMesh:
         curved_edges: np.ndarray,
         samples: np.ndarray,
     ) -> CurvedMesh:
-        """`curved_edges` (k, 2) pass through `samples` (k, order + 1) at the Lobatto points."""
+        """Makes a mesh.
+
+        `curved_edges` (k, 2) pass through `samples` (k, order + 1) at the Lobatto points.
+        """
         order = samples.shape[1] - 1
         triangles = np.sort(triangles, axis=1)
         bends = np.zeros((len(triangles), (order + 1) * (order + 2) // 2 - 3), complex)
@@ -100,17 +103,17 @@ class CurvedMesh:
 
     @cached_property
     def on_mirrors(self) -> np.ndarray:
-        """(mirrors, vertices) whether the vertex lies on the mirror."""
+        """Says, as (mirrors, vertices) whether the vertex lies on the mirror."""
         heights = [mirror.height(self.points) for mirror in self.mirrors]
         return np.reshape(heights, (-1, len(self.points))) < 1e-10 + 1e-14 * np.abs(self.points)
 
     @cached_property
     def seams(self) -> np.ndarray:
-        """(mirrors, edges) whether the edge lies along the mirror."""
+        """Says, as (mirrors, edges) whether the edge lies along the mirror."""
         return self.on_mirrors[:, self.edges].all(axis=2) & (self.edge_cells[:, 1] < 0)
 
     def walls(self, axisymmetric: bool) -> np.ndarray:
-        """Whether each edge is a conductor's surface, other than in or behind the PML."""
+        """Says whether each edge is a conductor's surface, other than in or behind the PML."""
         on_axis = axisymmetric & np.all(self.points.real[self.edges] <= 0, axis=1)
         first, second = self.edge_cells.T
         goes_on = self.seams.any(axis=0) | self.repeats | on_axis
@@ -118,7 +121,7 @@ class CurvedMesh:
 
     @cached_property
     def masters(self) -> np.ndarray:
-        """For each vertex the first of those that the lattice makes one."""
+        """Gives for each vertex the first of those that the lattice makes one."""
         if not self.lattice:
             return np.arange(len(self.points))
         rim = np.unique(self.edges[self.edge_cells[:, 1] < 0])
@@ -135,7 +138,9 @@ class CurvedMesh:
 
     @cached_property
     def partners(self) -> np.ndarray:
-        """For each edge the same one on the opposite side of the cell, or the edge itself."""
+        """Gives, for each edge, the same one on the opposite side of the cell, or the edge
+        itself.
+        """
         partners = np.arange(len(self.edges))
         rim = np.flatnonzero(self.edge_cells[:, 1] < 0)
         vertices, ends = np.unique(self.edges[rim], return_inverse=True)
@@ -149,11 +154,11 @@ class CurvedMesh:
 
     @property
     def repeats(self) -> np.ndarray:
-        """Whether each edge has a partner."""
+        """Says whether each edge has a partner."""
         return self.partners != np.arange(len(self.edges))
 
     def renumbered(self, order: np.ndarray) -> CurvedMesh:
-        """With the vertices in that order."""
+        """Returns the mesh with the vertices in that order."""
         numbers = np.append(np.argsort(order), -1)
         turns = np.argsort(numbers[self.triangles], axis=1)
         bends = self.bends.copy()
@@ -171,7 +176,7 @@ class CurvedMesh:
 
     @cached_property
     def behind(self) -> np.ndarray:
-        """For each edge the region of the `solid` behind it, or −1."""
+        """Gives for each edge the region of the `solid` behind it, or −1."""
         regions = np.full(len(self.edges), -1)
         rim = np.flatnonzero(self.edge_cells[:, 1] < 0)
         if self.solid is not None:
@@ -180,7 +185,7 @@ class CurvedMesh:
         return regions
 
     def without(self, regions: Sequence[int]) -> CurvedMesh:
-        """The vertices that remain keep their order."""
+        """Returns the mesh without these regions. The vertices that remain keep their order."""
         kept = ~np.isin(self.regions, regions)
         if kept.all():
             return self
@@ -203,7 +208,7 @@ class CurvedMesh:
 
     @property
     def edges(self) -> np.ndarray:
-        """(edges, 2) vertices, the lower first."""
+        """Gives the vertices (edges, 2), the lower first."""
         return self.topology.facets.T
 
     @property
@@ -212,7 +217,7 @@ class CurvedMesh:
 
     @property
     def edge_cells(self) -> np.ndarray:
-        """(edges, 2) cells; the second is −1 on the boundary."""
+        """Gives the cells (edges, 2), of which the second is −1 on the boundary."""
         return self.topology.f2t.T
 
     @cached_property
@@ -225,25 +230,25 @@ class CurvedMesh:
 
     @cached_property
     def sizes(self) -> np.ndarray:
-        """The longest edge of each cell."""
+        """Gives the longest edge of each cell."""
         return self.edge_lengths[self.cell_edges].max(axis=1)
 
     @cached_property
     def interfaces(self) -> np.ndarray:
-        """Whether each edge parts two regions."""
+        """Says whether each edge parts two regions."""
         first, second = self.edge_cells.T
         return (second >= 0) & (self.regions[first] != self.regions[second])
 
     @cached_property
     def twin_edges(self) -> np.ndarray:
-        """The mirror image of each edge, or the edge itself if it has none."""
+        """Gives the mirror image of each edge, or the edge itself if it has none."""
         images = self.twins[self.edges]
         found = np.where(images.min(axis=1) >= 0, find_pairs(self.edges, np.abs(images)), -1)
         return np.where(found >= 0, found, np.arange(len(found)))
 
     @cached_property
     def orientation(self) -> np.ndarray:
-        """+1 for anticlockwise cells, −1 for clockwise ones."""
+        """Gives +1 for anticlockwise cells, −1 for clockwise ones."""
         _, du, dv = self.map(slice(None), np.array([[1 / 3, 1 / 3]]))
         return np.sign(cross(du, dv))[:, 0]
 
@@ -253,28 +258,28 @@ class CurvedMesh:
         return corners[:, :1], np.hstack([corners - corners[:, :1], self.bends[cells]])
 
     def map(self, cells: np.ndarray | slice, reference: np.ndarray) -> np.ndarray:
-        """(position, ∂ξ, ∂η) at reference points (n, 2), with shape (3, cells, n)."""
+        """Returns (position, ∂ξ, ∂η) at reference points (n, 2), with shape (3, cells, n)."""
         origin, coefficients = self._coefficients(cells)
         values = coefficients @ h1_table(self.order, reference).transpose(0, 2, 1)
         values[0] += origin
         return values
 
     def map_each(self, cells: np.ndarray, reference: np.ndarray) -> np.ndarray:
-        """The same with one reference point for each cell, with shape (3, cells)."""
+        """Maps one reference point for each cell, with shape (3, cells)."""
         origin, coefficients = self._coefficients(cells)
         values = np.sum(coefficients * h1_table(self.order, reference), axis=2)
         values[0] += origin[:, 0]
         return values
 
     def edge_points(self, edges: np.ndarray, t: np.ndarray | int) -> np.ndarray:
-        """Points (edges, n) at the fractions t, or at t even steps, from the lower vertex."""
+        """Gives points (edges, n) at the fractions t, or at t even steps, from the lower vertex."""
         cells, t = self.edge_cells[edges, 0], np.linspace(0, 1, t) if isinstance(t, int) else t
         local = np.argmax(self.cell_edges[cells] == edges[:, None], axis=1)
         lines = np.array([[t, 0 * t], [1 - t, t], [0 * t, t]]).transpose(0, 2, 1).reshape(-1, 2)
         return self.map(cells, lines)[0].reshape(-1, 3, len(t))[np.arange(len(edges)), local]
 
     def _jacobians(self, reference: np.ndarray) -> np.ndarray:
-        """Determinants (cells, points), negative where a cell folds."""
+        """Returns determinants (cells, points), negative where a cell folds."""
         _, du, dv = self.map(slice(None), reference)
         return cross(du, dv) * self.orientation[:, None]
 
@@ -293,12 +298,16 @@ class CurvedMesh:
         return np.union1d(self.creased(), np.flatnonzero(folded[self.cell_edges].any(axis=1)))
 
     def overturned_corners(self, slack: float = 0.0) -> np.ndarray:
-        """Cells whose sides cross at a vertex, unseen by a quadrature until they are split."""
+        """Returns cells whose sides cross at a vertex, unseen by a quadrature until they are
+        split.
+        """
         area = self._jacobians(np.vstack([[1 / 3, 1 / 3], CORNERS]))
         return np.flatnonzero(area.min(axis=1) < -slack * area[:, 0])
 
     def locate(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Every (point index, cell, reference point) such that the curved cell holds the point."""
+        """Returns every (point index, cell, reference point) such that the curved cell holds the
+        point.
+        """
         corners = self.points[self.triangles]
         u, v = corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]
         reach = 0.7 * self.sizes + np.abs(self.bends).sum(axis=1)
@@ -333,7 +342,7 @@ class CurvedMesh:
 
 
 def find_pairs(table: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-    """For each wanted pair of vertices, its row in the table in either direction, or −1."""
+    """Gives, for each wanted pair of vertices, its row in the table in either direction, or −1."""
     keys, sought = (np.sort(p, axis=1).astype(np.int64) @ [1 << 32, 1] for p in (table, wanted))
     order = np.argsort(keys)
     rows = order[np.minimum(np.searchsorted(keys, sought, sorter=order), len(keys) - 1)]

@@ -42,7 +42,7 @@ def doubts(file: MshFile, mesh: CurvedMesh, axisymmetric: bool) -> Iterator[str]
 
 
 def _bends(file: MshFile, mesh: CurvedMesh, edges: np.ndarray) -> dict[int, float]:
-    """The angles at those vertices of an outline that stand for a smooth curve."""
+    """Returns the angles at those vertices of an outline that stand for a smooth curve."""
     ends, others = edges.ravel(), edges[:, ::-1].ravel()
     chosen = np.flatnonzero(np.bincount(ends, minlength=1)[ends] == 2)
     chosen = chosen[np.argsort(ends[chosen])]

@@ -20,7 +20,7 @@ MAX_CELLS = 1_000_000
 def import_mesh(
     content: bytes, label: str, groups: Groups, axisymmetric: bool
 ) -> tuple[CurvedMesh, set[str], list[str]]:
-    """The mesh in the file's unit, the names of all its groups, and warnings."""
+    """Returns the mesh in the file's unit, the names of all its groups, and warnings."""
     try:
         with np.errstate(invalid="ignore"):  # what is not finite is refused in words
             file = parse_msh(content)
@@ -44,7 +44,10 @@ _Cells = dict[tuple[int, tuple[str, ...]], list[np.ndarray]]
 
 
 def _cells(file: MshFile, groups: Groups) -> tuple[_Cells, set[str]]:
-    """Node tags by element type and group names. Format 2.2 repeats a cell for each group."""
+    """Returns node tags by element type and group names.
+
+    Format 2.2 repeats a cell for each group.
+    """
     blocks = [block for block in file.blocks if ELEMENT_TYPES[block.kind][0] == 2]
     count = sum(len(block.nodes) for block in blocks)
     if not count or not len(file.tags):
@@ -83,7 +86,7 @@ def _cells(file: MshFile, groups: Groups) -> tuple[_Cells, set[str]]:
 def _triangles(
     file: MshFile, cells: _Cells, groups: Groups, label: str
 ) -> tuple[CurvedMesh, np.ndarray, np.ndarray]:
-    """The mesh, its PML cells, and those of them that take their neighbour's material."""
+    """Returns the mesh, its PML cells, and those of them that take their neighbour's material."""
     points = file.coordinates[:, 0] + 1j * file.coordinates[:, 1]
     order = max(ELEMENT_TYPES[kind][2] for kind, _ in cells)
     triangles, labels, edges, samples = [], [], [], []
@@ -133,7 +136,10 @@ def _triangles(
 def _side(
     points: np.ndarray, nodes: np.ndarray, k: int, corners: int, degree: int, order: int
 ) -> np.ndarray:
-    """Side k of each cell at the Lobatto points. Inner nodes do not shape the domain."""
+    """Returns the side k of each cell at the Lobatto points.
+
+    Inner nodes do not shape the domain.
+    """
     inner = corners + k * (degree - 1) + np.arange(degree - 1)
     vander = np.polynomial.chebyshev.chebvander
     resample = vander(2 * lobatto(order) - 1, degree) @ np.linalg.inv(
@@ -145,7 +151,7 @@ def _side(
 def _halved(
     points: np.ndarray, quads: np.ndarray, sides: list[np.ndarray], order: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Two triangles for each quadrilateral, and a diagonal that bends as the sides do."""
+    """Returns two triangles for each quadrilateral, and a diagonal that bends as the sides do."""
     z, t = points[quads], lobatto(order)
     at_corner = cross(np.roll(z, -1, axis=1) - z, np.roll(z, 1, axis=1) - z)
     at_corner *= np.sign(at_corner.sum(axis=1, keepdims=True))
@@ -160,7 +166,10 @@ def _halved(
 
 
 def _unit_cell(file: MshFile, mesh: CurvedMesh, pml: np.ndarray) -> CurvedMesh | None:
-    """If its sides repeat. A PML is taken off, since the ends are open without one."""
+    """Returns the mesh as a unit cell, if its sides repeat.
+
+    A PML is taken off, since the ends are open without one.
+    """
     steps = []
     for pairs in file.periodic if not pml.all() else ():
         if np.isin(pairs, file.tags).all():

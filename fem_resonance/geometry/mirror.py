@@ -8,7 +8,9 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Mirror:
-    """The line through `origin` across the unit vector `normal`, which points to the kept half."""
+    """Stands for the line through `origin` across the unit vector `normal`, which points to the
+    kept half.
+    """
 
     origin: complex
     normal: complex
@@ -28,7 +30,8 @@ class Mirror:
 
 @dataclass(frozen=True)
 class Symmetry:
-    """A frame, z = origin + turn·w, where mirrors keep Re w ≥ 0 (`across`), Im w ≥ 0 (`level`).
+    """Describes a frame, z = origin + turn·w, where mirrors keep Re w ≥ 0 (`across`), Im w ≥ 0
+    (`level`).
 
     An `axis` of rotation also keeps Re w ≥ 0.
     """
@@ -52,7 +55,7 @@ class Symmetry:
         return (points - self.origin) / self.turn
 
     def onto_mirrors(self, point: complex) -> complex:
-        """In the frame, of a point that lies on the mirrors up to rounding."""
+        """Returns the place, in the frame, of a point that lies on the mirrors up to rounding."""
         w = (point - self.origin) / self.turn
         return complex(0 if self.across else w.real, 0 if self.level else w.imag)
 
@@ -65,7 +68,7 @@ def with_images(points: np.ndarray, mirrors: Sequence[Mirror]) -> np.ndarray:
 
 
 def folded(points: np.ndarray, mirrors: Sequence[Mirror]) -> np.ndarray:
-    """Each point, or that image of it which the mirrors keep."""
+    """Returns each point, or that image of it which the mirrors keep."""
     for mirror in mirrors:
         points = np.where(mirror.height(points) < 0, mirror.image(points), points)
     return points

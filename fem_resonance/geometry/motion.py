@@ -22,13 +22,13 @@ _ANCHOR = 1e-9  # ties a mesh that could drift as a whole
 
 @dataclass(frozen=True)
 class Moving:
-    """A curve, and for each parameter the same a step before and a step after."""
+    """Holds a curve, and for each parameter the same a step before and a step after."""
 
     curve: Curve
     shifted: Sequence[tuple[Curve, Curve]]
 
     def normal_motion(self, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Unit normals, and for each parameter the way along them in one step."""
+        """Returns unit normals, and for each parameter the way along them in one step."""
         heading = self.curve.velocity(t)
         normal = 1j * heading / np.abs(heading)
         ways = [
@@ -38,7 +38,7 @@ class Moving:
 
 
 def tears(outlines: Sequence[Moving]) -> np.ndarray:
-    """For each parameter, whether it parts curves that lie on each other."""
+    """Says, for each parameter, whether it parts curves that lie on each other."""
     t = np.array([0.02, 0.4631, 0.98])
     points = np.concatenate([one.curve.at(t) for one in outlines])
     normals, ways = (
@@ -59,7 +59,9 @@ def tears(outlines: Sequence[Moving]) -> np.ndarray:
 
 
 def _along_edges(outlines: Sequence[Moving], z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Normals and ways at the points (edges, n); normals are 0 on edges that follow no curve."""
+    """Returns normals and ways at the points (edges, n); normals are 0 on edges that follow no
+    curve.
+    """
     chords, middles = z[:, -1] - z[:, 0], z[:, z.shape[1] // 2]
     best = np.dot(np.abs(chords), _ON_A_CURVE[0]) + _ON_A_CURVE[1]
     owners = np.full(len(z), -1)
@@ -102,7 +104,8 @@ def motions(
     rigid: np.ndarray,
     rigid_steps: np.ndarray,
 ) -> list[CurvedMesh]:
-    """For each parameter, a mesh whose points and bends are the ways of this one's in one step.
+    """Returns, for each parameter, a mesh whose points and bends are the ways of this one's in one
+    step.
 
     The edges of the open `ends` stay, but for the lattice's own change (parameters, vectors). The
     `rigid` vertices move together.

@@ -33,12 +33,12 @@ _SECTION = re.compile(rb"^(?:\xef\xbb\xbf)?[ \t]*\$(?!End)(\w+)[ \t]*\r?\n", re.
 
 
 class MshError(ValueError):
-    """What is wrong with the file, and the remedy."""
+    """Says what is wrong with the file, and the remedy."""
 
 
 @dataclass(frozen=True)
 class Block:
-    """Elements of one type with the same physical groups; `nodes` holds node tags."""
+    """Holds elements of one type with the same physical groups; `nodes` holds node tags."""
 
     kind: int
     entity: int
@@ -60,7 +60,7 @@ class MshFile:
     parameters: dict[int, np.ndarray] = field(default_factory=dict)  # of each curve's inner nodes
 
     def rows(self, tags: np.ndarray) -> np.ndarray:
-        """The rows of `coordinates` for node tags."""
+        """Returns the rows of `coordinates` for node tags."""
         order = np.argsort(self.tags)
         rows = order[np.minimum(np.searchsorted(self.tags, tags, sorter=order), len(order) - 1)]
         if np.any(self.tags[rows] != tags):
@@ -69,7 +69,7 @@ class MshFile:
 
 
 class _Reader:
-    """Numbers from the body of one section."""
+    """Reads numbers from the body of one section."""
 
     def __init__(self, body: bytes, binary: bool, endian: str) -> None:
         self.body, self.binary, self.endian, self.position = body, binary, endian, 0
@@ -104,7 +104,9 @@ class _Reader:
 
 
 def _sections(content: bytes) -> dict[bytes, bytes]:
-    """One after another, so that nothing in a comment is taken for the start of a section."""
+    """Yields the sections one after another, so that nothing in a comment is taken for the start of
+    a section.
+    """
     sections: dict[bytes, bytes] = {}
     position = 0
     while start := _SECTION.search(content, position):

@@ -6,7 +6,7 @@ _SLANT = np.exp(-0.7j)  # no row of a lattice lies across this direction
 
 
 def first_within(points: np.ndarray, reach: float) -> np.ndarray:
-    """For each point, the index of the first one that stands for it."""
+    """Returns, for each point, the index of the first one that stands for it."""
     keys = (points * _SLANT).real
     order = np.argsort(keys)
     low, high = np.searchsorted(keys[order], [keys - reach, keys + reach])
@@ -18,19 +18,19 @@ def first_within(points: np.ndarray, reach: float) -> np.ndarray:
 
 
 def bounds_of(z: np.ndarray, margin: float = 0.0) -> list[float]:
-    """Left, bottom, right and top."""
+    """Returns the bounds: left, bottom, right and top."""
     x, y = z.real, z.imag
     return [x.min() - margin, y.min() - margin, x.max() + margin, y.max() + margin]
 
 
 def meeting(boxes: np.ndarray, box: np.ndarray | list[float]) -> np.ndarray:
-    """Which of the boxes (n, 4) meet that one."""
+    """Says which of the boxes (n, 4) meet that one."""
     left, bottom, right, top = boxes.T
     return (left <= box[2]) & (right >= box[0]) & (bottom <= box[3]) & (top >= box[1])
 
 
 def meeting_pairs(boxes: np.ndarray) -> np.ndarray:
-    """The pairs (i, j) with i < j of boxes that meet, in order."""
+    """Returns the pairs (i, j) with i < j of boxes that meet, in order."""
     order = np.argsort(boxes[:, 0])
     ranked, pairs = boxes[order], [np.zeros((0, 2), int)]
     for k, stop in enumerate(np.searchsorted(ranked[:, 0], ranked[:, 2], "right")):

@@ -18,7 +18,10 @@ _SAME_WIDTH = 1e-6  # relative; OpenCASCADE rounds to 1e-7
 
 @dataclass(frozen=True)
 class Opened:
-    """`host` is the region that fills all space outside the layers and the bodies."""
+    """Holds a drawing without its PML.
+
+    `host` is the region that fills all space outside the layers and the bodies.
+    """
 
     host: str
     layers: tuple[Layer, ...]
@@ -54,7 +57,7 @@ def opened(drawn: Sequence[Body], axisymmetric: bool, period: float | None) -> O
 
 
 def _seam(borders: list[Border], size: float, periodic: tuple[float, ...]) -> list[Layer]:
-    """The regions along the PML's inner side, each with the heights that it spans there.
+    """Returns the regions along the PML's inner side, each with the heights that it spans there.
 
     A unit cell has `periodic` sides at these two x. What lies along the first gives its layers.
     """

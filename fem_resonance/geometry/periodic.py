@@ -15,8 +15,8 @@ _STRAY = 1e-6  # of the cell: what rounding may leave between matching vertices
 
 
 def cell_start(bodies: Sequence[Body], lattice: Sequence[complex]) -> np.ndarray:
-    """The coordinates at which the cell begins: between the bodies, or else where its sides pass
-    farthest from their corners and graze no curve.
+    """Returns the coordinates at which the cell begins: between the bodies, or else where its sides
+    pass farthest from their corners and graze no curve.
     """
     starts = []
     for axis in range(len(lattice)):
@@ -49,7 +49,9 @@ def copies_in_cell(
 
 
 def made_periodic(mesh: CurvedMesh, lattice: Sequence[complex]) -> CurvedMesh:
-    """With matching vertices exactly a vector apart, and matching edges in the same direction."""
+    """Returns the mesh with matching vertices exactly a vector apart, and matching edges in the
+    same direction.
+    """
     from scipy.spatial import KDTree
 
     points = mesh.points.copy()
@@ -65,7 +67,7 @@ def made_periodic(mesh: CurvedMesh, lattice: Sequence[complex]) -> CurvedMesh:
 
 
 def open_ends(mesh: CurvedMesh, heights: Sequence[float]) -> list[np.ndarray]:
-    """The edges of the boundary at each of these heights."""
+    """Returns the edges of the boundary at each of these heights."""
     rim = np.flatnonzero(mesh.edge_cells[:, 1] < 0)
     y = mesh.points[mesh.edges[rim]].imag
     return [rim[np.abs(y - height).max(axis=1) < _STRAY] for height in heights]

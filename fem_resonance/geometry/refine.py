@@ -12,7 +12,7 @@ _OPPOSITE = (2, 0, 1)  # the vertex across from each local edge
 
 
 def _children(cut: list[int], where: np.ndarray) -> list[tuple[int, int, int]]:
-    """Local triangles; 0 to 2 are the vertices, 3 + k is the new point on edge k."""
+    """Returns local triangles; 0 to 2 are the vertices, 3 + k is the new point on edge k."""
     if len(cut) == 3:
         return [(0, 3, 5), (1, 3, 4), (2, 4, 5), (3, 4, 5)]
     if len(cut) == 1:
@@ -94,7 +94,7 @@ def bisect(mesh: CurvedMesh, cells: np.ndarray) -> CurvedMesh:
 
 
 def grade(mesh: CurvedMesh, vertices: np.ndarray, levels: np.ndarray) -> CurvedMesh:
-    """Rings of cells around each vertex, each GRADING times the size of the last."""
+    """Adds rings of cells around each vertex, each GRADING times the size of the last."""
     for level in range(int(levels.max(initial=0))):
         active = np.zeros(len(mesh.points), bool)
         active[vertices[levels > level]] = True

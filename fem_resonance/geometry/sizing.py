@@ -26,7 +26,8 @@ class TooManyEdges(Exception):
 
 @dataclass(frozen=True)
 class Sizes:
-    """The largest edge in each region, the largest turn of an edge, and the outline's accuracy.
+    """Holds the largest edge in each region, the largest turn of an edge, and the outline's
+    accuracy.
 
     Towards x = 0 from `dark`, cells may grow. In x they may be longer by the factor `stretch`.
     Borders that a vector of the `lattice` takes to each other are divided alike.
@@ -41,14 +42,14 @@ class Sizes:
     lattice: tuple[complex, ...] = ()
 
     def squeezed(self, z: np.ndarray) -> np.ndarray:
-        """To where cells are even."""
+        """Maps points to where cells are even."""
         return z.real / self.stretch + 1j * z.imag
 
     def stretched(self, z: np.ndarray) -> np.ndarray:
         return z.real * self.stretch + 1j * z.imag
 
     def cap(self, border: Border, points: np.ndarray) -> np.ndarray:
-        """The largest edge there, squeezed."""
+        """Returns the largest edge there, squeezed."""
         least = min(self.by_region[r] for r in (border.left, border.right) if r is not None)
         return least + GROWTH * np.maximum(self.dark - points.real, 0)
 
@@ -99,7 +100,7 @@ def divide(borders: Sequence[Border], sizes: Sizes) -> list[np.ndarray]:
 
 
 def _evenly(t: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """`counts` are the edges that are wanted between these parameters."""
+    """Places the vertices. `counts` are the edges that are wanted between these parameters."""
     count = np.cumsum([0, *counts])
     return np.interp(np.linspace(0, count[-1], max(1, int(np.ceil(count[-1] - 0.1))) + 1), count, t)
 
@@ -107,7 +108,7 @@ def _evenly(t: np.ndarray, counts: np.ndarray) -> np.ndarray:
 def _opposite(
     borders: Sequence[Border], lattice: Sequence[complex]
 ) -> Iterator[tuple[int, int, bool]]:
-    """Pairs of outer borders, and whether they run against each other."""
+    """Returns pairs of outer borders, and whether they run against each other."""
     outer = [k for k, border in enumerate(borders) if None in (border.left, border.right)]
     ends = np.array([borders[k].curve.polyline[[0, -1]] for k in outer])
     for step, reverse in product(lattice, (False, True)):
@@ -122,7 +123,9 @@ def _wanted(
     sizes: Sizes,
     gap_at: Callable[[np.ndarray, float], np.ndarray],
 ) -> np.ndarray:
-    """The squeezed length of edges at these parameters, before small neighbours have their say."""
+    """Returns the squeezed length of edges at these parameters, before small neighbours have their
+    say.
+    """
     check_time()
     curve, radius, along = border.curve, border.curve.radius(t), np.ones(1)
     if sizes.stretch != 1:
@@ -142,7 +145,7 @@ def _subdivided(t: np.ndarray, steps: np.ndarray) -> np.ndarray:
 
 
 def _graded(points: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-    """The largest sizes below the given ones that grow no faster than GROWTH."""
+    """Returns the largest sizes below the given ones that grow no faster than GROWTH."""
     order = np.argsort(points.real)
     points, sizes = points[order], sizes[order]
     graded, reach = sizes.copy(), (sizes.max() - sizes) / GROWTH
@@ -156,7 +159,7 @@ def _graded(points: np.ndarray, sizes: np.ndarray) -> np.ndarray:
 
 
 class _Gaps:
-    """Distances to the borders that a border does not touch."""
+    """Measures distances to the borders that a border does not touch."""
 
     def __init__(self, borders: Sequence[Border]) -> None:
         self._curves = [border.curve for border in borders]
@@ -165,7 +168,7 @@ class _Gaps:
         self._ends = np.array([border.ends for border in borders])
 
     def from_border(self, index: int, points: np.ndarray, reach: float) -> np.ndarray:
-        """Those beyond `reach` may be given as huge."""
+        """Returns the distances, of which those beyond `reach` may be given as huge."""
         near = np.flatnonzero(
             meeting(self._boxes, self._boxes[index] + reach * np.array([-1, -1, 1, 1]))
         )

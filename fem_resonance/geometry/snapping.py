@@ -15,7 +15,7 @@ _EXACT = 1e-13  # relative distances below this need no mending
 def snapped(
     bodies: Sequence[Body], layers: Sequence[Layer], axisymmetric: bool
 ) -> tuple[tuple[Body, ...], tuple[Layer, ...], float]:
-    """The bodies and layers after joining, and the largest distance that was closed."""
+    """Returns the bodies and layers after joining, and the largest distance that was closed."""
     outlines, levels = [body.outline for body in bodies], np.array(heights(layers))
     points = np.concatenate([np.zeros(0), *outlines])
     size = max((np.ptp(p) for p in (points.real, points.imag, levels) if len(p)), default=0.0)
@@ -54,7 +54,9 @@ def snapped(
 def _through(
     curve: Curve, ends: np.ndarray, vertices: np.ndarray, reach: float, exact: float
 ) -> tuple[list[Curve], float]:
-    """The curve bent to its new ends, in pieces that meet the vertices which it all but touches."""
+    """Returns the curve bent to its new ends, in pieces that meet the vertices which it all but
+    touches.
+    """
     if ends[0] == ends[1] and curve.length < 4 * reach:
         return [], curve.length
     near = vertices[curve.near(vertices)]
@@ -72,7 +74,7 @@ def _through(
 
 
 def _shared(curve: Curve, known: dict[tuple[int, ...], list[Curve]], reach: float) -> Curve:
-    """An earlier arc between the same ends, if it all but coincides with this one."""
+    """Returns an earlier arc between the same ends, if it all but coincides with this one."""
     if curve.straight:
         return curve
     middle = curve.polyline[[0, -1]].mean() / (100 * reach)

@@ -65,19 +65,24 @@ def _first_unfolded(attempts: Iterable[CurvedMesh], overturned_before: int) -> C
 
 
 def _between(mesh: CurvedMesh, pair: tuple[int, int]) -> np.ndarray:
-    """Whether each edge parts these two regions."""
+    """Says whether each edge parts these two regions."""
     sides = np.sort(mesh.regions[mesh.edge_cells], axis=1)
     return mesh.interfaces & np.all(sides == sorted(pair), axis=1)
 
 
 def _on_all_sides(mesh: CurvedMesh, chosen: np.ndarray) -> np.ndarray:
-    """Vertices whose periodic images are all chosen. A corner of the cell must stay where it is."""
+    """Returns vertices whose periodic images are all chosen.
+
+    A corner of the cell must stay where it is.
+    """
     count = np.bincount(mesh.masters)[mesh.masters]
     return (np.bincount(mesh.masters, chosen)[mesh.masters] == count) & (count <= 2)
 
 
 def _normals(mesh: CurvedMesh, edges: np.ndarray, region: int) -> np.ndarray:
-    """Unit normals at the vertices, into the region; along the boundary where they meet it."""
+    """Returns unit normals at the vertices, into the region; along the boundary where they meet
+    it.
+    """
     z = mesh.edge_points(edges, np.array([0, 1e-4, 1 - 1e-4, 1]))
     first = mesh.edge_cells[edges, 0]
     # Seen from its lower vertex, an edge has its first cell on the left or on the right.

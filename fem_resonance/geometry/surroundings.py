@@ -12,7 +12,9 @@ from fem_resonance.geometry.mirror import Mirror, Symmetry, with_images
 
 @dataclass(frozen=True)
 class Surroundings:
-    """A convex polygon. The PML runs away from `center`, or along the axes if that is None.
+    """Describes a convex polygon.
+
+    The PML runs away from `center`, or along the axes if that is None.
 
     It ends at x = 0 and at y = 0 where the `symmetry` does.
     """
@@ -24,14 +26,16 @@ class Surroundings:
 
     @property
     def spans(self) -> tuple[float, float]:
-        """Its width and its height, with its mirror images."""
+        """Gives its width and its height, with its mirror images."""
         x, y = np.ptp(np.real(self.corners)), np.ptp(np.imag(self.corners))
         return x * (1 + self.symmetry.halved), y * (1 + self.symmetry.level)
 
 
 @dataclass(frozen=True)
 class Margin:
-    """Rows of cells around a mesh: each one's outer `distance` from it, and `depth` in the PML."""
+    """Describes rows of cells around a mesh: each one's outer `distance` from it, and `depth` in
+    the PML.
+    """
 
     distances: np.ndarray
     depths: np.ndarray
@@ -44,7 +48,9 @@ class Margin:
 def surround(
     points: np.ndarray, gap: float, cell_size: float, symmetry: Symmetry, layered: bool
 ) -> Surroundings:
-    """A polygon that clears the points by `gap`: round, or a box for layers and long shapes."""
+    """Returns a polygon that clears the points by `gap`: round, or a box for layers and long
+    shapes.
+    """
     halved, level = symmetry.halved, symmetry.level
     points = with_images(points, [Mirror(0, 1)] * halved + [Mirror(0, 1j)] * level)
     low = complex(points.real.min() - gap, points.imag.min() - gap)
@@ -82,7 +88,7 @@ def with_pml(mesh: CurvedMesh, around: Surroundings, sides: Margin, ends: Margin
     offsets, bases, quads, regions = [], [], [], []
 
     def vertex(base: int, i: int, j: int) -> int:
-        """i steps out in x and j in y; a round PML has only i."""
+        """Returns the vertex i steps out in x and j in y; a round PML has only i."""
         if i == j == 0:
             return base
         if (base, i, j) not in added:

@@ -36,7 +36,9 @@ def _wedges(borders: Sequence[Border]) -> Iterator[tuple[int, int]]:
 
 
 def _facing(curve: Curve, t: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, ...]:
-    """For each point: the curve's nearest parameter, its distance, edge and share of that edge."""
+    """Returns each point's nearest parameter on the curve, its distance, edge and share of that
+    edge.
+    """
     s, distance = curve.project(points)
     edge = np.clip(np.searchsorted(t, s) - 1, 0, len(t) - 2)
     return s, distance, edge, (s - t[edge]) / np.diff(t)[edge]

@@ -27,12 +27,12 @@ ALIASES = {
 
 @cache
 def built_in() -> dict[str, list[dict[str, Any]]]:
-    """For each name, its entries in the order in which they are tried."""
+    """Returns, for each name, its entries in the order in which they are tried."""
     return read_toml(_FOLDER / "models.toml")
 
 
 def canonical(spelling: str) -> str | None:
-    """The built-in name that is meant, in any letter case."""
+    """Returns the built-in name that is meant, in any letter case."""
     names = {name: name for name in built_in()} | ALIASES
     return {key.lower(): name for key, name in names.items()}.get(spelling.lower())
 

@@ -27,7 +27,7 @@ _LONGEST_LINE = 5000  # a longer one is no row of a table
 
 @dataclass
 class Block:
-    """Rows of numbers with their line numbers, and the lines of text above them."""
+    """Holds rows of numbers with their line numbers, and the lines of text above them."""
 
     text: list[str]
     separator: str
@@ -36,7 +36,7 @@ class Block:
 
     @property
     def width(self) -> int:
-        """That of most rows, without remarks at their ends."""
+        """Gives the width: that of most rows, without remarks at their ends."""
         return mode(len(without_remark(row)) for row in self.rows)
 
 
@@ -68,7 +68,7 @@ def _numbers_in(cells: list[str]) -> int:
 
 
 def _separator(lines: list[str]) -> str:
-    """The first separator that gives (nearly) the most rows of numbers."""
+    """Returns the first separator that gives (nearly) the most rows of numbers."""
     sample = [line for line in lines[:3000] if not COMMENT.match(line)]
 
     def score(separator: str) -> int:
@@ -83,7 +83,7 @@ def _separator(lines: list[str]) -> str:
 
 
 def _on_one_line(match: re.Match[str]) -> str:
-    """A row with a line break in a quoted cell. Later rows keep their line numbers."""
+    """Joins a row with a line break in a quoted cell. Later rows keep their line numbers."""
     return match[0].replace("\n", " ") + "\n" * match[0].count("\n")
 
 
@@ -126,7 +126,9 @@ def blocks_of(text: str) -> list[Block]:
 
 
 def _starts_with_a_count(block: Block) -> bool:
-    """Whether the first row gives the number of rows, as in the .lnk files of dust opacities."""
+    """Says whether the first row gives the number of rows, as in the .lnk files of dust
+    opacities.
+    """
     first, *rest = block.rows
     if len(rest) < 2 or first[0] != str(len(rest)):
         return False
@@ -139,7 +141,7 @@ def _starts_with_a_count(block: Block) -> bool:
 
 
 def decimal_mark(label: str, blocks: list[Block]) -> str:
-    """The mark that some number uses in a way that cannot be a grouping of thousands."""
+    """Returns the mark that some number uses in a way that cannot be a grouping of thousands."""
     cells = (cell for block in blocks for row in block.rows for cell in without_remark(row))
     numbers = [part for cell in cells if NUMBER.fullmatch(cell) for part in _parts(cell)]
     certain = set()
@@ -162,7 +164,7 @@ def _parts(cell: str) -> tuple[str, ...]:
 
 
 def column_of(label: str, block: Block, column: int, decimal: str, width: int) -> np.ndarray:
-    """Complex values, with NaN for empty cells."""
+    """Returns complex values, with NaN for empty cells."""
     grouping = "[' " + ("," if decimal == "." else ".") + "]"
     values = np.full(len(block.rows), np.nan, complex)
     for k, row in enumerate(block.rows):

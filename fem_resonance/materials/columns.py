@@ -76,7 +76,7 @@ def _quantity(words: list[str]) -> str | None:
 
 
 def meaning(title: str) -> str | None:
-    """A quantity, with "-" before it if the title has that, or the unit of an axis.
+    """Returns a quantity, with "-" before it if the title has that, or the unit of an axis.
 
     None if the title does not say for certain.
     """
@@ -100,7 +100,7 @@ def meaning(title: str) -> str | None:
 
 
 def meanings(titles: Sequence[str]) -> list[str | None]:
-    """Also of a pair such as film_n and film_k, which share a label."""
+    """Returns the titles' meanings, also of a pair such as film_n and film_k."""
     names = [meaning(title) for title in titles]
     if {name for name in names if name and not is_axis(name)} != {"delta", "beta"}:
         names = [None if name in _X_RAY else name for name in names]  # Δ of an ellipsometer
@@ -132,7 +132,7 @@ def to_omega(values: np.ndarray, unit: str) -> np.ndarray:
 
 
 def split_titles(line: str) -> list[str]:
-    """Titles parted by spaces, where "Wavelength (nm)" is still one title."""
+    """Splits titles parted by spaces, where "Wavelength (nm)" is still one title."""
     titles: list[str] = []
     for word in re.findall(r'"[^"]*"|\S+', line):
         joined = f"{titles[-1]} {word}" if titles else ""

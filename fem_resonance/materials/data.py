@@ -16,7 +16,7 @@ _REPEATABLE = 1e-3  # of the largest value: repeated rows that differ by more ar
 
 @dataclass(frozen=True)
 class Series:
-    """One quantity against rising, distinct angular frequencies."""
+    """Holds one quantity against rising, distinct angular frequencies."""
 
     omega: np.ndarray
     values: np.ndarray
@@ -53,7 +53,7 @@ class Series:
 
 @dataclass
 class OpticalData:
-    """Series named n, k, eps1 or eps2; a formula may stand in for n.
+    """Holds series named n, k, eps1 or eps2; a formula may stand in for n.
 
     `exact` is the formula as a pole model, if it is one.
     """
@@ -84,7 +84,7 @@ class OpticalData:
         return Measured(omega, self.epsilon(omega), band)
 
     def _frequencies(self, band: tuple[float, float]) -> np.ndarray:
-        """Where to compare a model: the rows in the band and the nearest ones beyond it."""
+        """Says where to compare a model: the rows in the band and the nearest ones beyond it."""
         if self.formula:
             return np.linspace(*band, 60)
         low, high = self.covered

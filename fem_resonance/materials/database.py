@@ -86,7 +86,7 @@ def _in_vacuum(data: OpticalData, document: dict[str, Any]) -> OpticalData:
 
 
 def _keep_one_index(data: OpticalData, where: Where) -> None:
-    """A formula beside the table that it was fitted to. It gives n, and the table k."""
+    """Handles a formula beside the table that it was fitted to. It gives n, and the table k."""
     assert data.formula and data.formula_range
     table, (low, high) = data.series.pop("n"), data.formula_range
     common = (table.omega >= low * (1 - 1e-9)) & (table.omega <= high * (1 + 1e-9))
@@ -139,7 +139,7 @@ def _add_formula(data: OpticalData, entry: dict, number: int, where: Where) -> N
 
 
 def _index(number: int, c: np.ndarray, omega: np.ndarray) -> np.ndarray:
-    """The database's dispersion formulas; x is the wavelength in µm."""
+    """Evaluates the database's dispersion formulas; x is the wavelength in µm."""
     x = _OMEGA_MICRON / omega
     pairs = [(a, b) for a, b in zip(c[1::2], c[2::2], strict=True) if a]
     zero = 0 * x

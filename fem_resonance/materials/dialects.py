@@ -22,7 +22,7 @@ _WIDEST_SHEET = 200  # columns
 
 
 def tables_in(path: Path) -> list[str]:
-    """The text of the file, or of each sheet. Rows keep their line numbers."""
+    """Returns the text of the file, or of each sheet. Rows keep their line numbers."""
     content = read_bytes(path)
     if content.startswith(b"PK\x03\x04"):
         return _sheets(path, content)
@@ -69,7 +69,7 @@ def _sheets(path: Path, content: bytes) -> list[str]:
 
 
 def _starred(lines: list[str]) -> list[str] | None:
-    """Sopra's .MAT: DATA1*row*nm*n*k*."""
+    """Reads Sopra's .MAT: DATA1*row*nm*n*k*."""
     rows = [line.strip().upper().startswith("DATA1*") for line in lines]
     if not any(rows[1:]):
         return None
@@ -78,7 +78,9 @@ def _starred(lines: list[str]) -> list[str] | None:
 
 
 def _on_a_grid(lines: list[str]) -> list[str] | None:
-    """Sopra's .nk: a unit's number, two ends and the count of steps; then n and k in each row."""
+    """Reads Sopra's .nk: a unit's number, two ends and the count of steps; then n and k in each
+    row.
+    """
     filled = [k for k, line in enumerate(lines) if line.strip()]
     head = _SOPRA_GRID.fullmatch(lines[filled[0]]) if filled else None
     if not head or len(filled) != int(head[4]) + 2:
@@ -95,7 +97,7 @@ def _on_a_grid(lines: list[str]) -> list[str] | None:
 
 
 def _with_unit_lines(lines: list[str]) -> list[str] | None:
-    """Woollam's .mat: a title, a line with the unit, and one that says nk or e1e2."""
+    """Reads Woollam's .mat: a title, a line with the unit, and one that says nk or e1e2."""
     filled = [k for k, line in enumerate(lines[:50]) if line.strip()]
     for before, k in zip(filled, filled[1:], strict=False):
         unit = meaning(lines[before])

@@ -25,7 +25,10 @@ _PATIENCE = 3, 5  # further lines after the last that helped, outside the contou
 
 
 def fit_material(data: OpticalData, band: tuple[float, float], depth: float) -> Material:
-    """A model over the band. If it can, it keeps its poles from a contour that is `depth` deep."""
+    """Returns a model over the band.
+
+    If it can, it keeps its poles from a contour that is `depth` deep.
+    """
     rows, warnings = _as_loss(data, band)
     material = clear_of_contour(rows, depth, data.exact, bool(data.formula))
     if rows.lossy and len(rows.omega) > 2:
@@ -62,7 +65,7 @@ def _with_lines(rows: Measured, plain: Material, depth: float, data: OpticalData
     goal = max(min(_GOOD_FIT, _GOOD_INDEX * loss), precision, noise)
 
     def excess(material: Material) -> float:
-        """1 is just good enough."""
+        """Returns the misfit over what is just good enough."""
         errors = rows.loss_errors(material) / rows.allowed_loss_error(_GOOD_LOSS)
         # However poor the absorption, it does not excuse a poor fit.
         return max(
@@ -94,7 +97,7 @@ def _with_lines(rows: Measured, plain: Material, depth: float, data: OpticalData
 
 
 def _exact_model(rows: Measured, models: Iterator[Material], to_beat: float) -> Material | None:
-    """The oscillators from which the table was computed, if it was."""
+    """Returns the oscillators from which the table was computed, if it was."""
     for model in islice(models, min(_MOST_EXACT_LINES, len(rows.omega) // 5)):
         if rows.misfit(model) < min(10 * _EXACT, 0.3 * to_beat):
             plain = without_skew(rows, model)

@@ -26,7 +26,7 @@ def close_gaps(block: Block, columns: Sequence[str] | None) -> None:
 
 
 def titled(label: str, block: Block) -> Names | None:
-    """The meaning of each column, from the nearest line above that names them all."""
+    """Returns the meaning of each column, from the nearest line above that names them all."""
     separator, width = block.separator, block.width
     above = [line[m.end() :] if (m := COMMENT.match(line)) else line for line in block.text]
     for back in range(1, min(len(above), _HIGHEST_HEADER) + 1):

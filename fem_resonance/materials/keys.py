@@ -38,7 +38,7 @@ def _three(value: Any, where: Where) -> list[Any]:
 
 
 def axes_of(table: MaterialTable, keys: Mapping, where: Where) -> list[tuple[Any, Where]]:
-    """The entry of each axis with its place, if the material has a tensor."""
+    """Returns the entry of each axis with its place, if the material has a tensor."""
     if table.axes is not None:
         require_alone(keys, "axes", where)
         return [(entry, where / "axes" / k) for k, entry in enumerate(table.axes)]

@@ -32,7 +32,10 @@ _ROWS_PER_LINE = 2.3  # a line has four numbers and a row two, so this is short 
 
 @dataclass(frozen=True)
 class _Problem:
-    """Frequencies are in units of the band's top. Arrays of parameters are (trials, numbers)."""
+    """Holds a fit of lines.
+
+    Frequencies are in units of the band's top. Arrays of parameters are (trials, numbers).
+    """
 
     rows: Measured
     base: Material
@@ -57,7 +60,7 @@ class _Problem:
         return bool(self.rows.epsilon[0].real < 0)
 
     def far_terms(self, theta: np.ndarray) -> tuple[np.ndarray, ...]:
-        """ε∞; strength and position of the line above; amplitude and γ or position below."""
+        """Gives ε∞; strength and position of the line above; amplitude and γ or position below."""
         constant, strength, above, amplitude, below = theta[:, :_FAR, None].swapaxes(0, 1)
         lower = below**2 if self.metallic else self.span[0] * (0.5 + 0.35 * np.sin(below))
         upper = self.span[1] / (0.5 + 0.4 * np.sin(above))
@@ -65,7 +68,7 @@ class _Problem:
 
     @np.errstate(all="ignore")
     def lines(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The poles, the residues of ε at them, and Im ε at the rows."""
+        """Returns the poles, the residues of ε at them, and Im ε at the rows."""
         scale = np.exp(np.clip(theta[:, _FAR, None], -200, 200))
         numbers = np.pad(theta[:, _FAR + 1 :], ((0, 0), (0, 2))).reshape(len(theta), -1, 4)
         re, im = np.exp(np.clip(numbers[..., :2], -14, 5)).transpose(2, 0, 1)
@@ -100,7 +103,9 @@ class _Problem:
         )
 
     def _intrusion(self, poles: np.ndarray) -> np.ndarray:
-        """How far each pole lies in the contour, or nearer to the axis than the rows can show."""
+        """Returns how far each pole lies in the contour, or nearer to the axis than the rows can
+        show.
+        """
         low, high = self.x[[0, -1]]
         least = 0.15 * np.interp(poles.real, self.x, np.gradient(self.x))
         if self.depth is not None:
@@ -127,7 +132,7 @@ class _Problem:
         return float(best.cost), best.x
 
     def with_far_terms(self, theta: np.ndarray) -> np.ndarray:
-        """The same lines, with the best amplitudes of what lies far away."""
+        """Returns the same lines, with the best amplitudes of what lies far away."""
         trials = np.tile(theta, (4, 1))
         trials[:, _AMPLITUDES] = np.eye(4, 3, -1)
         misses = self.residuals(trials)[:, : 2 * len(self.x)]
@@ -140,7 +145,7 @@ class _Problem:
         return self.improved(best[1], 60)
 
     def _places(self, worst: float) -> list[complex]:
-        """Where a further pole might go."""
+        """Returns where a further pole might go."""
         low, high = self.span
         spacing = float(np.interp(worst, self.x, np.gradient(self.x)))
         widths = [1.5 * spacing, 0.3 * (high - low)]
@@ -161,7 +166,7 @@ class _Problem:
             yield np.array([*far, *np.log([scale, pole.real, -pole.imag])])
 
     def next_starts(self, theta: np.ndarray) -> Iterator[np.ndarray]:
-        """One more pole, with a zero that all but cancels it."""
+        """Returns starts with one more pole, with a zero that all but cancels it."""
         misses = self.residuals(theta[None])[0, : 3 * len(self.x)].reshape(3, -1) ** 2
         worst = self.x[[misses[:2].sum(axis=0).argmax(), misses[2].argmax()]]
         for pole in dict.fromkeys(place for x in worst for place in self._places(x)):
@@ -191,7 +196,7 @@ class _Problem:
 def ever_more_lines(
     rows: Measured, depth: float | None, exact: Material | None, precision: float
 ) -> Iterator[Material]:
-    """Models of 1, 2, … lines. With a `depth`, their poles stay out of a contour that deep.
+    """Yields models of 1, 2, … lines. With a `depth`, their poles stay out of a contour that deep.
 
     `exact` is Re ε, if a model gives that. No misfit below `precision` is sought.
     """

@@ -53,7 +53,7 @@ def load_material(
     band: Sequence[str] | None = None,
     columns: Sequence[str] | None = None,
 ) -> Material:
-    """A material file, measured data fitted over `band`, a built-in name, or a table of keys.
+    """Loads a material file, measured data fitted over `band`, a built-in name, or a table of keys.
 
     `band` is two frequencies with units. `columns` names the columns of a table with no header.
     """
@@ -248,7 +248,7 @@ def _fitted_built_in(name: str, source: str, band: Band, depth: float) -> Materi
 
 
 def existing_file(folder: Path, name: Any) -> Path | None:
-    """The named file, also if the path was written with Windows' backslashes."""
+    """Returns the named file, also if the path was written with Windows' backslashes."""
     for spelling in (str(name), str(name).replace("\\", "/")):
         try:
             if (folder / spelling).is_file():

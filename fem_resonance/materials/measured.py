@@ -17,7 +17,9 @@ _SCATTER = 3  # standard deviations that noise may explain
 
 
 def off_the_curve(x: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """The noise of the rows [2:-2]: how far each lies from the cubic through its neighbours."""
+    """Returns the noise of the rows [2:-2]: how far each lies from the cubic through its
+    neighbours.
+    """
     near = np.arange(2, len(x) - 2)[:, None] + np.array([-2, -1, 1, 2])
     t = (x[near] - x[2:-2, None]) / np.ptp(x[near], axis=1, keepdims=True)
     weights = np.linalg.pinv(t[..., None] ** np.arange(4))[:, 0]
@@ -31,7 +33,7 @@ def _deviation(misses: np.ndarray) -> float:
 
 @dataclass(frozen=True)
 class Measured:
-    """ε at the rows in the band and at the nearest ones beyond it."""
+    """Holds ε at the rows in the band and at the nearest ones beyond it."""
 
     omega: np.ndarray
     epsilon: np.ndarray
@@ -47,12 +49,12 @@ class Measured:
 
     @cached_property
     def noise(self) -> float:
-        """Relative to |ε|."""
+        """Gives the noise relative to |ε|."""
         return _deviation(off_the_curve(self.omega, self.epsilon) / self.size[2:-2])
 
     @cached_property
     def loss_floor(self) -> np.ndarray:
-        """Below it Im ε is noise around zero, is lost in its last digit, or is of no account."""
+        """Gives the Im ε below which it is noise, lost in its last digit, or of no account."""
         loss, floor = self.epsilon.imag, _NO_LOSS * self.size
         if self.lossy and loss.min() <= 0:
             return np.maximum(floor, max(-loss.min(), loss[loss > 0].min()))
@@ -60,13 +62,13 @@ class Measured:
 
     @cached_property
     def loss_noise(self) -> float:
-        """Relative to Im ε."""
+        """Gives the noise of the loss relative to Im ε."""
         level = np.log(np.maximum(self.epsilon.imag, self.loss_floor))
         return min(_deviation(off_the_curve(self.omega, level)), _NOISIEST_LOSS)
 
     @cached_property
     def _spanning(self) -> np.ndarray:
-        """The rows in the band, or the two around it if it holds none."""
+        """Gives the rows in the band, or the two around it if it holds none."""
         inside = (self.omega > self.band[0] * (1 - 1e-9)) & (self.omega < self.band[1] * (1 + 1e-9))
         if not inside.any():
             inside[np.argsort(np.abs(self.omega - np.mean(self.band)))[:2]] = True
@@ -74,7 +76,7 @@ class Measured:
 
     @cached_property
     def _last_digit(self) -> np.ndarray:
-        """What the last digit of a table of k, or of Im ε, is worth in Im ε."""
+        """Gives what the last digit of a table of k, or of Im ε, is worth in Im ε."""
         index = np.sqrt(self.epsilon)
         for step in 10.0 ** -np.arange(1, 9):
             for values, worth in ((index.imag, 2 * index.real), (self.epsilon.imag, index.real**0)):
@@ -83,7 +85,7 @@ class Measured:
         return 0 * index.real
 
     def loss_errors(self, material: Material, floor: np.ndarray | None = None) -> np.ndarray:
-        """ΔIm ε / Im ε at each row of the band that has any loss, and 0 at the others."""
+        """Returns ΔIm ε / Im ε at each row of the band that has any loss, and 0 at the others."""
         loss, floor = self.epsilon.imag, self.loss_floor if floor is None else floor
         miss = np.abs(material.epsilon(self.omega).imag - loss)
         counts = (loss > 0) & (miss > floor) & self._spanning
@@ -97,7 +99,7 @@ class Measured:
         return float(np.sqrt(np.mean(np.abs(miss) ** 2)))
 
     def judged(self, material: Material, label: str) -> Material:
-        """The model with its misfits, and with a warning for each that is large."""
+        """Returns the model with its misfits, and with a warning for each that is large."""
         misfit = self.misfit(material)
         # No fit can follow a table that drops from a sizeable k to 0, but the user must know.
         noise = np.maximum(_NO_LOSS * self.size, -self.epsilon.imag.min())

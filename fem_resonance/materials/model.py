@@ -21,7 +21,9 @@ class Drude:
 
 @dataclass(frozen=True)
 class Lorentz:
-    """(Δω0² − iσω0ω) / (ω0² − ω² − iγω), where the `skew` σ makes the line asymmetric."""
+    """Stands for (Δω0² − iσω0ω) / (ω0² − ω² − iγω), where the `skew` σ makes the line
+    asymmetric.
+    """
 
     strength: float
     resonance: float
@@ -39,7 +41,7 @@ class Lorentz:
 
     @property
     def weight(self) -> float:
-        """About the size of the residue at the pole."""
+        """Gives about the size of the residue at the pole."""
         return float(np.hypot(self.strength, self.skew)) * self.resonance / 2
 
 
@@ -51,7 +53,7 @@ class Hydrodynamic:
 
 @dataclass(frozen=True)
 class Fit:
-    """The data behind a model.
+    """Holds the data behind a model.
 
     `misfit` is the rms of Δε / |ε|, and `loss_misfit` the largest ΔIm ε / Im ε where there is loss.
     """
@@ -64,9 +66,11 @@ class Fit:
 
 @dataclass(frozen=True)
 class Material:
-    """ε(ω) = ε∞ + Σ Drude + Σ Lorentz, or any holomorphic `function`. Frequencies are in rad/s.
+    """Stands for ε(ω) = ε∞ + Σ Drude + Σ Lorentz, or any holomorphic `function`.
 
-    A crystal has `axes` in their place: the materials along x, y and z.
+    Frequencies are in rad/s.
+
+    An anisotropic medium has `axes` in their place: the materials along x, y and z.
     """
 
     constant: complex = 1
@@ -92,7 +96,7 @@ class Material:
 
     @property
     def principal(self) -> tuple["Material", ...]:
-        """The materials along x, y and z."""
+        """Gives the materials along x, y and z."""
         return self.axes or (self,) * 3
 
     @property
@@ -101,7 +105,7 @@ class Material:
 
     @property
     def terms(self) -> list[Drude | Lorentz]:
-        """Of all axes."""
+        """Gives the terms of all axes."""
         axes = self.axes or (self,)
         return [*(t for one in axes for t in one.drude), *(t for one in axes for t in one.lorentz)]
 
@@ -110,20 +114,21 @@ class Material:
         return any(axis.function is not None for axis in self.principal)
 
     def tensor(self, omega: ArrayLike) -> np.ndarray:
-        """ε along x, y and z."""
+        """Returns ε along x, y and z."""
         return self.epsilon(omega) if self.axes else np.array([self.epsilon(omega)] * 3)
 
     def mean_epsilon(self, omega: ArrayLike) -> Any:
-        """For a crystal √(εx·εy), which is what the static field at a surface feels."""
+        """Returns ε; if anisotropic √(εx·εy), which is what the static field at a surface feels."""
         if not self.axes:
             return self.epsilon(omega)
         x, y, _ = self.epsilon(omega)
         return x * np.sqrt(y / x)
 
     def epsilon(self, omega: ArrayLike) -> Any:
-        """The relative permittivity (the transverse one if hydrodynamic) at real or complex ω.
+        """Returns the relative permittivity (the transverse one if hydrodynamic) at real or complex
+        ω.
 
-        A crystal gives one row for each of x, y and z.
+        An anisotropic medium gives one row for each of x, y and z.
         """
         omega = np.asarray(omega, complex)
         if self.axes:
@@ -136,19 +141,19 @@ class Material:
         return sum(terms, np.full(omega.shape, self.constant, complex))[()]
 
     def local_epsilon(self, omega: ArrayLike) -> Any:
-        """ε without the electrons that the hydrodynamic equation describes."""
+        """Returns ε without the electrons that the hydrodynamic equation describes."""
         if self.hydrodynamic is None:
             return self.mean_epsilon(omega)
         return Material(self.constant, lorentz=self.lorentz).epsilon(omega)
 
     def beta_squared(self, omega: np.ndarray) -> np.ndarray:
-        """β² + D(γ − iω), in m²/s²."""
+        """Returns β² + D(γ − iω), in m²/s²."""
         assert self.hydrodynamic is not None
         flow = self.hydrodynamic
         return flow.beta**2 + flow.diffusion * (self.drude[0].damping - 1j * omega)
 
     def longitudinal_wavenumber(self, omega: np.ndarray) -> np.ndarray:
-        """In 1/m, up to its sign."""
+        """Returns the longitudinal wavenumber in 1/m, up to its sign."""
         ratio = self.epsilon(omega) / self.local_epsilon(omega)
         return np.sqrt(
             omega * (omega + 1j * self.drude[0].damping) * ratio / self.beta_squared(omega)
@@ -156,7 +161,7 @@ class Material:
 
     @property
     def has_gain(self) -> bool:
-        """Whether Im ε < 0 anywhere. Terms may make up for one another."""
+        """Says whether Im ε < 0 anywhere. Terms may make up for one another."""
         terms: list[Drude | Lorentz] = [*self.drude, *self.lorentz]
         if self.constant.imag < 0 or any(t.damping < 0 for t in terms):
             return True
@@ -178,7 +183,7 @@ class Material:
         return bool(self.terms) or self.has_function
 
     def as_table(self) -> dict[str, Any]:
-        """The keys of a material file that gives this model exactly."""
+        """Returns the keys of a material file that gives this model exactly."""
         if self.is_conductor:
             return {"pec": True}
         if self.mu != (1, 1, 1):

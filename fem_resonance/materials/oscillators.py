@@ -14,7 +14,10 @@ _NEARLY_AS_GOOD = 1.25  # a further term must gain more than this
 
 @dataclass(frozen=True)
 class _Pole:
-    """At re − i·im, in units of the band's top, within bounds. A Drude term has no `re`."""
+    """Describes a pole at re − i·im, in units of the band's top, within bounds.
+
+    A Drude term has no `re`.
+    """
 
     drude: bool
     position: tuple[float, float]
@@ -30,7 +33,9 @@ class _Pole:
 
 @dataclass(frozen=True)
 class _Target:
-    """Values at x = ω / unit, with the scales against which real and imaginary errors count."""
+    """Holds values at x = ω / unit, with the scales against which real and imaginary errors
+    count.
+    """
 
     x: np.ndarray
     values: np.ndarray
@@ -40,7 +45,7 @@ class _Target:
         return np.concatenate([values.real, values.imag], axis=-1) / self.scales
 
     def amplitudes(self, poles: list[_Pole]) -> tuple[np.ndarray, np.ndarray]:
-        """The best ε∞ and strengths ≥ 0, and the residual."""
+        """Returns the best ε∞ and strengths ≥ 0, and the residual."""
         columns = [np.ones(len(self.x), complex)] + [p.term(1, 1)(self.x) for p in poles]
         design = self.stacked(np.array(columns)).T
         wanted = self.stacked(self.values)
@@ -52,11 +57,11 @@ class _Target:
         return float(np.linalg.norm(self.amplitudes(poles)[1]))
 
     def part_costs(self, poles: list[_Pole]) -> np.ndarray:
-        """The costs of the real and of the imaginary part."""
+        """Returns the costs of the real and of the imaginary part."""
         return np.linalg.norm(self.amplitudes(poles)[1].reshape(2, -1), axis=1)
 
     def noise(self) -> float:
-        """The cost of a perfect model."""
+        """Returns the cost of a perfect model."""
         misses = off_the_curve(self.x, self.values)
         real, imag = np.reshape(self.scales, (2, -1))[:, 2:-2]
         squares = (misses.real / real) ** 2 + (misses.imag / imag) ** 2
@@ -90,7 +95,7 @@ class _Target:
 
 
 def _candidates(x: np.ndarray, bottom: float, depth: float, lossy: bool) -> list[_Pole]:
-    """Starting points above, below and deep beneath the band."""
+    """Returns starting points above, below and deep beneath the band."""
     widths = (0.003, 0.05, 0.2, 0.6) if lossy else (0.0,)
     deepest = 30.0 if lossy else 0.0
     above, below = max(1, x[-1]) * CLEARANCE, min(bottom, x[0]) / CLEARANCE
@@ -162,7 +167,10 @@ def _model(target: _Target, poles: list[_Pole], base: Material, unit: float) -> 
 def clear_of_contour(
     rows: Measured, depth: float, exact: Material | None, is_formula: bool
 ) -> Material:
-    """With no pole near the band, down to `depth`. `exact` is Re ε, if a model gives that."""
+    """Returns a model with no pole near the band, down to `depth`.
+
+    `exact` is Re ε, if a model gives that.
+    """
     base, (bottom, unit) = Material(0), rows.band
     if exact:
         base = replace(exact, constant=exact.constant - 100 * np.abs(rows.epsilon.imag).max())
@@ -173,7 +181,7 @@ def clear_of_contour(
 
 
 def without_skew(rows: Measured, start: Material) -> Material:
-    """The nearest model of plain terms, without those that it does not need."""
+    """Returns the nearest model of plain terms, without those that it does not need."""
     target, unit = _target(rows, Material(0), False), rows.band[1]
     poles = [_Pole(True, (0, t.damping / 2 / unit), (0, 0), (0, np.inf)) for t in start.drude]
     for term in start.lorentz:

@@ -23,7 +23,7 @@ _AGREEMENT = 2e-3  # between two runs of rows that are one data set, beyond thei
 
 @dataclass(frozen=True)
 class _Run:
-    """One quantity along rows that go one way, with the place where they begin."""
+    """Holds one quantity along rows that go one way, with the place where they begin."""
 
     name: str
     omega: np.ndarray
@@ -45,7 +45,10 @@ class _Run:
 def read_table(
     path: Path, columns: Sequence[str] | None = None, data_set: int | None = None
 ) -> OpticalData:
-    """`data_set` counts from 1, and picks one where the file holds several."""
+    """Reads a table of optical constants.
+
+    `data_set` counts from 1, and picks one where the file holds several.
+    """
     runs, source = _runs_in(path, columns), path.name
     if partner := _other_half(path, runs):
         swapped = columns and [{"n": "k", "k": "n"}.get(name, name) for name in columns]
@@ -74,7 +77,9 @@ def read_table(
 
 
 def _other_half(path: Path, runs: list[_Run]) -> Path | None:
-    """The file beside this one that holds k where this holds only n, or the other way round."""
+    """Returns the file beside this one that holds k where this holds only n, or the other way
+    round.
+    """
     match = _HALF_OF_A_PAIR.fullmatch(path.stem)
     if not match or {run.name for run in runs} != {match[2]}:
         return None
@@ -163,7 +168,7 @@ def _real_parts(
 
 
 def _one_way(x: np.ndarray) -> list[slice]:
-    """Stretches that rise or fall. Rows in no order at all are taken as one."""
+    """Returns the stretches that rise or fall. Rows in no order at all are taken as one."""
     starts, heading = [0], 0.0
     with np.errstate(invalid="ignore"):
         steps = np.sign(np.diff(x))

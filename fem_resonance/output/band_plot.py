@@ -69,7 +69,9 @@ def band_plot(study: Study, points: list[SweepPoint], places: list[dict[str, Any
 
 
 def _light_lines(axes: Axes, study: Study, k: np.ndarray, x: np.ndarray, unit: float) -> None:
-    """Of a grating's half spaces, folded into the zone; in a crystal, that of its background."""
+    """Returns the light lines of the half spaces, or of a photonic crystal's background, folded
+    into the zone.
+    """
     stack = stacked(study.geometry.layers, BACKGROUND)
     is_grating = len(study.geometry.lattice) == 1
     fine = np.linspace(x[0], x[-1], 400)

@@ -51,7 +51,7 @@ def png(draw: Callable[P, Figure]) -> Callable[P, bytes]:
 
 
 def spectral_scale(unit: str, values: np.ndarray) -> tuple[float, str, str]:
-    """A divisor for the axis, its symbol, and its unit in brackets."""
+    """Returns a divisor for the axis, its symbol, and its unit in brackets."""
     if unit != "rad/s":
         return (1.0, "E", " (eV)") if unit == "eV" else (1.0, "λ", "")
     power = int(np.floor(np.log10(np.abs(values).max())))
@@ -60,7 +60,7 @@ def spectral_scale(unit: str, values: np.ndarray) -> tuple[float, str, str]:
 
 
 def add_own_axis(axes: Axes, scale: float, own: OwnUnit) -> None:
-    """A second axis on top, with round values at even distances."""
+    """Adds a second axis on top, with round values at even distances."""
     if own.name == own.axis:
         return
     low, high = axes.get_xlim()
@@ -76,7 +76,7 @@ def add_own_axis(axes: Axes, scale: float, own: OwnUnit) -> None:
 
 
 def plain_log_labels(axes: Axes) -> None:
-    """The usual ones are formulas, which are switched off."""
+    """Labels a logarithmic axis without formulas, which are switched off."""
     low, high = axes.get_ylim()
     axes.yaxis.set_major_formatter("{x:g}")
     labelled = "" if high > 30 * low else "235" if high > 3 * low else "23456789"

@@ -23,7 +23,10 @@ def derivative_columns(mode: Mode | None, names: Iterable[str], own: OwnUnit) ->
 
 
 def _slopes(mode: Mode, slope: complex, own: OwnUnit) -> tuple[float, float | None]:
-    """Of the position in the study's own unit, and of Q. A bound on Q has none."""
+    """Returns the slopes of the position in the study's own unit, and of Q.
+
+    A bound on Q has none.
+    """
     value = mode.eigenvalue
     shift = slope.real / value.real
     q = None if mode.q_is_lower_bound else mode.q * (shift - slope.imag / value.imag)
@@ -31,7 +34,7 @@ def _slopes(mode: Mode, slope: complex, own: OwnUnit) -> tuple[float, float | No
 
 
 def readable_derivatives(results: Results, own: OwnUnit) -> list[list[str]]:
-    """A row for each mode and parameter, and for each branch of a degenerate set."""
+    """Returns a row for each mode and parameter, and for each branch of a degenerate set."""
     rows = []
     for number, mode in enumerate(results.modes, start=1):
         for name, mean in mode.sensitivities.items():

@@ -24,7 +24,7 @@ _SHOWN_SHARES = 5
 
 @png
 def powers(data: Spectrum, own: OwnUnit, length: str) -> Figure:
-    """The powers; the collected one by modes; and for a dipole the efficiencies."""
+    """Draws the powers, the collected one by modes, and for a dipole the efficiencies."""
     collected, is_dipole = data["collected"], "purcell" in data
     assert collected.modes is not None and collected.background is not None
     exponent = {"m": 1, "m^2": 2}.get(collected.unit, 0)

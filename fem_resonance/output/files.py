@@ -27,7 +27,10 @@ def output_files(
     progress: Progress,
     history: dict[str, bytes] | None = None,
 ) -> Iterator[tuple[str, bytes]]:
-    """`history` are the files of the optimisation that led to the study."""
+    """Yields the files of an output folder.
+
+    `history` are the files of the optimisation that led to the study.
+    """
     yield from (history or {}).items()
     study_text, own = tomli_w.dumps(study.resolved), OwnUnit.of(study)
     yield "results.json", to_json(results).encode()

@@ -47,7 +47,9 @@ def _checksum(path: Path) -> str | None:
 
 
 def _manifest(folder: Path) -> dict[str, list[str]]:
-    """File names with their checksums; there are two for a file while it is being replaced."""
+    """Returns file names with their checksums; there are two for a file while it is being
+    replaced.
+    """
     try:
         listed = json.loads((folder / MANIFEST).read_bytes())["files"]
         root = folder.resolve()
@@ -61,7 +63,7 @@ def _manifest(folder: Path) -> dict[str, list[str]]:
 
 
 def is_whole(folder: Path) -> bool:
-    """Whether the folder holds exactly what its last run wrote."""
+    """Says whether the folder holds exactly what its last run wrote."""
     listed = _manifest(folder)
     return bool(listed) and all([_checksum(folder / name)] == sums for name, sums in listed.items())
 
@@ -87,7 +89,7 @@ def _uninterrupted() -> Iterator[None]:
 
 @contextmanager
 def _staging(folder: Path) -> Iterator[Path]:
-    """Not by `tempfile`: on Windows, files made in its folders stay private when they move out."""
+    """Makes a staging folder without `tempfile`, whose files stay private on Windows."""
     staging = folder / f".staging-{secrets.token_hex(8)}"
     staging.mkdir()
     try:
@@ -135,7 +137,7 @@ def _second_name(path: Path, name: Path) -> Path:
 
 
 def _swap(folder: Path, staging: Path, new: dict[str, list[str]]) -> list[str]:
-    """All or nothing: if one file is locked, every step before it is undone."""
+    """Swaps all or nothing, so that if one file is locked every step before it is undone."""
     old, notes = _manifest(folder), []
     spares = (staging / str(k) for k in count())
     for name in new:

@@ -11,7 +11,7 @@ from fem_resonance.solve.results import Mode
 
 @dataclass(frozen=True)
 class Step:
-    """One solve. The followed `mode` had that `number` in its list."""
+    """Describes one solve. The followed `mode` had that `number` in its list."""
 
     parameters: dict[str, Any]
     number: int

@@ -13,7 +13,7 @@ from fem_resonance.output.canvas import COLORS, plain_log_labels, png, shortened
 def history_plot(
     header: list[str], rows: list[list[Any]], label: str, target: float | None
 ) -> Figure:
-    """From the rows of history.csv."""
+    """Draws an optimisation from the rows of history.csv."""
     solves, *parameters, _, position, q, purcell, best, failures = zip(*rows, strict=True)
     figure = Figure((6.8, 6.4), layout="constrained")
     top, middle, bottom = figure.subplots(3, sharex=True)

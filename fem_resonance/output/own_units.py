@@ -12,7 +12,10 @@ _USUAL = {"rad/s": "nm", "eV": "eV", "1": "1"}
 
 @dataclass(frozen=True)
 class OwnUnit:
-    """`axis` is the unit of the results: rad/s, eV or 1."""
+    """Converts to the unit in which a study was written.
+
+    `axis` is the unit of the results: rad/s, eV or 1.
+    """
 
     axis: str
     name: str
@@ -25,7 +28,7 @@ class OwnUnit:
 
     @property
     def is_usual(self) -> bool:
-        """Whether every study's tables have it."""
+        """Says whether every study's tables have it."""
         return self.name == _USUAL[self.axis]
 
     @property
@@ -49,13 +52,13 @@ class OwnUnit:
         return "Re λ" if self.axis == "1" else f"{self.quantity.capitalize()} ({self.symbol})"
 
     def __call__(self, value: complex) -> float:
-        """Of the real part."""
+        """Converts the real part to that unit."""
         if self.name in units.LENGTHS:
             return 1e-9 * units.nanometres(value.real) / units.LENGTHS[self.name]
         return value.real / self._size
 
     def on_axis(self, values: np.ndarray) -> np.ndarray:
-        """The inverse."""
+        """Converts from that unit to the results' own."""
         if self.name in units.LENGTHS:
             return 2 * np.pi * units.LIGHT_SPEED / (values * units.LENGTHS[self.name])
         return values * self._size

@@ -23,7 +23,7 @@ _TITLES = {"E": "|E|", "H": "|H|", "J": "|J|", "rho": "Re ρ"}
 
 
 class _Section:
-    """The bodies' outlines and a view around them, mirrored about an axis of symmetry."""
+    """Holds the bodies' outlines and a view around them, mirrored about an axis of symmetry."""
 
     def __init__(self, view: CrossSection, margin: float = 0.45) -> None:
         geometry, mesh = view.geometry, view.mesh
@@ -62,7 +62,7 @@ class _Section:
         self.y = points.imag.min() - reach, points.imag.max() + reach
 
     def _whole(self, z: np.ndarray) -> np.ndarray:
-        """Points of the mesh and their mirror images, in the study's unit."""
+        """Returns points of the mesh and their mirror images, in the study's unit."""
         return self.view.scale * with_images(z, self._mirrors)
 
     def both_sides(self, z: np.ndarray) -> np.ndarray:
@@ -91,7 +91,7 @@ def field_picture(
     opposite: dict[str, np.ndarray],
     title: str,
 ) -> Figure:
-    """`opposite` are the fields beyond an axis."""
+    """Draws a field. `opposite` are the fields beyond an axis."""
     if isinstance(view, Landscape):
         return _wave_function(view, fields["psi"], title)
     section = _Section(view)

@@ -164,7 +164,7 @@ def spectrum(results: Results, own: OwnUnit, length: str) -> Figure:
 
 @png
 def diffraction(data: Spectrum, own: OwnUnit) -> Figure:
-    """The totals, and below them the orders if there are several."""
+    """Draws the totals, and below them the orders if there are several."""
     totals = ["reflectance", "transmittance", "absorptance"]
     orders = [name for name in data.quantities if name not in totals]
     several = any(not name.endswith("_0") for name in orders)

@@ -11,7 +11,7 @@ from fem_resonance.solve.tracking import SweepPoint
 
 
 def _abscissae(values: list[Any]) -> tuple[list[Any], str]:
-    """Numbers and their common unit, or else the values as labels."""
+    """Returns numbers and their common unit, or else the values as labels."""
     try:
         numbers, names = zip(*map(units.split, values), strict=True)
         if len(set(names)) == 1:
@@ -23,7 +23,9 @@ def _abscissae(values: list[Any]) -> tuple[list[Any], str]:
 
 @png
 def sweep_plot(points: list[SweepPoint], own: OwnUnit) -> Figure:
-    """Against the last parameter, with a line for each mode and each value of the others."""
+    """Draws the modes against the last parameter, with a line for each mode and each value of the
+    others.
+    """
     name = list(points[0].parameters)[-1]
     x, x_unit = _abscissae([point.parameters[name] for point in points])
     lines: dict[tuple[Any, ...], list[tuple[Any, ...]]] = {}

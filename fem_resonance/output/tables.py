@@ -30,7 +30,7 @@ def as_csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:
 
 
 def mode_columns(mode: Mode | None, unit: str, volume_unit: str) -> dict[str, Any]:
-    """The CSV columns of a mode; all empty without one."""
+    """Returns the CSV columns of a mode; all empty without one."""
 
     def get(name: str, part: str | None = None) -> Any:
         value = getattr(mode, name, None)
@@ -59,12 +59,14 @@ def volume_unit(problem_type: str) -> str:
 
 
 def own_column(mode: Mode | None, own: OwnUnit) -> dict[str, Any]:
-    """It comes last, so that every study has the other columns in the same places."""
+    """Returns the column in the study's own unit, which comes last so that the others keep their
+    places.
+    """
     return {} if own.is_usual else {own.header: mode and own(mode.eigenvalue)}
 
 
 def further_columns(mode: Mode | None, study: Study) -> dict[str, Any]:
-    """Those that only some studies have."""
+    """Returns the columns that only some studies have."""
     own = OwnUnit.of(study)
     columns = own_column(mode, own)
     if study.geometry.lattice:
@@ -126,7 +128,7 @@ def far_field_csv(patterns: Sequence["Pattern"], study: Study, results: Results)
 
 
 def efficiency_text(results: Results, own: OwnUnit) -> str:
-    """Where the most power is collected."""
+    """Says where the most power is collected."""
     data = results.spectrum
     if "collection_efficiency" not in data:
         return ""
@@ -145,7 +147,7 @@ def q_text(mode: Mode) -> str:
 
 
 def readable_modes(results: Results, problem_type: str, own: OwnUnit) -> list[list[str]]:
-    """A header and a row for each mode, without the columns that this study leaves empty."""
+    """Gives a header and a row for each mode, without the columns that this study leaves empty."""
     unit, modes = results.spectrum.unit, results.modes
 
     def column(name: str, spec: str) -> list[str]:

@@ -18,7 +18,7 @@ Basis = Subspace | Span
 
 
 class Readout:
-    """The load y(ω) of a channel, and the quantity that is read off the solution of Tu = y.
+    """Defines the load y(ω) of a channel, and the quantity that is read off the solution of Tu = y.
 
     The quantity, such as the Purcell factor, follows from the number detector(ω)ᵀu. Its poles rank
     the modes, and its error steers the refinement. This base class stands for no load at all.
@@ -84,7 +84,7 @@ class Readout:
 
 
 class Exterior:
-    """How a channel's domain is closed, and what that does to its poles and errors.
+    """Says how a channel's domain is closed, and what that does to its poles and errors.
 
     This base class stands for a closure with no error of its own, such as a wall or exact leads.
 
@@ -123,7 +123,7 @@ class Exterior:
 
 
 class Channel(ABC):
-    """One independent part of a problem: a polarisation, or an azimuthal order.
+    """Stands for one independent part of a problem: a polarisation, or an azimuthal order.
 
     Attributes
     ----------
@@ -144,7 +144,7 @@ class Channel(ABC):
 
     @property
     def loads(self) -> list[SplitVector]:
-        """The right-hand sides that excite the modes which are sought."""
+        """Gives the right-hand sides that excite the modes which are sought."""
         return [] if self.readout.source is None else [self.readout.source]
 
     def random_loads(self) -> tuple[int, np.ndarray | float]:

@@ -15,7 +15,7 @@ from fem_resonance.physics.singularity import Singularity
 
 @dataclass(frozen=True)
 class Driven:
-    """What a solved problem knows of its driven field, from which observables are computed.
+    """Holds what a solved problem knows of its driven field, from which observables are computed.
 
     Attributes
     ----------
@@ -67,7 +67,10 @@ class Observable(ABC):
 
 @dataclass(frozen=True)
 class Unmeshed:
-    """The answer to a study that needs no mesh. `errors` are relative, one for each frequency."""
+    """Holds the answer to a study that needs no mesh.
+
+    `errors` are relative, one for each frequency.
+    """
 
     method: str
     quantities: dict[str, Quantity]

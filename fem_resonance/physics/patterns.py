@@ -10,7 +10,7 @@ _STEP = 0.25  # degrees
 
 
 class Harmonic(NamedTuple):
-    """Amplitudes (s and p, angles). p varies as cos(mφ − angle); `m` is None if planar."""
+    """Holds amplitudes (s and p, angles). p varies as cos(mφ − angle); `m` is None if planar."""
 
     m: int | None
     amplitudes: np.ndarray
@@ -18,7 +18,7 @@ class Harmonic(NamedTuple):
 
 
 class Lens(NamedTuple):
-    """It stands above for the `side` 1 and below for −1."""
+    """A lens stands above for the `side` 1 and below for −1."""
 
     side: int
     refractive_index: float
@@ -27,7 +27,7 @@ class Lens(NamedTuple):
 
 @dataclass(frozen=True)
 class Pattern:
-    """The far field of a driven field or a mode.
+    """Holds the far field of a driven field or a mode.
 
     Angles are in degrees from +y, towards +x. The parts of a `standing` wave interfere; otherwise
     they add as intensities.
@@ -45,11 +45,13 @@ class Pattern:
 
     @property
     def intensities(self) -> np.ndarray:
-        """(s and p, angles), per radian; or per steradian, as the mean over φ."""
+        """Gives the intensities (s and p, angles), per radian; or per steradian, as the mean over
+        φ.
+        """
         return np.sum([np.abs(a) ** 2 / (2 if m else 1) for m, a, _ in self.parts], axis=0)
 
     def around(self, azimuths: np.ndarray) -> np.ndarray:
-        """Both polarisations together, with shape (azimuths, angles)."""
+        """Returns both polarisations together, with shape (azimuths, angles)."""
         if not self.standing:
             return np.tile(self.intensities.sum(axis=0), (len(azimuths), 1))
         field = np.zeros((2, len(azimuths), len(self.angles)), complex)

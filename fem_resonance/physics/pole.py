@@ -11,7 +11,7 @@ _RESOLVED_WIDTH = 0.1  # of Im ω: with a larger error, Q is only a bound
 
 @dataclass(eq=False)
 class PoleSet:
-    """A simple pole or a degenerate set. Errors are absolute.
+    """Holds a simple pole or a degenerate set. Errors are absolute.
 
     `amplitudes` are vᵀy, so that the residue of the field is vectors @ amplitudes. A `twin` is the
     same mode turned about the axis, in a channel of its own; the `residue` is that of both.
@@ -36,7 +36,9 @@ class PoleSet:
 
     @property
     def excited(self) -> np.ndarray:
-        """The fields that are reported, as rows: the one that a source excites, or else all."""
+        """Gives the fields that are reported, as rows: the one that a source excites, or else
+        all.
+        """
         return self.vectors.T if self.amplitudes is None else (self.vectors @ self.amplitudes)[None]
 
     @property
@@ -47,12 +49,14 @@ class PoleSet:
 
     @property
     def imag_cell_errors(self) -> np.ndarray:
-        """Of the mean over a set, which does not depend on how its members are combined."""
+        """Gives the cells' errors of Im ω of the mean over a set, which does not depend on how its
+        members are combined.
+        """
         return np.abs(self.cell_errors.imag.mean(axis=0))
 
     @property
     def imag_error(self) -> float:
-        """Often far below `error`: the cells of a lossless body shift only the real part."""
+        """Gives the error of Im ω, which is small where lossless cells shift only the real part."""
         return float(self.imag_cell_errors.sum() + self.pml_error + self.other_imag_error)
 
     @property

@@ -19,10 +19,10 @@ from fem_resonance.riesz.domain import Domain
 
 @dataclass(frozen=True)
 class Shortfall:
-    """What one more step should mend, in units of what is allowed: 1 is just acceptable.
+    """Says what one more step should mend, in units of what is allowed: 1 is just acceptable.
 
     `cells` (goals, cells) splits the error of each goal among the cells. `at_interfaces` asks for
-    smaller cells where ε changes sign, which moves mesh-bound modes away from the true ones.
+    smaller cells where ε changes sign, which moves spurious modes away from the true ones.
     """
 
     cells: np.ndarray
@@ -32,7 +32,7 @@ class Shortfall:
 
 @dataclass(kw_only=True)
 class Problem(ABC):
-    """A study on one mesh, with elements of one order.
+    """Stands for a study on one mesh, with elements of one order.
 
     Attributes
     ----------
@@ -60,7 +60,7 @@ class Problem(ABC):
 
     @property
     def is_series(self) -> bool:
-        """Whether the channels go on for ever, as ever smaller parts of the response."""
+        """Says whether the channels go on for ever, as ever smaller parts of the response."""
         return False
 
     def further_channels(self) -> list[Channel]:
@@ -84,18 +84,20 @@ class Problem(ABC):
 
     @abstractmethod
     def refined(self, shortfall: Shortfall) -> Problem | str:
-        """A better discretisation, or the reason why there is none."""
+        """Returns a better discretisation, or the reason why there is none."""
 
     @abstractmethod
     def summary(self) -> dict[str, Any]:
-        """What was chosen, for results.json."""
+        """Returns what was chosen, for results.json."""
 
     @abstractmethod
     def sample_points(self) -> np.ndarray:
-        """Points spread over the bodies, which move with them from one sweep point to the next."""
+        """Returns points spread over the bodies, which move with them from one sweep point to the
+        next.
+        """
 
     def doubtful_ranges(self) -> list[tuple[float, float, str]]:
-        """Real frequencies between which no refinement makes the spectrum right, and why."""
+        """Gives real frequencies between which no refinement makes the spectrum right, and why."""
         spoilt = (one for one in self.singularities if one.spoils_spectrum)
         return [
             *self.unreliable,
@@ -103,12 +105,12 @@ class Problem(ABC):
         ]
 
     def near_field_channels(self) -> Iterator[tuple[Channel, np.ndarray]]:
-        """Further terms of a series that only driven fields need, each with two weights.
+        """Returns further terms of a series that only driven fields need, each with two weights.
 
         The first gives the field. Where the second gives another, the sum has not converged.
         """
         return iter(())
 
     def advice(self) -> list[str]:
-        """What in the structure may have kept a run from its tolerance."""
+        """Returns what in the structure may have kept a run from its tolerance."""
         return []

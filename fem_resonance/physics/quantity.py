@@ -8,7 +8,10 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Quantity:
-    """A spectrum and its absolute error. If linear in the field, total = Σ modes + background."""
+    """Holds a spectrum and its absolute error.
+
+    If linear in the field, total = Σ modes + background.
+    """
 
     unit: str
     total: np.ndarray

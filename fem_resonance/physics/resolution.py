@@ -8,13 +8,16 @@ _AIRY_WIDTHS = 2.5  # over which the field falls by e⁻⁴; cells only begin to
 
 
 def first_order(tolerance: float, phase: float) -> int:
-    """`phase` is the largest k·R of a body. Over many waves a higher order saves unknowns."""
+    """Returns the elements' first order.
+
+    `phase` is the largest k·R of a body. Over many waves a higher order saves unknowns.
+    """
     order = max(round(0.6 - 0.9 * log10(tolerance)), 3)
     return min(order + int(5 * log10(max(phase / 4, 1))), 8)
 
 
 def pml_gap(outer: np.ndarray, resonators: list[tuple[float, float]]) -> float:
-    """The distance that keeps near fields out of the PML's coarse cells.
+    """Returns the distance that keeps near fields out of the PML's coarse cells.
 
     `outer` are the wavenumbers outside, and a resonator is a wavenumber and a radius. The
     near field of a whispering gallery reaches towards n·R.
@@ -26,7 +29,7 @@ def pml_gap(outer: np.ndarray, resonators: list[tuple[float, float]]) -> float:
 
 
 def phase_per_cell(order: int, error: float) -> float:
-    """The k·h at which a wave has this relative error in its wavenumber.
+    """Returns the k·h at which a wave has this relative error in its wavenumber.
 
     The error is ½ (p! / (2p)!)² (kh)²ᵖ / (2p + 1): Ainsworth, SIAM J. Numer. Anal. 42, 553 (2004).
     """
@@ -36,7 +39,8 @@ def phase_per_cell(order: int, error: float) -> float:
 
 
 def dark_radius(m: int, wavenumbers: np.ndarray) -> float:
-    """The distance from the axis within which no wave of the azimuthal order m is of any size.
+    """Returns the distance from the axis within which no wave of the azimuthal order m is of any
+    size.
 
     It travels only beyond m / k, and falls as an Airy function of width m^⅓ / k inside. A surface
     plasmon may have any k, so metal leaves nothing dark.

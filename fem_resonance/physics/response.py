@@ -32,14 +32,16 @@ def earlier_size(subspace: Subspace) -> int:
 
 @dataclass(frozen=True)
 class Response:
-    """With no models, every solution is a full solve."""
+    """Gives a channel's driven solutions. With no models, every solution is a full solve."""
 
     channel: Channel
     models: tuple[tuple[Window, Subspace], ...]
     cost: Cost
 
     def pieces(self, points: np.ndarray, earlier: bool = False) -> Iterator[Piece]:
-        """If `earlier`, from the models as they were a few steps before the end."""
+        """Yields the solutions; if `earlier`, from the models as they were a few steps before the
+        end.
+        """
         source = self.channel.loads[0]
         if not self.models:
             yield Piece(np.arange(len(points)), Span(self.solved(points)), np.eye(len(points)))

@@ -20,7 +20,9 @@ _CELLS_AT_ONCE = 400
 
 @dataclass(frozen=True)
 class Grid:
-    """Points (n, 2) and linear cells that resolve the high-order fields, with their regions."""
+    """Holds points (n, 2) and linear cells that resolve the high-order fields, with their
+    regions.
+    """
 
     points: np.ndarray
     cells: np.ndarray
@@ -39,7 +41,7 @@ class Sampling:
 
     @cached_property
     def shifts(self) -> np.ndarray:
-        """Where the copies of a unit cell are drawn."""
+        """Gives where the copies of a unit cell are drawn."""
         vectors = self.mesh.lattice
         return np.array(
             [np.dot(steps, vectors) for steps in product((-1, 0, 1), repeat=len(vectors))]
@@ -105,6 +107,6 @@ class Sampling:
         return points
 
     def _image(self, mirror: int, parity: int, name: str, values: np.ndarray) -> np.ndarray:
-        """A field at the mirror images of its points. H is an axial vector."""
+        """Returns a field at the mirror images of its points. H is an axial vector."""
         sign = -parity if name == "H" else parity
         return sign * (values @ self.mesh.mirrors[mirror].matrix if values.ndim == 2 else values)

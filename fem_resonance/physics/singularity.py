@@ -15,7 +15,7 @@ _LARGEST_EPSILON = 40  # of one pole's term, at the edge of its box
 
 @dataclass(frozen=True)
 class Singularity:
-    """A convex `shape` around the point `center`. `reason` lists it under `rejected`.
+    """Holds a convex `shape` around the point `center`. `reason` lists it under `rejected`.
 
     `cuts` are the curves that run from a branch point.
     """
@@ -46,6 +46,6 @@ def margin_of_pole(pole: complex, residue: float) -> float:
 def cut_out(
     domain: Domain, singularities: Iterable[Singularity]
 ) -> tuple[Domain, list[Singularity]]:
-    """The domain without them, and those that reach into it."""
+    """Returns the domain without the singularities, and those that reach into it."""
     met = [one for one in singularities if domain.meets(one.shape)]
     return replace(domain, holes=(*domain.holes, *(one.shape for one in met))), met

@@ -10,7 +10,7 @@ from fem_resonance.spec.model import Geometry
 
 @dataclass(frozen=True)
 class CrossSection:
-    """A 2D problem. `scale` takes the mesh's unit of length to the study's.
+    """Describes a 2D problem. `scale` takes the mesh's unit of length to the study's.
 
     The `outlines` are edges of the mesh, and `shifts` place the copies of a unit cell. The dipole's
     position is in the mesh's unit. A mesh `has_holes` where conductors were left out of it.
@@ -27,7 +27,10 @@ class CrossSection:
 
 @dataclass(frozen=True)
 class Landscape:
-    """A 1D problem. The `potential` holds in the left lead, between the x, and in the right one."""
+    """Describes a 1D problem.
+
+    The `potential` holds in the left lead, between the x, and in the right one.
+    """
 
     x: np.ndarray
     potential: np.ndarray

@@ -19,7 +19,7 @@ _FAINT = 1e-3  # of the integrand's size on a small circle
 
 @dataclass(frozen=True)
 class RieszResult:
-    """The fit on the large contour, and one projection for each of its poles or clusters."""
+    """Holds the fit on the large contour, and one projection for each of its poles or clusters."""
 
     fit: PoleFit
     projections: tuple[Projection, ...]
@@ -50,7 +50,7 @@ def riesz_method(
     reuse_factorization: bool = False,
     executor: Any = None,
 ) -> RieszResult | list[RieszResult]:
-    """The poles of G(T(λ)⁻¹y) from N = `points` solves and m = `poles` unknowns.
+    """Returns the poles of G(T(λ)⁻¹y) from N = `points` solves and m = `poles` unknowns.
 
     `source` is y, or a function of λ, and `observable` any function of the field; both default to
     seeded random unit vectors. With T = None, `observable` is a black box of λ. m is raised while
@@ -121,7 +121,9 @@ class _Plan:
     def _projections(
         self, integrand: Integrand, spread: SharedMap, fit: PoleFit, contour: Contour
     ) -> tuple[PoleFit, tuple[Projection, ...], bool]:
-        """The fit less what small circles refute; those circles; and whether they confirm it."""
+        """Returns the fit less what small circles refute; those circles; and whether they confirm
+        it.
+        """
         if not self.projection_points:
             return fit, (), True
         projections, confirmed, real = [], True, np.ones(len(fit.poles), bool)

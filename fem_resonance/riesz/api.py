@@ -36,7 +36,10 @@ _SMALL_RESIDUAL = 1e-4
 
 @dataclass(frozen=True)
 class Poles:
-    """Poles by real part. laurent[i][k] multiplies (z − poles[i])^−(k+1). `errors` are absolute."""
+    """Holds poles by real part.
+
+    laurent[i][k] multiplies (z − poles[i])^−(k+1). `errors` are absolute.
+    """
 
     poles: np.ndarray
     residues: np.ndarray
@@ -49,7 +52,8 @@ class Poles:
 
 @dataclass(frozen=True)
 class Eigensolution:
-    """Distinct eigenvalues by real part, with their algebraic multiplicities and absolute errors.
+    """Holds distinct eigenvalues by real part, with their algebraic multiplicities and absolute
+    errors.
 
     vectors[:, i] is a unit eigenvector, eigenspaces[i] holds all independent ones as columns, and
     residuals[i] is ‖T(λ)v‖ / ‖T‖_F, with the norm of T taken on the contour.
@@ -66,7 +70,9 @@ class Eigensolution:
 
 
 def find_poles(g: Callable[[complex], complex], contour: Contour) -> Poles:
-    """Every pole of the scalar function g inside the contour, each verified on a small circle."""
+    """Returns every pole of the scalar function g inside the contour, each verified on a small
+    circle.
+    """
     require_contour(contour)
     result = verified_poles(Sampler(lambda z: np.asarray(g(z)), (1, 1)), contour)
     poles, problems = _within(result.poles, contour)
@@ -90,7 +96,8 @@ def find_poles(g: Callable[[complex], complex], contour: Contour) -> Poles:
 def eigensolve(
     T: MatrixFunction, contour: Contour, source: ArrayLike | None = None
 ) -> Eigensolution:
-    """The eigenvalues of T(λ)v = 0 inside the contour; with a source y, the poles of T(λ)⁻¹y.
+    """Returns the eigenvalues of T(λ)v = 0 inside the contour; with a source y, the poles of
+    T(λ)⁻¹y.
 
     T is a SplitOperator or any function that returns a square matrix, dense or sparse. With a
     source, a multiplicity is the order of the pole and a vector is the field that y excites.
@@ -153,7 +160,7 @@ def _total(found: list[Eigenvalue]) -> int:
 
 
 def zeros_of_determinant(T: MatrixFunction, contour: Contour, budget: int) -> int | None:
-    """Less its poles."""
+    """Returns the number of the determinant's zeros, less that of its poles."""
 
     def logarithm(points: np.ndarray) -> np.ndarray:
         return np.array([log_determinant(matrix_at(T, complex(z))) for z in points])
@@ -165,7 +172,7 @@ def zeros_of_determinant(T: MatrixFunction, contour: Contour, budget: int) -> in
 
 
 def _within(found: Sequence[Value], contour: Contour) -> tuple[list[Value], list[str]]:
-    """Those in the contour, and the reasons to doubt their values."""
+    """Returns the eigenvalues in the contour, and the reasons to doubt their values."""
     kept, problems = [], []
     for one in sorted(found, key=lambda one: (one.value.real, one.value.imag)):
         depth = contour.depth(one.value)
@@ -196,7 +203,7 @@ def _doubts(
     count: int | None,
     total: int,
 ) -> list[str]:
-    """Why the list may not be whole. T itself shows whether a cut or a pole is to blame."""
+    """Says why the list may not be whole. T itself shows whether a cut or a pole is to blame."""
     if result.not_finite or not result.unresolved and count in (None, total):
         return _not_finite(result.not_finite)
     left, right = random_block(np.random.default_rng(0), 2, scales.size)

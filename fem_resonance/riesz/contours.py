@@ -12,7 +12,9 @@ from numpy.typing import ArrayLike
 
 @dataclass(frozen=True)
 class _Side:
-    """z(t) = origin + line·t + a cos t + i b sin t for start ≤ t ≤ stop, monotone in x and y."""
+    """Describes z(t) = origin + line·t + a cos t + i b sin t for start ≤ t ≤ stop, monotone in x
+    and y.
+    """
 
     origin: complex
     start: float
@@ -38,7 +40,7 @@ def _segment(start: complex, stop: complex) -> _Side:
 
 
 class Contour(ABC):
-    """A convex curve in the complex plane, run through anticlockwise."""
+    """Describes a convex curve in the complex plane, run through anticlockwise."""
 
     center: complex
 
@@ -47,17 +49,17 @@ class Contour(ABC):
 
     @cached_property
     def scale(self) -> float:
-        """The largest distance from the centre."""
+        """Gives the largest distance from the centre."""
         return float(np.abs(self.outline() - self.center).max())
 
     def outline(self, per_side: int = 32) -> np.ndarray:
-        """Points along the contour, corners included."""
+        """Returns points along the contour, corners included."""
         return np.concatenate(
             [s.at(np.linspace(s.start, s.stop, per_side, endpoint=False)) for s in self._sides()]
         )
 
     def at(self, t: np.ndarray) -> np.ndarray:
-        """Points for t from 0 to 1, with an equal share for each side."""
+        """Returns points for t from 0 to 1, with an equal share for each side."""
         sides = self._sides()
         index, fraction = np.divmod(t % 1 * len(sides), 1)
         points = np.zeros(len(t), complex)
@@ -68,7 +70,7 @@ class Contour(ABC):
         return points
 
     def depth(self, z: ArrayLike) -> np.ndarray:
-        """About the distance from the contour: positive inside, negative outside."""
+        """Returns about the distance from the contour: positive inside, negative outside."""
         z = np.asarray(z, complex)
         depths = []
         for side in self._sides():
@@ -81,11 +83,14 @@ class Contour(ABC):
         return np.min(depths, axis=0)
 
     def contains(self, z: ArrayLike) -> np.ndarray:
-        """Whether each point lies inside."""
+        """Says whether each point lies inside."""
         return self.depth(z) > 0
 
     def quadrature(self, n: int) -> tuple[np.ndarray, np.ndarray]:
-        """About n nodes and their weights. The rule for 2n holds the nodes of the rule for n."""
+        """Returns about n nodes and their weights.
+
+        The rule for 2n holds the nodes of the rule for n.
+        """
         sides = self._sides()
         lengths = np.array([abs(side.ends[1] - side.ends[0]) for side in sides])
         shares = 2.0 ** np.round(np.log2(np.maximum(lengths / lengths.sum(), 1 / 16)))
@@ -99,7 +104,10 @@ class Contour(ABC):
         return np.concatenate(nodes), np.concatenate(weights)
 
     def clipped(self, point: complex, normal: complex) -> Contour | None:
-        """The part behind the line through `point`; `normal` is ±1 or ±i. None if nothing is."""
+        """Returns the part behind the line through `point`; `normal` is ±1 or ±i.
+
+        None if nothing is.
+        """
         kept = []
         for side in self._sides():
             first, last = (((end - point) / normal).real <= 0 for end in side.ends)
@@ -127,7 +135,7 @@ class Contour(ABC):
         return patch if patch.depth(patch.center) > tiny else None
 
     def halves(self) -> list[Contour]:
-        """Two parts, cut off-centre so that the cut misses any axis of symmetry."""
+        """Returns two parts, cut off-centre so that the cut misses any axis of symmetry."""
         points = self.outline()
         normal = 1 if np.ptp(points.real) >= np.ptp(points.imag) else 1j
         along = (points / normal).real
@@ -137,7 +145,7 @@ class Contour(ABC):
 
 
 def _fejer(intervals: int) -> tuple[np.ndarray, np.ndarray]:
-    """Fejér's second rule on [−1, 1]: nested, and with no node at a corner."""
+    """Returns Fejér's second rule on [−1, 1]: nested, and with no node at a corner."""
     angle = np.pi * (np.arange(1, intervals) / intervals)
     odd = np.arange(1, intervals + 1, 2)
     return -np.cos(angle), 4 * np.sin(angle) / intervals * (
@@ -164,7 +172,7 @@ class _Oval(Contour):
         return tuple(_Side(self.center, k * quarter, (k + 1) * quarter, 0, a, b) for k in range(4))
 
     def quadrature(self, n: int) -> tuple[np.ndarray, np.ndarray]:
-        """The trapezoidal rule, with nodes at the angles 2πk/n for k = 1, …, n."""
+        """Returns the trapezoidal rule, with nodes at the angles 2πk/n for k = 1, …, n."""
         side = self._sides()[0]
         angle = 2 * np.pi * (np.arange(1, n + 1) / n)
         return side.at(angle), side.velocity(angle) / (1j * n)
@@ -172,7 +180,7 @@ class _Oval(Contour):
 
 @dataclass(frozen=True)
 class Circle(_Oval):
-    """The circle |z − center| = radius."""
+    """Describes the circle |z − center| = radius."""
 
     center: complex
     radius: float
@@ -184,7 +192,7 @@ class Circle(_Oval):
 
 @dataclass(frozen=True)
 class Ellipse(_Oval):
-    """An ellipse with its half-axes along the real and the imaginary axis."""
+    """Describes an ellipse with its half-axes along the real and the imaginary axis."""
 
     center: complex
     real_radius: float
@@ -196,7 +204,7 @@ class Ellipse(_Oval):
 
 
 class Patch(Contour):
-    """A convex contour of straight sides and arcs of one ellipse."""
+    """Describes a convex contour of straight sides and arcs of one ellipse."""
 
     def __init__(self, sides: tuple[_Side, ...]) -> None:
         self._parts = sides
@@ -209,14 +217,14 @@ class Patch(Contour):
 
 
 class Polygon(Patch):
-    """A convex polygon from its corners, anticlockwise."""
+    """Describes a convex polygon from its corners, anticlockwise."""
 
     def __init__(self, corners: list[complex]) -> None:
         super().__init__(tuple(map(_segment, corners, corners[1:] + corners[:1])))
 
 
 class Rectangle(Polygon):
-    """A rectangle with sides along the axes, from two opposite corners."""
+    """Describes a rectangle with sides along the axes, from two opposite corners."""
 
     def __init__(self, corner: complex, opposite: complex) -> None:
         self.corner, self.opposite = complex(corner), complex(opposite)

@@ -21,7 +21,8 @@ def log_determinant(matrix: Any) -> complex:
 def winding(
     logarithm: Callable[[np.ndarray], np.ndarray], contour: Contour, budget: int
 ) -> int | None:
-    """None if the function jumps or vanishes on the contour, or takes over `budget` points.
+    """Returns the winding number, or None if the function jumps or vanishes on the contour, or
+    takes over `budget` points.
 
     A whole turn between two points would pass unseen, so the slope at each must be gentle too.
     """

@@ -32,7 +32,7 @@ class Window:
 
     @property
     def long_way(self) -> complex:
-        """1 or i."""
+        """Gives the direction of the longer side, 1 or i."""
         extent = self.high - self.low
         return 1 if extent.real >= extent.imag else 1j
 
@@ -48,7 +48,7 @@ class Window:
         return np.concatenate([np.linspace(a, b, _PER_SIDE, False) for a, b in pairwise(corners)])
 
     def cut(self, way: complex, places: np.ndarray) -> list[Window]:
-        """Parts along `way`, 1 or i, with seams at those of the places that lie within."""
+        """Returns parts along `way`, 1 or i, with seams at those of the places that lie within."""
         start, stop = (self.low / way).real, (self.high / way).real
         ends = [start, *np.unique(places[(places > start) & (places < stop)]), stop]
         return [
@@ -92,7 +92,7 @@ class Domain:
         return bool(self.in_contour(hole.outline(100), 0).any() or hole.contains(rim).any())
 
     def boundary(self, per_side: int = _PER_SIDE) -> np.ndarray:
-        """Points all round the contour and the holes; none if the holes leave nothing."""
+        """Returns points all round the contour and the holes; none if the holes leave nothing."""
         points = np.concatenate([self.to_argument(self.contour.outline(per_side)), self._rims])
         return points[self.contains(points)]
 
@@ -110,7 +110,7 @@ class Domain:
         return np.concatenate(points)
 
     def check_points(self, window: Window) -> np.ndarray:
-        """Points all round the part of the domain in the window."""
+        """Returns points all round the part of the domain in the window."""
         per_side = _PER_SIDE
         whole = Window.around(self.boundary()).size
         per_side *= int(np.clip(whole / max(window.size, 1e-300), 1, 500))

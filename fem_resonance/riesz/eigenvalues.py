@@ -28,7 +28,7 @@ _MOST_SOLVES = 40_000
 
 @dataclass(frozen=True)
 class Eigenvalue:
-    """`space` holds independent eigenvectors as columns."""
+    """Holds one distinct eigenvalue. `space` holds independent eigenvectors as columns."""
 
     value: complex
     error: float
@@ -38,7 +38,10 @@ class Eigenvalue:
 
 @dataclass
 class Eigenvalues:
-    """Some may lie just outside the contour. In the listed parts of it, more may be missing."""
+    """Holds eigenvalues, of which some may lie just outside the contour.
+
+    In the listed parts of it, more may be missing.
+    """
 
     found: list[Eigenvalue] = field(default_factory=list)
     unresolved: list[complex] = field(default_factory=list)
@@ -52,7 +55,7 @@ def from_samples(
     scales: Survey,
     width: int = _PROBES,
 ) -> Eigenvalues:
-    """The poles of the balanced T⁻¹, seen through `width` random rows and columns."""
+    """Returns the poles of the balanced T⁻¹, seen through `width` random rows and columns."""
     rng, size = np.random.default_rng(0), scales.size
     width = size if size <= max(width, _ALL_COLUMNS_UP_TO) else width
     while True:
@@ -79,7 +82,7 @@ def from_samples(
 def _eigenspace(
     T: MatrixFunction, pole: Pole, loads: np.ndarray, scale: float, scales: Survey
 ) -> np.ndarray:
-    """One step of inverse iteration beside the eigenvalue, then the near null space of T."""
+    """Takes one step of inverse iteration beside the eigenvalue, then the near null space of T."""
     for offset in (1e-14, 1e-11, 1e-8, 1e-5):
         try:
             beside = pole.value + offset * (scale + abs(pole.value))
@@ -97,7 +100,9 @@ def _eigenspace(
 def from_subspaces(
     operator: Operator, T: MatrixFunction, contour: Contour, load: np.ndarray | None, scales: Survey
 ) -> Eigenvalues | None:
-    """`operator` is T in split form. None if its functions are beyond the search.
+    """Finds the eigenvalues by the Krylov search.
+
+    `operator` is T in split form. None if its functions are beyond the search.
 
     Where vectors are too nearly parallel to tell a Jordan block, samples on a small circle decide.
     """

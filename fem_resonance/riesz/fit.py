@@ -19,7 +19,7 @@ _FARTHEST = 30  # contour radii: a root beyond is noise, and its powers may over
 
 @dataclass(frozen=True)
 class Samples:
-    """An observable at the nodes of a quadrature rule for (1 / 2πi) ∮ … dλ."""
+    """Holds an observable at the nodes of a quadrature rule for (1 / 2πi) ∮ … dλ."""
 
     contour: Contour
     points: np.ndarray
@@ -31,7 +31,7 @@ class Samples:
 
 @dataclass(frozen=True)
 class PoleFit:
-    """The solutions inside the contour, by real part, and those set aside with their reasons.
+    """Holds the solutions inside the contour, by real part, and those set aside with their reasons.
 
     laurent[i][k] multiplies (λ − poles[i])^−(k+1). `unknowns` is m. `misfit` is the relative error
     with which the solution predicts two further moments: it is large when m is too small.
@@ -56,7 +56,7 @@ def fit_poles(
     seed: int = 0,
     tolerance: float = 1e-10,
 ) -> PoleFit:
-    """Steps 4 and 5 of Algorithm 1: moments, then least squares with the analytic Jacobian.
+    """Does steps 4 and 5 of Algorithm 1: moments, then least squares with the analytic Jacobian.
 
     `poles` is m; by default the numerical rank of the moments. `orders` gives each pole's order.
     `guess` is m values, "random", or by default the Hankel pencil's. Residues below `tolerance`
@@ -140,7 +140,7 @@ def _numerical_rank(
 
 
 def _monomials(count: int) -> Taylor:
-    """Taylor coefficients fₖ⁽ⁿ⁾(z) / n! of fₖ = zᵏ, with shape (count, points)."""
+    """Returns Taylor coefficients fₖ⁽ⁿ⁾(z) / n! of fₖ = zᵏ, with shape (count, points)."""
 
     def taylor(z: np.ndarray, n: int) -> np.ndarray:
         binomials = np.array([comb(k, n) for k in range(count)], float)
@@ -150,7 +150,9 @@ def _monomials(count: int) -> Taylor:
 
 
 def _by_cauchy(functions: Sequence[ScalarFunction], samples: Samples) -> Taylor:
-    """The same for the user's functions of λ, each scaled to size 1 on the contour."""
+    """Returns the Taylor coefficients of the user's functions of λ, each scaled to size 1 on the
+    contour.
+    """
     center, scale = samples.contour.center, samples.contour.scale
     sizes = np.array([np.abs(evaluate(f, samples.points)).max() for f in functions])
     ring = 0.02 * np.exp(2j * np.pi * np.arange(16) / 16)
@@ -164,7 +166,7 @@ def _by_cauchy(functions: Sequence[ScalarFunction], samples: Samples) -> Taylor:
 
 
 def _design(poles: np.ndarray, orders: Sequence[int], taylor: Taylor, shift: int = 0) -> np.ndarray:
-    """∂F/∂a; with shift = 1, the derivative of each column with respect to its pole."""
+    """Returns ∂F/∂a; with shift = 1, the derivative of each column with respect to its pole."""
     tables = [taylor(poles, n + shift) * (n + 1) ** shift for n in range(max(orders))]
     return np.array([tables[n][:, j] for j, order in enumerate(orders) for n in range(order)]).T
 

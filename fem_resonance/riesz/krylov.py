@@ -27,7 +27,7 @@ _SPARE = 32  # states and coordinates, so that the store is seldom copied
 
 
 def _without(rows: np.ndarray, vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """What is orthogonal to the orthonormal rows, and the overlaps that were taken out."""
+    """Returns what is orthogonal to the orthonormal rows, and the overlaps that were taken out."""
     first = (vectors.conj() @ rows.T).conj()
     vectors = vectors - first @ rows
     second = (vectors.conj() @ rows.T).conj()
@@ -36,7 +36,8 @@ def _without(rows: np.ndarray, vectors: np.ndarray) -> tuple[np.ndarray, np.ndar
 
 @dataclass(frozen=True)
 class Ritz:
-    """Approximate eigenpairs: coordinates (subspace, pairs) of length 1, and relative residuals.
+    """Holds approximate eigenpairs: coordinates (subspace, pairs) of length 1, and relative
+    residuals.
 
     `amplitudes` are the sizes of their poles in the solution, on the scale of the residuals.
     """
@@ -119,12 +120,14 @@ class KrylovSequence:
 
     @property
     def function_error(self) -> float:
-        """How far the state-space form is from the true functions."""
+        """Gives how far the state-space form is from the true functions."""
         return self._form.error
 
     @property
     def residuals(self) -> np.ndarray:
-        """At each point, relative to the part of the solution that changes with z."""
+        """Gives the residual at each point, relative to the part of the solution that changes with
+        z.
+        """
         top = self._null[:, : len(self._sources)]
         return np.linalg.norm(top, axis=2).max(axis=1) / self._response * (not self.exhausted)
 
@@ -184,7 +187,10 @@ class KrylovSequence:
             self._store[: len(old), : old.shape[1]] = old
 
     def _record(self, column: np.ndarray, sigma: complex) -> None:
-        """A column of H. That of K is σ times it, plus 1 for the state that it came from."""
+        """Records a column of H.
+
+        That of K is σ times it, plus 1 for the state that it came from.
+        """
         null, old, gap = self._null, self._null.shape[1], self._t - sigma
         miss = null[:, len(self._shifts)] - gap[:, None] * (column[:old] @ null)
         pivot = gap * (column[old] if len(column) > old else 0)
@@ -198,7 +204,7 @@ class KrylovSequence:
         self._shifts = np.append(self._shifts, sigma)
 
     def ritz(self, reach: float = 1.3) -> Ritz:
-        """Those with |t| up to `reach`, where the farthest point has 1."""
+        """Returns the Ritz pairs with |t| up to `reach`, where the farthest point has 1."""
         h, count = self._h, len(self._shifts)
         k = h * self._shifts + np.eye(*h.shape)
         inverses, vectors = np.linalg.eig(np.linalg.solve(k[:count], h[:count]))

@@ -51,7 +51,10 @@ class Sampler:
 
 @dataclass(frozen=True)
 class Candidate:
-    """A pole of the fit. `size` is the norm of its residue, `noise` that of an invisible one."""
+    """Describes a pole of the fit.
+
+    `size` is the norm of its residue, `noise` that of an invisible one.
+    """
 
     value: complex
     column: np.ndarray
@@ -69,26 +72,30 @@ class Located:
 
 
 def sizes_of(values: np.ndarray) -> np.ndarray:
-    """The Frobenius norm of each sample."""
+    """Returns the Frobenius norm of each sample."""
     flat = np.ascontiguousarray(values).reshape(len(values), -1).view(float)
     return np.sqrt(np.einsum("ij,ij->i", flat, flat))
 
 
 def usable_nodes(sizes: np.ndarray) -> np.ndarray:
-    """Not those that all but hit a pole, and would drown the other poles."""
+    """Leaves out the nodes that all but hit a pole, and would drown the other poles."""
     finite = np.isfinite(sizes)
     return finite & (np.where(finite, sizes, 0) <= _DROWNING * np.quantile(sizes[finite], 0.9))
 
 
 def ring_noise(values: np.ndarray) -> float:
-    """The noise of one Fourier coefficient on a circle, from those that should have died out."""
+    """Returns the noise of one Fourier coefficient on a circle, from those that should have died
+    out.
+    """
     n = len(values)
     middle = np.fft.fft(values, axis=0)[n // 2 - n // 16 : n // 2 + n // 16 + 1] / n
     return float(sizes_of(middle).max())
 
 
 def locate(sampler: Sampler, contour: Contour, budget: int) -> Located:
-    """Every pole in the contour. Large parts go first, so that a hard spot spoils only itself.
+    """Returns every pole in the contour.
+
+    Large parts go first, so that a hard spot spoils only itself.
 
     Splitting ends after `budget` evaluations, and more for each pole that is found.
     """
@@ -163,7 +170,7 @@ def _doubtful_places(part: Contour, inside: list[Candidate], nearby: list[comple
 
 
 def _measured_noise(sampler: Sampler, part: Contour, centers: np.ndarray) -> float:
-    """The scatter of the samples on tiny circles, where a smooth function has none."""
+    """Returns the scatter of the samples on tiny circles, where a smooth function has none."""
     rings = [sampler(Circle(z, 1e-3 * part.scale).quadrature(12)[0]) for z in centers[:2]]
     levels = [ring_noise(ring) for ring in rings]
     return 2 * min(levels) if np.isfinite(levels).all() else 0.0
@@ -178,7 +185,9 @@ def _obeys_cauchy(
     probes: Iterable[np.ndarray],
     noise: float,
 ) -> bool:
-    """Whether poles and Cauchy integral predict the function at inner points the fit never saw."""
+    """Says whether poles and Cauchy integral predict the function at inner points the fit never
+    saw.
+    """
     for z, probe, gain in zip(inner, probes, filter_value(nodes, weights, inner), strict=True):
         kernel = weights / (nodes - z)
         predicted = np.tensordot(kernel, values, axes=1) + pencil.principal_part(z)
@@ -190,7 +199,7 @@ def _obeys_cauchy(
 def _candidates(
     pencil: Pencil, part: Contour, nodes: np.ndarray, weights: np.ndarray, noise: float
 ) -> tuple[list[Candidate], list[complex]]:
-    """The pencil's poles in the part, and those outside."""
+    """Returns the pencil's poles in the part, and those outside."""
     scaled, columns, rows = pencil.poles()
     values = part.center + part.scale * scaled
     inside = part.depth(values) > -_MARGIN * part.scale

@@ -45,7 +45,10 @@ def frobenius(matrix: Any) -> float:
 
 @dataclass(frozen=True)
 class Survey:
-    """rows · T · columns has entries up to 1 in each row and column, on the contour."""
+    """Holds what a few samples show of T.
+
+    rows · T · columns has entries up to 1 in each row and column, on the contour.
+    """
 
     size: int
     norm: float

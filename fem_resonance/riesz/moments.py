@@ -11,24 +11,24 @@ import numpy as np
 
 
 def moments(nodes: np.ndarray, weights: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
-    """μₖ = Σ wᵢ zᵢᵏ valuesᵢ for k < count; values has shape (nodes, ...)."""
+    """Returns μₖ = Σ wᵢ zᵢᵏ valuesᵢ for k < count; values has shape (nodes, ...)."""
     return np.tensordot(weights * nodes ** np.arange(count)[:, None], values, axes=1)
 
 
 def exact_on_polynomials(nodes: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """The nearest weights that give ∮ zᵏ dz = 0 for k below half the number of nodes."""
+    """Returns the nearest weights that give ∮ zᵏ dz = 0 for k below half the number of nodes."""
     powers, _ = np.linalg.qr(np.vander(nodes, min(len(nodes) // 2, 96), increasing=True))
     return weights - powers.conj() @ (powers.T @ weights)
 
 
 def filter_value(nodes: np.ndarray, weights: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """b(p) at each point."""
+    """Returns b(p) at each point."""
     return (weights / (nodes - points[:, None])).sum(axis=1)
 
 
 @dataclass(frozen=True)
 class Pencil:
-    """A realisation μₖ = left · matrixᵏ · right of a sequence of matrix moments."""
+    """Holds a realisation μₖ = left · matrixᵏ · right of a sequence of matrix moments."""
 
     left: np.ndarray
     matrix: np.ndarray
@@ -39,11 +39,11 @@ class Pencil:
         return len(self.matrix)
 
     def principal_part(self, z: complex) -> np.ndarray:
-        """Σ R·b(p) / (z − p) over the poles."""
+        """Returns Σ R·b(p) / (z − p) over the poles."""
         return self.left @ np.linalg.solve(z * np.eye(self.rank) - self.matrix, self.right)
 
     def poles(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The poles, and columns and rows whose outer products are R·b(p)."""
+        """Returns the poles, and columns and rows whose outer products are R·b(p)."""
         values, vectors = np.linalg.eig(self.matrix)
         try:
             rows = np.linalg.solve(vectors, self.right)
@@ -53,7 +53,9 @@ class Pencil:
 
 
 def hankel_pencil(sequence: np.ndarray, noise: float, max_rank: int | None = None) -> Pencil:
-    """The pencil of 2K moments (2K, rows, columns), without the singular values below `noise`."""
+    """Returns the pencil of 2K moments (2K, rows, columns), without the singular values below
+    `noise`.
+    """
     blocks, rows, columns = len(sequence) // 2, *sequence.shape[1:]
     index = np.add.outer(np.arange(blocks), np.arange(blocks))
     first, second = (

@@ -18,12 +18,14 @@ _SAME_VALUE = 1e-11  # array and scalar arithmetic may round differently
 
 
 def derivative(function: Callable[[Any], np.ndarray], z: Any, step: Any) -> np.ndarray:
-    """The derivative of a holomorphic function from four points around z, with error O(step⁴)."""
+    """Returns the derivative of a holomorphic function from four points around z, with error
+    O(step⁴).
+    """
     return sum(function(z + step * turn) / turn for turn in (1, 1j, -1, -1j)) / (4 * step)
 
 
 def evaluate(function: ScalarFunction, z: np.ndarray) -> np.ndarray:
-    """A user's scalar function on an array, whether or not it was written for arrays.
+    """Evaluates a user's scalar function on an array, whether or not it was written for arrays.
 
     One that was not may still return an array, as when `np.sum` adds up all the points. So its
     first and last values are compared with those of single calls.
@@ -40,7 +42,7 @@ def evaluate(function: ScalarFunction, z: np.ndarray) -> np.ndarray:
 
 
 class Operator(ABC):
-    """A sum of fixed matrices times holomorphic scalar functions."""
+    """Stands for a sum of fixed matrices times holomorphic scalar functions."""
 
     functions: Sequence[ScalarFunction]
     size: int
@@ -49,15 +51,18 @@ class Operator(ABC):
     @property
     @abstractmethod
     def matrices(self) -> Sequence[Any]:
-        """The matrices Aⱼ."""
+        """Gives the matrices Aⱼ."""
 
     def coefficients(self, z: ArrayLike) -> np.ndarray:
-        """fⱼ(z), with shape (terms, *z.shape)."""
+        """Returns fⱼ(z), with shape (terms, *z.shape)."""
         z = np.asarray(z, complex)
         return np.array([evaluate(function, z) for function in self.functions])
 
     def slopes(self, z: ArrayLike, scale: float | None = None) -> np.ndarray:
-        """fⱼ′(z), with shape (terms, *z.shape). `scale` is the size of the region of interest."""
+        """Returns fⱼ′(z), with shape (terms, *z.shape).
+
+        `scale` is the size of the region of interest.
+        """
         z = np.asarray(z, complex)
         size = np.where(z == 0, 1, np.abs(z)) if scale is None else scale + 1e-2 * np.abs(z)
         turns = np.reshape([1, 1j, -1, -1j], (4, *[1] * z.ndim))
@@ -65,47 +70,49 @@ class Operator(ABC):
         return np.sum(around / turns, axis=1) / (4e-5 * size)
 
     def __call__(self, z: complex) -> Any:
-        """The matrix T(z)."""
+        """Returns the matrix T(z)."""
         return self._combine(self.coefficients(z))
 
     def derivative(self, z: complex) -> Any:
-        """The matrix T′(z)."""
+        """Returns the matrix T′(z)."""
         return self._combine(self.slopes(z))
 
     def _combine(self, factors: np.ndarray) -> Any:
         return sum(f * matrix for f, matrix in zip(factors, self.matrices, strict=True))
 
     def apply_terms(self, vectors: np.ndarray) -> np.ndarray:
-        """Aⱼ·vectors, with shape (terms, size, columns)."""
+        """Returns Aⱼ·vectors, with shape (terms, size, columns)."""
         return np.array([matrix @ vectors for matrix in self.matrices])
 
     def apply_each(self, terms: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-        """Σₖ A[terms[k]] · vectors[:, k] for vectors of shape (size, len(terms), columns)."""
+        """Gives Σₖ A[terms[k]] · vectors[:, k] for vectors of shape (size, len(terms), columns)."""
         zero = np.zeros((self.size, vectors.shape[2]), complex)
         return sum((self.matrices[j] @ vectors[:, k] for k, j in enumerate(terms)), zero)
 
     def apply_spanned(
         self, terms: np.ndarray, rows: np.ndarray, coordinates: np.ndarray
     ) -> np.ndarray:
-        """`apply_each` for the vectors rowsᵀ · coordinates, from (rows, len(terms), columns)."""
+        """Does `apply_each` for the vectors rowsᵀ · coordinates, from (rows, len(terms),
+        columns).
+        """
         vectors = (coordinates.reshape(len(rows), -1).T @ rows).T
         return self.apply_each(terms, vectors.reshape(self.size, *coordinates.shape[1:]))
 
     def project_terms(self, rows: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-        """rows · Aⱼ · vectors for each j."""
+        """Returns rows · Aⱼ · vectors for each j."""
         return rows @ self.apply_terms(vectors)
 
     def apply(self, factors: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-        """Σⱼ factors[j, k] Aⱼ vectors[:, k] for each column k."""
+        """Returns Σⱼ factors[j, k] Aⱼ vectors[:, k] for each column k."""
         return np.sum(factors[:, None] * self.apply_terms(vectors), axis=0)
 
     def diagonals(self) -> np.ndarray:
-        """The diagonals of the Aⱼ, with shape (terms, size)."""
+        """Returns the diagonals of the Aⱼ, with shape (terms, size)."""
         return np.array([matrix.diagonal() for matrix in self.matrices])
 
     @cached_property
     def transposed(self) -> "Operator":
-        """T(z)ᵀ, whose eigenvectors are the left ones."""
+        """Gives T(z)ᵀ, whose eigenvectors are the left ones."""
         return (
             self if self.symmetric else SplitOperator([a.T for a in self.matrices], self.functions)
         )
@@ -113,7 +120,7 @@ class Operator(ABC):
     def rounding(
         self, factors: np.ndarray, left: np.ndarray, right: np.ndarray, residuals: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """How far rounding in T moves each wᵀTv, and the backward error of each v."""
+        """Returns how far rounding in T moves each wᵀTv, and the backward error of each v."""
         sizes = sum(
             abs(f) * (abs(a) @ abs(right)) for f, a in zip(factors, self.matrices, strict=True)
         )
@@ -121,14 +128,14 @@ class Operator(ABC):
         return 1e-16 * np.linalg.norm(abs(left) * sizes, axis=0), backward
 
     def factorize(self, z: complex) -> Solve:
-        """A solver for T(z), valid until this operator is factorised again in this thread."""
+        """Gives a solver for T(z), valid until this operator is factorised again in this thread."""
         return factorize(self(z), self.symmetric)
 
     def release(self) -> None:  # noqa: B027
         """Frees what is kept between factorisations."""
 
     def solve(self, z: complex, rhs: np.ndarray) -> np.ndarray:
-        """T(z)⁻¹ rhs for a block of columns, with one step of iterative refinement."""
+        """Returns T(z)⁻¹ rhs for a block of columns, with one step of iterative refinement."""
         solve = self.factorize(z)
         solution = solve(rhs)
         factors = self.coefficients(np.full(rhs.shape[1], z))
@@ -136,7 +143,7 @@ class Operator(ABC):
 
 
 class SplitOperator(Operator):
-    """T(z) = Σ functions[j](z) · matrices[j], with dense or sparse square matrices."""
+    """Stands for T(z) = Σ functions[j](z) · matrices[j], with dense or sparse square matrices."""
 
     def __init__(self, matrices: Sequence[Any], functions: Sequence[ScalarFunction]) -> None:
         if len(matrices) != len(functions) or not len(matrices):
@@ -163,13 +170,15 @@ class SplitOperator(Operator):
 
 @dataclass(frozen=True)
 class SplitVector:
-    """y(z) = vectors · coefficients(z): vectors (size, terms), coefficients (terms, points)."""
+    """Stands for y(z) = vectors · coefficients(z): vectors (size, terms), coefficients (terms,
+    points).
+    """
 
     vectors: np.ndarray
     coefficients: Callable[[np.ndarray], np.ndarray]
 
     def __call__(self, z: ArrayLike) -> np.ndarray:
-        """y(z), with shape (size, *z.shape)."""
+        """Returns y(z), with shape (size, *z.shape)."""
         z = np.asarray(z, complex)
         return (self.vectors @ self.coefficients(z.ravel())).reshape(len(self.vectors), *z.shape)
 
@@ -184,7 +193,7 @@ def _unit_coefficient(z: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Monomial:
-    """z ↦ factor · z^power; unlike a lambda, it pickles."""
+    """Maps z ↦ factor · z^power; unlike a lambda, it pickles."""
 
     factor: complex
     power: int
@@ -194,5 +203,5 @@ class Monomial:
 
 
 def random_block(rng: np.random.Generator, *shape: int) -> np.ndarray:
-    """Standard complex normal entries."""
+    """Returns standard complex normal entries."""
     return (rng.standard_normal(shape) + 1j * rng.standard_normal(shape)) / np.sqrt(2)

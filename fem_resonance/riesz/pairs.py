@@ -20,7 +20,7 @@ _FAR_SHIFT = 10  # the shift is farther from a pole than its neighbours are
 
 @dataclass(frozen=True)
 class Eigenpairs:
-    """T(λ)v = 0 = wᵀT(λ) with wᵀT′v = 1, so that the residue of T⁻¹ is v wᵀ.
+    """Holds solutions of T(λ)v = 0 = wᵀT(λ) with wᵀT′v = 1, so that the residue of T⁻¹ is v wᵀ.
 
     `left` holds the w, and is `vectors` if T is symmetric. `residuals` are backward errors.
     """
@@ -100,7 +100,7 @@ def eigenpairs(
 def _of_cluster(
     operator: Operator, terms: np.ndarray, guesses: np.ndarray, symmetric: bool, scale: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Values, and the right and left combinations, from the terms (terms, left, right)."""
+    """Returns values, and the right and left combinations, from the terms (terms, left, right)."""
     center = guesses.mean()
     slope = np.tensordot(operator.slopes(center, scale), terms, axes=1)
     values, x = guesses, np.eye(len(guesses), dtype=complex)
@@ -122,7 +122,7 @@ def _of_cluster(
 
 
 def _orthonormal(vectors: np.ndarray, slope: np.ndarray) -> np.ndarray:
-    """A basis of a degenerate set with cᵢᵀT′cⱼ = δᵢⱼ."""
+    """Returns a basis of a degenerate set with cᵢᵀT′cⱼ = δᵢⱼ."""
     rest, basis = vectors, []
     while rest.shape[1]:
         gram = rest.T @ slope @ rest
@@ -138,7 +138,10 @@ def _orthonormal(vectors: np.ndarray, slope: np.ndarray) -> np.ndarray:
 
 
 def checked(pairs: Eigenpairs, subspace: Subspace, solve: Solve) -> Eigenpairs:
-    """With errors from the residuals in the full model. `solve` is for T at a nearby shift."""
+    """Returns the pairs with errors from the residuals in the full model.
+
+    `solve` is for T at a nearby shift.
+    """
     if not len(pairs.values):
         return pairs
     operator = subspace.operator

@@ -11,7 +11,10 @@ _USELESS_STATES = 4  # in a row that gain nothing, after which only noise is lef
 
 @dataclass(frozen=True)
 class Realization:
-    """`error` is the largest misfit at the samples, in the units of the values."""
+    """Holds functions in state-space form.
+
+    `error` is the largest misfit at the samples, in the units of the values.
+    """
 
     a: np.ndarray
     b: np.ndarray
@@ -22,12 +25,14 @@ class Realization:
         return np.linalg.inv(np.eye(len(self.b)) - np.multiply.outer(t, self.a))
 
     def states(self, t: np.ndarray) -> np.ndarray:
-        """(I − tA)⁻¹b, with shape (points, states)."""
+        """Returns (I − tA)⁻¹b, with shape (points, states)."""
         return self.resolvent(t) @ self.b
 
 
 def realize(t: np.ndarray, changes: np.ndarray, misfit: float = 0.0) -> Realization:
-    """From f(t) − f(0), with shape (functions, points), at points that are not 0."""
+    """Makes a realisation from f(t) − f(0), with shape (functions, points), at points that are not
+    0.
+    """
     misfit = max(misfit, _CLOSE_ENOUGH)
     _, sizes, directions = np.linalg.svd(changes, full_matrices=False)
     needed = max(1, int(np.sum(sizes > 0.1 * misfit)))
@@ -41,7 +46,7 @@ def realize(t: np.ndarray, changes: np.ndarray, misfit: float = 0.0) -> Realizat
 def _barycentric(
     t: np.ndarray, values: np.ndarray, misfit: float
 ) -> tuple[list[int], np.ndarray, float]:
-    """The AAA algorithm for several functions at once. The first weight is that of t = 0."""
+    """Runs the AAA algorithm for several functions at once. The first weight is that of t = 0."""
     support: list[int] = []
     misses = np.abs(values).max(axis=0) + 1e-300
     best = ([0], np.array([1, -1 + 0j]), np.inf)
@@ -66,7 +71,9 @@ def _barycentric(
 
 
 def _balanced(form: Realization, t: np.ndarray) -> Realization:
-    """States as large as their effect, so that slight dispersion costs a Krylov method little."""
+    """Makes the states as large as their effect, so that slight dispersion costs a Krylov method
+    little.
+    """
     resolvents = form.resolvent(t) / np.sqrt(len(t))
     reached = np.transpose(np.linalg.qr(resolvents @ form.b, "r"))
     seen = np.linalg.qr((form.c @ resolvents).reshape(-1, len(form.b)), "r")

@@ -30,7 +30,9 @@ _MAX_ITERATIONS = 12
 
 @dataclass(frozen=True)
 class Projection:
-    """P(T, Γ)y, the eigenvalue that m = 1 gives on Γ, and ‖T(λ)v‖ / ‖T(λ)‖_F for v = Py / ‖Py‖."""
+    """Holds P(T, Γ)y, the eigenvalue that m = 1 gives on Γ, and ‖T(λ)v‖ / ‖T(λ)‖_F for v = Py /
+    ‖Py‖.
+    """
 
     contour: Contour
     vector: np.ndarray
@@ -40,7 +42,7 @@ class Projection:
 
 @dataclass(frozen=True)
 class Integrand:
-    """λ ↦ G(T(λ)⁻¹y); without T, the observable is a black box of λ."""
+    """Maps λ ↦ G(T(λ)⁻¹y); without T, the observable is a black box of λ."""
 
     T: MatrixFunction | None
     source: Any
@@ -87,7 +89,7 @@ class Integrand:
 def _run_arc(
     integrand: Integrand, arc: tuple[np.ndarray, np.ndarray]
 ) -> tuple[list[complex], Any, int, int]:
-    """The observable at neighbouring nodes, the weighted sum of the fields, and the cost."""
+    """Gives the observable at neighbouring nodes, the weighted sum of the fields, and the cost."""
     if integrand.T is None:
         return list(Sampler(integrand.observable, (1, 1))(arc[0]).ravel()), 0, 0, 0
     values, total, factorizations, solves = [], 0, 0, 0
@@ -117,7 +119,7 @@ def _run_arc(
 def _preconditioned(
     product: Solve, solve: Solve, load: np.ndarray
 ) -> tuple[np.ndarray | None, int]:
-    """GMRES with an earlier factorisation; None once that is too far away to help."""
+    """Runs GMRES with an earlier factorisation; None once that is too far away to help."""
     calls = 1
 
     def preconditioned(v: np.ndarray) -> np.ndarray:
@@ -131,7 +133,7 @@ def _preconditioned(
 
 
 def integrate(spread: SharedMap, contour: Contour, points: int) -> tuple[Samples, np.ndarray]:
-    """The samples and the Riesz projection, with one arc of the contour for each worker."""
+    """Returns the samples and the Riesz projection, with one arc of the contour for each worker."""
     if points < 2:
         raise ValueError(f"points = {points}: a contour needs at least 2.")
     nodes, weights = contour.quadrature(points)
@@ -165,7 +167,7 @@ def sample_contour(
     reuse_factorization: bool = False,
     seed: int = 0,
 ) -> Samples:
-    """G(T(λ)⁻¹y) at N nodes, for `fit_poles`. The arguments are those of `riesz_method`."""
+    """Returns G(T(λ)⁻¹y) at N nodes, for `fit_poles`. The arguments are those of `riesz_method`."""
     integrand = Integrand.of(T, contour, source, observable, reuse_factorization, seed)
     return integrate(SharedMap(executor, integrand), contour, points)[0]
 
@@ -181,13 +183,13 @@ def riesz_projection(
     reuse_factorization: bool = False,
     seed: int = 0,
 ) -> Projection:
-    """(1 / 2πi) ∮ T(λ)⁻¹y dλ around one pole or a cluster."""
+    """Returns (1 / 2πi) ∮ T(λ)⁻¹y dλ around one pole or a cluster."""
     integrand = Integrand.of(T, contour, source, observable, reuse_factorization, seed)
     return project(T, *integrate(SharedMap(executor, integrand), contour, points))
 
 
 def count_eigenvalues(T: MatrixFunction, contour: Contour) -> int:
-    """The argument principle: zeros minus poles of det T in the contour, for up to 2,000 rows."""
+    """Counts zeros minus poles of det T in the contour, for up to 2,000 rows."""
     require_contour(contour)
     if (rows := matrix_at(T, complex(contour.outline()[1])).shape[0]) > 2000:
         raise ValueError(f"T has {rows} rows: use the numerical rank (poles=None).")

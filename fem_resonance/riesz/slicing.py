@@ -27,8 +27,10 @@ _SEAM = 1e-9  # of the whole: the least distance within which two windows may sh
 
 @dataclass(frozen=True)
 class Found:
-    """`models` solve for the sources at `also_at`. The search gave up on the `failed` windows, and
-    was told not to go on with the `skipped` ones.
+    """Holds what a search found.
+
+    `models` solve for the sources at `also_at`. The search gave up on the `failed` windows, and was
+    told not to go on with the `skipped` ones.
     """
 
     pairs: Eigenpairs
@@ -40,7 +42,7 @@ class Found:
 
 
 def whole_windows(request: Request) -> list[Window]:
-    """The fewest that cover the domain and `also_at`."""
+    """Returns the fewest windows that cover the domain and `also_at`."""
     points = np.concatenate([request.domain.boundary(200), request.also_at])
     tight = Window.around(points)
     margin = 1e-4 * tight.size * (1 + 1j)
@@ -97,7 +99,7 @@ def search(
 def _searched(
     request: Request, windows: list[Window], cost: Cost, proceed: Callable[[Window, Cost], bool]
 ) -> list[Searched | list[Window]]:
-    """For each window its result, or its parts if it was too much.
+    """Returns, for each window, its result, or its parts if it was too much.
 
     They share nothing that changes, so the results do not depend on the number of cores.
     """

@@ -24,7 +24,7 @@ _OUT_OF_MEMORY = ("not enough", "integer overflow")  # as the package words its 
 
 
 def sparse_backend() -> str:
-    """'pardiso' or 'superlu', for finite element matrices."""
+    """Returns 'pardiso' or 'superlu', for finite element matrices."""
     wanted = os.environ.get(SOLVER_VARIABLE, "").lower()
     if wanted not in ("", "pardiso", "superlu"):
         raise InputError(f"{SOLVER_VARIABLE} = {wanted!r} is no solver. Use pardiso or superlu.")
@@ -43,7 +43,10 @@ def sparse_backend() -> str:
 
 
 def factorize(matrix: Any, symmetric: bool = False) -> Solve:
-    """LU of a dense or sparse matrix. Raises LinAlgError if it is singular or not finite."""
+    """Returns LU of a dense or sparse matrix.
+
+    Raises LinAlgError if it is singular or not finite.
+    """
     if not np.isfinite(matrix.data if sp.issparse(matrix) else matrix).all():
         raise np.linalg.LinAlgError("the matrix is not finite")
     if not sp.issparse(matrix):
@@ -74,7 +77,7 @@ def factorize(matrix: Any, symmetric: bool = False) -> Solve:
 
 
 def _like_a_mesh(matrix: sp.csc_matrix) -> bool:
-    """Whether the diagonal is full, and the pattern nearly symmetric."""
+    """Says whether the diagonal is full, and the pattern nearly symmetric."""
     pattern = matrix.astype(bool)
     return bool(matrix.diagonal().all()) and (pattern + pattern.T).nnz < 1.3 * pattern.nnz
 
@@ -114,7 +117,10 @@ class Pattern:
         return scaled_solve
 
     def _with_pardiso(self, values: np.ndarray) -> Solve | None:
-        """None if it met a zero pivot. SuperLU pivots further, and tells a singular matrix."""
+        """Returns a solver, or None if it met a zero pivot.
+
+        SuperLU pivots further, and tells a singular matrix.
+        """
 
         # The package drops the factors when a setting changes, so Tᵀ needs a solver of its own.
         @cache

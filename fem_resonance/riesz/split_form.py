@@ -20,13 +20,13 @@ _SAMPLES = (24, 96, 384)
 
 @dataclass
 class _Terms:
-    """An orthonormal basis for the entries of the balanced matrices."""
+    """Holds an orthonormal basis for the entries of the balanced matrices."""
 
     keys: np.ndarray
     basis: np.ndarray
 
     def coordinates(self, matrix: sp.coo_matrix) -> np.ndarray:
-        """The basis grows if it must."""
+        """Returns the entries' coordinates. The basis grows if it must."""
         keys = matrix.row.astype(np.int64) * matrix.shape[0] + matrix.col
         if not np.array_equal(keys, self.keys) and len(union := np.union1d(keys, self.keys)) > len(
             self.keys
@@ -57,7 +57,7 @@ def _value(
 
 
 def split_form(T: MatrixFunction, contour: Contour, scales: Survey) -> SplitOperator | None:
-    """None if T has no short one, or its functions are not smooth in the contour."""
+    """Returns T in split form, or None if it has no short one or its functions are not smooth."""
     terms = _Terms(np.zeros(0, np.int64), np.zeros((0, 0), complex))
     known: dict[complex, np.ndarray] = {}
 

@@ -34,7 +34,7 @@ def _sketch(size: int) -> sp.csc_matrix:
 
 @dataclass(frozen=True)
 class Span:
-    """Full solutions that stand in for a subspace."""
+    """Holds full solutions that stand in for a subspace."""
 
     vectors: np.ndarray
 
@@ -46,7 +46,9 @@ class Span:
 
 
 class Subspace:
-    """Q is orthonormal in the norm ‖weights · u‖, which should resemble the L² norm.
+    """Holds a basis Q.
+
+    Q is orthonormal in the norm ‖weights · u‖, which should resemble the L² norm.
 
     For long vectors that norm is taken of a sketch: one pass over Q then does the work of four.
     """
@@ -63,17 +65,19 @@ class Subspace:
         self._projections: dict[int, tuple[np.ndarray, np.ndarray]] = {}
 
     def lift(self, coordinates: np.ndarray) -> np.ndarray:
-        """Q · coordinates. Coordinates in an earlier, smaller subspace stay valid."""
+        """Returns Q · coordinates. Coordinates in an earlier, smaller subspace stay valid."""
         if self._kept is not None:
             coordinates = self._kept[: len(coordinates)].conj().T @ coordinates
         return (coordinates.T @ self._vectors[: len(coordinates)]).T
 
     def applied(self, terms: np.ndarray, coordinates: np.ndarray) -> np.ndarray:
-        """Σₖ A[terms[k]] · Q · coordinates[:, k]."""
+        """Returns Σₖ A[terms[k]] · Q · coordinates[:, k]."""
         return self.operator.apply_spanned(terms, self._vectors[: len(coordinates)], coordinates)
 
     def shrink(self, coordinates: np.ndarray) -> None:
-        """From now on it lifts only what these span, and projects only what it has projected."""
+        """Frees the basis, so that it lifts only what these span and projects only what it has
+        projected.
+        """
         unit = coordinates / (np.linalg.norm(coordinates, axis=0) + 1e-300)
         directions, sizes, _ = np.linalg.svd(unit, full_matrices=False)
         kept, self._terms = directions[:, sizes > _SPANNED], self.terms
@@ -88,7 +92,7 @@ class Subspace:
         self._projections = {id(pair[0]): pair for pair in self._projections.values()}
 
     def project(self, vectors: np.ndarray) -> np.ndarray:
-        """Qᵀ · vectors. It is remembered, so the array must not change afterwards."""
+        """Returns Qᵀ · vectors. It is remembered, so the array must not change afterwards."""
         _, known = self._projections.get(id(vectors), (None, np.zeros((0, vectors.shape[1]))))
         if len(known) < self.size:
             known = np.vstack([known, self._vectors[len(known) : self.size] @ vectors])
@@ -143,7 +147,10 @@ class Subspace:
 
     @property
     def terms(self) -> np.ndarray:
-        """QᵀAⱼQ, or QᴴAⱼQ if T is not symmetric. New vectors go in batches, which is faster."""
+        """Gives QᵀAⱼQ, or QᴴAⱼQ if T is not symmetric.
+
+        New vectors go in batches, which is faster.
+        """
         while (start := self._terms.shape[1]) < self.size:
             stop = min(self.size, start + 16)
             known, new = self._vectors[:stop], self._vectors[start:stop].T
@@ -160,7 +167,9 @@ class Subspace:
         return self._terms
 
     def solutions(self, source: SplitVector, points: np.ndarray, size: int = 0) -> np.ndarray:
-        """Coordinates (size, points) of T(z)⁻¹y(z) in the model on the first `size` vectors."""
+        """Returns coordinates (size, points) of T(z)⁻¹y(z) in the model on the first `size`
+        vectors.
+        """
         size = size or self.size
         if self.operator.symmetric:
             projected = self.project(source.vectors)[:size]

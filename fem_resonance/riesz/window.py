@@ -34,7 +34,7 @@ _OFF_CENTRE = 0.013 + 0.021j  # misses any axis of symmetry, and the real axis
 
 @dataclass(frozen=True)
 class Request:
-    """What is sought. `accuracy` is the weakest relative amplitude that must be found.
+    """Says what is sought. `accuracy` is the weakest relative amplitude that must be found.
 
     `probes` random loads excite every mode; `probe_sizes` scales their entries. `needed` gives the
     residual that each pair must reach. The subspace must also solve for the sources at the points
@@ -64,7 +64,10 @@ class Request:
 
 @dataclass
 class Cost:
-    """`work` counts passes over a full vector, one after another, so it stands for the time."""
+    """Counts what a search spent.
+
+    `work` counts passes over a full vector, one after another, so it stands for the time.
+    """
 
     factorizations: int = 0
     solves: int = 0
@@ -92,7 +95,10 @@ class _Interrupted(Exception):
 
 
 class WindowSearch:
-    """`proceed` is asked before each step. If it says no, the search ends with what it has."""
+    """Searches one window.
+
+    `proceed` is asked before each step. If it says no, the search ends with what it has.
+    """
 
     def __init__(
         self, request: Request, window: Window, cost: Cost, proceed: Callable[[], bool]
@@ -216,7 +222,9 @@ class WindowSearch:
             self._advance(max(3, self._size // 10))
 
     def _unsettled(self, goals: list[float]) -> tuple[np.ndarray, np.ndarray]:
-        """The Ritz values that matter, and their residuals (sides, values) over what will do."""
+        """Returns the Ritz values that matter, and their residuals (sides, values) over what will
+        do.
+        """
         sides = [self._ritz(), *(self._nearby(s.ritz(), 0) for s in self._sequences[1:])]
         excess = [
             ritz.residuals
@@ -228,7 +236,7 @@ class WindowSearch:
         return np.concatenate([ritz.values for ritz in sides]), scipy.linalg.block_diag(*excess)
 
     def _next_shift(self, points: np.ndarray, excess: np.ndarray) -> complex:
-        """Near the worst point, and towards the others that are nearly as bad."""
+        """Returns a shift near the worst point, and towards the others that are nearly as bad."""
         worst, size = points[excess.argmax()], self._extent.size
         bad = points[(excess > np.sqrt(excess.max())) & (np.abs(points - worst) < 0.3 * size)]
         shift = (worst + bad.mean()) / 2 + _OFF_CENTRE * (
@@ -253,7 +261,9 @@ class WindowSearch:
                 raise Stopped(self._window.cut(way, start + (stop - start) * shares))
 
     def _way_to_cut(self, values: np.ndarray) -> tuple[complex, float, float]:
-        """1 or i, along a string of values or else along the window; and the window's ends."""
+        """Returns 1 or i, along a string of values or else along the window; and the window's
+        ends.
+        """
         way, extent = self._extent.long_way, self._extent
         if len(values) > 3 and np.std((values / way).imag) > 3 * np.std((values / way).real):
             way = 1j if way == 1 else 1

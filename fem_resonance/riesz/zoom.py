@@ -22,7 +22,10 @@ _SIGNIFICANT = 1e3  # a fitted residue this far above the noise must be found ag
 
 @dataclass(frozen=True)
 class Pole:
-    """laurent[k] multiplies (z − value)^−(k+1); `rank` is the algebraic multiplicity."""
+    """Describes a verified pole.
+
+    laurent[k] multiplies (z − value)^−(k+1); `rank` is the algebraic multiplicity.
+    """
 
     value: complex
     laurent: np.ndarray
@@ -32,7 +35,7 @@ class Pole:
 
 @dataclass
 class Verified:
-    """The poles by real part, and the parts of the contour for which they are not all."""
+    """Holds the poles by real part, and the parts of the contour for which they are not all."""
 
     poles: list[Pole] = field(default_factory=list)
     unresolved: list[Contour] = field(default_factory=list)
@@ -46,7 +49,7 @@ class Verified:
 
 
 def verified_poles(sampler: Sampler, contour: Contour) -> Verified:
-    """It may hold poles that lie just outside."""
+    """Returns the poles in the contour, and perhaps some just outside."""
     result = _Zoom(sampler, contour).poles_in(contour, 0)
     result.poles.sort(key=lambda pole: (pole.value.real, pole.value.imag))
     return result
@@ -98,14 +101,16 @@ class _Zoom:
     def _ring(
         self, center: complex, radius: float, n: int
     ) -> tuple[np.ndarray, np.ndarray, float, float]:
-        """Unit nodes, samples, their noise and their size."""
+        """Returns unit nodes, samples, their noise and their size."""
         nodes = Circle(0, 1).quadrature(n)[0] * np.exp(0.1j)
         values = self.sampler(center + radius * nodes)
         size = float(sizes_of(values).max())
         return nodes, values, ring_noise(values) + 4e-16 * size * (1 + abs(center) / radius), size
 
     def _one_by_one(self, members: list[Candidate], scale: float) -> list[Pole] | None:
-        """A cheap proof for the usual case: a tiny circle holds all of each fitted residue."""
+        """Tries a cheap proof for the usual case: a tiny circle holds all of each fitted
+        residue.
+        """
         poles, values = [], np.array([member.value for member in members])
         for k, member in enumerate(members):
             gap = np.abs(np.delete(values, k) - member.value).min(initial=np.inf)
@@ -133,7 +138,9 @@ class _Zoom:
     def _as_one(
         self, members: list[Candidate], others: np.ndarray, scale: float
     ) -> list[Pole] | None:
-        """One pole of any order, or none at all, if a ring around the whole group shows that."""
+        """Returns one pole of any order, or none at all, if a ring around the whole group shows
+        that.
+        """
         values = np.array([member.value for member in members])
         center = complex(values.mean())
         spread, gaps = np.abs(values - center).max(), np.abs(others - center)
@@ -148,7 +155,9 @@ class _Zoom:
         return poles
 
     def _in_ring(self, center: complex, radius: float) -> list[Pole] | None:
-        """None unless the Laurent series about one point ends, on ever smaller rings."""
+        """Returns a pole, or None unless the Laurent series about one point ends, on ever smaller
+        rings.
+        """
         nodes, values, noise, size = self._ring(center, radius, _RING)
         if not np.isfinite(size) or noise > 1e-12 * size and self._is_signal(center, radius, noise):
             return None
@@ -177,7 +186,9 @@ class _Zoom:
         return closer if closer is None or sharper else [pole]
 
     def _is_signal(self, center: complex, radius: float, noise: float) -> bool:
-        """Whether what looks like noise on a ring is a neighbour: noise stays on a tiny circle."""
+        """Says whether what looks like noise on a ring is a neighbour: noise stays on a tiny
+        circle.
+        """
         places = center + radius * np.exp(1j * np.array([0.7, 2.9, 4.6]))
         rings = [self.sampler(Circle(z, 1e-3 * radius).quadrature(12)[0]) for z in places]
         rounding = 4e-16 * sizes_of(rings[0]).max() * (1 + abs(center) / radius)

@@ -21,7 +21,7 @@ _Q_ACCURACY = 0.01
 _HIGHEST_Q = 1e11  # beyond it rounding errors hide the width
 _FINEST_GOAL = 1e-11
 _PRESSING = 0.6  # of what is allowed: such a goal is mended along with those that fail
-_PROGRESS = 0.7  # a refinement that leaves more of the error, or of the stray modes, is no help
+_PROGRESS = 0.7  # a refinement that leaves more of the error, or of the spurious modes, is no help
 _GROWTH, _ALWAYS_ALLOWED = 6, 300_000  # unknowns over the first mesh's, and in all
 _TIGHTER_SEARCH = 100
 _OUT_OF_TIME = "`max_seconds` ran out"
@@ -29,7 +29,7 @@ _OUT_OF_TIME = "`max_seconds` ran out"
 
 @dataclass(frozen=True)
 class _Goal:
-    """The parts of one error, in units of what is allowed."""
+    """Holds the parts of one error, in units of what is allowed."""
 
     cells: np.ndarray
     pml: float
@@ -39,18 +39,18 @@ class _Goal:
 
 @dataclass
 class _Policy:
-    """When to stop. It remembers how each round did."""
+    """Decides when to stop. It remembers how each round did."""
 
     accuracy: AccuracyTable
     limit: int
     excesses: list[float] = field(default_factory=list)
-    strays: list[int] = field(default_factory=list)
+    spurious: list[int] = field(default_factory=list)
 
     @property
     def spurious_are_thinning(self) -> bool:
-        """True modes may hide among mesh-bound ones, while finer cells thin those out."""
-        falling = all(after < _PROGRESS * before for before, after in pairwise(self.strays))
-        return bool(self.strays[-1]) and len(self.strays) <= 3 and falling
+        """True modes may hide among spurious ones, while finer cells thin those out."""
+        falling = all(after < _PROGRESS * before for before, after in pairwise(self.spurious))
+        return bool(self.spurious[-1]) and len(self.spurious) <= 3 and falling
 
     def obstacle(self, current: Round) -> str:
         order, (*earlier, excess) = self.accuracy.order, self.excesses
@@ -101,7 +101,7 @@ def solve_adaptively(
             return last and replace(last, obstacle=_OUT_OF_TIME)
         unmet = _goals(current, goals)
         policy.excesses.append(max((goal.total for goal in unmet), default=0.0))
-        policy.strays.append(len(current.spurious))
+        policy.spurious.append(len(current.spurious))
         if policy.excesses[-1] <= 1 and not policy.spurious_are_thinning:
             return current
         if effort.is_slow:
@@ -127,7 +127,10 @@ def solve_adaptively(
 
 
 def _unmet_channels(current: Round, goals: Goals) -> list[Channel] | None:
-    """None if all channels must share one mesh, as they must for the sum of their fields."""
+    """Returns the channels whose modes need a finer mesh.
+
+    None if all channels must share one mesh, as they must for the sum of their fields.
+    """
     if len(goals.fields_at):
         return None
     tolerance = max(goals.tolerance, _FINEST_GOAL)
@@ -165,7 +168,7 @@ def in_ranges(points: np.ndarray, ranges: list[tuple[float, float, str]]) -> np.
 
 
 def _goals_of_mode(pole: PoleSet, tolerance: float) -> list[_Goal]:
-    """The eigenvalue of each member, and Q as far as rounding allows."""
+    """Returns the goals for the eigenvalue of each member, and Q as far as rounding allows."""
     allowed, width = tolerance * abs(pole.value), abs(pole.value.imag)
     found = [
         _Goal(np.abs(row) / allowed, pole.pml_error / allowed, pole.error / allowed)

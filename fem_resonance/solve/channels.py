@@ -29,7 +29,7 @@ _TWO_AT_ONCE = 400_000  # unknowns; above, memory runs short
 
 @dataclass(frozen=True)
 class Solved:
-    """`found` has no pairs any more; `sorted` has what became of them."""
+    """Holds one solved channel. `found` has no pairs any more; `sorted` has what became of them."""
 
     response: Response
     found: Found
@@ -43,7 +43,10 @@ class Solved:
 
 @dataclass(frozen=True)
 class Task:
-    """`windows` has, for the first channels, those that an earlier mesh needed."""
+    """Holds all that solving a channel needs.
+
+    `windows` has, for the first channels, those that an earlier mesh needed.
+    """
 
     problem: Problem
     goals: Goals
@@ -113,7 +116,7 @@ class Task:
 
 
 def floor_of(left_out: Sequence[Window]) -> float:
-    """The Im ω above which nothing is left out."""
+    """Returns the Im ω above which nothing is left out."""
     return max((w.high.imag for w in left_out if w.high.imag < 0), default=-np.inf)
 
 
@@ -124,7 +127,7 @@ def _elsewhere(task: Task, indices: list[int]) -> list[Solved | None]:
 
 
 def solve_channels(task: Task, indices: Sequence[int], executor: Any) -> list[Solved | None]:
-    """From the last one back: high orders have the sharpest modes, beside which most others are
+    """Solves from the last one back, since beside the sharp modes of high orders most others are
     too weak to need an estimate.
     """
     problem, effort = task.problem, task.effort

@@ -37,7 +37,10 @@ def _say_nothing(_: str) -> None:
 
 @dataclass
 class Effort:
-    """`may_stop_short` lets the search leave out deep windows that cost too much."""
+    """Keeps the clock and the progress line.
+
+    `may_stop_short` lets the search leave out deep windows that cost too much.
+    """
 
     progress: Progress
     unit: str
@@ -70,7 +73,7 @@ class Effort:
             self.expired = True
 
     def silent(self) -> "Effort":
-        """For another process."""
+        """Returns a copy for another process."""
         left = self.max_seconds and max(self.max_seconds - self.seconds, 1e-9)
         return Effort(_say_nothing, self.unit, left, self.may_stop_short)
 
@@ -101,7 +104,7 @@ class Effort:
     def allowance(
         self, cost: Cost, unknowns: int, layers: Sequence[Window], siblings: int
     ) -> Callable[[Window, Cost], bool]:
-        """Whether the search of one channel may go on in a window, which lies in the `layers`.
+        """Says whether the search of one channel may go on in a window, which lies in the `layers`.
 
         Without layers, as on a refined mesh, the depth that was reached is kept at any cost.
         """

@@ -34,7 +34,9 @@ class Fields:
         return sampling.grid if sampling else self.final.problem.grid
 
     def of_mode(self, index: int, member: int = 0, where: Any = None) -> Arrays:
-        """The residue of the driven field; without a source, the mode with its largest value 1."""
+        """Returns the residue of the driven field; without a source, the mode with its largest
+        value 1.
+        """
         pole = self.final.modes[index]
         if not 0 <= member < self.members(index):
             raise IndexError(f"member = {member}, but this mode has {self.members(index)} fields.")
@@ -65,7 +67,8 @@ class Fields:
     def driven(
         self, omega: float, azimuths: Sequence[float] = (0.0,), where: Any = None
     ) -> Iterator[tuple[str, list[Arrays]]]:
-        """The total field, each mode's part Res / (ω − ω̃), and the rest, with file name endings.
+        """Yields the total field, each mode's part Res / (ω − ω̃), and the rest, with file name
+        endings.
 
         About an axis there is one of each for each azimuth.
         """
@@ -128,7 +131,7 @@ def _add(
 
 
 def _at_azimuth(amplitudes: Arrays, channel: Channel, azimuth: float) -> Arrays:
-    """The standing wave cos(mφ − angle), from the amplitudes of exp(imφ)."""
+    """Returns the standing wave cos(mφ − angle), from the amplitudes of exp(imφ)."""
     if not (m := channel.azimuthal_order):
         return amplitudes
     phase = channel.angle - m * azimuth

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 def listed(
     study: Study, fields: Fields, variations: Sequence[Variation], effort: Effort
 ) -> tuple[tuple[Mode, ...], list[str]]:
-    """The modes, and notes on them."""
+    """Returns the modes, and notes on them."""
     poles, problem, unit = fields.final.modes, fields.final.problem, study.goals.unit
     strongest = max((pole.peak for pole in poles), default=0)
     modes = tuple(_mode(pole, unit, strongest) for pole in poles)

@@ -12,7 +12,9 @@ from fem_resonance.spec.load import StudyLike, load_study
 
 @dataclass(frozen=True)
 class Discretization:
-    """T(ω)u = source(ω), observed as detector(ω) @ u. Both are None without a source.
+    """Holds the matrices of T(ω)u = source(ω), observed as detector(ω) @ u.
+
+    Both are None without a source.
 
     `operator(ω)` is the sparse matrix, Σ operator.functions[j](ω) · operator.matrices[j].
     """
@@ -24,7 +26,7 @@ class Discretization:
 
 
 def discretize(study: StudyLike) -> list[Discretization]:
-    """The study on its first mesh, unrefined: one entry for each order or polarisation."""
+    """Returns the study on its first mesh, unrefined: one entry for each order or polarisation."""
     # With a second mirror, the operator would lack modes that callers count on.
     channels = first_problem(load_study(study), most_mirrors=1).channels
     return [

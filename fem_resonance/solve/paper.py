@@ -17,7 +17,7 @@ DEFAULT_POINTS = 128
 
 
 class _OfSquare(Operator):
-    """T(√z), for a contour in the ω² plane."""
+    """Stands for T(√z), for a contour in the ω² plane."""
 
     def __init__(self, inner: Operator) -> None:
         self._inner, self.size, self.symmetric = inner, inner.size, inner.symmetric

@@ -25,7 +25,8 @@ _WIDEST_SET = 3  # tolerances
 
 @dataclass
 class Suspect:
-    """A mesh-bound pole that shows in the spectrum: it may be a true mode on too coarse a mesh.
+    """Describes a spurious pole that shows in the spectrum: it may be a true mode on too coarse a
+    mesh.
 
     Its cell errors are relative to the error at which it would count as resolved.
     """
@@ -37,7 +38,10 @@ class Suspect:
 
 @dataclass
 class Sorted:
-    """A channel's poles. Its sets are modes if they couple enough beside those of the others."""
+    """Holds a channel's poles.
+
+    Its sets are modes if they couple enough beside those of the others.
+    """
 
     sets: list[PoleSet] = field(default_factory=list)
     rejected: list[Rejected] = field(default_factory=list)
@@ -45,7 +49,7 @@ class Sorted:
 
 
 def _overlaps(channel: Channel, pairs: Eigenpairs) -> np.ndarray:
-    """wᵀy and vᵀd at the poles, for the source y and the detector d."""
+    """Returns wᵀy and vᵀd at the poles, for the source y and the detector d."""
     assert channel.readout.source is not None and channel.readout.detector is not None
     sides = (channel.readout.source, pairs.left), (channel.readout.detector, pairs.vectors)
     return np.array(
@@ -54,7 +58,7 @@ def _overlaps(channel: Channel, pairs: Eigenpairs) -> np.ndarray:
 
 
 def heights(channel: Channel, pairs: Eigenpairs) -> np.ndarray:
-    """The poles' peaks in the observable. Without a source all count the same."""
+    """Returns the poles' peaks in the observable. Without a source all count the same."""
     if channel.readout.source is None:
         return np.ones(len(pairs.values))
     peaks = peak_heights(pairs.values, _overlaps(channel, pairs).prod(axis=0))
@@ -63,7 +67,7 @@ def heights(channel: Channel, pairs: Eigenpairs) -> np.ndarray:
 
 
 def moves_with_pml(channel: Channel, pairs: Eigenpairs) -> tuple[np.ndarray, np.ndarray]:
-    """Which are the PML's own modes, and the errors that the PML leaves in the others."""
+    """Says which poles are the PML's own, and returns the errors that it leaves in the others."""
     if not len(pairs.values):
         return np.zeros(0, bool), np.zeros(0)
     sensitivity, errors = channel.exterior.errors(pairs.values, pairs.vectors)
@@ -81,7 +85,8 @@ def may_couple(values: np.ndarray, peaks: np.ndarray, strongest: float, goals: G
 def candidates(
     channel: Channel, pairs: Eigenpairs, goals: Goals, strongest: float
 ) -> tuple[Eigenpairs, np.ndarray, list[Rejected]]:
-    """The pairs that are worth an error estimate, their errors from the PML, and the others.
+    """Returns the pairs that are worth an error estimate, their errors from the PML, and the
+    others.
 
     `strongest` is the highest peak of the channels before this one.
     """
@@ -104,7 +109,7 @@ def sort_poles(
     singularities: list[Singularity],
     tolerance: float,
 ) -> Sorted:
-    """`errors` (pairs, cells) are those of the discretisation."""
+    """Sorts a channel's poles. `errors` (pairs, cells) are those of the discretisation."""
     channel, result = response.channel, Sorted()
     centers = np.array([one.center for one in singularities])
     rooms = np.abs(pairs.values[:, None] - centers).min(axis=1, initial=np.inf)
@@ -190,7 +195,7 @@ def with_twins(sets: list[PoleSet]) -> list[PoleSet]:
 def listed_modes(
     sets: list[PoleSet], responses: list[Response], goals: Goals
 ) -> tuple[list[PoleSet], list[Rejected]]:
-    """The modes in the order of the results, and the sets that couple too weakly."""
+    """Returns the modes in the order of the results, and the sets that couple too weakly."""
     if not goals.driven:
         return sorted(sets, key=lambda pole: pole.value.real), []
     bound = [pole for pole in sets if pole.is_bound]
@@ -209,7 +214,10 @@ def listed_modes(
 
 
 def _background(response: Response, values: np.ndarray) -> np.ndarray:
-    """The observed response beside poles. A peak lost in it is none, even if it is alone."""
+    """Returns the observed response beside poles.
+
+    A peak lost in it is none, even if it is alone.
+    """
     channel = response.channel
     if not channel.readout.is_linear or not len(values):
         return np.zeros(len(values))

@@ -20,7 +20,10 @@ FORMAT_VERSION = 1
 
 @dataclass(frozen=True)
 class Mode:
-    """A resonance, or a degenerate set of them. docs/results.md explains each attribute."""
+    """Describes a resonance, or a degenerate set of them.
+
+    docs/results.md explains each attribute.
+    """
 
     eigenvalue: complex
     error: float
@@ -43,7 +46,7 @@ class Mode:
 
 @dataclass(frozen=True)
 class Rejected:
-    """A pole in the contour that is not listed as a mode."""
+    """Describes a pole in the contour that is not listed as a mode."""
 
     eigenvalue: complex
     reason: str
@@ -51,7 +54,7 @@ class Rejected:
 
 @dataclass(frozen=True)
 class Spectrum:
-    """Quantities along `axis`, as `spectrum["purcell"]` or `spectrum.purcell`."""
+    """Holds quantities along `axis`, as `spectrum["purcell"]` or `spectrum.purcell`."""
 
     axis: np.ndarray
     unit: str
@@ -79,7 +82,7 @@ class Cost:
 
 @dataclass(frozen=True)
 class Results:
-    """What `run_study` and `load_results` return."""
+    """Holds what `run_study` and `load_results` return."""
 
     converged: bool
     warnings: tuple[str, ...]
@@ -98,7 +101,8 @@ class Results:
     )
 
     def field(self, mode: int, points: Any, member: int = 0) -> dict[str, np.ndarray]:
-        """The fields of modes[mode] at points (n, 2), or (n,) in 1D, in the geometry's unit.
+        """Returns the fields of modes[mode] at points (n, 2), or (n,) in 1D, in the geometry's
+        unit.
 
         With a source this is the Riesz projection, Res E. `member` picks from a degenerate set.
         Points outside the domain or in the PML give NaN.

@@ -27,7 +27,8 @@ _NEAR_A_WINDOW = 0.02  # of its size: a mode this close may move in on a finer m
 
 @dataclass(frozen=True)
 class Earlier:
-    """What a round hands on: each channel's windows to search again, and what the others held.
+    """Holds what a round hands on: each channel's windows to search again, and what the others
+    held.
 
     The channels that are `kept`, by their index, are good enough as they are.
     """
@@ -40,7 +41,9 @@ class Earlier:
 
 @dataclass
 class Round:
-    """Modes are complete above the windows that are `left_out`. `obstacle` says why no better
+    """Holds one discretisation, solved.
+
+    Modes are complete above the windows that are `left_out`. `obstacle` says why no better
     discretisation followed.
     """
 
@@ -58,7 +61,9 @@ class Round:
     obstacle: str = ""
 
     def _good_enough(self, unmet: Collection[Channel]) -> dict[int, Solved]:
-        """Of a series, those with the least errors, while these leave room for the others."""
+        """Returns the channels of a series with the least errors, while these leave room for the
+        others.
+        """
         assert self.errors is not None
         shares = {
             k: one.estimate.error / self.errors.allowed
@@ -83,7 +88,9 @@ class Round:
         }
 
     def handed_on(self, sparing: bool, unmet: Collection[Channel] | None) -> Earlier:
-        """If `sparing`, deep windows that held no mode are not searched again.
+        """Returns what the next round starts from.
+
+        If `sparing`, deep windows that held no mode are not searched again.
 
         `unmet` are the channels of the modes that need a finer mesh; None if all must have it.
         """
@@ -115,14 +122,14 @@ class Round:
 
     @property
     def suspect(self) -> poles.Suspect | None:
-        """A mesh-bound pole that outshines every listed mode."""
+        """Gives a spurious pole that outshines every listed mode."""
         strongest = max((pole.peak for pole in self.modes), default=0)
         brighter = [pole for pole in self.suspects if pole.peak > strongest]
         return max(brighter, key=lambda pole: pole.peak, default=None)
 
     @property
-    def strays(self) -> list[Singularity]:
-        """A box around the mesh-bound modes, if there are any. True ones may hide in it."""
+    def spurious_boxes(self) -> list[Singularity]:
+        """Gives a box around the spurious modes, if there are any. True ones may hide in it."""
         values = self.spurious
         return [box_around(values, 0.01 * np.abs(values).min(), "")] if len(values) else []
 
@@ -181,7 +188,10 @@ def _gathered(
     effort: Effort,
     earlier: Earlier,
 ) -> Round:
-    """Unless the channels are the `whole` set, they give no spectrum, and modes may be missing."""
+    """Joins the solved channels.
+
+    Unless the channels are the `whole` set, they give no spectrum, and modes may be missing.
+    """
     left_out, problems = _unfinished([one.found for one in solved], earlier.left_out, effort)
     left_out += [] if whole else [Window.around(problem.domain.boundary())]
     floor, responses = floor_of(left_out), [one.response for one in solved]
@@ -211,7 +221,9 @@ def _gathered(
 def _unfinished(
     searches: list[Found], before: Sequence[Window], effort: Effort
 ) -> tuple[list[Window], list[str]]:
-    """The windows in which modes may be missing, and what that breaks of the user's demands."""
+    """Returns the windows in which modes may be missing, and what that breaks of the user's
+    demands.
+    """
     failed = [window for found in searches for window in found.failed]
     problems = [text for found in searches for text in found.problems]
     if demanded := [w for w in failed if not effort.may_stop_short or w.high.imag >= 0]:

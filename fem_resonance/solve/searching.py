@@ -23,7 +23,7 @@ _VECTOR_ERROR = 3  # tolerances; residues and the PML's error are of first order
 
 @dataclass
 class _Needs:
-    """The residual that each pair needs. Weak poles and those of the PML need none."""
+    """Gives the residual that each pair needs. Weak poles and those of the PML need none."""
 
     channel: Channel
     goals: Goals
@@ -45,7 +45,7 @@ class _Needs:
         return np.where(wanted & physical, needed, np.inf)
 
     def _strongest(self, pairs: Eigenpairs, peaks: np.ndarray) -> float:
-        """The highest peak that is sure, and not the PML's."""
+        """Returns the highest peak that is sure, and not the PML's."""
         order = np.argsort(-peaks)
         order = order[(pairs.vector_errors[order] < 1e-3) & (peaks[order] > self.strongest)][:6]
         moving = moves_with_pml(self.channel, pairs.subset(order))[0]
@@ -54,7 +54,9 @@ class _Needs:
 
 @dataclass(frozen=True)
 class _Settled:
-    """Whether the last steps have left the observable as it was, in phase and in quadrature."""
+    """Says whether the last steps have left the observable as it was, in phase and in
+    quadrature.
+    """
 
     channel: Channel
     points: np.ndarray
@@ -95,7 +97,10 @@ def search_channel(
     strongest: float = 0.0,
     siblings: int = 1,
 ) -> Found:
-    """`windows` are those that an earlier mesh needed. The problem has `siblings` channels."""
+    """Searches one channel for poles.
+
+    `windows` are those that an earlier mesh needed. The problem has `siblings` channels.
+    """
     modelled = goals.driven and not channel.readout.is_exact
     points = np.union1d(goals.points, goals.fields_at) if modelled else np.zeros(0)
     probes, probe_sizes = channel.random_loads()

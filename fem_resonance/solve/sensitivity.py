@@ -13,7 +13,7 @@ from fem_resonance.spec.variations import Variation
 
 
 def branches(poles: Sequence[PoleSet], slopes: Slopes) -> list[np.ndarray]:
-    """For each pole the shifts (parameters, branches): the eigenvalues of −wᵢᵀ(∂T/∂p)vⱼ.
+    """Returns for each pole the shifts (parameters, branches): the eigenvalues of −wᵢᵀ(∂T/∂p)vⱼ.
 
     A source excites one combination of a degenerate set, which then is the one branch.
     """

@@ -17,7 +17,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Solution:
-    """`failures` say why it has not converged. `more_excluded` adds to the singularities."""
+    """Holds what a method has found.
+
+    `failures` say why it has not converged. `more_excluded` adds to the singularities.
+    """
 
     spectrum: Spectrum
     singularities: list[Singularity]

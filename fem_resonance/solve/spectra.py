@@ -25,7 +25,7 @@ _NAMED_STEEPNESS = 0.01  # a frequency that the user names gets a hundredth of a
 
 @dataclass(frozen=True)
 class Sampled:
-    """A channel's quantity at all points, and the probes at which its errors are estimated.
+    """Holds a channel's quantity at all points, and the probes at which its errors are estimated.
 
     An error at the points is `weights` (points, probes) times that at the probes. `own_error` is
     that of the reduced model, or the whole error if the channel solves in full. `slope` is ω·d/dω,
@@ -101,7 +101,7 @@ def _along(
 
 
 def _probes_of(coordinates: np.ndarray, each: bool) -> tuple[np.ndarray, np.ndarray]:
-    """Points whose solutions span the others, and the weights of their errors.
+    """Returns points whose solutions span the others, and the weights of their errors.
 
     An error is quadratic in the solution, so a solution Σ cₖuₖ has about Σ cₖ² times theirs. With
     real cₖ, a peak takes two probes, which see a shift of its pole in both directions.
@@ -125,8 +125,10 @@ def _probes_of(coordinates: np.ndarray, each: bool) -> tuple[np.ndarray, np.ndar
 
 @dataclass(frozen=True)
 class Estimated:
-    """A sampled channel with its errors, by cell and of the PML: a row for each probe, then one
-    for each notable pair of probes. `sampled.weights` has a column for each row.
+    """Holds a sampled channel with its errors, by cell and of the PML: a row for each probe, then
+    one for each notable pair of probes.
+
+    `sampled.weights` has a column for each row.
     """
 
     sampled: Sampled
@@ -139,12 +141,14 @@ class Estimated:
         return self.sampled.weights @ (self.cells.sum(axis=1) + self.pml) + self.settled
 
     def left_behind(self) -> "Estimated":
-        """For use beside channels on a finer mesh."""
+        """Returns a copy for use beside channels on a finer mesh."""
         return Estimated(self.sampled, np.zeros((len(self.pml), 1)), 0 * self.pml, self.error)
 
 
 def estimated(sampled: Sampled, at: np.ndarray, changes: np.ndarray) -> Estimated:
-    """From the `changes` (probes, cells) at the probes' frequencies. Pairs of probes join them.
+    """Returns the errors from the `changes` (probes, cells) at the probes' frequencies.
+
+    Pairs of probes join them.
 
     A shifted pole leaves the top of its peak and the far wings as they were, and moves the flanks.
     There the solution mixes two probes, and the error is in their cross term. In a cell that one
@@ -170,7 +174,9 @@ def estimated(sampled: Sampled, at: np.ndarray, changes: np.ndarray) -> Estimate
 
 @dataclass(frozen=True)
 class SpectrumErrors:
-    """At every point: the quantity, the error that is allowed, and the parts of the estimate."""
+    """Holds at every point the quantity, the error that is allowed, and the parts of the
+    estimate.
+    """
 
     total: np.ndarray
     size: np.ndarray
@@ -190,7 +196,7 @@ class SpectrumErrors:
 
 
 def _rest_of_series(parts: list[Estimated]) -> np.ndarray:
-    """What the further orders would add, if they fell no faster than the last ones did."""
+    """Returns what the further orders would add, if they fell no faster than the last ones did."""
     by_order: dict[int | None, np.ndarray] = {}
     for sampled in (part.sampled for part in parts):
         m = sampled.response.channel.azimuthal_order
@@ -228,7 +234,7 @@ def spectrum_errors(
 
 
 def _slope(points: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """|ω · d/dω|."""
+    """Returns |ω · d/dω|."""
     distinct, index, inverse = np.unique(points, return_index=True, return_inverse=True)
     if len(distinct) < 3:
         return np.zeros(len(points))
@@ -238,7 +244,9 @@ def _slope(points: np.ndarray, values: np.ndarray) -> np.ndarray:
 def cell_shares(
     parts: list[Estimated], errors: SpectrumErrors, counts: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The worst point near each probe, among those that `counts` picks, and its cells' errors."""
+    """Returns the worst point near each probe, among those that `counts` picks, and its cells'
+    errors.
+    """
     excess, worst = np.where(counts, errors.excess, -1), []
     for sampled in (part.sampled for part in parts):
         if sampled.response.channel.readout.is_exact:
@@ -255,7 +263,7 @@ def cell_shares(
 def checked_in_full(
     parts: list[Estimated], errors: SpectrumErrors, points: np.ndarray
 ) -> SpectrumErrors:
-    """Full solves where the reduced model's estimate is worst, and where the curvature is.
+    """Solves in full where the reduced model's estimate is worst, and where the curvature is.
 
     What they show beyond that estimate is added everywhere, in proportion to what is allowed.
     """
@@ -282,7 +290,7 @@ def checked_in_full(
 
 
 def _share(pole: PoleSet, points: np.ndarray, turn: complex = 1) -> np.ndarray:
-    """The quantity of the term Res E / (ω − ω̃), detected at the real frequency."""
+    """Returns the quantity of the term Res E / (ω − ω̃), detected at the real frequency."""
     total = np.zeros(len(points))
     for part in pole.parts:
         channel = part.channel
@@ -294,7 +302,7 @@ def _share(pole: PoleSet, points: np.ndarray, turn: complex = 1) -> np.ndarray:
 
 
 def _weight(pole: PoleSet, points: np.ndarray, size: np.ndarray) -> np.ndarray:
-    """How much of the quantity moves with the pole."""
+    """Returns how much of the quantity moves with the pole."""
     if pole.channel.readout.full_scale:  # the amplitudes swing by up to 1 across the line
         return np.minimum(abs(pole.value.imag) / np.abs(points - pole.value + 1e-300), 1) / size
     if not pole.channel.readout.is_linear:

@@ -46,7 +46,10 @@ def final_mesh(study: Study) -> Start | None:
 
 @contextmanager
 def _guarded(where: Where) -> Iterator[None]:
-    """The dense algebra is on small matrices, where more BLAS threads only cost time."""
+    """Uses one BLAS thread, and words a failed solve.
+
+    The dense algebra is on small matrices, where more BLAS threads only cost time.
+    """
     try:
         with threadpool_limits(1):
             yield
@@ -101,7 +104,7 @@ def solve_study(
 
 
 def _nothing(study: Study) -> Solution:
-    """What a run has when its time ran out before anything was solved."""
+    """Returns what a run has when its time ran out before anything was solved."""
     summary = {"order": 0, "cells": 0, "regions": list(study.materials), "mirrored": False}
     spectrum = Spectrum(np.zeros(0), study.goals.unit, {})
     return Solution(spectrum, [], summary | {"solver": "none"}, [], [], complete_to_q=None)
@@ -190,7 +193,7 @@ def _on_meshes(
         complete_to_q=depth,
         modes=modes,
         rejected=final.rejected,
-        more_excluded=final.strays,
+        more_excluded=final.spurious_boxes,
         unknowns=problem.unknowns,
         fields=fields,
         patterns=patterns,
@@ -220,7 +223,10 @@ def _quantities(final: Round, goals: Goals, effort: Effort) -> dict[str, Quantit
 
 
 def checked_problem(study: Study, start: Start | None = None) -> tuple[Problem, list["Variation"]]:
-    """The first problem, and what its derivatives need. A bad parameter fails before the work."""
+    """Returns the first problem, and what its derivatives need.
+
+    A bad parameter fails before the work.
+    """
     if study.table.sensitivity is None:
         return first_problem(study, start=start), []
     from fem_resonance.spec.variations import variations_of
@@ -233,7 +239,7 @@ def checked_problem(study: Study, start: Start | None = None) -> tuple[Problem, 
 
 
 def _complete_to_q(search: Search, final: Round) -> float | None:
-    """None if the search did not even finish along the real axis, or its contour says no Q."""
+    """Returns the Q down to which the list is complete, or None if that is not known."""
     if any(part.high.imag >= 0 for part in final.left_out):
         return None
     if final.left_out:

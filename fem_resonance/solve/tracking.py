@@ -15,7 +15,9 @@ _DIFFERENT = 0.55
 
 @dataclass(frozen=True)
 class SweepPoint:
-    """`mode_ids[k]` names results.modes[k] across the sweep; `matches[k]` says how sure that is.
+    """Holds one point of a sweep.
+
+    `mode_ids[k]` names results.modes[k] across the sweep; `matches[k]` says how sure that is.
 
     `branches` has the name, the match and the mode of each line that runs through the point.
     """
@@ -37,27 +39,27 @@ class SweepPoint:
 
 @dataclass(frozen=True)
 class Track:
-    """A mode where it was last seen. `shape` has orthonormal columns of field samples."""
+    """Holds a mode where it was last seen. `signature` has orthonormal columns of field samples."""
 
     mode: Mode
-    shape: np.ndarray
+    signature: np.ndarray
     present: bool = True
 
 
-def overlap(track: Track, mode: Mode, shape: np.ndarray) -> float:
-    if track.mode.azimuthal_order != mode.azimuthal_order or len(track.shape) != len(shape):
+def overlap(track: Track, mode: Mode, signature: np.ndarray) -> float:
+    if track.mode.azimuthal_order != mode.azimuthal_order or len(track.signature) != len(signature):
         return 0.0
-    return float(np.linalg.norm(track.shape.conj().T @ shape, 2))
+    return float(np.linalg.norm(track.signature.conj().T @ signature, 2))
 
 
 def follow(
     tracks: dict[int, Track],
     modes: tuple[Mode, ...],
-    shapes: list[np.ndarray],
+    signatures: list[np.ndarray],
     new_ids: Iterator[int],
     by_member: bool = False,
 ) -> tuple[dict[int, Track], list[int], list[str]]:
-    """The tracks after this point, each mode's id, and how it was matched.
+    """Returns the tracks after this point, each mode's id, and how it was matched.
 
     `by_member`, a track keeps its own field through a degenerate set, and so goes straight on.
     """
@@ -66,8 +68,8 @@ def follow(
     known = list(tracks)
     overlaps = np.array(
         [
-            [overlap(tracks[k], mode, shape) for k in known]
-            for mode, shape in zip(modes, shapes, strict=True)
+            [overlap(tracks[k], mode, signature) for k in known]
+            for mode, signature in zip(modes, signatures, strict=True)
         ]
     ).reshape(len(modes), len(known))
     old = np.array([tracks[k].mode.eigenvalue for k in known], complex)
@@ -77,9 +79,9 @@ def follow(
     # The eigenvalue only breaks ties: at a crossing it says nothing.
     gain = np.where(overlaps > needed, overlaps**2 - 0.2 * moved, 0)
     partner = {i: j for i, j in zip(*linear_sum_assignment(-gain), strict=True) if gain[i, j] > 0}
-    after = {k: Track(track.mode, track.shape, present=False) for k, track in tracks.items()}
+    after = {k: Track(track.mode, track.signature, present=False) for k, track in tracks.items()}
     ids, matches = [], []
-    for i, (mode, shape) in enumerate(zip(modes, shapes, strict=True)):
+    for i, (mode, signature) in enumerate(zip(modes, signatures, strict=True)):
         if i in partner:
             j = partner[i]
             rival = max(
@@ -88,8 +90,10 @@ def follow(
             )
             sure = overlaps[i, j] > _SAME and 1 - rival > 2 * (1 - overlaps[i, j])
             ids.append(known[j])
-            if by_member and tracks[known[j]].shape.shape[1] < shape.shape[1]:
-                shape = np.linalg.qr(shape @ (shape.conj().T @ tracks[known[j]].shape))[0]
+            if by_member and tracks[known[j]].signature.shape[1] < signature.shape[1]:
+                signature = np.linalg.qr(
+                    signature @ (signature.conj().T @ tracks[known[j]].signature)
+                )[0]
             matches.append("followed" if sure else "uncertain")
         else:
             lost = [
@@ -97,5 +101,5 @@ def follow(
             ]
             ids.append(next(new_ids))
             matches.append("uncertain" if overlaps[i, lost].max(initial=0) > 0.35 else "new")
-        after[ids[-1]] = Track(mode, shape)
+        after[ids[-1]] = Track(mode, signature)
     return after, ids, matches

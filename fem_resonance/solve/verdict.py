@@ -18,7 +18,7 @@ def range_text(low: float, high: float, unit: str) -> str:
 
 
 def unmet(final: Round, goals: Goals, solver: str) -> list[str]:
-    """`solver` names what gave the eigenvalues."""
+    """Words each goal that was missed. `solver` names what gave the eigenvalues."""
     obstacle, texts = f" Refinement stopped: {final.obstacle}." if final.obstacle else "", []
     for number, pole in enumerate(final.modes, start=1):
         if pole.other_error >= abs(pole.value):
@@ -74,7 +74,7 @@ def remarks(final: Round, goals: Goals, complete_to_q: float | None) -> list[str
             "the background. Set `min_q` to search deeper, at more cost."
         )
     if len(final.spurious):
-        box = final.strays[0].box
+        box = final.spurious_boxes[0].box
         texts.append(
             f"From {box.low.real:.5g} to {box.high.real:.5g} rad/s, {len(final.spurious)} "
             "mesh-bound modes of a metal surface or corner were rejected. True modes may hide "

@@ -72,7 +72,7 @@ def unit_direction(source: SourceTable) -> tuple[float, float, float]:
 
 
 def azimuthal_orders(source: SourceTable) -> list[int] | None:
-    """The orders |m| that a source on the axis excites. None if it excites them all."""
+    """Returns the orders |m| that a source on the axis excites. None if it excites them all."""
     x, y, z = unit_direction(source)
     if source.type == "plane_wave":
         return None if x else [1]

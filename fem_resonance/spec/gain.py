@@ -45,7 +45,7 @@ def with_room_for_gain(
 
 
 def _highest_mode(material: Material, x: np.ndarray, heights: np.ndarray) -> float:
-    """The highest of the heights at which the material amplifies."""
+    """Returns the highest of the heights at which the material amplifies."""
     amplifies = any(axis.has_gain for axis in material.principal) or np.imag(material.mu).min() < 0
     if not (amplifies or material.has_function and material.tensor(x).imag.min() < 0):
         return 0.0

@@ -23,7 +23,7 @@ _UNNOTICED = 1e-7  # of the coordinates: closing less than single precision need
 
 @dataclass
 class GeometryInput:
-    """The geometry, its table with any geometry file merged in, and what a rerun needs."""
+    """Holds the geometry, its table with any geometry file merged in, and what a rerun needs."""
 
     geometry: Geometry
     table: schema.GeometryTable

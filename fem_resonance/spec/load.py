@@ -30,7 +30,9 @@ _SHORT_LIST = 12  # points of a spectrum
 
 
 def load_study(study: StudyLike, overrides: Mapping[str, Any] | None = None) -> Study:
-    """A study from its file, or from a dict with the same keys. Raises InputError if it is bad.
+    """Loads a study from its file, or from a dict with the same keys.
+
+    Raises InputError if it is bad.
 
     `overrides` sets parameters ("radius") or any key by its path ("accuracy.tolerance"); None
     removes one. Paths in a dict are relative to the working directory.
@@ -170,7 +172,9 @@ def _loader(search: Search, real_points: np.ndarray, parameters: Parameters) -> 
 
 
 def _entries(table: StudyTable, drawn: GeometryInput, where: Where) -> dict[str, tuple[str, Any]]:
-    """For each region, the key in `[materials]` that gives its material, and that key's value."""
+    """Returns, for each region, the key in `[materials]` that gives its material, and that key's
+    value.
+    """
     given, keys = dict(table.materials), {region: region for region in drawn.regions}
     if table.problem.type == "schroedinger":
         keys |= {lead: lead if lead in given else BACKGROUND for lead in potentials.LEADS}
@@ -194,7 +198,7 @@ def _with_defaults(
     spectrum: np.ndarray,
     axis: Axis,
 ) -> dict[str, Any]:
-    """The study as TOML data that needs no file beyond its attachments."""
+    """Returns the study as TOML data that needs no file beyond its attachments."""
 
     def toml(value: Any) -> Any:
         if isinstance(value, dict):

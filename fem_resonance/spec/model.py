@@ -24,7 +24,9 @@ Start = tuple["CurvedMesh", int]
 
 @dataclass(frozen=True)
 class Geometry:
-    """Bodies and layers, or a finished mesh, in the study's unit; `metres` is None when scaled."""
+    """Holds bodies and layers, or a finished mesh, in the study's unit; `metres` is None when
+    scaled.
+    """
 
     unit: str
     metres: float | None
@@ -36,7 +38,7 @@ class Geometry:
 
     @property
     def points(self) -> np.ndarray:
-        """Points of the bodies, or of the mesh outside its PML."""
+        """Gives points of the bodies, or of the mesh outside its PML."""
         if self.mesh is not None:
             return self.mesh.points[self.mesh.depth == 0]
         z = np.concatenate([np.zeros(0, complex), *(body.outline for body in self.bodies)])
@@ -44,13 +46,15 @@ class Geometry:
 
     @property
     def regions(self) -> list[str]:
-        """Those of the layers and the bodies."""
+        """Gives the regions of the layers and the bodies."""
         return [layer.region for layer in self.layers] + [body.region for body in self.bodies]
 
 
 @dataclass(frozen=True)
 class Potential:
-    """Its values at a segment's two ends, or a function of x; in eV unless the study is scaled."""
+    """Holds the potential at a segment's two ends, or a function of x; in eV unless the study is
+    scaled.
+    """
 
     values: tuple[complex, complex] | Callable[[Any], Any]
     mass: float
@@ -58,7 +62,7 @@ class Potential:
 
 @dataclass(frozen=True)
 class Search:
-    """The contour, in the plane of the eigenvalue or of its square.
+    """Holds the contour, in the plane of the eigenvalue or of its square.
 
     A band has a `min_q`. Unless the user wrote it, the search may stop short of that depth.
     `written_in` is the unit that the user chose.
@@ -73,7 +77,7 @@ class Search:
 
     @property
     def lowest_q(self) -> float | None:
-        """A band's `min_q`, or the Q of the deepest point of a circle."""
+        """Gives a band's `min_q`, or the Q of the deepest point of a circle."""
         rim = self.outline()
         deepest = rim[rim.imag.argmin()]
         if self.min_q is None and deepest.imag < 0 < deepest.real:
@@ -87,7 +91,7 @@ class Search:
 
 @dataclass(frozen=True)
 class Goals:
-    """What must be found, and how well. `points` are those of the spectrum, in `unit`.
+    """Says what must be found, and how well. `points` are those of the spectrum, in `unit`.
 
     If `named`, they are a short list, each value of which is to meet the tolerance by itself.
     """
@@ -102,11 +106,11 @@ class Goals:
 
     @property
     def spectrum_tolerance(self) -> float:
-        """The relative error allowed in a spectrum, away from its peaks."""
+        """Gives the relative error allowed in a spectrum, away from its peaks."""
         return max(5 * self.tolerance, 1e-6)
 
     def real_points(self, count: int = 12) -> np.ndarray:
-        """Real frequencies that stand for the spectrum, however many points it has."""
+        """Returns real frequencies that stand for the spectrum, however many points it has."""
         spread = (
             self.points if self.named else np.linspace(self.points.min(), self.points.max(), count)
         )
@@ -115,7 +119,10 @@ class Goals:
 
 @dataclass(frozen=True)
 class Study:
-    """What `load_study` returns. Treat it as opaque: pass it to `run_study` or `run_sweep`."""
+    """Holds what `load_study` returns.
+
+    Treat it as opaque: pass it to `run_study` or `run_sweep`.
+    """
 
     name: str
     where: Where

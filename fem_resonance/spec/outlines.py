@@ -54,7 +54,7 @@ def _require_whole_ends(path: Path, lines: list[str], block: Block) -> None:
 
 
 def _columns(path: Path, block: Block) -> list[int]:
-    """Those that the header calls x and y, or else the only two."""
+    """Returns the columns that the header calls x and y, or else the only two."""
     line = COMMENT.sub("", block.text[-1], 1) if COMMENT.match(block.text[-1]) else block.text[-1]
     cells = cells_of(re.sub(r"\s*[(\[].*?[)\]]", "", line), block.separator)
     names = [match[1].lower() if (match := _NAME.match(cell)) else "" for cell in cells]

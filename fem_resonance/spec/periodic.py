@@ -12,7 +12,7 @@ _SAME_VECTOR = 1e-5  # relative
 
 
 def lattice_of(table: GeometryTable, geometry: Geometry, where: Where) -> tuple[complex, ...]:
-    """From `period` or `lattice`, or else from a mesh's own."""
+    """Returns the lattice from `period` or `lattice`, or else from a mesh's own."""
     if table.period and table.lattice:
         (where / "lattice").refuse(None, "there is a `period` too. Keep one of them")
     given: tuple[complex, ...] = (complex(table.period),) if table.period else ()

@@ -16,7 +16,7 @@ from fem_resonance.spec.outlines import read_outline
 def with_tables_read(
     table: schema.GeometryTable, where: Where, folder: Path
 ) -> schema.GeometryTable:
-    """With the points of each outline in place of its file's name."""
+    """Returns the shapes with the points of each outline in place of its file's name."""
     shapes = [
         shape.model_copy(
             update={"points": read_outline(name, folder, where / "shapes" / k / "points")}
@@ -74,7 +74,7 @@ def require_few_pieces(count: int, where: Where) -> None:
 def _shifts(
     repeats: Sequence[schema.RepeatTable | schema.LayerRepeatTable], before: int, where: Where
 ) -> np.ndarray:
-    """Of each copy. The first repeat runs fastest."""
+    """Returns the shift of each copy. The first repeat runs fastest."""
     count = math.prod(repeat.count for repeat in repeats)
     if before + count > schema.MAX_SHAPES:
         where.refuse(

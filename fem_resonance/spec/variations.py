@@ -36,7 +36,7 @@ class Variation:
 
 
 def number_of(study: Study, name: str, where: Where) -> tuple[complex, str]:
-    """A parameter's value and unit."""
+    """Returns a parameter's value and unit."""
     known = study.table.parameters
     if name not in known:
         hint = suggest(name, known) if known else ""
@@ -102,7 +102,7 @@ def _steps(study: Study, value: complex, unit: str) -> list[float]:
 
 
 def _outline(study: Study) -> tuple[Any, ...]:
-    """What a small change must leave as it is."""
+    """Returns what a small change must leave as it is."""
     geometry = study.geometry
     joined = sum("were joined" in text for text in study.warnings)
     pieces = [(body.region, len(body.curves)) for body in geometry.bodies]

@@ -21,7 +21,10 @@ _TINY_CELL = 3e-3  # of the bodies' size: such cells hold no mode of their own, 
 
 
 class MaxwellChannel(Channel):
-    """`safety` says, for each cell, by how much its estimate may fall short."""
+    """Stands for one Maxwell operator with its drive.
+
+    `safety` says, for each cell, by how much its estimate may fall short.
+    """
 
     may_be_degenerate, least_error = True, 5e-12
     readout: Drive
@@ -109,7 +112,10 @@ class MaxwellChannel(Channel):
         return self._with_bloch_phase(z, where, partial(self._in_cells, z, vector, self.readout))
 
     def signature(self, z: complex, vector: np.ndarray, where: np.ndarray) -> np.ndarray:
-        """The periodic part of a Bloch wave changes less along a band than the wave does."""
+        """Returns samples of the main field.
+
+        The periodic part of a Bloch wave changes less along a band than the wave does.
+        """
         in_cells = partial(self._in_cells, z, vector, None)
         fields = self.sampling.at(where, in_cells, self.formulation.parities)
         return fields[self.formulation.main_field].ravel()

@@ -31,7 +31,7 @@ def impedance_regions(
 
 
 def _is_flat(geometry: Geometry, name: str) -> bool:
-    """Whether the region is only layers, into which no body cuts."""
+    """Says whether the region is only layers, into which no body cuts."""
     layers = [layer for layer in stacked(geometry.layers, BACKGROUND) if layer.region == name]
     for body in geometry.bodies:
         y = body.outline.imag
@@ -43,7 +43,9 @@ def _is_flat(geometry: Geometry, name: str) -> bool:
 
 
 def _thinnest(geometry: Geometry, name: str) -> float:
-    """Of the region's layers and bodies; for a body twice its area over its outline."""
+    """Returns the least thickness of the region's layers and bodies; for a body twice its area over
+    its outline.
+    """
     layers = stacked(geometry.layers, BACKGROUND)
     widths = [layer.top - layer.bottom for layer in layers if layer.region == name]
     for body in (body for body in geometry.bodies if body.region == name):
@@ -58,7 +60,7 @@ def _thinnest(geometry: Geometry, name: str) -> float:
 
 
 def notes(geometry: Geometry, names: tuple[str, ...], media: Media) -> list[str]:
-    """A flat surface needs none."""
+    """Returns warnings on the conductors' edges and bends."""
     return [
         f"{names[region]!r} is taken by the impedance of its surface. The error leaves out how its "
         "edges and bends change that: up to a few percent of its loss, at a sharp edge."

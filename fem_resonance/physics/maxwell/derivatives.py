@@ -65,7 +65,7 @@ def change_to_the_data(
 
 @dataclass
 class Derivatives:
-    """By each of the `variations`, for one unit of its parameter."""
+    """Differentiates T by each of the `variations`, for one unit of its parameter."""
 
     problem: MaxwellProblem
     variations: Sequence[Variation]
@@ -77,7 +77,7 @@ class Derivatives:
             variation.where.refuse(variation.name, TOPOLOGY)
 
     def _lattice(self, geometry: Geometry) -> np.ndarray:
-        """The mesh's own vectors, as that geometry has them."""
+        """Returns the mesh's own vectors, as that geometry has them."""
         own, scale = self.problem.geometry.lattice, self.problem.scale
         if not own:
             return np.zeros(0, complex)

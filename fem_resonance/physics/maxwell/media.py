@@ -22,7 +22,8 @@ _GRAZING = 1e-3  # radians from z; a PML for a slower wave would have no end
 
 
 class Constants(NamedTuple):
-    """The tensors' components in the equation ∂y(∂y F / xx) + ∂x(∂x F / yy) + k₀² · zz · F = 0.
+    """Holds the tensors' components in the equation ∂y(∂y F / xx) + ∂x(∂x F / yy) + k₀² · zz · F =
+    0.
 
     If F is Ez they are ε_zz, µ_xx and µ_yy. If F is Hz they are µ_zz, ε_xx and ε_yy.
     """
@@ -37,13 +38,13 @@ class Constants(NamedTuple):
 
     @property
     def slant(self) -> np.ndarray:
-        """The ratio ky / kx of the medium's largest wavenumbers."""
+        """Gives the ratio ky / kx of the medium's largest wavenumbers."""
         return np.sqrt(self.xx / self.yy + 0j)
 
 
 @dataclass(frozen=True)
 class WaveVector:
-    """The k of a factor exp(ik·r) that all fields of a problem share.
+    """Holds the k of a factor exp(ik·r) that all fields of a problem share.
 
     It is `fixed`, as kx + i·ky, or follows the frequency: `sine_x` and `sine_z` are kx and kz over
     the wavenumber of the region `cover`. Only a periodic problem has a kx or a ky.
@@ -61,7 +62,8 @@ class WaveVector:
 
     @property
     def carries_kx(self) -> bool:
-        """Whether the scalar unknown of a conical problem adds ikx·v to Ex as well as ikz·v to Ez.
+        """Says whether the scalar unknown of a conical problem adds ikx·v to Ex as well as ikz·v to
+        Ez.
 
         That keeps gradients exact under the Bloch shift, but multiplies errors by kx / kz.
         """
@@ -69,14 +71,14 @@ class WaveVector:
 
 
 def outgoing_root(epsilon: np.ndarray) -> np.ndarray:
-    """The branch of √ε that is continuous for dielectrics and for metals."""
+    """Returns the branch of √ε that is continuous for dielectrics and for metals."""
     root = np.sqrt(epsilon)
     return np.where((root / np.exp(1j * np.pi / 3)).real < 0, -root, root)
 
 
 @dataclass(frozen=True)
 class Media:
-    """One material for each region of the mesh, and the mesh's unit of length in metres.
+    """Holds one material for each region of the mesh, and the mesh's unit of length in metres.
 
     The `impedance_walls` conduct so well that the impedance of their surface stands for them. In
     `is_dual` media, the equations of layers have ε and µ swapped.
@@ -107,7 +109,7 @@ class Media:
         return self.over_k0(axis, omega) * self.vacuum_wavenumber(omega)
 
     def index(self, region: int, omega: np.ndarray) -> np.ndarray:
-        """For a crystal a mean, which stands for all its waves."""
+        """Returns the refractive index; for an anisotropic medium, a mean over its waves."""
         material = self.materials[region]
         return outgoing_root(material.mean_epsilon(omega)) * np.prod(material.mu) ** (1 / 6)
 
@@ -115,7 +117,10 @@ class Media:
         return self.index(region, omega) * self.vacuum_wavenumber(omega)
 
     def wavenumbers(self, region: int, omega: np.ndarray) -> np.ndarray:
-        """The largest for E along each axis, (3, frequencies). A conductor has no waves."""
+        """Returns the largest wavenumber for E along each axis, as (3, frequencies).
+
+        A conductor has no waves.
+        """
         material = self.materials[region]
         if self.is_wall(region):
             return np.array([1j * np.abs(self.vacuum_wavenumber(omega))] * 3)
@@ -123,7 +128,9 @@ class Media:
         return index * self.vacuum_wavenumber(omega)
 
     def constants(self, region: int, omega: np.ndarray, magnetic: bool) -> Constants:
-        """For the wave with H along z if `magnetic`, and otherwise for that with E along z."""
+        """Returns the tensors' components for the wave with H along z if `magnetic`, and otherwise
+        for that with E along z.
+        """
         material = self.materials[region]
         epsilon, mu = material.tensor(omega), material.mu
         with_mu = magnetic != self.is_dual
@@ -131,7 +138,9 @@ class Media:
 
     @cached_property
     def local(self) -> "Media":
-        """For a field with no divergence, on which the electrons' pressure does not act."""
+        """Gives the media for a field with no divergence, on which the electrons' pressure does not
+        act.
+        """
         return replace(self, materials=tuple(replace(m, hydrodynamic=None) for m in self.materials))
 
     def _mass(self, material: Material, omega: np.ndarray) -> np.ndarray:
@@ -141,7 +150,7 @@ class Media:
         return -(self.vacuum_wavenumber(omega) ** 2) * material.drude[0](omega)
 
     def compressibility(self, material: Material, omega: np.ndarray) -> np.ndarray:
-        """(ωp / β)², which takes the potential φ to ∇·P/ε₀."""
+        """Returns (ωp / β)², which takes the potential φ to ∇·P/ε₀."""
         return (material.drude[0].plasma * self.metres) ** 2 / material.beta_squared(omega)
 
     def _pressure(self, material: Material, omega: np.ndarray) -> np.ndarray:
@@ -202,7 +211,7 @@ class Media:
 
 @dataclass(frozen=True)
 class TimesWavenumber:
-    """A function of ω times a power of the wave vector's kx or kz."""
+    """Stands for a function of ω times a power of the wave vector's kx or kz."""
 
     function: ScalarFunction
     media: Media
@@ -214,13 +223,13 @@ class TimesWavenumber:
 
 
 def alike(values: Sequence[T]) -> list[tuple[T, tuple[int, ...] | None]]:
-    """The distinct values along x, y and z, with their axes; None stands for all three."""
+    """Returns the distinct values along x, y and z, with their axes; None stands for all three."""
     groups = {tuple(k for k in range(3) if values[k] == value): value for value in values}
     return [(value, axes if len(axes) < 3 else None) for axes, value in groups.items()]
 
 
 def as_seen(material: Material, polarization: str | None) -> Material:
-    """Without what a planar polarisation does not feel, so that many a crystal is isotropic."""
+    """Drops what a planar polarisation does not feel, which makes many a tensor isotropic."""
     if polarization is None or material.is_conductor:
         return material
     (x, y, z), mu = material.principal, material.mu

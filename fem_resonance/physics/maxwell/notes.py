@@ -13,7 +13,9 @@ _KINDS = "pole of ε", "zero of ε", "surface plasmon limit", "hyperbolic range"
 
 
 def singularity_notes(met: list[Singularity]) -> list[str]:
-    """One line for all the points of the materials, and one for each range of a sharp corner."""
+    """Returns one line for all the points of the materials, and one for each range of a sharp
+    corner.
+    """
 
     def place(one: Singularity) -> str:
         digits = np.format_float_positional(nanometres(one.center.real), 4, False, False, "-")

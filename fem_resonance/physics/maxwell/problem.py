@@ -94,7 +94,7 @@ class MaxwellProblem(Problem):
 
     @cached_property
     def unknowns(self) -> int:  # type: ignore[override]
-        """The number of unknowns of the largest channel."""
+        """Gives the number of unknowns of the largest channel."""
         kinds = {type(one): one for one in self._formulations(self.excitation.orders or [0, 1])}
         return max(self._space(one).size for one in kinds.values())
 
@@ -128,7 +128,7 @@ class MaxwellProblem(Problem):
 
     @cached_property
     def _bodies(self) -> dict[bool, Bodies]:
-        """The bodies as a field with a divergence feels them, and as one without does."""
+        """Gives the bodies as a field with a divergence feels them, and as one without does."""
         bodies = Bodies(self.mesh, self.stack, self.omega, self.geometry.axisymmetric)
         return {
             True: bodies,

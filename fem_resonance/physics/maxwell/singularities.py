@@ -20,7 +20,7 @@ _BESIDE_A_LINE = 8  # distances from its pole. Wider boxes there would hide the 
 
 
 def _roots(function: Callable[[np.ndarray], np.ndarray], search: Search) -> list[complex]:
-    """Roots in and around the contour, by Newton's method from points all over it."""
+    """Returns roots in and around the contour, by Newton's method from points all over it."""
     rim = search.outline(6)
     center, reach = rim.mean(), np.abs(rim - rim.mean()).max()
     z = np.concatenate(
@@ -81,7 +81,10 @@ def _span(omega: complex, *materials: Material) -> float:
 
 
 def _stays_positive(material: Material, search: Search) -> bool:
-    """Whether Re ε > 0 in and around the contour. Without poles there, its least is on the rim."""
+    """Says whether Re ε > 0 in and around the contour.
+
+    Without poles there, its least is on the rim.
+    """
     rim = box_around(search.outline(), 0.05 * np.abs(search.outline()).min(), "").shape
     if material.axes:
         return all(_stays_positive(axis, search) for axis in material.axes)
@@ -94,7 +97,9 @@ def _stays_positive(material: Material, search: Search) -> bool:
 def plasmonic_points(
     media: Media, mesh: CurvedMesh, corners: list[Corner], search: Search, geometry: Geometry
 ) -> Iterator[Singularity]:
-    """Where a field with a normal component at interfaces has infinitely many modes."""
+    """Yields the frequencies where a field with a normal component at interfaces has infinitely
+    many modes.
+    """
     names, materials = mesh.names, media.materials
     plain = {k for k, material in enumerate(materials) if _stays_positive(material, search)}
 
@@ -129,7 +134,10 @@ def plasmonic_points(
 def _corner_ranges(
     media: Media, names: Sequence[str], corners: list[Corner], plain: set[int], search: Search
 ) -> Iterator[Singularity]:
-    """`plain` are the regions whose Re ε stays positive."""
+    """Yields the ranges in which a sharp corner has no modes of its own.
+
+    `plain` are the regions whose Re ε stays positive.
+    """
     materials = media.materials
     shapes = {
         tuple((region, round(angle, 2)) for region, angle in c.full_turn): c
@@ -184,7 +192,9 @@ def _hyperbolic_ranges(material: Material, name: str, search: Search) -> Iterato
 def _corner_mismatch(
     media: Media, sectors: Sequence[tuple[int, float]], eta: float, omega: np.ndarray
 ) -> np.ndarray:
-    """Zero where a potential r^(iη), which oscillates without end, closes round the corner."""
+    """Returns a function that is zero where a potential r^(iη), which oscillates without end,
+    closes round the corner.
+    """
     product = np.eye(2)
     for region, angle in sectors:
         epsilon = media.materials[region].local_epsilon(omega)

@@ -22,7 +22,7 @@ _ROUNDING = 1e-15  # of the transmission, for each unknown
 
 
 class Discretized:
-    """T = −A₀ + Σ lead·A₁ + E·A₂, with the paper's signs."""
+    """Holds T = −A₀ + Σ lead·A₁ + E·A₂, with the paper's signs."""
 
     def __init__(self, nodes: np.ndarray, order: int, profile: Profile, leads: list[Lead]) -> None:
         self.basis = basis = CellBasis(
@@ -46,7 +46,9 @@ class Discretized:
 
     @cached_property
     def _bands(self) -> np.ndarray:
-        """The terms with their unknowns in order from left to right, in LAPACK's band storage."""
+        """Gives the terms with their unknowns in order from left to right, in LAPACK's band
+        storage.
+        """
         dofs, order, size = self.basis.element_dofs, self._order, self.operator.size
         place = np.empty(size, int)
         place[dofs] = (
@@ -58,7 +60,10 @@ class Discretized:
         return bands
 
     def across(self, points: np.ndarray) -> np.ndarray:
-        """ψ at one end for a unit load at the other. Elimination in order keeps all its digits."""
+        """Returns ψ at one end for a unit load at the other.
+
+        Elimination in order keeps all its digits.
+        """
         load, width = np.eye(self.operator.size, 1)[:, 0], (self._order, self._order)
         matrices = (np.tensordot(f, self._bands, 1) for f in self.operator.coefficients(points).T)
         return np.array(
@@ -89,7 +94,10 @@ class Transmission(Readout):
 
 
 class Wave(Channel):
-    """`heading` is 1 for a wave from the left, −1 for one from the right, and 0 for none."""
+    """Describes the incident wave.
+
+    `heading` is 1 for a wave from the left, −1 for one from the right, and 0 for none.
+    """
 
     readout: Transmission
 
@@ -122,7 +130,9 @@ class Wave(Channel):
 
     @cached_property
     def _blocks(self) -> tuple[np.ndarray, list[Any], list[Any]]:
-        """Two more orders: their unknowns (cells, 2), and T's blocks new × old and new × new."""
+        """Gives two more orders: their unknowns (cells, 2), and T's blocks new × old and new ×
+        new.
+        """
         dofs, old = self._finer.basis.element_dofs, np.empty(self.operator.size, int)
         old[self._basis.element_dofs], new = dofs[:-2], dofs[-2:].T
         rows = [matrix[new.ravel()] for matrix in self._finer.operator.matrices]
@@ -143,7 +153,10 @@ class Wave(Channel):
     def errors(
         self, pairs: Eigenpairs, points: np.ndarray, solutions: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """`solutions` holds the waves from both sides: the second is the adjoint of the first."""
+        """Estimates the cells' errors.
+
+        `solutions` holds the waves from both sides: the second is the adjoint of the first.
+        """
         forward, backward = np.split(solutions, 2, axis=1)
         strength = np.abs(self._leads[1].incoming(points + 0j)[0]) + 1e-300
         slope = 2 * self.readout.gain(points) * np.abs(forward[self._ends[1]]) / strength

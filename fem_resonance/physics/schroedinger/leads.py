@@ -16,7 +16,7 @@ _GAP = 1e-4  # of the band, on each side of a cut
 
 @dataclass(frozen=True)
 class Lead:
-    """Calling it gives i·c·k / m, the coefficient of the boundary term."""
+    """Calling a lead gives i·c·k / m, the coefficient of the boundary term."""
 
     potential: complex
     mass: float
@@ -38,7 +38,7 @@ class Lead:
         return 1j * self.kinetic / self.mass * self.wavenumber(z)
 
     def incoming(self, z: np.ndarray) -> np.ndarray:
-        """The load of a wave of amplitude 1 where it enters."""
+        """Returns the load of a wave of amplitude 1 where it enters."""
         return 2 * self(z)[None]
 
     def flux(self, z: np.ndarray) -> np.ndarray:

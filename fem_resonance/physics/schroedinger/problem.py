@@ -90,7 +90,7 @@ class SchroedingerProblem(Problem):
         return np.cumsum([0] + [segment.length for segment in self.segments])
 
     def coefficients(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The potential and the mass at points between the leads."""
+        """Returns the potential and the mass at points between the leads."""
         segments = self.segments
         index = np.clip(np.searchsorted(self.borders, x) - 1, 0, len(segments) - 1)
         potential, mass = np.zeros(x.shape, complex), np.zeros(x.shape)

@@ -12,7 +12,7 @@ _RADIAL_POINTS = 24
 
 @dataclass(frozen=True)
 class Ball:
-    """A weight (1 − r²/a²)^power around a dipole. Power 0 needs mesh edges along the rim.
+    """Describes a weight (1 − r²/a²)^power around a dipole. Power 0 needs mesh edges along the rim.
 
     In an anisotropic host the mean of a wave has the relative error `bias`. There the next power is
     mixed in so that the mean of r² vanishes. The mean of any smooth
@@ -25,14 +25,14 @@ class Ball:
     bias: float = 0.0
 
     def mixture(self, dimension: int) -> list[tuple[float, int]]:
-        """The shares of the powers."""
+        """Returns the shares of the powers."""
         excess = self.power + 1 + dimension / 2
         if self.bias:
             return [(-excess, self.power), (1 + excess, self.power + 1)]
         return [(1.0, self.power)]
 
     def profile(self, inside: np.ndarray, dimension: int) -> np.ndarray:
-        """The weight where 1 − r²/a² is `inside`. Its integral is 1."""
+        """Returns the weight where 1 − r²/a² is `inside`. Its integral is 1."""
         half = dimension / 2
         parts = [
             share * gamma(power + 1 + half) / gamma(power + 1) * inside**power
@@ -47,7 +47,7 @@ class Ball:
         return (inside.mean(axis=1, keepdims=True) > 0) * self.profile(inside, dimension)
 
     def mean_of_wave(self, k: np.ndarray, dimension: int) -> np.ndarray:
-        """The weighted mean of any wave of wavenumber k, over its value at the centre."""
+        """Returns the weighted mean of any wave of wavenumber k, over its value at the centre."""
         n, total = np.arange(1, 20)[:, None], np.ones(len(k))
         for share, power in self.mixture(dimension):
             ratios = -((k * self.radius) ** 2) / (4 * n * (n + power + dimension / 2))
@@ -55,7 +55,7 @@ class Ball:
         return total
 
     def own_field(self, k: np.ndarray, dimension: int, along_wire: bool) -> np.ndarray:
-        """The weighted mean of the field that the ball makes in an unbounded host, as a G."""
+        """Gives the weighted mean of the field that the ball makes in an unbounded host, as a G."""
         from scipy.special import hankel1, jv
 
         nodes, weights = np.polynomial.legendre.leggauss(_RADIAL_POINTS)

@@ -27,7 +27,10 @@ _SENSITIVE = 1e-6  # the relative distance from a cutoff within which that can s
 
 
 def on_bare_stack(study: Study, around: Surroundings, kinds: tuple[bool, ...]) -> Unmeshed:
-    """`kinds` are the guided waves that the dipole excites, as `Excitation.wave_kinds` has them."""
+    """Solves for the dipole by Sommerfeld integrals.
+
+    `kinds` are the guided waves that the dipole excites, as `Excitation.wave_kinds` has them.
+    """
     stack, source, goals = around.stack, study.table.source, study.goals
     assert source is not None and source.position is not None
     height = source.position[1] / around.scale
@@ -69,7 +72,7 @@ def _with_rounding(
 
 
 def _point_sources(dipole: BareDipole, omega: np.ndarray) -> list[tuple[Radiator, Currents]]:
-    """For each azimuthal order, of a strength at which the host alone would take the power 1."""
+    """Returns a source for each azimuthal order, scaled so that the bare host takes the power 1."""
     (x, y, z), stack = dipole.direction, dipole.stack
     layer = stack.layer_at(dipole.height)
     orders: dict[int | None, list[float]] = {None: [x, y, z]}

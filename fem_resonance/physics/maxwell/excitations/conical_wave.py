@@ -20,7 +20,10 @@ from fem_resonance.spec.model import Study
 
 
 class _Oblique(FittedWave):
-    """The stack's own wave, turned about y. Its components are those that `Conical` solves for."""
+    """Gives the stack's own wave, turned about y.
+
+    Its components are those that `Conical` solves for.
+    """
 
     def field(self, layer: int, z: np.ndarray, omega: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         media = self.stack.media

@@ -20,7 +20,7 @@ from fem_resonance.spec.model import Study
 
 
 class Dipole(Excitation):
-    """Off the axis it lies at φ = 0, where its x and y drive cos mφ, and its z drives sin mφ."""
+    """Off the axis a dipole lies at φ = 0, where x and y drive cos mφ, and z drives sin mφ."""
 
     @property
     def wave_kinds(self) -> tuple[bool, ...]:
@@ -53,7 +53,10 @@ class Dipole(Excitation):
         return [angle for angle, driven in ((0, x or y), (np.pi / 2, z)) if driven]
 
     def parity_of_order(self, m: int) -> int:
-        """The mirror lies across the axis. It turns a dipole along y, and keeps any other."""
+        """Returns the parity of E under a mirror across the axis.
+
+        It turns a dipole along y, and keeps any other.
+        """
         return -1 if (not m if self.orders else self.direction[1]) else 1
 
     def of_order(self, m: int, media: Media, mirrors: tuple[Mirror, ...]) -> list[Formulation]:

@@ -13,7 +13,9 @@ from fem_resonance.physics.maxwell.stack.bulk import bulk_emission
 
 @dataclass(eq=False)
 class DipoleDrive(VolumeDrive):
-    """A current moment of 1 A·m, or a line current of 1 A. The detector reads E along it, in V/m.
+    """Drives with a current moment of 1 A·m, or a line current of 1 A.
+
+    The detector reads E along it, in V/m.
 
     The current is spread over a ball in the host. By the mean value theorem that is exact, up to
     a known factor, for the field outside the ball, the residues and the emitted power; and it

@@ -18,7 +18,7 @@ from fem_resonance.riesz.operators import Operator, SplitVector
 
 @dataclass(frozen=True)
 class Setting:
-    """All that a drive acts on. A dipole has a `ball`, in the region `host`."""
+    """Holds all that a drive acts on. A dipole has a `ball`, in the region `host`."""
 
     form: WeakForm
     bodies: Bodies
@@ -29,7 +29,10 @@ class Setting:
 
 @dataclass(eq=False)
 class Drive(Readout):
-    """The base of all drives. By itself it is no drive at all, as in a search for every mode."""
+    """Serves as the base of all drives.
+
+    By itself it is no drive at all, as in a search for every mode.
+    """
 
     setting: Setting
     degree: ClassVar[int | None] = None  # of the rule that integrates a current, if not the usual
@@ -60,7 +63,7 @@ class Drive(Readout):
 
     @property
     def current_cells(self) -> np.ndarray:
-        """Cells among which are all that carry an impressed current."""
+        """Gives cells among which are all that carry an impressed current."""
         return np.zeros(len(self.setting.form.space.mesh.triangles), bool)
 
     def current(self, frame: Frame) -> tuple[str, np.ndarray]:
@@ -73,7 +76,8 @@ class Drive(Readout):
 
 
 class VolumeDrive(Drive, ABC):
-    """A load within the mesh, whose readout is its own reaction: a Purcell factor or an extinction.
+    """Stands for a load within the mesh, whose readout is its own reaction: a Purcell factor or an
+    extinction.
 
     The load is Σ coefficients(ω) · profiles, and the detector is Σ detection(ω) · profiles.
     """

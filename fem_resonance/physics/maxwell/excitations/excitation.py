@@ -23,7 +23,9 @@ from fem_resonance.spec.schema import ProblemTable, SourceTable
 
 @dataclass(frozen=True)
 class Surroundings:
-    """The regions' `names`, their bare `stack`, and the mesh's unit of length in the study's."""
+    """Holds the regions' `names`, their bare `stack`, and the mesh's unit of length in the
+    study's.
+    """
 
     names: tuple[str, ...]
     stack: Stack
@@ -32,7 +34,9 @@ class Surroundings:
 
 @dataclass(frozen=True)
 class Excitation:
-    """The base of all sources. By itself it is none, and asks for every mode in the contour.
+    """Serves as the base of all sources.
+
+    By itself it is none, and asks for every mode in the contour.
 
     A new kind of source is a subclass with a `Drive` of its own, and an entry in
     `setup.EXCITATIONS`. The first group of members is used before meshing, and the rest after it.
@@ -52,34 +56,34 @@ class Excitation:
 
     @property
     def position(self) -> complex | None:
-        """The point that the mesh must resolve with a ball, as x + iy in the study's unit."""
+        """Gives the point that the mesh must resolve with a ball, as x + iy in the study's unit."""
         return complex(*self.source.position) if self.source and self.source.position else None
 
     @property
     def side(self) -> int:
-        """The half space in which angles are measured: 1 for the upper, −1 for the lower."""
+        """Gives the half space in which angles are measured: 1 for the upper, −1 for the lower."""
         return 1
 
     @property
     def sines(self) -> tuple[float, float]:
-        """The kx and the kz of all fields, over the wavenumber of that half space."""
+        """Gives the kx and the kz of all fields, over the wavenumber of that half space."""
         return float(np.sin(np.radians(self.problem.angle or 0))), 0.0
 
     @property
     def follows_layers(self) -> bool:
-        """Whether the mesh needs edges along the layers' faces, within the bodies too."""
+        """Says whether the mesh needs edges along the layers' faces, within the bodies too."""
         return False
 
     @property
     def orders(self) -> list[int] | None:
-        """The azimuthal orders that are solved, or None for an endless series of them."""
+        """Gives the azimuthal orders that are solved, or None for an endless series of them."""
         if self.source is None or self.problem.type != "axisymmetric":
             return self.problem.orders
         return azimuthal_orders(self.source)
 
     @property
     def wave_kinds(self) -> tuple[bool, ...]:
-        """The guided waves that occur: False stands for TE ones, and True for TM ones."""
+        """Gives the guided waves that occur: False stands for TE ones, and True for TM ones."""
         return (self.problem.polarization == "Hz",) if self.problem.polarization else (False, True)
 
     def reach(self, around: Surroundings, wavenumbers: np.ndarray, radius: float) -> float:
@@ -118,7 +122,7 @@ class Excitation:
 
     @property
     def azimuth(self) -> float:
-        """The φ from which radiation patterns are measured."""
+        """Gives the φ from which radiation patterns are measured."""
         return 0.0
 
     def on_bare_stack(self, study: Study, around: Surroundings) -> Unmeshed:

@@ -18,7 +18,10 @@ _NEGLIGIBLE = 1e-11  # singular value, relative
 
 @dataclass
 class Illumination(ABC):
-    """`amplitude` is the wave's E at the origin. `points` lie all over the bodies in each layer."""
+    """Describes an incident wave.
+
+    `amplitude` is the wave's E at the origin. `points` lie all over the bodies in each layer.
+    """
 
     stack: Stack
     direction: complex
@@ -31,32 +34,32 @@ class Illumination(ABC):
         return 1 if self.direction.imag < 0 else -1
 
     def wavenumber(self, omega: np.ndarray) -> np.ndarray:
-        """Where the wave comes from."""
+        """Returns the wavenumber of the medium where the wave comes from."""
         return self.stack.media.wavenumber(self.stack.half_space(self.side), omega)
 
     def admittance(self, omega: np.ndarray) -> np.ndarray:
-        """Its intensity, in the units of T."""
+        """Returns the wave's intensity, in the units of T."""
         medium = self.stack.media.materials[self.stack.half_space(self.side)]
         return self.wavenumber(omega) / medium.mu[0]
 
     @abstractmethod
     def field(self, layer: int, z: np.ndarray, omega: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """E and its curl at the points z, with shape (3, frequencies, points)."""
+        """Returns E and its curl at the points z, with shape (3, frequencies, points)."""
 
     @abstractmethod
     def profiles(self, layer: int, z: np.ndarray) -> np.ndarray:
-        """Real, with shape (3, *z.shape, count)."""
+        """Returns the real profiles, with shape (3, *z.shape, count)."""
 
     @abstractmethod
     def curls(self, layer: int, z: np.ndarray) -> np.ndarray:
-        """Of the profiles."""
+        """Returns the curls of the profiles."""
 
     @abstractmethod
     def series(self, layer: int, omega: np.ndarray) -> np.ndarray:
-        """With shape (count, frequencies)."""
+        """Returns the profiles' coefficients, with shape (count, frequencies)."""
 
     def conjugate_series(self, layer: int, omega: np.ndarray) -> np.ndarray:
-        """That of the complex conjugate wave, continued from real ω."""
+        """Returns the series of the complex conjugate wave, continued from real ω."""
         return self.series(layer, np.conj(omega)).conj()
 
 
@@ -93,7 +96,9 @@ class FittedWave(Illumination):
     """The profiles are the principal components of the wave at frequencies around the search."""
 
     def _snapshots(self, layer: int, z: np.ndarray) -> list[np.ndarray]:
-        """Real and imaginary parts of E and of its curl, with shape (3 · points, snapshots)."""
+        """Returns real and imaginary parts of E and of its curl, with shape (3 · points,
+        snapshots).
+        """
         return [
             np.hstack([one.real, one.imag]).swapaxes(1, 2).reshape(3 * len(z), -1)
             for one in self.field(layer, z, np.append(self.omega, self.omega.conj()))
@@ -101,7 +106,9 @@ class FittedWave(Illumination):
 
     @cached_property
     def _fits(self) -> dict[int, tuple[Grid, np.ndarray, np.ndarray]]:
-        """For each layer a grid, and on it the profiles and their curls, (3 · nodes, count)."""
+        """Gives, for each layer, a grid, and on it the profiles and their curls, (3 · nodes,
+        count).
+        """
         fits = {}
         for layer, z in self.points.items():
             grid = self._grid(layer, z)
@@ -145,7 +152,9 @@ class FittedWave(Illumination):
 
     @cached_property
     def _samples(self) -> dict[int, tuple[np.ndarray, np.ndarray]]:
-        """The few nodes that tell the profiles apart, and what takes values there to a series."""
+        """Gives the few nodes that tell the profiles apart, and what takes values there to a
+        series.
+        """
         samples = {}
         for layer, (grid, profiles, _) in self._fits.items():
             pivots = scipy.linalg.qr(profiles.T, mode="r", pivoting=True)[1][: profiles.shape[1]]
@@ -171,7 +180,7 @@ class OnLayers(FittedWave):
 
 @dataclass
 class OfOrder(FittedWave):
-    """The part of a wave that varies as cos mφ about the axis, or for s as sin mφ."""
+    """Gives the part of a wave that varies as cos mφ about the axis, or for s as sin mφ."""
 
     m: int
 

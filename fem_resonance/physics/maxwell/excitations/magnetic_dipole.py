@@ -23,7 +23,7 @@ from fem_resonance.spec.model import Study
 
 
 class MagneticDrive(DipoleDrive):
-    """A moment of 1 V·m, or a line of 1 V. The detector reads H along it, in A/m."""
+    """Drives with a moment of 1 V·m, or a line of 1 V. The detector reads H along it, in A/m."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -61,11 +61,11 @@ class MagneticDrive(DipoleDrive):
 
 
 class MagneticRingDrive(MagneticDrive, RingDrive):
-    """One azimuthal order of a magnetic dipole off the axis."""
+    """Drives one azimuthal order of a magnetic dipole off the axis."""
 
 
 class MagneticDipole(Dipole):
-    """It is an axial vector, and its E is that of an electric dipole's H."""
+    """A magnetic dipole is an axial vector, and its E is like an electric dipole's H."""
 
     @property
     def wave_kinds(self) -> tuple[bool, ...]:

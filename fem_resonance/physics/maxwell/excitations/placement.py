@@ -31,14 +31,16 @@ def _distance(position: complex, lines: list[np.ndarray]) -> float:
 
 
 def _smaller_in(host: Material, omega: np.ndarray, tolerance: float) -> float:
-    """A crystal's waves have no common mean over a ball, so it shrinks until that is harmless."""
+    """Returns the factor by which a ball shrinks in an anisotropic host, whose waves have no common
+    mean over it.
+    """
     spread = max(np.abs(one / one[0] - 1).max() for one in (host.tensor(omega), np.array(host.mu)))
     return min(1.0, float(tolerance / (_BALANCED_ERROR * spread or tolerance)) ** 0.25)
 
 
 @dataclass(frozen=True)
 class Placement:
-    """`largest` limits the ball's radius, and `materials` are by region."""
+    """Says where a ball goes. `largest` limits the ball's radius, and `materials` are by region."""
 
     position: complex
     largest: float
@@ -64,7 +66,7 @@ class Placement:
 def ball_among(
     place: Placement, interfaces: list[np.ndarray], bodies: Sequence[Body]
 ) -> tuple[Ball, Body]:
-    """A ball clear of the interfaces (polylines), and its outline to mesh."""
+    """Returns a ball clear of the interfaces (polylines), and its outline to mesh."""
     position = place.position
     radius = min(0.5 * _distance(position, interfaces), place.largest)
     holders = [body for body in bodies if body.holds(position + 0.1 * radius * (1 + 0.7j))]

@@ -31,7 +31,7 @@ _ROUNDING = 2e-13  # of an efficiency, for each layer
 
 
 class PlaneWave(Excitation):
-    """It has the amplitude 1 V/m and the phase 0 at the origin."""
+    """The wave has the amplitude 1 V/m and the phase 0 at the origin."""
 
     @property
     def side(self) -> int:
@@ -47,7 +47,7 @@ class PlaneWave(Excitation):
 
     @property
     def is_s(self) -> bool:
-        """Whether E is normal to the plane of the ray and the y axis."""
+        """Says whether E is normal to the plane of the ray and the y axis."""
         assert self.source is not None
         return self.problem.polarization == "Ez" or self.source.polarization == "s"
 

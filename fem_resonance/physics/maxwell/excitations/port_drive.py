@@ -54,7 +54,9 @@ class PortDrive(Drive):
         return self.order.waves(omega)[self.polarisation] / self._incoming(omega)
 
     def random_loads(self) -> int:
-        """A wave with kx = 0 leaves dark what is odd, and bound states are."""
+        """Asks for random loads if kx = 0, since such a wave leaves odd modes and bound states
+        dark.
+        """
         form, omega = self.setting.form, np.array(self.order.band) + 0j
         media = form.formulation.media
         regions = np.unique(form.space.mesh.regions)

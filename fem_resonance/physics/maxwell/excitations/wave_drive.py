@@ -14,7 +14,8 @@ from fem_resonance.physics.maxwell.stack.contrast import Contrast, Values
 
 @dataclass(eq=False)
 class WaveDrive(VolumeDrive):
-    """A wave of 1 V/m at the origin; the unknown is the total field less that of the bare stack.
+    """Drives with a wave of 1 V/m at the origin; the unknown is the total field less that of the
+    bare stack.
 
     The detector's imaginary part is the extinction: the work that the bare stack's field does on
     the bodies' excess polarisation.
@@ -114,7 +115,7 @@ class WaveDrive(VolumeDrive):
         return np.sum(parts, axis=0)
 
     def _gram(self, contrast: Contrast, space: Space) -> np.ndarray:
-        """The contrast's integral between the profiles and their remainders."""
+        """Returns the contrast's integral between the profiles and their remainders."""
         parts = []
         for cells in space.chunks(np.flatnonzero(contrast.holds)):
             frame, _, volume = space.at_quadrature(cells)
@@ -127,7 +128,7 @@ class WaveDrive(VolumeDrive):
         return np.sum(parts, axis=0)
 
     def left_out(self, cells: np.ndarray, frame: Frame, omega: complex) -> Values:
-        """The part of the wave itself that the unknown leaves out, anywhere on the mesh."""
+        """Returns the part of the wave itself that the unknown leaves out, anywhere on the mesh."""
         z, layers = frame.x.real + 1j * frame.y.real, self.bodies.layers[cells]
         field, curl = np.zeros((2, 3, *z.shape, 1), complex)
         for layer in np.unique(layers).tolist():

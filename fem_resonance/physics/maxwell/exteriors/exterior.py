@@ -19,7 +19,8 @@ from fem_resonance.riesz.domain import Domain
 
 @dataclass(frozen=True)
 class Columns:
-    """The fields whose errors are estimated: first modes, then one solution for each of the `rows`.
+    """Holds the fields whose errors are estimated: first modes, then one solution for each of the
+    `rows`.
 
     A row says which of the drive's readings the column stands for. `left` holds the solutions of
     the transposed problem, and is None where they are the same.

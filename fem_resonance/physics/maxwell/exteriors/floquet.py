@@ -43,7 +43,10 @@ _BOUND_Q = 1e8  # a lower bound on Q from which a mode counts as bound
 
 @dataclass(frozen=True)
 class FloquetPort:
-    """One open end, a `gap` away from the structure. Light gets far through it if it `is_clear`."""
+    """Describes one open end, a `gap` away from the structure.
+
+    Light gets far through it if it `is_clear`.
+    """
 
     side: int
     height: float
@@ -107,7 +110,7 @@ class FloquetPorts(MaxwellExterior):
 
     @cached_property
     def vectors(self) -> np.ndarray:
-        """The columns that read the orders' traces off a field, order by order."""
+        """Gives the columns that read the orders' traces off a field, order by order."""
         space = self.form.space
         return np.hstack(
             [space.assembled(*projections(space, p.height, p.orders)) for p in self.ends]
@@ -115,7 +118,7 @@ class FloquetPorts(MaxwellExterior):
 
     @property
     def amplitudes(self) -> np.ndarray:
-        """The same, with the shape (unknowns, orders, traces)."""
+        """Gives `vectors` in the shape (unknowns, orders, traces)."""
         return self.vectors.reshape(len(self.vectors), len(self.orders), -1)
 
     def ports(self) -> list[Port]:

@@ -29,7 +29,7 @@ _CLOSER = 0.22  # the step in ln(distance) between the points at which a root is
 
 @dataclass(frozen=True)
 class Order:
-    """One diffraction order at the top (`side` 1) or the bottom (−1).
+    """Describes one diffraction order at the top (`side` 1) or the bottom (−1).
 
     `band` is the range of real frequencies that matter. The order has one wave, whose amplitude is
     the one trace of a scalar field: Z₀Hz if `magnetic`, and otherwise Ez.
@@ -65,7 +65,7 @@ class Order:
 
     @cached_property
     def _travels(self) -> np.ndarray:
-        """Between the anomalies."""
+        """Says whether the order travels in each range between the anomalies."""
         ends = np.array([self.band[0], *self.anomalies.real, self.band[1]])
         return self._squared((ends[1:] + ends[:-1]) / 2 + 0j).real > 0
 
@@ -130,7 +130,7 @@ class ConicalOrder(Order):
 
 
 def orders_of(zeroth: Order, omega: np.ndarray, gap: float, smallest: float) -> list[Order]:
-    """Those whose way across the gap and back leaves more than `smallest` of them."""
+    """Returns the orders whose way across the gap and back leaves more than `smallest` of them."""
     media, step = zeroth.media, 2 * np.pi / zeroth.period
     own = media.constants(zeroth.region, omega, zeroth.magnetic)
     squared = np.real(own.zz * own.yy * media.vacuum_wavenumber(omega.real) ** 2)
@@ -170,7 +170,10 @@ def projections(space: Space, height: float, orders: list[Order]) -> tuple[np.nd
 def split_at_anomalies(
     domain: Domain, orders: list[Order], band: tuple[float, float]
 ) -> tuple[Domain, list[Singularity]]:
-    """`band` holds the real parts of the search and of the spectrum."""
+    """Cuts the domain at the Rayleigh anomalies.
+
+    `band` holds the real parts of the search and of the spectrum.
+    """
     box, gap = Window.around(domain.boundary()), _GAP * (band[1] - band[0])
     top, bottom = box.high.imag + box.size, box.low.imag - box.size
     found, beside = [], [np.zeros(0, complex)]

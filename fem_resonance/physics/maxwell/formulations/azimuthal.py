@@ -23,7 +23,7 @@ OVER_M = {"E": (0, 1), "F": (0, 1), "curl": (2,), "potential": (0,)}
 
 
 class Circling(Formulation):
-    """The order 0 with an azimuthal E only, which is E_φ = r·v."""
+    """Solves for the order 0 with an azimuthal E only, which is E_φ = r·v."""
 
     elements, has_divergence = (ElementTriH1,), False
 
@@ -34,7 +34,7 @@ class Circling(Formulation):
 
 
 class Rotating(Formulation):
-    """An order m ≠ 0, with E_φ = i·v and (E_r, E_y) = (r·a + ∇(r·v)) / m.
+    """Solves for an order m ≠ 0, with E_φ = i·v and (E_r, E_y) = (r·a + ∇(r·v)) / m.
 
     So v adds a pure gradient to E. The hydrodynamic potential, r·w / m, adds one in the same way.
     """

@@ -85,7 +85,7 @@ class Formulation(ABC):
 
     @cached_property
     def felt(self) -> Media:
-        """The media as this polarisation feels them."""
+        """Gives the media as this polarisation feels them."""
         return self.media if self.has_divergence else self.media.local
 
     @abstractmethod
@@ -96,7 +96,10 @@ class Formulation(ABC):
         return {"E": np.ones(3), "curl": np.ones(3)}
 
     def measure(self, frame: Frame) -> np.ndarray | float:
-        """Each mirror doubles the integrals. For m ≠ 0 they are over a standing wave, cos mφ."""
+        """Returns the weight of the volume element.
+
+        Each mirror doubles the integrals. For m ≠ 0 they are over a standing wave, cos mφ.
+        """
         m, copies = self.azimuthal_order, 2 ** len(self.parities)
         return copies if m is None else (1 if m else 2) * np.pi * copies * frame.x
 
@@ -193,7 +196,7 @@ class Formulation(ABC):
 
 @dataclass(frozen=True)
 class WeakForm:
-    """A formulation on one mesh: its space, and the terms of T with their functions of ω."""
+    """Holds a formulation on one mesh: its space, and the terms of T with their functions of ω."""
 
     formulation: Formulation
     space: Space

@@ -15,7 +15,7 @@ _GOOD_CONDUCTOR, _CONDUCTING = 1e3, 1.0
 
 @dataclass(frozen=True)
 class Absorber:
-    """The stretch's direction, and the wavenumbers that it must absorb."""
+    """Holds the stretch's direction, and the wavenumbers that it must absorb."""
 
     direction: complex
     wavenumbers: np.ndarray
@@ -25,7 +25,7 @@ class Absorber:
     def design(
         cls, media: Media, outer: list[int], omega: np.ndarray, stretch: complex | None
     ) -> "Absorber":
-        """It turns well past the lowest Q of the contour, to keep its own modes out of the way."""
+        """Chooses a stretch that turns the PML's own modes well past the contour's lowest Q."""
         outer = [region for region in outer if not media.is_wall(region)] or outer
         k = np.concatenate([media.in_plane(media.wavenumbers(r, omega), omega) for r in outer])
         vacuum = np.broadcast_to(media.vacuum_wavenumber(omega), k.shape)
@@ -44,12 +44,12 @@ class Absorber:
         return cls(complex(np.exp(1j * angle)), k, not visible.all())
 
     def length(self, tolerance: float, gap: float) -> float:
-        """The |stretch|·thickness whose echo stays well below the tolerance."""
+        """Returns the |stretch|·thickness whose echo stays well below the tolerance."""
         growth = np.maximum(-self.wavenumbers.imag * gap, 0)
         return float(np.max((0.5 * np.log(5 / tolerance) + growth) / self._decay))
 
     def for_grazing_waves(self, span: float, tolerance: float, gap: float) -> "Absorber":
-        """With the slow normal components of waves that run along the PML for the length `span`.
+        """Adds the slow normal components of waves that run along the PML for the length `span`.
 
         Their echo comes from an image source, at a complex distance, and spreads on its way.
         """
@@ -73,7 +73,7 @@ class Absorber:
         return float(np.min(phase * allowance / np.abs(self.wavenumbers)))
 
     def layers(self, length: float, radius: float, phase: float, order: int) -> np.ndarray:
-        """The stretched depths of the layers of cells, up to `length`."""
+        """Returns the stretched depths of the layers of cells, up to `length`."""
         depths = [0.0]
         while depths[-1] < length and len(depths) < 200:
             step = min(self.cell_size(depths[-1], phase, order), 0.6 * radius + depths[-1])

@@ -35,7 +35,9 @@ def with_slow_waves(
 
 @dataclass(frozen=True)
 class Sides:
-    """The columns beside the bodies, and the ranges of real frequencies for which they fail."""
+    """Holds the columns beside the bodies, and the ranges of real frequencies for which they
+    fail.
+    """
 
     margin: Margin
     unreliable: list[tuple[float, float, str]]

@@ -50,7 +50,7 @@ def find_crevices(
 
 
 def are_hopeless(crevices: Sequence[Crevice], mesh: CurvedMesh, errors: np.ndarray) -> bool:
-    """From the `errors` (goals, cells), over what is allowed."""
+    """Says whether most of the excess `errors` (goals, cells) lies in crevices."""
     centers = mesh.points[mesh.triangles].mean(axis=1)
     near = np.zeros(len(centers), bool)
     for crevice in crevices:

@@ -39,7 +39,7 @@ def first_mesh(plan: MeshPlan) -> FirstMesh:
 
 
 def with_surface_cells(plan: MeshPlan, mesh: CurvedMesh, order: int) -> CurvedMesh:
-    """Without the cells of conductors, whose surfaces become walls."""
+    """Returns the mesh without the cells of conductors, whose surfaces become walls."""
     regions, media = np.unique(mesh.regions).tolist(), plan.media
     if set(regions) & set(media.impedance_walls):
         mesh = replace(

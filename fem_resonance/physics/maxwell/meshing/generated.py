@@ -42,7 +42,10 @@ _OUTLINE_SHARE = 0.02  # of the tolerance
 
 
 def generated(plan: MeshPlan) -> FirstMesh:
-    """The work is done in the frame of the symmetry, where mirrors lie along the axes."""
+    """Meshes the bodies and adds the PML.
+
+    The work is done in the frame of the symmetry, where mirrors lie along the axes.
+    """
     geometry, bodies = plan.geometry, [b.in_frame(0, plan.scale) for b in plan.geometry.bodies]
     symmetry = find_symmetry(plan, bodies)
     bodies = [body.in_frame(symmetry.origin, symmetry.turn) for body in bodies]
@@ -87,7 +90,7 @@ def generated(plan: MeshPlan) -> FirstMesh:
 
 
 def _gap(plan: MeshPlan, absorber: Absorber) -> float:
-    """Between the bodies and the PML."""
+    """Returns the distance between the bodies and the PML."""
     if plan.accuracy.padding:
         return plan.accuracy.padding / plan.scale
     radii = [(k, x if plan.geometry.axisymmetric else min(x, y)) for k, x, y in plan.resonators]
@@ -99,21 +102,24 @@ def _gap(plan: MeshPlan, absorber: Absorber) -> float:
 def _area(
     plan: MeshPlan, bodies: list[Body], points: np.ndarray, gap: float, dark: float
 ) -> np.ndarray:
-    """Roughly, for each region, the area in which waves must be resolved."""
+    """Returns, roughly, each region's area in which waves must be resolved."""
 
-    def lit(z: np.ndarray, margin: float) -> float:
+    def illuminated(z: np.ndarray, margin: float) -> float:
         x = np.maximum(z.real, dark) if plan.geometry.axisymmetric else z.real
         return float((np.ptp(x) + 2 * margin) * (np.ptp(z.imag) + 2 * margin))
 
     area = np.zeros(len(plan.names))
     for body in bodies:
-        area[plan.names.index(body.region)] += lit(body.outline, 0) / 4
-    area[plan.names.index(BACKGROUND)] = lit(points, gap)
+        area[plan.names.index(body.region)] += illuminated(body.outline, 0) / 4
+    area[plan.names.index(BACKGROUND)] = illuminated(points, gap)
     return area
 
 
 def _cells(plan: MeshPlan, order: int, bodies: list[Body], area: np.ndarray) -> float:
-    """Roughly. Where many small shapes fix the number of cells, a high order is wasted."""
+    """Returns a rough number of cells.
+
+    Where many small shapes fix the number of cells, a high order is wasted.
+    """
     sizes = plan.resolutions(order)[0]
     edges = sum(
         max(1 if curve.straight else _PER_CIRCLE / 4, curve.length / size)
@@ -138,7 +144,7 @@ def _slabs(plan: MeshPlan, around: Surroundings) -> list[Body]:
 def _arranged(
     drawn: list[Body], kept: int, place: Placement | None
 ) -> tuple[np.ndarray, list[Border], Ball | None]:
-    """Vertices and borders, with those of the dipole's ball."""
+    """Returns vertices and borders, with those of the dipole's ball."""
     vertices, borders = arrange(drawn, kept)
     if place is None:
         return vertices, borders, None

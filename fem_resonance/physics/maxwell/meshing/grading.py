@@ -12,7 +12,7 @@ LEAST_EXPONENT = 0.2  # no grading resolves a stronger singularity
 
 
 def exponent(corner: Corner, media: Media, omega: np.ndarray, along_wire: bool) -> float:
-    """α such that a cell of size h at the corner causes an error like h^2α."""
+    """Returns α such that a cell of size h at the corner causes an error like h^2α."""
     if corner.on_wall:
         return min(np.pi / sum(angle for _, angle in corner.sectors), 2.0)
     materials = [media.materials[region] for region in corner.regions]
@@ -34,12 +34,14 @@ def exponent(corner: Corner, media: Media, omega: np.ndarray, along_wire: bool) 
 
 
 def levels_for(reduction: np.ndarray | float, alpha: np.ndarray) -> np.ndarray:
-    """The rings that make a corner's error smaller by the given factor."""
+    """Returns the rings that make a corner's error smaller by the given factor."""
     return np.ceil(np.log(np.maximum(reduction, 1)) / (-2 * alpha * np.log(GRADING))).astype(int)
 
 
 def first_levels(alpha: np.ndarray, sizes: np.ndarray, order: int, tolerance: float) -> np.ndarray:
-    """From the error of an ungraded corner: the energy within h/p² of it, by how singular it is."""
+    """Returns the first numbers of rings, from the error of an ungraded corner: the energy within
+    h/p² of it, by how singular it is.
+    """
     strength = np.minimum(np.abs(1 - alpha) ** 2, 0.1)
     return levels_for(
         2 * strength * (np.minimum(sizes, 1) / order**2) ** (2 * alpha) / tolerance, alpha

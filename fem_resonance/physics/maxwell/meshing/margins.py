@@ -17,7 +17,7 @@ from fem_resonance.riesz.domain import Window
 
 @dataclass(frozen=True)
 class Margins:
-    """`sides` run in x or radially, `ends` in y."""
+    """Holds the rows of cells around the bodies. `sides` run in x or radially, `ends` in y."""
 
     sides: Margin
     ends: Margin
@@ -34,7 +34,7 @@ def margins(
     around: Surroundings,
     cell_size: float,
 ) -> Margins:
-    """For a domain that clears the bodies by `gap`."""
+    """Returns the margins for a domain that clears the bodies by `gap`."""
     radius = around.apothem
 
     def pml(absorber: Absorber) -> tuple[Margin, complex]:
@@ -68,7 +68,7 @@ def margins(
 
 
 def _grazed(plan: MeshPlan, around: Surroundings, gap: float) -> tuple[float, float]:
-    """How far the source's waves run along the ends, and along the sides."""
+    """Returns how far the source's waves run along the ends, and along the sides."""
     width, height = (span - 2 * gap for span in around.spans)
     if plan.excitation.orders is None:
         height = max(height, 2 * np.sqrt(width * gap))  # high orders leave along a tangent

@@ -33,7 +33,10 @@ _TRAVELS = 0.7  # Re k over Im k. What decays faster than it oscillates lives at
 
 @dataclass(frozen=True)
 class FirstMesh:
-    """`stretch` is the PML's. `unreliable` are real frequencies for which the sides reflect."""
+    """Holds a mesh that is not yet graded.
+
+    `stretch` is the PML's. `unreliable` are real frequencies for which the sides reflect.
+    """
 
     mesh: CurvedMesh
     order: int
@@ -45,7 +48,7 @@ class FirstMesh:
 
 
 def length_scale(geometry: Geometry, highest: float, where: Where) -> float:
-    """About the bodies' radius in the study's unit. Gmsh needs lengths near 1."""
+    """Returns about the bodies' radius in the study's unit. Gmsh needs lengths near 1."""
     assert geometry.metres is not None
     wavelength = 2 * np.pi * units.LIGHT_SPEED / highest / geometry.metres
     points = geometry.points
@@ -65,7 +68,7 @@ def length_scale(geometry: Geometry, highest: float, where: Where) -> float:
 
 
 class MeshPlan:
-    """All that decides the first mesh. `omega` samples the contour and the spectrum.
+    """Holds all that decides the first mesh. `omega` samples the contour and the spectrum.
 
     Lengths are in units of `scale`. If it `follows_layers`, the mesh has edges along their faces
     within the bodies too, where the bare stack's field has a kink.
@@ -104,7 +107,7 @@ class MeshPlan:
 
     @cached_property
     def stretch(self) -> complex | None:
-        """The user's."""
+        """Gives the PML's stretch, if the user has set one."""
         if (given := self.accuracy.pml_stretch) is None:
             return None
         where = self.where / "accuracy" / "pml_stretch"
@@ -115,7 +118,7 @@ class MeshPlan:
 
     @cached_property
     def is_paraxial(self) -> bool:
-        """Whether the fields cross the layers nearly at right angles.
+        """Says whether the fields cross the layers nearly at right angles.
 
         In a Bragg stack, what runs sideways leaves, so modes lie near a cutoff. A dipole sends
         light every way.
@@ -126,7 +129,7 @@ class MeshPlan:
 
     @property
     def orders(self) -> range:
-        """Those worth a thought: from what the tolerance asks to what the largest body would."""
+        """Gives the element orders from what the tolerance asks to what the largest body would."""
         if order := self.accuracy.order:
             return range(order, order + 1)
         least = first_order(self.tolerance, 0)
@@ -138,14 +141,16 @@ class MeshPlan:
 
     @cached_property
     def wavenumbers(self) -> np.ndarray:
-        """For each region, at all frequencies and along all axes."""
+        """Gives the wavenumbers for each region, at all frequencies and along all axes."""
         return np.array(
             [self.media.wavenumbers(k, self.omega).ravel() for k in range(len(self.names))]
         )
 
     @cached_property
     def resonators(self) -> list[tuple[float, float, float]]:
-        """For each body in which waves travel, their largest wavenumber and its half-widths."""
+        """Gives, for each body in which waves travel, their largest wavenumber and its
+        half-widths.
+        """
         found = []
         for body in self.geometry.bodies:
             k, z = self.wavenumbers[self.names.index(body.region)], body.outline / self.scale
@@ -157,12 +162,14 @@ class MeshPlan:
 
     @property
     def largest_ball(self) -> float:
-        """A radius at which no wave's mean over the ball comes near zero."""
+        """Gives a radius at which no wave's mean over the ball comes near zero."""
         k = self.wavenumbers
         return 1.5 / np.abs(k[np.abs(k.real) > 1.5 * np.abs(k.imag)]).max(initial=np.abs(k).min())
 
     def changes_sign(self, a: int, b: int, within: float) -> bool:
-        """Whether ε(a) / ε(b) comes between −within and −1 / within, for a field that feels it."""
+        """Says whether ε(a) / ε(b) comes between −within and −1 / within, for a field that feels
+        it.
+        """
         first, second = (self.media.materials[k].mean_epsilon(self.omega) for k in (a, b))
         with np.errstate(all="ignore"):
             ratio = first / second
@@ -170,7 +177,7 @@ class MeshPlan:
         return not self.along_wire and bool(near.any())
 
     def resolutions(self, order: int) -> tuple[np.ndarray, np.ndarray]:
-        """For each region the largest cell, and the thickness of a layer at its surface."""
+        """Gives, for each region, the largest cell, and the thickness of a layer at its surface."""
         vacuum = np.abs(self.media.vacuum_wavenumber(self.omega)).max()
         phase = self.phase(order)
         override = self.accuracy.cell_size

@@ -17,7 +17,7 @@ _STRETCH_STEPS = 0.15, 0.6  # relative; a larger one would outrun the PML's cell
 
 
 def stronger_pml(excess: float, accuracy: AccuracyTable) -> float:
-    """A factor on the stretch. The echo was designed to be a fifth of the tolerance."""
+    """Returns a factor on the stretch. The echo was designed to be a fifth of the tolerance."""
     if excess <= _PML_SHARE or accuracy.pml_stretch is not None:
         return 1.0
     return 1 + float(np.clip(np.log(5 * excess) / np.log(5 / accuracy.tolerance), *_STRETCH_STEPS))
@@ -68,7 +68,7 @@ def _more_orders(excess: float, order: int) -> int:
 
 
 def _worst_cells(errors: np.ndarray) -> np.ndarray:
-    """The fewest cells without which every goal is within the cells' share."""
+    """Returns the fewest cells without which every goal is within the cells' share."""
     marked = np.zeros(errors.shape[1], bool)
     for goal in errors[errors.sum(axis=1) > 2 * _CELL_SHARE]:
         order = np.argsort(goal)

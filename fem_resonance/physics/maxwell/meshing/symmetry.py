@@ -14,7 +14,10 @@ _CHECKED = [0.0, 0.2113, 0.5, 0.8571, 1.0]  # along a line or an arc; a spline n
 
 
 def find_symmetry(plan: MeshPlan, bodies: Sequence[Body]) -> Symmetry:
-    """The bodies are in the mesh's unit. An axis counts as one of the plan's `most_mirrors`."""
+    """Finds the mirrors that bodies and source share.
+
+    The bodies are in the mesh's unit. An axis counts as one of the plan's `most_mirrors`.
+    """
     # Far too little to shift a mode, or to let the source see one of the other parity.
     slack = np.clip(1e-4 * plan.tolerance, 1e-14, 1e-9)
     frame, dipole = Symmetry(axis=plan.geometry.axisymmetric), plan.dipole
@@ -77,7 +80,7 @@ def _middle(z: np.ndarray) -> complex:
 
 
 def _core(body: Body, slack: float) -> list[float]:
-    """A box around it. Those of polygons that only touch do not meet."""
+    """Returns a box within the polygon's bounds. Those of polygons that only touch do not meet."""
     z = body.outline
     if all(curve.straight for curve in body.curves):
         return bounds_of(z, -slack)

@@ -13,7 +13,8 @@ UP, DOWN, COLLECTED, HEAT, QUADRATURE = range(5)
 
 @dataclass(frozen=True)
 class Detector:
-    """A lens on the `side` 1 or −1, if the far field is `wanted`; no `aperture` takes all angles.
+    """Describes a lens on the `side` 1 or −1, if the far field is `wanted`; no `aperture` takes all
+    angles.
 
     Light reaches infinity on the `open_sides`. If `balanced`, none is guided or lost on the way,
     other than in the heat that is measured.
@@ -35,7 +36,7 @@ class Detector:
     def powers(
         self, radiator: Radiator, omega: np.ndarray, currents: Currents, conjugate: Currents | None
     ) -> np.ndarray:
-        """Rows UP, DOWN, COLLECTED, an empty one for HEAT, and the QUADRATURE's error."""
+        """Gives the rows UP, DOWN, COLLECTED, an empty one for HEAT, and the QUADRATURE's error."""
         rows = np.zeros((5, len(omega)), complex)
         for side in self.open_sides:
             aperture = self.aperture if side == self.side else None
@@ -48,6 +49,6 @@ class Detector:
         return rows
 
     def neglected_loss(self, omega: np.ndarray) -> np.ndarray:
-        """The relative error from taking the open half spaces of a stack to be clear."""
+        """Returns the relative error from taking the open half spaces of a stack to be clear."""
         indices = [self.stack.index(side, omega) for side in self.open_sides if self.stack.heights]
         return np.max([0 * omega, *(2 * np.abs(n.imag / n.real) for n in indices)], axis=0)

@@ -24,7 +24,10 @@ _Key = Contrast | int | tuple[int, Term]
 
 @dataclass(frozen=True)
 class Combination:
-    """`coordinates` (fields, frequencies). If `driven`, the source's own part is added."""
+    """Combines a few fields by `coordinates` (fields, frequencies).
+
+    If `driven`, the source's own part is added.
+    """
 
     omega: np.ndarray
     coordinates: np.ndarray
@@ -82,7 +85,7 @@ class Emission:
     def _totals(
         self, layer: int, names: set[str], fields: np.ndarray, cells: np.ndarray
     ) -> tuple[Values, Frame, np.ndarray]:
-        """Quantities of the fields, followed by those of the incident wave's profiles."""
+        """Returns quantities of the fields, followed by those of the incident wave's profiles."""
         frame, quantities, volume = self._space.at_quadrature(cells)
         local = self._space.local(fields, cells)
         values = {name: self._space.values(quantities[name], local) for name in names}
@@ -121,7 +124,8 @@ class Emission:
     def _gathered(
         self, layer: int, frame: Frame, weighted: np.ndarray, quantity: str
     ) -> np.ndarray:
-        """Point sources (3, x nodes, y nodes, columns) that radiate as the weighted values do.
+        """Returns point sources (3, x nodes, y nodes, columns) that radiate as the weighted values
+        do.
 
         They act on the `quantity` of a wave, which may be its curl.
         """
@@ -150,13 +154,15 @@ class Emission:
         return total.reshape(3, grid.x.count, grid.y.count, -1) / len(images)
 
     def _loss(self, term: Term, omega: np.ndarray) -> np.ndarray:
-        """Minus the imaginary part of the term's factor, continued from real ω."""
+        """Returns minus the imaginary part of the term's factor, continued from real ω."""
         function = self._functions[term.function]
         here, mirrored = (term.factor * function(z + 0j) for z in (omega, omega.conj()))
         return 0.5j * (here - np.conj(mirrored))
 
     def _columns(self, state: Combination, layer: int, count: int) -> np.ndarray:
-        """With the incident wave's coefficients, where the integrals have columns for it."""
+        """Returns the coordinates with the incident wave's coefficients, where the integrals have
+        columns for it.
+        """
         if count == len(state.coordinates):
             return state.coordinates
         return np.vstack([state.coordinates, self._drive.series(layer, state.omega) * state.driven])
@@ -179,7 +185,7 @@ class Emission:
         return total
 
     def heat(self, state: Combination, conjugate: Combination) -> np.ndarray:
-        """In the bodies. At real ω the two are the same."""
+        """Returns the heat in the bodies. At real ω the two are the same."""
         total = np.zeros(len(state.omega), complex)
         for key, gram in self._sums.items():
             if isinstance(key, tuple):

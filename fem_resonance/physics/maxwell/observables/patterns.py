@@ -32,7 +32,10 @@ def part_of(radiator: Radiator, detector: Detector, omega: complex, currents: Cu
 def patterns_of(
     responses: Sequence[Response], modes: Sequence[PoleSet], fields_at: np.ndarray, lens: Detector
 ) -> list[Pattern]:
-    """Driven patterns are on the scale of the spectrum. A mode's highest intensity is 1."""
+    """Returns the patterns of driven fields and of modes.
+
+    Driven patterns are on the scale of the spectrum. A mode's highest intensity is 1.
+    """
     parts: dict[tuple[str, complex], list[Harmonic]] = {}
     for response in responses:
         channel, columns, vectors = response.channel, [], []

@@ -41,7 +41,7 @@ _SAFETY = 2  # the error was estimated for another observable of the same field
 
 @dataclass(frozen=True)
 class Measured:
-    """Rows as the detector gives them, on the scale of the spectrum.
+    """Holds rows as the detector gives them, on the scale of the spectrum.
 
     `shares` has a block of rows for each mode. `unsettled` is the reduced model's relative error.
     """
@@ -53,7 +53,9 @@ class Measured:
 
 @dataclass(frozen=True)
 class Powers(Observable):
-    """The cross sections of a wave, and the radiated and collected powers of any source."""
+    """Computes the cross sections of a wave, and the radiated and collected powers of any
+    source.
+    """
 
     detector: Detector
     label = "the far field"
@@ -93,7 +95,9 @@ class Powers(Observable):
 
 
 def _spanning(response: Response, omega: np.ndarray, again: np.ndarray) -> tuple[np.ndarray, ...]:
-    """A few fields, and in them the solutions, and those that earlier models gave at `again`."""
+    """Returns a few fields, and in them the solutions, and those that earlier models gave at
+    `again`.
+    """
     fields, blocks = [], []
     earlier = {id(piece.basis): piece for piece in response.pieces(again, earlier=True)}
     for piece in response.pieces(omega):
@@ -172,7 +176,7 @@ def _measured(
 def quantities_of(
     parts: Sequence[Measured], name: str, main: Quantity, detector: Detector, points: np.ndarray
 ) -> dict[str, Quantity]:
-    """All of a spectrum, from its `main` quantity: the Purcell factor or the extinction."""
+    """Returns all of a spectrum, from its `main` quantity: the Purcell factor or the extinction."""
     rows, shares = (np.sum([getattr(p, key) for p in parts], axis=0) for key in ("rows", "shares"))
     is_wave, radiated = name == "extinction", rows[UP] + rows[DOWN]
     sizes = np.array([np.abs(p.rows[:QUADRATURE]).sum(axis=0) + 1e-300 for p in parts])

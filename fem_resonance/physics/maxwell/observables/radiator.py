@@ -26,7 +26,10 @@ _FAINT = 1e-6  # of the strongest: a fainter range of angles needs no accuracy o
 
 @dataclass(frozen=True)
 class Radiator:
-    """`grids` has the x and y nodes in each layer. The azimuthal order `m` is None if planar."""
+    """Turns currents into far fields.
+
+    `grids` has the x and y nodes in each layer. The azimuthal order `m` is None if planar.
+    """
 
     stack: Stack
     grids: Mapping[int, tuple[np.ndarray, np.ndarray]]
@@ -36,7 +39,8 @@ class Radiator:
     def amplitudes(
         self, omega: np.ndarray, sine: np.ndarray, side: int, currents: Currents
     ) -> np.ndarray:
-        """(s and p, frequencies, angles) for sines (frequencies, angles) on the side 1 or −1.
+        """Returns the amplitudes (s and p, frequencies, angles) for sines (frequencies, angles) on
+        the side 1 or −1.
 
         The square is the power per radian, or per steradian before the factor −sin mφ or cos mφ.
         """
@@ -63,7 +67,7 @@ class Radiator:
             if True in self.kinds and (px.any() or py.any() or p_z is not None):
                 ex, ey = (e.swapaxes(1, 2) for e in p.in_plane(layer, y)[:2])
                 total[1] += _summed(p_x, px, ex) + _summed(p_y, py, ey) + _summed(p_z, pz, ex)
-        # In a crystal the sine is not that of a ray's angle, but the powers are right.
+        # In an anisotropic medium the sine is not that of a ray, but the powers are right.
         total[0] *= (s.home.xx * s.home.yy) ** 0.25
         total[1] *= np.sqrt(p.home.zz * p.home.slant)
         if self.m is None:
@@ -104,7 +108,8 @@ class Radiator:
         conjugate: Currents | None,
         tolerance: float,
     ) -> np.ndarray:
-        """The power in that half space, its part within the aperture, and the quadrature's error.
+        """Returns the power in that half space, its part within the aperture, and the quadrature's
+        error.
 
         With the currents at the `conjugate` frequencies it is continued to complex ω.
         """
@@ -154,7 +159,7 @@ class Radiator:
     def _edges(
         self, omega: np.ndarray, side: int, aperture: float | None
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The angles between which the integrand is smooth, and the aperture's among them."""
+        """Gives the angles between which the integrand is smooth, and the aperture's among them."""
         indices = [StackWave(self.stack, omega, 0, s, self.kinds[0]).index for s in (side, -side)]
         if self.stack.media.wave.sine_z:
             indices = [self._lateral_index(omega + 0j, s) for s in (side, -side)]
@@ -173,7 +178,7 @@ class Radiator:
         currents: Currents,
         conjugate: Currents | None,
     ) -> np.ndarray:
-        """Per radian from the normal, summed around it."""
+        """Returns the power per radian from the normal, summed around it."""
         sines = np.hstack([sine, -sine]) if self.m is None else sine
 
         def at(omega: np.ndarray, currents: Currents) -> np.ndarray:

@@ -10,8 +10,10 @@ _ANGLES = np.array([0.03, 0.35, 0.8])  # of the PML's
 
 
 def backward_waves(stack: Stack, omega: np.ndarray, angle: float) -> np.ndarray:
-    """β (frequencies, n) of TM waves that carry power inwards, yet that a PML of this angle takes
-    for outgoing. Other entries are NaN.
+    """Returns β (frequencies, n) of TM waves that carry power inwards, yet that a PML of this angle
+    takes for outgoing.
+
+    Other entries are NaN.
     """
     metallic = np.any([value.real < 0 for value in stack.epsilons(omega).values()], axis=0)
     if len(stack.regions) < 3 or not metallic.any():

@@ -12,7 +12,7 @@ def bulk_emission(
     direction: tuple[float, float, float],
     axisymmetric: bool,
 ) -> np.ndarray:
-    """Im G along the dipole, or the line. An axisymmetric host is uniaxial about y."""
+    """Returns Im G along the dipole, or the line. An axisymmetric host is uniaxial about y."""
     x, y, z = np.square(direction)
     te, tm = (media.constants(host, omega + 0j, magnetic) for magnetic in (False, True))
     if not axisymmetric:

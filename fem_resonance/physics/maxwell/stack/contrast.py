@@ -31,7 +31,7 @@ _ON_A_FACE = 1e-9
 
 @dataclass(frozen=True)
 class Fade:
-    """χ, from its values at the corners (cells, 3) of all cells."""
+    """Gives χ, from its values at the corners (cells, 3) of all cells."""
 
     corners: np.ndarray
 
@@ -43,7 +43,7 @@ class Fade:
         return faded
 
     def transposed(self, data: Values, cells: np.ndarray, frame: Frame) -> Values:
-        """For data of one quantity."""
+        """Applies the transpose of `times`, for data of one quantity."""
         value, gradient = frame.linear(self.corners[cells])
         faded = {name: value[..., None] * one for name, one in data.items()}
         if "curl" in faded:
@@ -61,7 +61,8 @@ class _Sum:
 
 @dataclass(frozen=True, eq=False)
 class Contrast:
-    """One term of B: function(ω) · ∫ quantity(W) · quantity(u), over the `axes` and the cells.
+    """Stands for one term of B: function(ω) · ∫ quantity(W) · quantity(u), over the `axes` and the
+    cells.
 
     The cells that it `holds` lie in one region and one layer.
     """
@@ -75,11 +76,11 @@ class Contrast:
     on_field: Fade | None = None
 
     def loads(self, wave: Values, cells: np.ndarray, frame: Frame) -> Values:
-        """What each quantity of u is multiplied by."""
+        """Returns what each quantity of u is multiplied by."""
         return self._paired(wave, cells, frame, self.on_wave, self.on_field)
 
     def currents(self, field: Values, cells: np.ndarray, frame: Frame) -> Values:
-        """What each quantity of W is multiplied by."""
+        """Returns what each quantity of W is multiplied by."""
         return self._paired(field, cells, frame, self.on_field, self.on_wave)
 
     def _paired(
@@ -94,7 +95,10 @@ class Contrast:
 
 @dataclass(frozen=True)
 class Bodies:
-    """`omega` samples the frequencies of interest."""
+    """Knows where a mesh differs from its bare stack.
+
+    `omega` samples the frequencies of interest.
+    """
 
     mesh: CurvedMesh
     stack: Stack
@@ -111,7 +115,7 @@ class Bodies:
 
     @cached_property
     def walls(self) -> np.ndarray:
-        """The edges of conducting bodies."""
+        """Gives the edges of conducting bodies."""
         mesh, stack = self.mesh, self.stack
         solid = np.array([stack.media.is_wall(region) for region in stack.regions])
         faces = np.array(stack.heights)[solid[1:] != solid[:-1]]
@@ -121,7 +125,9 @@ class Bodies:
 
     @cached_property
     def _fades(self) -> tuple[Fade | None, Fade | None]:
-        """Where the unknown leaves the wave in, and where the wave meets a surface with a field."""
+        """Gives the χ where the unknown leaves the wave in, and where the wave meets a surface with
+        a field.
+        """
         mesh, stack = self.mesh, self.stack
         inside = np.array([stack.conducts(k) for k in range(len(stack.regions))])[self.layers]
         (first, second), walls = mesh.edge_cells.T, self.walls
@@ -134,11 +140,11 @@ class Bodies:
         return around, across
 
     def holding(self, edge: int | None) -> np.ndarray:
-        """The cells of the bodies, or those with a body's wall along that edge."""
+        """Returns the cells of the bodies, or those with a body's wall along that edge."""
         return self.cells if edge is None else np.isin(self.mesh.cell_edges[:, edge], self.walls)
 
     def remainder(self, wave: Values, cells: np.ndarray, frame: Frame) -> Values:
-        """(1 − χ)W, which the unknown leaves out of the field."""
+        """Returns (1 − χ)W, which the unknown leaves out of the field."""
         fade = self._fades[0]
         return Fade(1 - fade.corners).times(wave, cells, frame) if fade else wave
 
@@ -161,7 +167,7 @@ class Bodies:
         return found
 
     def groups(self, chosen: np.ndarray) -> Iterator[tuple[int, int, np.ndarray]]:
-        """The chosen cells by region and layer."""
+        """Yields the chosen cells by region and layer."""
         pairs = np.column_stack([self.mesh.regions, self.layers])
         for pair in np.unique(pairs[chosen], axis=0).tolist():
             yield pair[0], pair[1], chosen & np.all(pairs == pair, axis=1)
@@ -169,7 +175,7 @@ class Bodies:
     def _terms(
         self, signed: list[tuple[int, Material]]
     ) -> Iterator[tuple[ScalarFunction, str, tuple[int, ...]]]:
-        """Of a sum of materials' forms. A wave has no potential."""
+        """Yields the terms of a sum of materials' forms. A wave has no potential."""
         terms = [
             (sign * term.factor, function, term)
             for sign, material in signed
@@ -192,7 +198,7 @@ class Bodies:
 
     @cached_property
     def scattering(self) -> np.ndarray:
-        """The cells that a contrast holds."""
+        """Gives the cells that a contrast holds."""
         return np.any([np.zeros(len(self.layers), bool), *(c.holds for c in self.contrasts)], 0)
 
 
@@ -208,7 +214,7 @@ def in_bodies(mesh: CurvedMesh, stack: Stack) -> np.ndarray:
 
 
 def points_by_layer(mesh: CurvedMesh, stack: Stack, chosen: np.ndarray) -> dict[int, np.ndarray]:
-    """Points all over the chosen cells and their mirror images."""
+    """Returns points all over the chosen cells and their mirror images."""
     layers, reference = cell_layers(mesh, stack), lattice(3)[0]
     return {
         layer: with_images(

@@ -33,7 +33,10 @@ _TOWARDS_A_POLE = 0.3  # the longest step along a cut, over its distance from a 
 def zeros(
     logarithm: Callable[[np.ndarray], np.ndarray], starts: np.ndarray, longest: np.ndarray | float
 ) -> np.ndarray:
-    """Newton's method on exp(logarithm), in steps up to `longest`. NaN where it does not settle."""
+    """Runs Newton's method on exp(logarithm), in steps up to `longest`.
+
+    NaN where it does not settle.
+    """
     z = np.array(starts, complex)
     with np.errstate(all="ignore"):
         for _ in range(40):
@@ -59,7 +62,7 @@ def distinct(values: np.ndarray) -> np.ndarray:
 def resonances(
     stack: Stack, region: Window, logarithm: Callable[[np.ndarray], np.ndarray]
 ) -> np.ndarray:
-    """The zeros of exp(logarithm) in the region and somewhat beyond it, by real part."""
+    """Returns the zeros of exp(logarithm) in the region and somewhat beyond it, by real part."""
     if len(stack.regions) < 3:
         return np.zeros(0, complex)
     low, high = (1 - _BEYOND) * region.low.real, (1 + _BEYOND) * region.high.real
@@ -84,7 +87,10 @@ def resonances(
 
 @dataclass(frozen=True)
 class Cutoff:
-    """`curvatures` are the κ of the polarisations that count; `cuts` start at `value`."""
+    """Describes a resonance of the bare stack, which is a branch point.
+
+    `curvatures` are the κ of the polarisations that count; `cuts` start at `value`.
+    """
 
     value: complex
     curvatures: tuple[complex, ...]
@@ -93,7 +99,10 @@ class Cutoff:
 
     @property
     def tip(self) -> float:
-        """The radius that is left out. The real axis stays beyond it, if there is any loss."""
+        """Gives the radius that is left out.
+
+        The real axis stays beyond it, if there is any loss.
+        """
         return float(
             np.clip(
                 0.5 * abs(self.value.imag),
@@ -102,7 +111,7 @@ class Cutoff:
         )
 
     def slowest_waves(self, omega: np.ndarray) -> np.ndarray:
-        """|β| at the nearest of these frequencies."""
+        """Returns |β| at the nearest of these frequencies."""
         distance = max(np.abs(omega - self.value).min(), self.tip)
         return np.sqrt(distance / np.abs(self.curvatures))
 
@@ -121,7 +130,8 @@ class Cutoff:
 def cutoffs(
     stack: Stack, region: Window, direction: complex, kinds: tuple[bool, ...]
 ) -> list[Cutoff]:
-    """With the cuts of a PML whose stretch has this direction, until they have left the region.
+    """Returns the stack's cutoffs, with the cuts of a PML whose stretch has this direction, until
+    they have left the region.
 
     `kinds` holds False for TE waves and True for TM ones.
     """
@@ -165,7 +175,7 @@ def _place(value: complex) -> str:
 def _traced(
     stack: Stack, values: np.ndarray, region: Window, direction: complex, magnetic: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The curvatures, and the curves (steps, values), with NaN beyond their ends."""
+    """Returns the curvatures, and the curves (steps, values), with NaN beyond their ends."""
 
     def solved(squares: np.ndarray, guesses: np.ndarray, longest: np.ndarray) -> np.ndarray:
         return zeros(

@@ -25,7 +25,7 @@ _FIRST_BREAKS = np.array([0, 1e-7, 2e-6, 4e-5, 7e-4, 0.01, 0.06, 0.2, 0.45, 0.8,
 
 @dataclass(frozen=True)
 class BareDipole:
-    """A point dipole if `axisymmetric`, otherwise a line; `direction` has length 1."""
+    """Describes a point dipole if `axisymmetric`, otherwise a line; `direction` has length 1."""
 
     stack: Stack
     height: float
@@ -41,7 +41,7 @@ class BareDipole:
         return float(np.abs(np.subtract(self.stack.heights, self.height)).min(initial=np.inf))
 
     def purcell(self, omega: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
-        """The values and their absolute errors."""
+        """Returns the values and their absolute errors."""
         if not self.stack.heights:
             return np.ones(len(omega)), np.zeros(len(omega))
         parts = [
@@ -99,7 +99,7 @@ class BareDipole:
             x = z = (x + z) / 2
 
         def returned(media: dict[int, Constants]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-            """F and its slope, over what the dipole sends out; and the host's admittance."""
+            """Gives F and its slope, over what the dipole sends out; and the host's admittance."""
             normal = {r: 1j * np.sqrt(-own.normal_squared(k0, beta)) for r, own in media.items()}
             below, above = self.stack.reflections(self.height, media, normal)
             even, odd = (

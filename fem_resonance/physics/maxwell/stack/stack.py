@@ -24,7 +24,9 @@ _REMEMBERED = 64  # transfer matrices of runs of layers: enough for mirrors, and
 
 @dataclass(frozen=True)
 class Stack:
-    """`regions` from the bottom up, with the `heights` between them in the mesh's unit."""
+    """Holds the `regions` from the bottom up, with the `heights` between them in the mesh's
+    unit.
+    """
 
     media: Media
     regions: tuple[int, ...]
@@ -45,24 +47,26 @@ class Stack:
 
     @property
     def half_spaces(self) -> "Stack":
-        """The same with nothing between them."""
+        """Gives the stack of the two half spaces, with nothing between them."""
         return Stack(self.media, (self.regions[0], self.regions[-1]), (0.0,))
 
     @cached_property
     def thicknesses(self) -> np.ndarray:
-        """Of the inner layers, rounded so that those of a mirror's periods are alike."""
+        """Gives the thicknesses of the inner layers, rounded so that those of a mirror's periods
+        are alike.
+        """
         exact = np.diff(self.heights)
         rounding = 4 * np.spacing(np.abs(self.heights).max(initial=0))
         return np.array([float(f"{d:.13g}") for d in exact[first_within(exact, rounding)]])
 
     @property
     def lines(self) -> list[Lorentz]:
-        """The resonances of its materials. The stack's own accumulate at their poles."""
+        """Gives the resonances of its materials. The stack's own accumulate at their poles."""
         materials = (self.media.materials[region] for region in sorted(set(self.regions)))
         return [term for one in materials for term in one.terms if isinstance(term, Lorentz)]
 
     def epsilons(self, omega: np.ndarray) -> dict[int, np.ndarray]:
-        """Of the regions that light can enter."""
+        """Returns ε of the regions that light can enter."""
         materials = {r: self.media.materials[r] for r in set(self.regions)}
         return {
             r: m.mean_epsilon(omega + 0j) for r, m in materials.items() if not self.media.is_wall(r)
@@ -78,20 +82,20 @@ class Stack:
         return self.media.materials[self.half_space(side)].is_isotropic
 
     def half_space(self, side: int) -> int:
-        """The region at the top for 1, and at the bottom for −1."""
+        """Returns the region at the top for 1, and at the bottom for −1."""
         return self.regions[-1 if side > 0 else 0]
 
     def index(self, side: int, omega: np.ndarray) -> np.ndarray:
         return self.media.index(self.half_space(side), omega + 0j)
 
     def open_sides(self, omega: np.ndarray) -> tuple[int, ...]:
-        """Those through which light gets far at all these real frequencies."""
+        """Returns the sides through which light gets far at all these real frequencies."""
         squares = {side: self.index(side, omega) ** 2 for side in (1, -1)}
         clear = [side for side, e in squares.items() if np.all(np.abs(e.imag) < CLEAR * e.real)]
         return tuple(clear if self.heights else squares)
 
     def is_transparent(self, omega: np.ndarray) -> bool:
-        """Whether it surely neither absorbs nor guides, at these real frequencies."""
+        """Says whether it surely neither absorbs nor guides, at these real frequencies."""
         materials = [self.media.materials[r] for r in self.regions]
         if len(materials) <= 2:  # a conductor's own surface guides nothing
             materials = [one for one in materials if not one.is_conductor]
@@ -109,7 +113,7 @@ class Stack:
     def mismatch(
         self, omega: np.ndarray, beta: np.ndarray | float, magnetic: bool, bound: bool = False
     ) -> np.ndarray:
-        """The logarithm of a function that vanishes where the stack has a wave of its own.
+        """Returns the logarithm of a function that vanishes where the stack has a wave of its own.
 
         In the half spaces that wave decays if `bound`. Otherwise it is continued from the one that
         leaves at normal incidence.
@@ -128,7 +132,7 @@ class Stack:
 
         @lru_cache(maxsize=_REMEMBERED)
         def transfer(layers: tuple[tuple[int, float], ...]) -> tuple[np.ndarray, np.ndarray]:
-            """The matrix for F and F′/p, and the logarithm of a factor taken out of it."""
+            """Returns the matrix for F and F′/p, and the logarithm of a factor taken out of it."""
             if len(layers) > 1:  # at a power of two, so that a mirror's halves repeat
                 half = 2 ** ((len(layers) - 1).bit_length() - 1)
                 (first, one), (second, other) = transfer(layers[:half]), transfer(layers[half:])
@@ -159,7 +163,8 @@ class Stack:
         media: dict[int, Constants],
         normal: dict[int, np.ndarray],
     ) -> list[np.ndarray]:
-        """Of F, from all that is below and from all that is above, seen at the height y.
+        """Returns the reflections of F, from all that is below and from all that is above, seen at
+        the height y.
 
         `normal` holds each region's wavenumber along y, with Im ≥ 0.
         """

@@ -13,7 +13,8 @@ _NEVER_ZERO = 1e-15j  # at a layer's critical angle its two waves would be one
 
 @dataclass(frozen=True)
 class StackWave:
-    """A wave of amplitude 1, and phase 0 at the origin, from the top (`side` 1) or the bottom (−1).
+    """Describes a wave of amplitude 1, and phase 0 at the origin, from the top (`side` 1) or the
+    bottom (−1).
 
     `sine` is that of its angle, positive towards +x, and broadcasts with `omega`. At a fixed angle
     all is holomorphic in ω. If `clear`, the wave's own half space is taken without its loss.
@@ -37,12 +38,12 @@ class StackWave:
 
     @cached_property
     def _real_index(self) -> np.ndarray:
-        """Re n, continued to complex ω. With it, the wave is equally strong all along x."""
+        """Gives Re n, continued to complex ω. With it, the wave is equally strong all along x."""
         return (self._index_at(self.omega) + self._index_at(np.conj(self.omega)).conj()) / 2
 
     @cached_property
     def index(self) -> np.ndarray:
-        """Of the half space that the wave comes from."""
+        """Gives the index of the half space that the wave comes from."""
         return self._real_index if self.clear else self._index_at(self.omega)
 
     @cached_property
@@ -51,7 +52,7 @@ class StackWave:
 
     @cached_property
     def _media(self) -> dict[int, tuple[Constants, np.ndarray]]:
-        """Each region's constants, and its wavenumber across the layers."""
+        """Gives each region's constants, and its wavenumber across the layers."""
         media, home = self.stack.constants(self.omega, self.magnetic), self.home
         media[self.stack.half_space(self.side)] = home
         along = self._real_index * self.sine
@@ -62,7 +63,9 @@ class StackWave:
 
     @cached_property
     def home(self) -> Constants:
-        """Of the half space that the wave comes from, with the loss that `index` has."""
+        """Gives the constants of the half space that the wave comes from, with the loss that
+        `index` has.
+        """
         region = self.stack.half_space(self.side)
         own = self.stack.media.constants(region, self.omega + 0j, self.magnetic)
         if not self.magnetic:
@@ -72,7 +75,7 @@ class StackWave:
 
     @cached_property
     def _amplitudes(self) -> list[tuple[np.ndarray, np.ndarray]]:
-        """From the lit side on: the onward wave where it enters a layer, and the returning one."""
+        """Gives, from the illuminated side on, the onward and the returning wave of each layer."""
         regions = self.stack.regions[:: -self.side]
         thicknesses = self.stack.thicknesses[:: -self.side]
         admittance = {r: q / own.xx for r, (own, q) in self._media.items()}
@@ -94,13 +97,15 @@ class StackWave:
         return [*amplitudes, (onward, 0 * onward)]
 
     def _faces(self, k: int) -> tuple[float, float]:
-        """The heights at which the onward and the returning wave enter the k-th layer they meet."""
+        """Returns the heights at which the onward and the returning wave enter the k-th layer they
+        meet.
+        """
         heights = self.stack.heights[:: -self.side] or (0.0,)
         return heights[max(k - 1, 0)], heights[min(k, len(heights) - 1)]
 
     @property
     def transmitted(self) -> np.ndarray:
-        """Its poles are the stack's resonances at this angle."""
+        """Gives the transmitted amplitude. Its poles are the stack's resonances at this angle."""
         return self._amplitudes[-1][0]
 
     def efficiencies(self) -> tuple[np.ndarray, np.ndarray]:
@@ -112,14 +117,17 @@ class StackWave:
 
     @property
     def doubt(self) -> np.ndarray:
-        """The error of efficiencies that the loss of the wave's own half space causes.
+        """Gives the error of efficiencies that the loss of the wave's own half space causes.
 
         There the incident and the reflected wave exchange power, so neither has one of its own.
         """
         return 2 * np.abs(self.index.imag / self.index.real) / (1 - self.sine**2)
 
     def fields(self, layer: int, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The field along z (E, or H if `magnetic`) at x = 0, and its slope. y is the last axis."""
+        """Returns the field along z (E, or H if `magnetic`) at x = 0, and its slope.
+
+        y is the last axis.
+        """
         k = layer if self.side < 0 else len(self.stack.heights) - layer
         rate = -1j * self.side * self._media[self.stack.regions[layer]][1][..., None]
         (onward, returning), (near, far) = self._amplitudes[k], self._faces(k)
@@ -133,7 +141,7 @@ class StackWave:
         return first + second, rate * (first - second)
 
     def in_plane(self, layer: int, y: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """E along x and y, and curl E along z, of a `magnetic` wave."""
+        """Returns E along x and y, and curl E along z, of a `magnetic` wave."""
         field, slope = self.fields(layer, y)
         own = self._media[self.stack.regions[layer]][0]
         strength = self.index / self.home.zz  # H of a wave whose E is 1
