@@ -10,10 +10,14 @@ from fem_resonance.base.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from fem_resonance.app.optimize import optimize_study
+    from fem_resonance.app.results import Results, load_results
     from fem_resonance.app.run import run_study
     from fem_resonance.app.sweep import run_sweep
     from fem_resonance.base.errors import InputError
     from fem_resonance.materials.load import load_material
+    from fem_resonance.physics.quantity import Quantity
+    from fem_resonance.results.mode import Mode
+    from fem_resonance.results.spectrum import Spectrum
     from fem_resonance.riesz.algorithm import riesz_method
     from fem_resonance.riesz.api import eigensolve, find_poles
     from fem_resonance.riesz.contours import Circle, Ellipse, Rectangle
@@ -21,7 +25,6 @@ if TYPE_CHECKING:
     from fem_resonance.riesz.operators import SplitOperator
     from fem_resonance.riesz.sampling import count_eigenvalues, riesz_projection, sample_contour
     from fem_resonance.solve.matrices import discretize
-    from fem_resonance.solve.results import load_results
     from fem_resonance.spec.load import load_study
 
 __all__ = [
@@ -44,6 +47,10 @@ __all__ = [
     "optimize_study",
     "load_results",
     "InputError",
+    "Results",
+    "Mode",
+    "Spectrum",
+    "Quantity",
 ]
 # Imported on first use, so that the command answers at once.
 _HOMES = {
@@ -64,7 +71,11 @@ _HOMES = {
     "discretize": "solve.matrices",
     "run_sweep": "app.sweep",
     "optimize_study": "app.optimize",
-    "load_results": "solve.results",
+    "load_results": "app.results",
+    "Results": "app.results",
+    "Mode": "results.mode",
+    "Spectrum": "results.spectrum",
+    "Quantity": "physics.quantity",
     "InputError": "base.errors",
 }
 

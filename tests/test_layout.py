@@ -15,6 +15,7 @@ ORDER = [
     "fem",
     "spec",
     "physics",
+    "results",
     "solve",
     "output",
     "app",
@@ -48,7 +49,7 @@ def test_packages_import_only_from_those_before_them():
 
 
 def test_the_solver_and_the_output_know_no_particular_physics():
-    generic = [m for m in FILES if m.split(".")[1:2] in (["solve"], ["output"])]
+    generic = [m for m in FILES if m.split(".")[1:2] in (["results"], ["solve"], ["output"])]
     particular = ("fem_resonance.physics.maxwell", "fem_resonance.physics.schroedinger")
     assert len(generic) > 20
     assert [(a, b) for a in generic for b in imports(a) if b.startswith(particular)] == []

@@ -13,6 +13,8 @@ import typer
 from fem_resonance.app.heartbeat import with_heartbeat
 from fem_resonance.app.startup import defer_imports, tune_process
 from fem_resonance.base.errors import InputError
+from fem_resonance.base.markup import aligned
+from fem_resonance.base.version import __version__
 
 app = typer.Typer(
     help=(
@@ -93,6 +95,22 @@ def _load(study: Path, settings: list[str] | None) -> Any:
     return load_study(study, overrides)
 
 
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        _say(f"fem-resonance {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def options(
+    _: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    pass
+
+
 @app.command()
 def run(
     study: StudyFile,
@@ -116,7 +134,7 @@ def run(
         results = run_study(
             loaded, folder, figures=not no_figures, fields=not no_fields, progress=progress
         )
-    _show(loaded, results, folder, quiet)
+    _show(results, folder, quiet)
 
 
 @app.command()
@@ -141,30 +159,19 @@ def optimize(
         "\n".join(f"{name} = {results.parameters[name]}" for name in loaded.table.optimize.vary)
         + "\n"
     )
-    _show(loaded, results, folder, quiet)
+    _show(results, folder, quiet)
 
 
-def _show(loaded: Any, results: Any, folder: Path, quiet: bool) -> NoReturn:
-    from fem_resonance.output.derivative_tables import readable_derivatives
-    from fem_resonance.output.own_units import OwnUnit
-    from fem_resonance.output.tables import (
-        aligned,
-        efficiency_text,
-        readable_modes,
-        rejected_text,
-    )
+def _show(results: Any, folder: Path, quiet: bool) -> NoReturn:
+    from fem_resonance.output import readable
 
-    rows = readable_modes(results, loaded.table.problem.type, OwnUnit.of(loaded))
-    _say(aligned(rows) or "No modes.")
-    if derivatives := readable_derivatives(results, OwnUnit.of(loaded)):
-        _say("\n" + aligned(derivatives))
+    _say("\n\n".join(map(aligned, readable.tables(results).values())) or "No modes.")
     if not quiet:
-        if efficiency := efficiency_text(results, OwnUnit.of(loaded)):
-            _say(efficiency, error=True)
+        _say(f"{readable.answer(results)} {readable.efficiency_text(results)}".strip(), error=True)
         for name, material in results.materials.items():
             if (source := material["model"].get("source", "")).startswith("Fitted"):
                 _say(f"{name}: {source}", error=True)
-        _say(f"{rejected_text(results)} Results are in {folder}.".strip(), error=True)
+        _say(f"{readable.rejected_text(results)} Results are in {folder}.".strip(), error=True)
     _warn(results.warnings)
     raise typer.Exit(0 if results.converged else 3)
 
@@ -177,8 +184,8 @@ def check(study: StudyFile, out: Out = None, settings: Settings = None) -> None:
         from fem_resonance.solve.study import checked_problem
 
         problem, _ = checked_problem(loaded)
+    from fem_resonance.output.figures.check import check_picture
     from fem_resonance.output.folder import write_file
-    from fem_resonance.output.pictures import check_picture
 
     path = (out or Path("results") / study.stem) / "check.png"
     _warn([*loaded.warnings, *problem.warnings, *write_file(path, check_picture(loaded, problem))])
@@ -228,7 +235,7 @@ def material(
         raise InputError(
             f"--out {out}: this is the data file itself, or the plot. Choose another name."
         )
-    from fem_resonance.output.plots import material_fit
+    from fem_resonance.output.figures.materials import material_fit
 
     text = tomli_w.dumps(model.as_table())
     plot = out.parent / f"{out.stem}.png" if out else Path("results") / f"{Path(file).stem}_fit.png"
@@ -271,7 +278,6 @@ def sweep(
     loaded = _load(study, settings)
     folder = out or Path("results") / study.stem
     from fem_resonance.app.sweep import run_sweep
-    from fem_resonance.output.tables import aligned
 
     with _progress(quiet) as progress:
         points = run_sweep(
@@ -283,9 +289,10 @@ def sweep(
             fields=not no_fields,
             progress=progress,
         )
-    rows = [[point.folder.name, point.status, str(len(point.mode_ids))] for point in points]
+    names = [point.folder.name if point.folder else "" for point in points]
+    rows = [[name, p.status, str(len(p.mode_ids))] for name, p in zip(names, points, strict=True)]
     _say(aligned([["point", "status", "modes"], *rows]))
-    _warn(f"{point.folder.name} failed: {point.failure}" for point in points if point.failure)
+    _warn(f"{name} failed: {p.failure}" for name, p in zip(names, points, strict=True) if p.failure)
     _warn(
         dict.fromkeys(text for point in points if point.results for text in point.results.warnings)
     )

@@ -7,10 +7,12 @@ import numpy as np
 
 from fem_resonance.base import units
 from fem_resonance.base.errors import InputError
-from fem_resonance.solve.results import Mode, Results
+from fem_resonance.results.mode import Mode
+from fem_resonance.results.record import Record
 from fem_resonance.solve.solution import Solution
 from fem_resonance.solve.study import solve_study
 from fem_resonance.solve.tracking import Track, overlap
+from fem_resonance.spec.checks import unit_vector
 from fem_resonance.spec.load import load_study
 from fem_resonance.spec.model import Study
 from fem_resonance.spec.search import Axis
@@ -48,6 +50,10 @@ class Goal:
         source = study.table.source
         if table.maximize == "purcell" and not (source and source.is_dipole):
             (where / "maximize").refuse("purcell", "this needs a dipole. Add one as [source]")
+        if table.maximize == "purcell" and source and np.iscomplexobj(unit_vector(source)):
+            (where / "maximize").refuse(
+                "purcell", "this needs a real direction of the dipole. Give one"
+            )
         rows, written = [], []
         for name, bounds in table.vary.items():
             (value, unit), here = number_of(study, name, where / "vary"), where / "vary" / name
@@ -106,6 +112,7 @@ class Goal:
             changes |= {
                 "accuracy.tolerance": tolerance,
                 "far_field": None,
+                "probes": None,
                 "output.fields_at": None,
             }
         return load_study(self.study, changes | {"accuracy.max_seconds": None})
@@ -134,7 +141,7 @@ class Design:
         return self.track.mode if self.track else None
 
 
-Solved = tuple[Study, Results, Solution]
+Solved = tuple[Study, Record, Solution]
 
 
 def solve_design(
@@ -150,7 +157,7 @@ def solve_design(
             raise
         design.failure = str(error)
         return design, None
-    shapes = found.fields.signatures() if found.fields else []
+    shapes = found.signatures()
     if not known:
         design.index = goal.mode
         if goal.mode >= len(shapes):
@@ -177,7 +184,7 @@ def solve_design(
 
 def _measure(goal: Goal, design: Design, found: Solution) -> None:
     mode, spans = design.mode, goal.high - goal.low
-    assert mode is not None and found.fields is not None
+    assert mode is not None and found.final is not None
     slopes = spans * np.array([mode.sensitivities[name] for name in goal.names])
     value = mode.eigenvalue
     design.frequency, design.frequency_slopes = value.real, slopes.real
@@ -189,7 +196,7 @@ def _measure(goal: Goal, design: Design, found: Solution) -> None:
     elif goal.maximize == "purcell":
         from fem_resonance.physics.maxwell.peak import peak_purcell
 
-        final, variations = found.fields.final, found.variations[: len(spans)]
+        final, variations = found.final, found.variations[: len(spans)]
         shifts = [(one, mode.sensitivities[one.name]) for one in variations]
         pole = final.modes[design.index]
         design.purcell, slopes = peak_purcell(final.problem, pole, final.poles_beside(pole), shifts)

@@ -11,12 +11,13 @@ import numpy as np
 from scipy.optimize import least_squares, minimize
 
 from fem_resonance.app.design import Design, Goal, Solved, solve_design
+from fem_resonance.app.results import Results
 from fem_resonance.base.threads import on_all_cores
 from fem_resonance.output.files import output_files
 from fem_resonance.output.folder import require_writable, write_folder
 from fem_resonance.output.history import Step, history_files
-from fem_resonance.output.own_units import OwnUnit
-from fem_resonance.solve.results import Results
+from fem_resonance.results.own_units import OwnUnit
+from fem_resonance.results.record import scene_of
 from fem_resonance.spec.load import StudyLike, load_study
 
 _FIRST_STEP = 0.2  # of the way between the bounds
@@ -83,17 +84,22 @@ class _Search:
 
     def write(self, failures: list[str], notes: list[str], figures: bool, fields: bool) -> Results:
         assert self.best is not None
-        best, (study, results, found) = self.best
-        warnings = (*results.warnings, *notes, *failures)
-        results = replace(results, converged=results.converged and not failures, warnings=warnings)
+        best, (study, record, _) = self.best
+        steps = [
+            Step(d.parameters, d.index + 1, d.mode, d.purcell, d.failure, d is best)
+            for d in self.designs
+        ]
+        history = history_files(
+            steps, OwnUnit.of(study), self.goal.target, figures and bool(self.out)
+        )
+        results = Results.of(
+            record,
+            converged=record.converged and not failures,
+            warnings=(*record.warnings, *notes, *failures),
+            _scene=replace(scene_of(record), extra_files=dict(history)),
+        )
         if self.out is not None:
-            steps = [
-                Step(d.parameters, d.index + 1, d.mode, d.purcell, d.failure, d is best)
-                for d in self.designs
-            ]
-            history = dict(history_files(steps, OwnUnit.of(study), self.goal.target, figures))
-            files = output_files(study, results, found, figures, fields, lambda _: None, history)
-            for note in write_folder(self.out, files):
+            for note in write_folder(self.out, output_files(results, figures, fields)):
                 self.tell(f"Warning: {note}")
         return results
 

@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from fem_resonance.app.heartbeat import with_heartbeat
+from fem_resonance.app.results import Results
 from fem_resonance.base.threads import on_all_cores
 from fem_resonance.output.folder import require_writable, write_folder
 from fem_resonance.solve.effort import Progress
-from fem_resonance.solve.results import Results
 from fem_resonance.solve.study import solve_study
 from fem_resonance.spec.load import StudyLike, load_study
 
@@ -33,11 +33,11 @@ def run_study(
         if out is not None:
             require_writable(Path(out))
         with on_all_cores():
-            results, found = solve_study(loaded, tell, executor)
+            results = solve_study(loaded, tell, executor)[0]
         if out is not None:
             from fem_resonance.output.files import output_files
 
-            files = output_files(loaded, results, found, figures, fields, tell)
+            files = output_files(results, figures, fields, tell, loaded.table.accuracy.max_seconds)
             for note in write_folder(Path(out), files):
                 tell(f"Warning: {note}")
-    return results
+    return Results.of(results)

@@ -16,13 +16,13 @@ import numpy as np
 from pydantic import Field
 
 from fem_resonance.app.bands import BLOCH, bloch_numbers, is_band_diagram
+from fem_resonance.app.results import load_results
 from fem_resonance.app.workers import RECORD, Job, in_processes, on_cluster, run_job
 from fem_resonance.base import units
 from fem_resonance.base.errors import InputError, suggest
 from fem_resonance.base.validation import Table, Where, validated
 from fem_resonance.base.version import __version__
 from fem_resonance.output.folder import clear_folder, is_whole, require_writable, write_folder
-from fem_resonance.solve.results import load_results
 from fem_resonance.solve.tracking import SweepPoint, Track, follow
 from fem_resonance.spec.load import StudyLike, load_study
 from fem_resonance.spec.model import Start, Study

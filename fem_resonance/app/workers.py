@@ -49,13 +49,12 @@ def run_job(job: Job) -> Outcome:
 
     try:
         results, found = solve_study(job.study, lambda _: None, start=job.start)
-        shapes = [
-            [s.real.round(5).tolist(), s.imag.round(5).tolist()]
-            for s in (found.fields.signatures() if found.fields else [])
-        ]
+        shapes = [[s.real.round(5).tolist(), s.imag.round(5).tolist()] for s in found.signatures()]
         record = json.dumps({"input": job.digest, "shapes": shapes}).encode()
         return job.index, [
-            *output_files(job.study, results, found, job.figures, job.fields, lambda _: None),
+            *output_files(
+                results, job.figures, job.fields, max_seconds=job.study.table.accuracy.max_seconds
+            ),
             (RECORD, record),
         ]
     except Exception as error:  # one point must not stop the others

@@ -7,6 +7,8 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 LONGEST = 1000  # characters, which also bounds how deeply the text can nest
 _BINARY: dict[type, Callable[[Any, Any], Any]] = {
     ast.Add: operator.add,
@@ -15,8 +17,11 @@ _BINARY: dict[type, Callable[[Any, Any], Any]] = {
     ast.Div: operator.truediv,
     ast.Pow: operator.pow,
 }
-_FUNCTIONS = {"sqrt": math.sqrt, "sin": math.sin, "cos": math.cos, "tan": math.tan}
-_ALLOWED = 'Use numbers, "$parameters", + - * / ** ( ), sqrt, sin, cos, tan and pi'
+_FUNCTIONS = {
+    name: getattr(np, name) for name in ("sqrt", "sin", "cos", "tan", "exp", "log", "abs")
+}
+_CHOICES = {"min": np.minimum, "max": np.maximum}
+_ALLOWED = 'Use numbers, "$parameters", + - * / ** ( ), sqrt, sin, cos, tan, exp, log, abs, min, max and pi'
 
 
 class NotArithmetic(ValueError):
@@ -24,7 +29,18 @@ class NotArithmetic(ValueError):
 
 
 def evaluate(text: str) -> complex:
-    """Raises ValueError with a reason and a remedy."""
+    """Returns a formula's value. Raises ValueError with a reason and a remedy."""
+    return complex(_guarded(text, None, []))
+
+
+def evaluate_at(text: str, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Returns the values of a formula in x, and rows of flags that change where it has a kink."""
+    branches = [np.zeros(len(x), bool)]
+    values = _guarded(text, x, branches) + 0 * x
+    return values, np.array(np.broadcast_arrays(*branches))
+
+
+def _guarded(text: str, x: np.ndarray | None, branches: list[Any]) -> Any:
     if len(text) > LONGEST:
         raise NotArithmetic(f"this is over {LONGEST} characters long. Part it into [parameters]")
     try:
@@ -34,32 +50,51 @@ def evaluate(text: str) -> complex:
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         raise NotArithmetic(f"this is not a number or a formula. {_ALLOWED}") from None
     try:
-        return complex(_value(tree.body))
+        with np.errstate(all="ignore"):
+            return _value(tree.body, x, branches)
     except ZeroDivisionError:
         raise ValueError("this divides by zero. Correct it") from None
     except (OverflowError, RecursionError):
         raise ValueError("this is absurdly large. Correct it") from None
 
 
-def _value(node: ast.expr) -> Any:
+def _value(node: ast.expr, x: np.ndarray | None, branches: list[Any]) -> Any:
     """Evaluates in floating point, so that no power can run for long."""
     match node:
         case ast.Constant(value=int() | float() | complex() as n) if not isinstance(n, bool):
             return n * 1.0
         case ast.Name(id="pi"):
             return math.pi
-        case ast.Name(id=name) if name not in _FUNCTIONS:
+        case ast.Name(id="x") if x is not None:
+            return x
+        case ast.Name(id=name) if name not in _FUNCTIONS | _CHOICES:
             raise NotArithmetic(f'{name!r} is not a number. Write a parameter as "${name}"')
         case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign):
-            return _value(node.operand) * (-1 if isinstance(sign, ast.USub) else 1)
+            return _value(node.operand, x, branches) * (-1 if isinstance(sign, ast.USub) else 1)
         case ast.BinOp(op=ast.BitXor()):
             raise NotArithmetic("^ is not a power. Write **")
         case ast.BinOp() if type(node.op) in _BINARY:
-            return _BINARY[type(node.op)](_value(node.left), _value(node.right))
-        case ast.Call(func=ast.Name(id=name), args=[inner], keywords=[]) if name in _FUNCTIONS:
-            argument = _value(inner)
-            try:
-                return _FUNCTIONS[name](argument)
-            except (TypeError, ValueError):
-                raise ValueError(f"{name}({argument:g}) has no real value. Correct it") from None
+            sides = (_value(side, x, branches) for side in (node.left, node.right))
+            return _BINARY[type(node.op)](*sides)
+        case ast.Call(func=ast.Name(id=name), args=[_, *more], keywords=[]) if name in (
+            _CHOICES if more else _FUNCTIONS
+        ):
+            return _call(name, [_value(one, x, branches) for one in node.args], branches)
     raise NotArithmetic(f"this is not a number or a formula. {_ALLOWED}")
+
+
+def _call(name: str, arguments: list[Any], branches: list[Any]) -> Any:
+    value, *others = arguments
+    is_complex = name != "abs" and any(map(np.iscomplexobj, arguments))
+    for other in () if is_complex else others:
+        branches.append(value < other)
+        value = _CHOICES[name](value, other)
+    if not others:
+        branches += [np.real(value) < 0] * (name == "abs")
+        value = _FUNCTIONS[name](value)
+    if np.ndim(value):
+        return value
+    if is_complex or np.isnan(value) or value == -np.inf:
+        shown = ", ".join(f"{one:g}" for one in arguments)
+        raise ValueError(f"{name}({shown}) has no real value. Correct it")
+    return float(value)

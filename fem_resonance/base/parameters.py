@@ -1,5 +1,6 @@
 """Fills a study's named values into its tables."""
 
+import os
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -11,7 +12,8 @@ from fem_resonance.base.errors import suggest
 from fem_resonance.base.validation import Where
 
 _REFERENCE = re.compile(r"\$([A-Za-z_]\w*)")
-_FREE_TEXT = {"region", "file", "source", "title"}
+_FREE_TEXT = {"region", "file", "source", "title", "name"}
+_LONGEST_RANGE = 100_000  # no list in a study may be longer
 _DEEPEST = 20  # tables within tables, and parameters that are defined by others
 
 
@@ -55,10 +57,14 @@ class Parameters:
                 else self.fill(value, where / str(key), level + 1)
                 for key, value in data.items()
             }
-        if isinstance(data, list | tuple):
+        if isinstance(data, range) and data[_LONGEST_RANGE:]:
+            where.refuse(str(data), "this is far too long. Shorten it")
+        if isinstance(data, list | tuple | range):
             return [self.fill(value, where / k, level + 1) for k, value in enumerate(data)]
         if hasattr(data, "tolist"):  # NumPy values in a study built in Python
             return data.tolist()
+        if isinstance(data, os.PathLike):
+            return os.fspath(data)
         if not isinstance(data, str) or not (names := _REFERENCE.findall(data)):
             return data
         for name in names:
@@ -78,7 +84,8 @@ class Parameters:
             where.refuse(data, "this grows far too long. Shorten it")
         # In a formula a value is one term, or "$a**2" would lose the sign of a negative one.
         formula = self._spliced(data, "({})")
-        return formula if not units.is_plain(text) and _is_formula(formula) else text
+        is_formula = _is_formula(re.sub(r"\bx\b", "1", formula))  # a profile's has an x
+        return formula if not units.is_plain(text) and is_formula else text
 
     def _spliced(self, data: str, form: str) -> str:
         def text(match: re.Match[str]) -> str:

@@ -5,12 +5,14 @@ import math
 import re
 import unicodedata
 from collections.abc import Mapping
+from typing import Any
 
 from fem_resonance.base.arithmetic import evaluate
 
 LIGHT_SPEED = 299_792_458.0
 MU_0 = 1.25663706127e-6
 EPSILON_0 = 1 / (MU_0 * LIGHT_SPEED**2)
+CHARGE = 1.602176634e-19
 HBAR_EV = 6.582119569509067e-16  # eV s
 KINETIC_EV_M2 = 3.80998211097e-20  # ħ² / 2mₑ
 
@@ -26,13 +28,14 @@ RATES = {
 }
 SQUARED_RATES = {"s^-2": 1.0, "1/s^2": 1.0, "rad^2/s^2": 1.0, "eV^2": HBAR_EV**-2}
 SPEEDS = {"m/s": 1.0, "cm/s": 1e-2, "km/s": 1e3}
+MOMENTS = {"D": 1e-21 / LIGHT_SPEED, "e nm": 1e-9 * CHARGE, "C m": 1.0}
 DIFFUSIVITIES = {"m^2/s": 1.0, "cm^2/s": 1e-4}
 
 _REAL = r"(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 _NUMBER = rf"[+-]?{_REAL}(?:\s*[+-]\s*{_REAL}[ij]|[ij])?"
 _QUANTITY = re.compile(rf"\(?\s*({_NUMBER})\s*\)?\s*(.*)", re.ASCII)
 _OPERATOR = re.compile(r"[-+*/^(]|^pi\b")
-_KNOWN = {*LENGTHS, *RATES, *SQUARED_RATES, *SPEEDS, *DIFFUSIVITIES}
+_KNOWN = {*LENGTHS, *RATES, *SQUARED_RATES, *SPEEDS, *MOMENTS, *DIFFUSIVITIES}
 _LARGEST = 1e60
 
 
@@ -132,7 +135,7 @@ def positive(number: complex) -> float:
     return number.real
 
 
-def nanometres(omega: float) -> float:
+def nanometres(omega: Any) -> Any:
     """Returns the vacuum wavelength of an angular frequency."""
     return 2e9 * math.pi * LIGHT_SPEED / omega
 

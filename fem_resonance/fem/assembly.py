@@ -78,6 +78,14 @@ def parts_of(
     ]
 
 
+def region_of(mesh: CurvedMesh, part: Part, term: Term) -> int:
+    """Returns the region whose material gives a term. On a wall that is the one behind it."""
+    cell = part.cells[0]
+    if term.edge is None:
+        return int(mesh.regions[cell])
+    return int(mesh.behind[mesh.cell_edges[cell, term.edge]])
+
+
 def chunks_of(space: Space, parts: Sequence[Part]) -> list[tuple[np.ndarray, Part]]:
     return [(cells, part) for part in parts for cells in space.chunks(part.cells)]
 

@@ -45,7 +45,7 @@ class Forms:
         for (k, term), change in changes.items():
             if np.any(change):
                 if (k, term) not in self._integrals:
-                    self._integrals[k, term] = self._integral(first[0][k].cells, term)
+                    self._integrals[k, term] = self.integral(first[0][k].cells, term)
                 total += change * self._integrals[k, term]
         return total
 
@@ -64,7 +64,8 @@ class Forms:
         first = self.space.values(quantities[term.test] if term.test else trial, left, tables)
         return np.sum(first * second, axis=0)
 
-    def _integral(self, cells: np.ndarray, term: Term) -> np.ndarray:
+    def integral(self, cells: np.ndarray, term: Term) -> np.ndarray:
+        """Returns one term's integral over the cells, without its factor and its function."""
         total = np.zeros(len(self.z), complex)
         for some in self.space.chunks(cells):
             _, quantities, volume = self.space.at_quadrature(some, edge=term.edge)

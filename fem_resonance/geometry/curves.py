@@ -225,7 +225,7 @@ def closed_spline(knots: Sequence[complex]) -> tuple[Curve, ...]:
     fine = whole.at(np.linspace(0, 1, np.clip(8 * len(points), 200, 2000), endpoint=False))
     if _crosses_itself(fine):
         raise ValueError("the spline loops across itself. Add points there, or use a polygon")
-    return tuple(_in_quarter_turns(whole, np.append(fine, fine[0])))
+    return tuple(in_quarter_turns(whole, np.append(fine, fine[0])))
 
 
 def _ring(corners: Sequence[complex]) -> np.ndarray:
@@ -267,10 +267,10 @@ def through(parameters: np.ndarray, points: np.ndarray) -> list[Curve]:
         ends = ends + ((points[[0, -1]] - inner(ends)) / inner(ends, 1)).real
     parameters = np.concatenate([ends[:1], parameters, ends[1:]])
     whole = Curve(make_interp_spline(parameters, points, k=5), parameters[0], parameters[-1])
-    return _in_quarter_turns(whole, points)
+    return in_quarter_turns(whole, points)
 
 
-def _in_quarter_turns(whole: Curve, points: np.ndarray) -> list[Curve]:
+def in_quarter_turns(whole: Curve, points: np.ndarray) -> list[Curve]:
     """Returns as many even pieces as the curve, which passes through the points, makes quarter
     turns.
     """

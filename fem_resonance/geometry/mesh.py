@@ -21,7 +21,7 @@ from fem_resonance.base.polynomials import (
 )
 from fem_resonance.geometry.lattice import steps_of
 from fem_resonance.geometry.mirror import Mirror, Symmetry
-from fem_resonance.geometry.nearby import first_within
+from fem_resonance.geometry.nearby import first_within, pairs_within
 
 _SAME_POINT = 1e-9
 
@@ -312,9 +312,7 @@ class CurvedMesh:
         u, v = corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]
         reach = 0.7 * self.sizes + np.abs(self.bends).sum(axis=1)
         centers = corners.mean(axis=1)
-        near = [np.flatnonzero(np.abs(centers - point) <= reach) for point in points]
-        which = np.repeat(np.arange(len(points)), [len(cells) for cells in near])
-        cells = np.concatenate(near)
+        which, cells = pairs_within(points, centers, reach)
 
         def solve(du: np.ndarray, dv: np.ndarray, offset: np.ndarray) -> np.ndarray:
             return np.column_stack([cross(offset, dv), cross(du, offset)]) / cross(du, dv)[:, None]

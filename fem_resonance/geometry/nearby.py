@@ -4,6 +4,8 @@ import numpy as np
 
 _SLANT = np.exp(-0.7j)  # no row of a lattice lies across this direction
 
+_WORTH_A_TREE = 3e6  # pairs; fewer are compared sooner than SciPy's trees are imported
+
 
 def first_within(points: np.ndarray, reach: float) -> np.ndarray:
     """Returns, for each point, the index of the first one that stands for it."""
@@ -38,3 +40,21 @@ def meeting_pairs(boxes: np.ndarray) -> np.ndarray:
         pairs.append(np.column_stack([np.minimum(others, order[k]), np.maximum(others, order[k])]))
     found = np.vstack(pairs)
     return found[np.lexsort(found.T[::-1])]
+
+
+def pairs_within(
+    points: np.ndarray, centers: np.ndarray, radii: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Returns the indices of each point and of each circle that holds it, ordered by point."""
+    if len(points) * len(centers) < _WORTH_A_TREE:
+        which, circles = np.nonzero(np.abs(points[:, None] - centers) <= radii)
+        return which, circles
+    from scipy.spatial import KDTree
+
+    finite = np.flatnonzero(np.isfinite(points))
+    held = KDTree(np.column_stack([points.real, points.imag])[finite]).query_ball_point(
+        np.column_stack([centers.real, centers.imag]), radii
+    )
+    which = finite[np.concatenate(held).astype(int)]
+    order = np.argsort(which, kind="stable")
+    return which[order], np.repeat(np.arange(len(centers)), list(map(len, held)))[order]

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from fem_resonance.output.own_units import OwnUnit
 from fem_resonance.output.tables import as_csv
-from fem_resonance.solve.results import Mode
+from fem_resonance.results.mode import Mode
+from fem_resonance.results.own_units import OwnUnit
 
 
 @dataclass(frozen=True)
@@ -47,6 +47,6 @@ def history_files(
     ]
     yield "history.csv", as_csv(header, rows)
     if figures:
-        from fem_resonance.output.history_plot import history_plot
+        from fem_resonance.output.figures.history import history_plot
 
         yield "history.png", history_plot(header, rows, own.label, target and own(target))

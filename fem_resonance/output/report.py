@@ -4,12 +4,10 @@ from base64 import b64encode
 from collections.abc import Iterable
 from html import escape
 
+from fem_resonance.base.markup import html_table
 from fem_resonance.base.version import __version__
-from fem_resonance.output.derivative_tables import readable_derivatives
-from fem_resonance.output.own_units import OwnUnit
-from fem_resonance.output.tables import efficiency_text, readable_modes
-from fem_resonance.solve.results import Results
-from fem_resonance.spec.model import Study
+from fem_resonance.output import readable
+from fem_resonance.results.record import Record, scene_of
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a }
@@ -25,17 +23,9 @@ tr { border-bottom: 1px solid #e4e4e4 }
 img { width: 46rem; max-width: 100%; display: block; margin: 1rem 0 }
 pre { background: #f4f4f4; padding: 1rem; overflow-x: auto; font-size: .85rem }
 .status { padding: .6rem 1rem; border-left: .3rem solid #009E73; background: #edf8f4 }
+.answer { font-size: 1.2rem }
 .unmet { border-color: #D55E00; background: #fdf0e7 }
 """
-
-
-def _table(rows: list[list[str]], text: bool = False) -> str:
-    style = ' class="text"' if text else ""
-    lines = (
-        "<tr>" + "".join(f"<{tag}{style}>{escape(cell)}</{tag}>" for cell in row) + "</tr>"
-        for row, tag in zip(rows, ["th"] + ["td"] * len(rows), strict=False)
-    )
-    return f'<div class="wide"><table>{"".join(lines)}</table></div>' if len(rows) > 1 else ""
 
 
 def _images(figures: dict[str, bytes], prefixes: Iterable[str]) -> str:
@@ -47,7 +37,8 @@ def _images(figures: dict[str, bytes], prefixes: Iterable[str]) -> str:
     )
 
 
-def report(study: Study, results: Results, figures: dict[str, bytes], study_text: str) -> bytes:
+def report(results: Record, figures: dict[str, bytes]) -> bytes:
+    study = scene_of(results).study
     verdict = "meets" if results.converged else "does NOT meet"
     cost, unit = results.cost, results.spectrum.unit
     materials = [
@@ -59,30 +50,31 @@ def report(study: Study, results: Results, figures: dict[str, bytes], study_text
         for name, entry in results.materials.items()
     ]
     rejected = [[f"{pole.eigenvalue:.6g}", pole.reason] for pole in results.rejected]
-    rejected_table = _table([[f"eigenvalue [{unit}]", "reason"], *rejected], text=True)
+    rejected_table = html_table([[f"eigenvalue [{unit}]", "reason"], *rejected], text=True)
     errors = [
-        f"<p>Largest estimated error of the {name}: {quantity.error.max():.1e}"
+        f"<p>Largest estimated error of {escape(name)}: {quantity.error.max():.1e}"
         f"{'' if quantity.unit == '1' else ' ' + quantity.unit}.</p>"
         for name, quantity in results.spectrum.quantities.items()
     ]
-    efficiency = efficiency_text(results, OwnUnit.of(study))
+    efficiency = readable.efficiency_text(results)
     sections = {
         "Warnings": results.warnings
         and "<ul>" + "".join(f"<li>{escape(text)}</li>" for text in results.warnings) + "</ul>",
-        "Modes": _table(readable_modes(results, study.table.problem.type, OwnUnit.of(study)))
-        or "<p>None.</p>",
-        "Derivatives": _table(readable_derivatives(results, OwnUnit.of(study))),
+        "Modes": "<p>None.</p>",
+        **{title: html_table(rows) for title, rows in readable.tables(results).items()},
         "Optimisation": _images(figures, ["history"]),
-        "Spectrum": _images(figures, ["spectrum"]) + "".join(errors),
+        "Spectrum": _images(figures, ["spectrum"])
+        + (errors and f"<details><summary>Errors</summary>{''.join(errors)}</details>" or ""),
+        "Where to put an emitter": _images(figures, ["purcell_map"]),
         "Far field": (efficiency and f"<p>{escape(efficiency)}</p>")
         + _images(figures, ["far_field"]),
         "Complex plane": _images(figures, ["complex_plane"]),
         "Poles that are not listed": rejected
         and f"<details><summary>{len(rejected)} poles</summary>{rejected_table}</details>",
         "Fields": _images(figures, ["mode", "driven"]),
-        "Materials": _table([["region", "source", "misfit (rms)"], *materials], True)
+        "Materials": html_table([["region", "source", "misfit (rms)"], *materials], True)
         + _images(figures, ["material"]),
-        "Input": f"<pre>{escape(study_text)}</pre>",
+        "Input": f"<pre>{escape(study.text)}</pre>",
     }
     body = "\n".join(
         f"<h2>{title}</h2>\n{content}" for title, content in sections.items() if content
@@ -99,6 +91,8 @@ def report(study: Study, results: Results, figures: dict[str, bytes], study_text
 </head>
 <body>
 <h1>{escape(study.name)}</h1>
+{_images(figures, ["structure"])}
+<p class="answer">{escape(readable.answer(results))}</p>
 <p class="status{"" if results.converged else " unmet"}">
 This result {verdict} the tolerance of {results.tolerance:g}.
 fem-resonance {__version__}: {cost.unknowns:,} unknowns,

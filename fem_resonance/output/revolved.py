@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from fem_resonance.output.vtu import vtu_file
-from fem_resonance.physics.channel import Channel
-from fem_resonance.physics.sampling import Grid, Sampling
-from fem_resonance.solve.fields import Arrays, Fields
+from fem_resonance.physics.field import CellField, Field
+from fem_resonance.physics.sampling import Arrays, Grid, Sampling
+from fem_resonance.results.azimuth import turned
+from fem_resonance.results.scene import Scene
 
 _PER_WAVE, _FEWEST_SLICES = 8, 48
 _MOST_POINTS = 1_000_000  # some 200 MB; the cross-section is sampled more coarsely to stay below
@@ -20,9 +21,13 @@ _THREE_IN_A_WEDGE = [
 ]  # neighbours agree if corners are sorted
 
 
-def _layout(channel: Channel, order: int) -> tuple[Sampling, np.ndarray]:
-    count = max(_FEWEST_SLICES, _PER_WAVE * abs(channel.azimuthal_order or 0))
-    sampling = channel.sampling
+def _layout(field: Field, m: int | None) -> tuple[Sampling, np.ndarray]:
+    assert isinstance(field, CellField)
+    count, sampling, order = (
+        max(_FEWEST_SLICES, _PER_WAVE * abs(m or 0)),
+        field.sampling,
+        field.degree - 1,
+    )
     per_cell = _MOST_POINTS / (count * len(sampling.cells) * 2 ** len(sampling.mesh.mirrors))
     divisions = int(np.clip(np.sqrt(2 * per_cell) - 1.5, 1, order))
     return replace(sampling, divisions=divisions), 2 * np.pi * np.arange(count) / count
@@ -44,39 +49,31 @@ def _tetrahedra(section: Grid, points: np.ndarray, slices: int) -> tuple[np.ndar
 
 
 def _file(section: Grid, azimuths: np.ndarray, slices: list[Arrays]) -> bytes:
-    """The axis is y, and φ runs from x towards z."""
-
-    def turned(vectors: np.ndarray, phi: float) -> np.ndarray:
-        cosine, sine = np.cos(phi), np.sin(phi)
-        return vectors @ np.array([[cosine, 0, sine], [0, 1, 0], [-sine, 0, cosine]])
-
     flat, count = np.pad(section.points, ((0, 0), (0, 1))), len(azimuths)
     points = np.concatenate([turned(flat, phi) for phi in azimuths], dtype=np.float32)
     cells, regions = _tetrahedra(section, points, count)
     fields = {
         name: np.concatenate(
-            [
-                turned(one[name], phi) if one[name].ndim == 2 else one[name]
-                for one, phi in zip(slices, azimuths, strict=True)
-            ]
+            [turned(one[name], phi) for one, phi in zip(slices, azimuths, strict=True)]
         )
         for name in slices[0]
     }
     return vtu_file(Grid(points, cells, regions, section.names), fields)
 
 
-def revolved_files(fields: Fields, fields_at: np.ndarray) -> Iterator[tuple[str, bytes]]:
-    for index, pole in enumerate(fields.final.modes):
-        m = pole.channel.azimuthal_order or 0
-        sampling, azimuths = _layout(pole.channel, fields.final.problem.order)
-        for member in range(fields.members(index)):
-            amplitudes = fields.of_mode(index, member, sampling)
+def revolved_files(scene: Scene) -> Iterator[tuple[str, bytes]]:
+    for number, mode in enumerate(scene.modes or (), start=1):
+        m = mode.azimuthal_order or 0
+        sampling, azimuths = _layout(mode.members[0], m)
+        for member in range(mode.count):
+            amplitudes = mode.on_grid(member, sampling)
             slices = [
                 {k: v * np.exp(1j * m * phi) for k, v in amplitudes.items()} for phi in azimuths
             ]
-            name = f"mode_{index + 1}" + (f"_{member + 1}" if member else "")
+            name = f"mode_{number}" + (f"_{member + 1}" if member else "")
             yield f"fields/{name}_3d.vtu", _file(sampling.grid, azimuths, slices)
-    sampling, azimuths = _layout(fields.final.responses[-1].channel, fields.final.problem.order)
-    for number, omega in enumerate(fields_at.tolist(), start=1):
-        _, total = next(fields.driven(omega, azimuths.tolist(), sampling))
+    for number, driven in enumerate(scene.driven, start=1):
+        last = [term for term in driven.terms if term.weight == 1][-1]
+        sampling, azimuths = _layout(last.field, last.azimuthal_order)
+        total = driven.in_half_planes(azimuths.tolist(), None, sampling)
         yield f"fields/driven_{number}_3d.vtu", _file(sampling.grid, azimuths, total)

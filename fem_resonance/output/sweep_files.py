@@ -1,51 +1,71 @@
-"""The table and the plot of a sweep."""
+"""The table and the figures of a sweep."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from fem_resonance.output.own_units import OwnUnit
-from fem_resonance.output.tables import as_csv, further_columns, mode_columns, volume_unit
+from fem_resonance.output.tables import as_csv
+from fem_resonance.results.columns import as_table, first_columns, further_columns
+from fem_resonance.results.mode import Mode
+from fem_resonance.results.scene import Description
 from fem_resonance.solve.tracking import SweepPoint
 from fem_resonance.spec.model import Study
+
+
+def sweep_table(
+    study: Description, points: Sequence[SweepPoint], bands: bool
+) -> tuple[list[str], list[list[Any]]]:
+    """Returns the header, and a row for each mode of each point."""
+    places = _along_the_path(points) if bands else [point.parameters for point in points]
+
+    def row(
+        point: SweepPoint, number: int | None, match: str | None, mode: Mode | None
+    ) -> dict[str, Any]:
+        state = {
+            "status": point.status,
+            "folder": point.folder and point.folder.name,
+            "failure": point.failure,
+        }
+        further = further_columns(mode, study, point.results and point.results.spectrum)
+        return (
+            {"mode": number, "match": match}
+            | first_columns(mode, study.own.axis, study.problem_type)
+            | state
+            | further
+        )
+
+    nothing = [(None, None, None)]
+    pairs = [
+        (place, row(p, *one))
+        for p, place in zip(points, places, strict=True)
+        for one in p.branches or nothing
+    ]
+    # A parameter may have the name of a column, so the two are kept apart.
+    header, rows = as_table([one for _, one in pairs], row(points[0], *nothing[0]))
+    return [*places[0], *header], [
+        [*place.values(), *one] for (place, _), one in zip(pairs, rows, strict=True)
+    ]
 
 
 def sweep_files(
     study: Study, points: list[SweepPoint], figures: bool, bands: bool
 ) -> Iterator[tuple[str, bytes]]:
-    units, rows = (study.goals.unit, volume_unit(study.table.problem.type)), []
-    places = _along_the_path(points) if bands else [point.parameters for point in points]
-    for point, place in zip(points, places, strict=True):
-        state = [point.status, point.folder.name, point.failure]
-        found: list[tuple] = list(point.branches) or [(None, None, None)]
-        for number, match, mode in found:
-            columns = mode_columns(mode, *units)
-            further = further_columns(mode, study)
-            rows.append(
-                [*place.values(), number, match, *columns.values(), *state, *further.values()]
-            )
-    usual = [
-        *places[0],
-        "mode",
-        "match",
-        *mode_columns(None, *units),
-        "status",
-        "folder",
-        "failure",
-    ]
-    yield "sweep.csv", as_csv([*usual, *further_columns(None, study)], rows)
+    described = Description.of(study)
+    yield "sweep.csv", as_csv(*sweep_table(described, points, bands))
     if figures and bands:
-        from fem_resonance.output.band_plot import band_plot
+        from fem_resonance.output.figures.bands import band_plot
 
-        yield "sweep.png", band_plot(study, points, places)
+        yield "sweep.png", band_plot(study, points, _along_the_path(points))
     elif figures:
-        from fem_resonance.output.sweep_plot import sweep_plot
+        from fem_resonance.output.figures.sweep import sweep_figure
 
-        yield "sweep.png", sweep_plot(points, OwnUnit.of(study))
+        yield "sweep.png", sweep_figure(points, described.own, False)
+        if len(points[0].parameters) == 2:
+            yield "sweep_map.png", sweep_figure(points, described.own, True)
 
 
-def _along_the_path(points: list[SweepPoint]) -> list[dict[str, Any]]:
+def _along_the_path(points: Sequence[SweepPoint]) -> list[dict[str, Any]]:
     k = np.array([complex(*np.atleast_1d(point.parameters["bloch"])) for point in points])
     distances = np.cumsum(np.abs(np.diff(k, prepend=k[0]))).round(12)
     return [

@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
 
 import numpy as np
 
+from fem_resonance.physics.field import Field, Hosts
+from fem_resonance.physics.sampling import Arrays
 from fem_resonance.riesz.operators import Operator, SplitVector
 from fem_resonance.riesz.pairs import Eigenpairs
 from fem_resonance.riesz.subspace import Span, Subspace
-
-if TYPE_CHECKING:
-    from fem_resonance.physics.sampling import Sampling
 
 Basis = Subspace | Span
 
@@ -78,6 +77,14 @@ class Readout:
         """Turns estimated changes of the solution (points, …) into errors of the readings."""
         return np.abs(changes)
 
+    def decay_rate(self, omega: float, moment: float) -> float | None:
+        """Returns the rate at which an emitter of this moment would decay in its bare host."""
+        return None
+
+    def cubic_wavelength(self, omega: float) -> float | None:
+        """Returns (λ/n)³ in a dipole's host, or (λ/n)² for a line, in the unit of `mode_volume`."""
+        return None
+
     def mode_volume(self, value: complex, residue: complex) -> complex | None:
         """Returns the volume that a mode's residue implies, if the source defines one."""
         return None
@@ -137,7 +144,6 @@ class Channel(ABC):
 
     operator: Operator
     weights: np.ndarray
-    sampling: Sampling
     readout, exterior = Readout(), Exterior()
     azimuthal_order: int | None = None
     angle, least_error, may_be_degenerate = 0.0, 1e-14, False
@@ -169,19 +175,24 @@ class Channel(ABC):
         return False
 
     @abstractmethod
-    def fields(self, z: complex, vector: np.ndarray, where: Any) -> dict[str, np.ndarray]:
-        """Returns named fields at points, or on the problem's grid if `where` is None.
+    def fields(self, z: np.ndarray, vectors: np.ndarray, driven: bool = False) -> Sequence[Field]:
+        """Returns the fields of the columns. If they are `driven`, any incident wave is added."""
 
-        About an axis they are the amplitudes of exp(imφ).
-        """
+    def normalisation(self, value: complex) -> complex | None:
+        """Returns what makes a vector with vᵀT′v = 1 a normalised mode, if there is such a one."""
+        return None
 
-    def driven_fields(self, z: float, vector: np.ndarray, where: Any) -> dict[str, np.ndarray]:
-        """Returns the fields of a driven solution, with any incident wave added."""
-        return self.fields(z, vector, where)
+    def hosts(self, value: complex) -> Hosts | None:
+        """Returns what turns a normalised mode into mode volumes and Purcell factors."""
+        return None
 
-    def signature(self, z: complex, vector: np.ndarray, where: np.ndarray) -> np.ndarray:
-        """Returns samples of a mode, by which it is recognised in a similar study."""
-        return next(iter(self.fields(z, vector, where).values())).ravel()
+    def absorption_rates(self, z: np.ndarray, left: np.ndarray, right: np.ndarray) -> Arrays | None:
+        """Returns the part of each mode's −Im ω that each region absorbs, if that is defined."""
+        return None
+
+    def te_fraction(self, field: Field) -> float | None:
+        """Returns the part of a field's in-plane intensity, within the bodies, that is along x."""
+        return None
 
     def free(self) -> None:  # noqa: B027
         """Drops the matrices. They are assembled again if they are needed."""

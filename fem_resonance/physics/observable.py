@@ -29,6 +29,13 @@ class Driven:
         The quantity that the refinement aimed at, summed over the channels.
     readings, doubt : numpy.ndarray
         The first channel's `Readout.readings`, and the absolute error of each.
+    steady : numpy.ndarray
+        The readout's error if the poles were in their right places.
+    shifts : numpy.ndarray
+        By how much each mode may lie elsewhere, as seen from each point. A point that stands for
+        a mode's resonance moves with it.
+    estimates : sequence of Estimate
+        For each channel, what the observable's own `estimate` gave.
     """
 
     points: np.ndarray
@@ -37,6 +44,46 @@ class Driven:
     readout: Quantity
     readings: np.ndarray
     doubt: np.ndarray
+    steady: np.ndarray
+    shifts: np.ndarray
+    estimates: Sequence["Estimate"] = ()
+    is_dense: bool = False  # whether the points resolve every peak
+
+    def moved(self, values: np.ndarray) -> np.ndarray:
+        """Returns what the poles' shifts may do to a spectrum; NaN if its slope is not known."""
+        distinct, index, inverse = np.unique(self.points, return_index=True, return_inverse=True)
+        if not self.is_dense or len(distinct) < 3:
+            return np.full(len(values), np.nan)
+        slope = np.abs(np.gradient(values[index], distinct)[inverse])
+        return 2 * slope * self.shifts.max(axis=0, initial=0)
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Holds one channel's errors of an observable's readings, as (readings, frequencies, cells).
+
+    `weights` (points, frequencies) take them to the points of the spectrum.
+    """
+
+    cells: np.ndarray
+    weights: np.ndarray
+
+
+@dataclass(frozen=True)
+class Demand:
+    """Says by how much a reading misses its goal, in units of what is allowed.
+
+    `cells` splits the discretisation's part. `cut_off` is that of the orders which are left out.
+    """
+
+    name: str
+    cells: np.ndarray
+    cut_off: float
+    model: float
+
+    @property
+    def total(self) -> float:
+        return float(self.cells.sum() + self.cut_off + self.model)
 
 
 class Observable(ABC):
@@ -49,6 +96,15 @@ class Observable(ABC):
     """
 
     label: str
+    has_own_errors = False  # if so, `estimate` and `demands` steer the refinement
+
+    def estimate(self, response: Response, points: np.ndarray, solutions: np.ndarray) -> np.ndarray:
+        """Returns the `Estimate.cells` of one channel, while it still has its matrices."""
+        raise NotImplementedError
+
+    def demands(self, driven: Driven, allowed: np.ndarray) -> list[Demand]:
+        """Compares its errors with the relative error that the readout is `allowed`."""
+        return []
 
     @abstractmethod
     def quantities(self, driven: Driven) -> dict[str, Quantity]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,18 @@ class Harmonic(NamedTuple):
     m: int | None
     amplitudes: np.ndarray
     angle: float = 0.0
+
+
+class _Pair(NamedTuple):
+    s: np.ndarray
+    p: np.ndarray
+
+
+class FarField(_Pair):
+    """Holds the amplitudes `s` and `p`, which unpack, and read by their names too."""
+
+    def __getitem__(self, key: Any) -> Any:
+        return getattr(self, key) if isinstance(key, str) else super().__getitem__(key)
 
 
 class Lens(NamedTuple):
@@ -30,7 +42,7 @@ class Pattern:
     """Holds the far field of a driven field or a mode.
 
     Angles are in degrees from +y, towards +x. The parts of a `standing` wave interfere; otherwise
-    they add as intensities.
+    they add as intensities. The parts' angles are measured from the `azimuth`.
     """
 
     name: str
@@ -38,6 +50,7 @@ class Pattern:
     parts: Sequence[Harmonic]
     standing: bool
     lens: Lens
+    azimuth: float = 0.0
 
     @property
     def angles(self) -> np.ndarray:
@@ -49,6 +62,25 @@ class Pattern:
         φ.
         """
         return np.sum([np.abs(a) ** 2 / (2 if m else 1) for m, a, _ in self.parts], axis=0)
+
+    def towards(self, theta: np.ndarray, phi: np.ndarray) -> FarField:
+        """Interpolates the amplitudes. Of parts that do not interfere, it takes the first."""
+        from scipy.interpolate import CubicSpline
+
+        beyond = (theta < 0) & (self.parts[0].m is not None)
+        degrees, phi = np.degrees(np.where(beyond, -theta, theta)), phi + np.pi * beyond
+        total = np.zeros((2, *theta.shape), complex)
+        for m, amplitudes, angle in self.parts if self.standing else self.parts[:1]:
+            phase = (m or 0) * (phi - self.azimuth) - angle
+            factors = np.ones_like(total) if not m else np.array([-np.sin(phase), np.cos(phase)])
+            for half in (lambda x: np.abs(x) <= 90, lambda x: x > 90, lambda x: x < -90):
+                if (known := half(self.angles)).any():
+                    spline, own = (
+                        CubicSpline(self.angles[known], amplitudes[:, known], 1),
+                        half(degrees),
+                    )
+                    total[:, own] += factors[:, own] * spline(degrees[own])
+        return FarField(*total * np.where(beyond, -1, 1))
 
     def around(self, azimuths: np.ndarray) -> np.ndarray:
         """Returns both polarisations together, with shape (azimuths, angles)."""

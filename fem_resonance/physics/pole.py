@@ -6,6 +6,7 @@ import numpy as np
 
 from fem_resonance.physics.channel import Channel
 
+_NORMALISATION = 20  # the error of a wave of order p goes as ω^2p, and vᵀT′v has its slope
 _RESOLVED_WIDTH = 0.1  # of Im ω: with a larger error, Q is only a bound
 
 
@@ -13,8 +14,8 @@ _RESOLVED_WIDTH = 0.1  # of Im ω: with a larger error, Q is only a bound
 class PoleSet:
     """Holds a simple pole or a degenerate set. Errors are absolute.
 
-    `amplitudes` are vᵀy, so that the residue of the field is vectors @ amplitudes. A `twin` is the
-    same mode turned about the axis, in a channel of its own; the `residue` is that of both.
+    `amplitudes` are vᵀy, so that the residue of the field is vectors @ amplitudes. The `twins` are
+    the same mode turned about the axis, in channels of their own; the `residue` is that of all.
     """
 
     channel: Channel
@@ -28,11 +29,13 @@ class PoleSet:
     pml_error: float
     other_error: float
     other_imag_error: float
-    twin: "PoleSet | None" = None
+    twins: tuple["PoleSet", ...] = ()
+    residue_cells: np.ndarray | None = None  # each cell's part of the residue's relative error
+    vector_error: float = 0.0
 
     @property
     def parts(self) -> list["PoleSet"]:
-        return [self, self.twin] if self.twin else [self]
+        return [self, *self.twins]
 
     @property
     def excited(self) -> np.ndarray:
@@ -58,6 +61,13 @@ class PoleSet:
     def imag_error(self) -> float:
         """Gives the error of Im ω, which is small where lossless cells shift only the real part."""
         return float(self.imag_cell_errors.sum() + self.pml_error + self.other_imag_error)
+
+    @property
+    def residue_error(self) -> float:
+        """Gives the relative error of the residue, and so of the mode volume."""
+        cells = max(0.0 if p.residue_cells is None else p.residue_cells.sum() for p in self.parts)
+        normalisation = _NORMALISATION * self.error / abs(self.value)
+        return float(cells + normalisation + 2 * self.vector_error + self.channel.readout.bias)
 
     @property
     def has_unresolved_width(self) -> bool:

@@ -11,7 +11,6 @@ import numpy as np
 
 from fem_resonance.physics.channel import Channel
 from fem_resonance.physics.observable import Observable
-from fem_resonance.physics.sampling import Grid
 from fem_resonance.physics.singularity import Singularity
 from fem_resonance.physics.views import CrossSection, Landscape
 from fem_resonance.riesz.domain import Domain
@@ -73,10 +72,6 @@ class Problem(ABC):
     @property
     @abstractmethod
     def unknowns(self) -> int: ...
-
-    @property
-    @abstractmethod
-    def grid(self) -> Grid: ...
 
     @property
     @abstractmethod

@@ -1,6 +1,6 @@
 """A channel's driven solutions at real frequencies, from its reduced models or from full solves."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +12,7 @@ from fem_resonance.riesz.slicing import TWO_AT_ONCE
 from fem_resonance.riesz.subspace import Span, Subspace
 from fem_resonance.riesz.window import Cost
 
+_SLOWEST_DECAY = 0.95  # from one order to the next; rounding errors do not fall at all
 _LAST_STEPS = 3  # what these added to a model is taken for what the next ones would
 
 
@@ -93,3 +94,15 @@ class Response:
         self.cost.factorizations += len(points)
         self.cost.solves += 2 * len(points)
         return np.hstack([np.zeros((operator.size, 0), complex), *vectors])
+
+
+def rest_of_series(responses: Sequence[Response], terms: Sequence[np.ndarray]) -> np.ndarray:
+    """Returns what the further orders would add, if they fell no faster than the last ones did."""
+    by_order: dict[int | None, np.ndarray] = {}
+    for response, term in zip(responses, terms, strict=True):
+        m = response.channel.azimuthal_order
+        by_order[m] = by_order.get(m, 1e-300) + np.abs(term)
+    last = np.array(list(by_order.values())[-3:])
+    with np.errstate(over="ignore"):
+        ratio = np.minimum((last[1:] / last[:-1]).max(axis=0), _SLOWEST_DECAY)
+    return np.maximum(last[2], last[1] * ratio) * ratio / (1 - ratio)

@@ -1,6 +1,5 @@
-"""Evaluates fields on the grid that is drawn, or at any points."""
+"""The cells on which fields are kept, the grid on which they are drawn, and points among them."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
@@ -13,21 +12,32 @@ from fem_resonance.geometry.mesh import CurvedMesh
 from fem_resonance.geometry.mirror import folded
 
 Arrays = dict[str, np.ndarray]
-# The fields at the same reference points in each of some cells.
-InCells = Callable[[np.ndarray, np.ndarray], Arrays]
-_CELLS_AT_ONCE = 400
 
 
 @dataclass(frozen=True)
 class Grid:
-    """Holds points (n, 2) and linear cells that resolve the high-order fields, with their
-    regions.
-    """
+    """Holds points (n, 2) and linear cells that resolve the fields, with the cells' regions."""
 
     points: np.ndarray
     cells: np.ndarray
     regions: np.ndarray
     names: tuple[str, ...]
+
+    @cached_property
+    def point_regions(self) -> np.ndarray:
+        regions = np.zeros(len(self.points), int)
+        regions[self.cells] = self.regions[:, None]
+        return regions
+
+
+@dataclass(frozen=True)
+class Located:
+    """Says that point `which[k]` lies at `reference[k]` in the kept cell number `rows[k]`."""
+
+    points: np.ndarray
+    which: np.ndarray
+    rows: np.ndarray
+    reference: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -40,73 +50,62 @@ class Sampling:
     scale: float
 
     @cached_property
-    def shifts(self) -> np.ndarray:
-        """Gives where the copies of a unit cell are drawn."""
-        vectors = self.mesh.lattice
-        return np.array(
-            [np.dot(steps, vectors) for steps in product((-1, 0, 1), repeat=len(vectors))]
-        )
+    def shared(self) -> tuple[np.ndarray, np.ndarray]:
+        """Gives the cells' lattice points that the grid keeps, and each one's number in it.
+
+        Cells of one region share their points. A field may jump from one region to the next.
+        """
+        mesh, steps = self.mesh, np.rint(lattice(self.divisions)[0] * self.divisions)
+        weights = np.column_stack([self.divisions - steps.sum(axis=1), steps]).astype(np.uint64)
+        count = len(mesh.points) + len(mesh.names)
+        labels = np.random.default_rng(0).integers(2**63, size=count, dtype=np.uint64)
+        keys = labels[mesh.triangles[self.cells]] @ weights.T
+        keys += labels[len(mesh.points) + mesh.regions[self.cells], None]
+        _, first, inverse = np.unique(keys.ravel(), return_index=True, return_inverse=True)
+        order = np.argsort(first)  # neighbours stay together, which compresses better
+        return first[order], np.argsort(order)[inverse]
 
     @cached_property
     def grid(self) -> Grid:
         mesh, cells, (reference, small) = self.mesh, self.cells, lattice(self.divisions)
-        z = mesh.map(cells, reference)[0].ravel()
+        kept, numbers = self.shared
+        z = mesh.map(cells, reference)[0].ravel()[kept]
         turned = np.where(mesh.orientation[cells, None, None] > 0, small, small[:, ::-1])
-        triangles = (len(reference) * np.arange(len(cells))[:, None, None] + turned).reshape(-1, 3)
-        regions = np.repeat(mesh.regions[cells], len(small))
+        triangles = numbers[len(reference) * np.arange(len(cells))[:, None, None] + turned]
+        triangles, regions = triangles.reshape(-1, 3), np.repeat(mesh.regions[cells], len(small))
         for mirror in mesh.mirrors:
             triangles = np.vstack([triangles, len(z) + triangles[:, ::-1]])
             z, regions = np.concatenate([z, mirror.image(z)]), np.tile(regions, 2)
-        triangles = np.vstack([triangles + k * len(z) for k in range(len(self.shifts))])
-        z, regions = np.add.outer(self.shifts, z).ravel(), np.tile(regions, len(self.shifts))
+        shifts = copies_of(mesh)
+        triangles = np.vstack([triangles + k * len(z) for k in range(len(shifts))])
+        z, regions = np.add.outer(shifts, z).ravel(), np.tile(regions, len(shifts))
         return Grid(np.column_stack([z.real, z.imag]) * self.scale, triangles, regions, mesh.names)
 
-    def on_grid(self, in_cells: InCells, parities: tuple[int, ...]) -> Arrays:
-        batches = np.array_split(self.cells, 1 + len(self.cells) // _CELLS_AT_ONCE)
-        pieces = [in_cells(cells, lattice(self.divisions)[0]) for cells in batches]
-        for k, parity in enumerate(parities):
-            pieces += [
-                {name: self._image(k, parity, name, v) for name, v in p.items()} for p in pieces
-            ]
-        pieces *= len(self.shifts)
-        return {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
-
-    def at(self, where: np.ndarray, in_cells: InCells, parities: tuple[int, ...]) -> Arrays:
-        """Evaluates at points (n, 2) in the study's unit; NaN outside the mesh and in the PML."""
-        mesh, points = self.mesh, self._in_unit_cell(where.reshape(-1, 2) @ [1, 1j] / self.scale)
+    def locate(self, where: np.ndarray) -> Located:
+        """Finds points (n, 2), in the study's unit. Those in the PML are not found."""
+        mesh, points = self.mesh, in_unit_cell(self.mesh, where @ [1, 1j] / self.scale)
         which, cells, reference = mesh.locate(folded(points, mesh.mirrors))
-        result = {
-            name: np.full((len(points), *v.shape[1:]), np.nan, complex)
-            for name, v in in_cells(np.zeros(1, int), np.full((1, 2), 0.3)).items()
-        }
         outside = ~mesh.in_pml[cells]
-        which, cells, reference = which[outside], cells[outside], reference[outside]
-        # Evaluating every point in every cell of a small batch beats a call for each cell.
-        for start in range(0, len(cells), 48):
-            batch = slice(start, start + 48)
-            own = np.arange(len(cells[batch])) * (len(cells[batch]) + 1)
-            for name, values in in_cells(cells[batch], reference[batch]).items():
-                result[name][which[batch]] = values[own]
-        for k, (mirror, parity) in enumerate(zip(mesh.mirrors, parities, strict=True)):
-            beyond = mirror.height(points) < 0
-            for name, values in result.items():
-                values[beyond] = self._image(k, parity, name, values[beyond])
-        return result
+        rows = np.searchsorted(self.cells, cells[outside])
+        return Located(points, which[outside], rows, reference[outside])
 
-    def _in_unit_cell(self, points: np.ndarray) -> np.ndarray:
-        if not (vectors := self.mesh.lattice):
-            return points
-        start = coordinates(self.mesh.points, vectors).min(axis=1, keepdims=True)
-        points = points - np.array(vectors) @ np.floor(coordinates(points, vectors) - start)
-        lost = np.arange(len(points))
-        for shift in (0, *self.shifts):  # a user's cell need not be a parallelogram
-            found = lost[np.unique(self.mesh.locate(points[lost] - shift)[0])]
-            points[found] -= shift
-            if not len(lost := np.setdiff1d(lost, found)):
-                break
+
+def copies_of(mesh: CurvedMesh) -> np.ndarray:
+    """Returns the shifts to a unit cell and its neighbours, or just 0 if the mesh is no such cell."""
+    vectors = mesh.lattice
+    return np.array([np.dot(steps, vectors) for steps in product((-1, 0, 1), repeat=len(vectors))])
+
+
+def in_unit_cell(mesh: CurvedMesh, points: np.ndarray) -> np.ndarray:
+    """Moves points by lattice vectors into a periodic mesh."""
+    if not (vectors := mesh.lattice):
         return points
-
-    def _image(self, mirror: int, parity: int, name: str, values: np.ndarray) -> np.ndarray:
-        """Returns a field at the mirror images of its points. H is an axial vector."""
-        sign = -parity if name == "H" else parity
-        return sign * (values @ self.mesh.mirrors[mirror].matrix if values.ndim == 2 else values)
+    start = coordinates(mesh.points, vectors).min(axis=1, keepdims=True)
+    points = points - np.array(vectors) @ np.floor(coordinates(points, vectors) - start)
+    lost = np.arange(len(points))
+    for shift in (0, *copies_of(mesh)):  # a user's cell need not be a parallelogram
+        found = lost[np.unique(mesh.locate(points[lost] - shift)[0])]
+        points[found] -= shift
+        if not len(lost := np.setdiff1d(lost, found)):
+            break
+    return points

@@ -1,7 +1,7 @@
 """Chooses the physics that a study asks for. Each is imported only when it is needed."""
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
@@ -15,6 +15,16 @@ if TYPE_CHECKING:
 
 # wᵀ(∂T/∂p)v with shape (parameters, columns), from a channel, frequencies, and columns w and v.
 Slopes = Callable[[Channel, np.ndarray, np.ndarray, np.ndarray], np.ndarray]
+
+
+class Derivatives(Protocol):
+    """Gives those slopes by a study's parameters, and how the cells deform with them."""
+
+    def __call__(
+        self, channel: Channel, z: np.ndarray, left: np.ndarray, right: np.ndarray
+    ) -> np.ndarray: ...
+
+    def strains(self, channel: Channel) -> np.ndarray: ...
 
 
 def first_problem(study: Study, most_mirrors: int = 2, start: Start | None = None) -> Problem:
@@ -36,7 +46,7 @@ def solve_bare_stack(study: Study) -> Unmeshed:
     return excitation.on_bare_stack(study, surroundings_of(study, excitation))
 
 
-def slopes_of(problem: Problem, variations: Sequence["Variation"]) -> Slopes:
+def slopes_of(problem: Problem, variations: Sequence["Variation"]) -> Derivatives:
     """Returns the derivatives of T by parameters. Raises InputError if one tears the geometry."""
     from fem_resonance.physics.maxwell import derivatives as maxwell
     from fem_resonance.physics.schroedinger import derivatives as schroedinger

@@ -4,25 +4,30 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fem_resonance.geometry.mesh import CurvedMesh
-from fem_resonance.spec.model import Geometry
+from fem_resonance.geometry.nearby import pairs_within
+from fem_resonance.physics.sampling import Sampling
 
 
 @dataclass(frozen=True)
 class CrossSection:
-    """Describes a 2D problem. `scale` takes the mesh's unit of length to the study's.
+    """Describes a meshed 2D problem. Points are x + iy, in the study's unit.
 
-    The `outlines` are edges of the mesh, and `shifts` place the copies of a unit cell. The dipole's
-    position is in the mesh's unit. A mesh `has_holes` where conductors were left out of it.
+    The `outlines` (edges, points) run along interfaces and walls. The field is singular within the
+    `reaches` of the sharp `corners`, and smoothed in a dipole's `ball` (centre, radius).
     """
 
-    geometry: Geometry
-    mesh: CurvedMesh
-    scale: float
+    sampling: Sampling
     outlines: np.ndarray
-    shifts: np.ndarray
-    dipole: complex | None
-    has_holes: bool
+    corners: np.ndarray
+    reaches: np.ndarray
+    ball: tuple[complex, float] | None
+
+    def is_regular(self, points: np.ndarray) -> np.ndarray:
+        """Says which points lie away from all sharp corners."""
+        regular = np.ones(points.size, bool)
+        if len(self.corners) and points.size:
+            regular[pairs_within(points.ravel(), self.corners, self.reaches)[0]] = False
+        return regular.reshape(points.shape)
 
 
 @dataclass(frozen=True)

@@ -88,7 +88,7 @@ def search(
             problems += result.problems
             done.append((window, result.pairs))
             report(window, result.pairs)
-            if window.contains(request.also_at).any():
+            if len(request.also_at) and window.low.imag <= 0 <= window.high.imag:
                 models.append((window, result.subspace))
     request.operator.release()
     pairs = _without_doubles(done, scale) if done else Eigenpairs.none(request.operator.size)

@@ -18,6 +18,7 @@ from fem_resonance.spec.schema import AccuracyTable
 
 _MAX_ROUNDS = 8
 _Q_ACCURACY = 0.01
+_STRONG = 0.1  # of the highest peak
 _HIGHEST_Q = 1e11  # beyond it rounding errors hide the width
 _FINEST_GOAL = 1e-11
 _PRESSING = 0.6  # of what is allowed: such a goal is mended along with those that fail
@@ -131,20 +132,19 @@ def _unmet_channels(current: Round, goals: Goals) -> list[Channel] | None:
 
     None if all channels must share one mesh, as they must for the sum of their fields.
     """
-    if len(goals.fields_at):
+    if len(goals.fields_at) or current.demands:
         return None
-    tolerance = max(goals.tolerance, _FINEST_GOAL)
     return [
         part.channel
         for pole in current.modes
-        if any(goal.total > _PRESSING for goal in _goals_of_mode(pole, tolerance))
+        if any(goal.total > _PRESSING for goal in _goals_of_mode(pole, current, goals))
         for part in pole.parts
     ]
 
 
 def _goals(current: Round, goals: Goals) -> list[_Goal]:
-    tolerance = max(goals.tolerance, _FINEST_GOAL)
-    found = [goal for pole in current.modes for goal in _goals_of_mode(pole, tolerance)]
+    found = [goal for pole in current.modes for goal in _goals_of_mode(pole, current, goals)]
+    found += [_Goal(one.cells, 0, one.total, one.model) for one in current.demands]
     if suspect := current.suspect:
         found.append(_Goal(2 * suspect.cell_errors, 0, 2 * suspect.cell_errors.sum()))
     if errors := current.errors:
@@ -167,14 +167,21 @@ def in_ranges(points: np.ndarray, ranges: list[tuple[float, float, str]]) -> np.
     return np.any([np.zeros(len(points), bool), *inside], axis=0)
 
 
-def _goals_of_mode(pole: PoleSet, tolerance: float) -> list[_Goal]:
-    """Returns the goals for the eigenvalue of each member, and Q as far as rounding allows."""
-    allowed, width = tolerance * abs(pole.value), abs(pole.value.imag)
+def _goals_of_mode(pole: PoleSet, current: Round, goals: Goals) -> list[_Goal]:
+    """Returns the goals for each member's eigenvalue, for Q, and for a strong peak's height."""
+    allowed, width = max(goals.tolerance, _FINEST_GOAL) * abs(pole.value), abs(pole.value.imag)
+    is_strong = pole.residue_cells is not None and pole.peak >= _STRONG * current.modes[0].peak
     found = [
         _Goal(np.abs(row) / allowed, pole.pml_error / allowed, pole.error / allowed)
         for row in pole.cell_errors
     ]
     allowed = _Q_ACCURACY * width
+    if is_strong and pole.residue_cells is not None:
+        cells = pole.residue_cells / max(
+            goals.peak_tolerance, goals.spectrum_tolerance * (not goals.wants_far_field)
+        )
+        found.append(_Goal(cells, 0, cells.sum()))
+        allowed = min(allowed, max(goals.peak_tolerance * width, 4 * pole.other_imag_error))
     if 2 * _HIGHEST_Q * width > abs(pole.value) and pole.other_imag_error < 0.5 * allowed:
         found.append(
             _Goal(

@@ -1,7 +1,7 @@
 """Solves the channels of one discretisation: one by one, on two threads, or on an executor."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from time import perf_counter
 from typing import Any
 
@@ -10,6 +10,8 @@ from threadpoolctl import threadpool_limits
 
 from fem_resonance.base.deadline import check_time
 from fem_resonance.base.threads import side_by_side
+from fem_resonance.physics.observable import Estimate
+from fem_resonance.physics.pole import PoleSet
 from fem_resonance.physics.problem import Problem
 from fem_resonance.physics.response import Response
 from fem_resonance.riesz.domain import Window
@@ -23,6 +25,8 @@ from fem_resonance.solve.searching import search_channel
 from fem_resonance.spec.model import Goals
 
 _MANY = 3  # channels, from which each is freed when it is done
+_SPANNING = 24  # frequencies whose solutions span those of a band, apart from narrow peaks
+_OFF_THE_PEAK = 2  # half widths
 _GROUP = 6  # channels that start from the same knowledge, however many cores there are
 _TWO_AT_ONCE = 400_000  # unknowns; above, memory runs short
 
@@ -35,6 +39,7 @@ class Solved:
     found: Found
     sorted: poles.Sorted
     estimate: spectra.Estimated | None
+    own_estimates: dict[str, Estimate] = field(default_factory=dict)  # of observables, by label
 
     @property
     def strongest(self) -> float:
@@ -83,26 +88,33 @@ class Task:
         pairs = found.pairs.subset(problem.domain.contains(values) & (values.imag > floor))
         if self.effort.is_slow and count < _MANY:
             self.effort.say("Estimating errors")
-        result, estimate = self._estimated(response, pairs)
+        result, estimate, others = self._estimated(response, pairs)
         if count >= _MANY:
             mirrored = np.conj([pole.value for pole in result.sets])
-            for_powers = [goals.points, mirrored] if problem.observables else []
+            band = np.linspace(*np.sort(problem.domain.boundary().real)[[0, -1]], _SPANNING)
+            for_powers = [goals.points, band, mirrored] if problem.observables else []
             response.shrink(np.concatenate([goals.fields_at, *for_powers]))
-        return Solved(response, replace(found, pairs=Eigenpairs.none(0)), result, estimate)
+        return Solved(response, replace(found, pairs=Eigenpairs.none(0)), result, estimate, others)
 
     def _estimated(
         self, response: Response, pairs: Eigenpairs
-    ) -> tuple[poles.Sorted, spectra.Estimated | None]:
+    ) -> tuple[poles.Sorted, spectra.Estimated | None, dict[str, Estimate]]:
         channel, goals = response.channel, self.goals
         pairs, pml_errors, rejected = poles.candidates(channel, pairs, goals, self.strongest)
         sampled = spectra.sample(response, goals, self.problem.is_series) if channel.loads else None
         if sampled is None and not len(pairs.values):
-            return poles.Sorted(rejected=rejected), None
+            return poles.Sorted(rejected=rejected), None, {}
         at = goals.points[sampled.probes] if sampled else np.zeros(0)
         solutions = sampled.solutions if sampled else pairs.vectors[:, :0]
         cells = self.problem.summary()["cells"]
         errors, changes, estimate = np.zeros((len(pairs.values), cells)), None, None
+        others = {}
         with self.effort.while_time_lasts():
+            for one in self.problem.observables:
+                if one.has_own_errors and sampled:
+                    others[one.label] = Estimate(
+                        one.estimate(response, at, solutions), sampled.weights
+                    )
             errors, changes = channel.errors(pairs, at, solutions)
         result = poles.sort_poles(
             response, pairs, errors, pml_errors, self.problem.singularities, goals.tolerance
@@ -112,7 +124,23 @@ class Task:
             result.sets = [replace(pole, other_error=abs(pole.value)) for pole in result.sets]
         elif sampled is not None:
             estimate = spectra.estimated(sampled, at, changes)
-        return result, estimate
+            result.sets = [_with_residue_error(pole, at, changes) for pole in result.sets]
+        return result, estimate, others
+
+
+def _with_residue_error(pole: PoleSet, at: np.ndarray, changes: np.ndarray) -> PoleSet:
+    """Near a pole the driven field is the mode plus a background, and the residue's error is the
+    cross term of theirs. In each cell that is at most the geometric mean of their own errors.
+    """
+    readout, distances = pole.channel.readout, np.abs(at - pole.value.real)
+    if not (readout.is_linear and pole.residue):
+        return pole
+    clear = distances > min(_OFF_THE_PEAK * abs(pole.value.imag), 0.99 * distances.max())
+    k, here = np.where(clear, distances, np.inf).argmin(), np.array([pole.value.real])
+    background = np.hypot(*(readout.error_of(at[[k]], turn * changes[[k]])[0] for turn in (1, 1j)))
+    residue = np.hypot(*(readout.linear(here, np.array([turn * pole.residue])) for turn in (1, 1j)))
+    own = np.abs(pole.cell_errors).max(axis=0)
+    return replace(pole, residue_cells=2 * np.sqrt(own * background / residue))
 
 
 def floor_of(left_out: Sequence[Window]) -> float:

@@ -1,144 +1,134 @@
-"""The fields of a finished run."""
+"""Makes the records of a finished run's fields."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
-from fem_resonance.base.threads import mapped, on_all_cores
+from fem_resonance.base.threads import mapped
 from fem_resonance.physics.channel import Channel
+from fem_resonance.physics.field import CellField, Field
+from fem_resonance.physics.pole import PoleSet
 from fem_resonance.physics.response import Response
-from fem_resonance.physics.sampling import Grid
+from fem_resonance.results.driven_field import DrivenField, Term
+from fem_resonance.results.mode_fields import ModeFields, StandingWave, Turn, rotated
 from fem_resonance.riesz.window import Cost
 from fem_resonance.solve.rounds import Round
+from fem_resonance.spec.model import Geometry
 
-Arrays = dict[str, np.ndarray]
-_UNSURE = 0.01  # of the field: where two ways to end a series differ by more, it is not given
-_MOST_KEPT = 1e7  # complex numbers
+_AT_ONCE = 12  # modes
+_ROUND = 1e-6  # of the bodies' second moment, which a threefold or higher symmetry makes isotropic
+_TURNS = 2 * np.pi / np.arange(3, 13)
+_ALIKE = 0.03  # the misfit of a turned field, on the coarsest mesh
+_DISTINCT = 0.2  # the least 1 − cos² at which the partner keeps its digits
 
 
-@dataclass(frozen=True)
-class Fields:
-    final: Round
-    _further: dict[tuple[float, int], np.ndarray] = field(default_factory=dict, init=False)
+def mode_fields(final: Round, geometry: Geometry) -> list[ModeFields]:
+    found: dict[PoleSet, ModeFields] = {}
+    for channel in dict.fromkeys(pole.channel for pole in final.modes):
+        own = [pole for pole in final.modes if pole.channel is channel]
+        for start in range(0, len(own), _AT_ONCE):
+            found |= _of_channel(channel, own[start : start + _AT_ONCE])
+    centre, points = _centre_of_turns(geometry), final.problem.sample_points()
+    modes = [found[pole] for pole in final.modes]
+    return modes if centre is None else [_with_turn(one, centre, points) for one in modes]
 
-    def members(self, index: int) -> int:
-        """A source excites one combination of a degenerate set."""
-        return len(self.final.modes[index].excited)
 
-    def grid_of(self, index: int) -> Grid:
-        """In a series, a mode may have stayed on an earlier mesh."""
-        sampling = getattr(self.final.modes[index].channel, "sampling", None)
-        return sampling.grid if sampling else self.final.problem.grid
-
-    def of_mode(self, index: int, member: int = 0, where: Any = None) -> Arrays:
-        """Returns the residue of the driven field; without a source, the mode with its largest
-        value 1.
-        """
-        pole = self.final.modes[index]
-        if not 0 <= member < self.members(index):
-            raise IndexError(f"member = {member}, but this mode has {self.members(index)} fields.")
-        if pole.amplitudes is not None:
-            # To the amplitude of exp(imφ), a wave that varies as sin mφ gives −i times its own.
-            turns = [np.exp(-1j * (part.channel.angle - pole.channel.angle)) for part in pole.parts]
-            vector = sum(
-                t * p.vectors @ p.amplitudes for t, p in zip(turns, pole.parts, strict=True)
-            )
-            return pole.channel.fields(pole.value, np.asarray(vector), where)
-        on_grid = pole.channel.fields(pole.value, pole.vectors[:, member], None)
-        main = next(iter(on_grid.values())).ravel()
-        fields = (
-            on_grid
-            if where is None
-            else pole.channel.fields(pole.value, pole.vectors[:, member], where)
+def _of_channel(channel: Channel, poles: list[PoleSet]) -> dict[PoleSet, ModeFields]:
+    members = [pole.vectors * (channel.normalisation(pole.value) or 1) for pole in poles]
+    values = np.repeat([pole.value for pole in poles], [one.shape[1] for one in members])
+    fields, found = iter(channel.fields(values, np.hstack(members))), {}
+    for pole, vectors in zip(poles, members, strict=True):
+        weighted = vectors * channel.weights[:, None] if pole.twins else vectors
+        waves = (
+            []
+            if pole.amplitudes is None
+            else [pole.amplitudes / (channel.normalisation(pole.value) or 1)]
         )
-        return {name: values / main[np.abs(main).argmax()] for name, values in fields.items()}
-
-    def signatures(self) -> list[np.ndarray]:
-        """Returns orthonormal samples of each mode's fields, at points tied to the bodies."""
-        signatures, points = [], self.final.problem.sample_points()
-        for pole in self.final.modes:
-            samples = [pole.channel.signature(pole.value, one, points) for one in pole.excited]
-            signatures.append(np.linalg.qr(np.nan_to_num(np.transpose(samples)))[0])
-        return signatures
-
-    def driven(
-        self, omega: float, azimuths: Sequence[float] = (0.0,), where: Any = None
-    ) -> Iterator[tuple[str, list[Arrays]]]:
-        """Yields the total field, each mode's part Res / (ω − ω̃), and the rest, with file name
-        endings.
-
-        About an axis there is one of each for each azimuth.
-        """
-
-        if self.final.errors is None:  # the time ran out, and parts of the sum are missing
-            return
-        rest = self._total(omega, azimuths, where)
-        yield "", rest
-        for number, pole in enumerate(self.final.modes, start=1):
-            shares: list[Arrays] = [{} for _ in azimuths]
-            for p in pole.parts:
-                vector = p.vectors @ p.amplitudes / (omega - p.value)
-                _add(shares, p.channel.fields(p.value, vector, where), p.channel, azimuths)
-            rest = [
-                {k: v - share[k] for k, v in one.items()}
-                for one, share in zip(rest, shares, strict=True)
-            ]
-            yield f"_mode_{number}", shares
-        yield "_background", rest
-
-    def _total(self, omega: float, azimuths: Sequence[float], where: Any) -> list[Arrays]:
-        at = np.array([omega])
-        totals: list[Arrays] = [{} for _ in azimuths]
-        doubts: list[Arrays] = [{} for _ in azimuths]
-        for response in self.final.responses:
-            amplitudes = response.channel.driven_fields(omega, response.vectors(at)[:, 0], where)
-            _add(totals, amplitudes, response.channel, azimuths)
-
-        further = list(self.final.problem.near_field_channels())
-
-        def solved(k: int) -> Arrays:
-            channel = further[k][0]
-            if (vector := self._further.get((omega, k))) is None:
-                vector = Response(channel, (), Cost()).solved(at)[:, 0]
-                channel.free()
-                if len(vector) * len(self._further) < _MOST_KEPT:  # for the 3D file
-                    self._further[omega, k] = vector
-            return channel.fields(omega, vector, where)
-
-        with threadpool_limits(1), on_all_cores():
-            terms = mapped(solved, range(len(further)))
-            for (channel, (weight, other)), term in zip(further, terms, strict=True):
-                _add(totals, {name: weight * one for name, one in term.items()}, channel, azimuths)
-                _add(doubts, {"E": (weight - other) * term["E"]}, channel, azimuths)
-        for total, doubt in zip(totals, doubts, strict=True):
-            if doubt:
-                size = np.linalg.norm(total["E"], axis=1)
-                unsure = np.linalg.norm(doubt["E"], axis=1) > _UNSURE * (size + np.nanmedian(size))
-                for values in total.values():
-                    values[unsure] = np.nan * (1 + 1j)
-        return totals
+        waves += [
+            np.linalg.lstsq(weighted, one.excited[0] * channel.weights)[0] for one in pole.twins
+        ]
+        found[pole] = ModeFields(
+            pole.value,
+            channel.azimuthal_order,
+            tuple(next(fields) for _ in vectors.T),
+            tuple(
+                StandingWave(a, part.channel.angle)
+                for a, part in zip(waves, pole.parts, strict=False)
+            ),
+            channel.hosts(pole.value),
+        )
+    return found
 
 
-def _add(
-    totals: list[Arrays], amplitudes: Arrays, channel: Channel, azimuths: Sequence[float]
-) -> None:
-    for total, azimuth in zip(totals, azimuths, strict=True):
-        for name, values in _at_azimuth(amplitudes, channel, azimuth).items():
-            total[name] = total.get(name, 0) + values
+def _centre_of_turns(geometry: Geometry) -> complex | None:
+    """Returns the point about which planar bodies may have a threefold or higher symmetry."""
+    z = geometry.points
+    if geometry.axisymmetric or geometry.layers or geometry.lattice or not len(z):
+        return None
+    offsets = z - z.mean()
+    is_round = abs(np.sum(offsets**2)) < _ROUND * np.sum(np.abs(offsets) ** 2)
+    return complex(z.mean()) if is_round else None
 
 
-def _at_azimuth(amplitudes: Arrays, channel: Channel, azimuth: float) -> Arrays:
-    """Returns the standing wave cos(mφ − angle), from the amplitudes of exp(imφ)."""
-    if not (m := channel.azimuthal_order):
-        return amplitudes
-    phase = channel.angle - m * azimuth
-    cosine = np.round(np.cos(phase), 15)
-    sine = -1j * np.round(np.sin(phase), 15)
-    factors = {"H": np.array([sine, sine, cosine]), "rho": cosine}
-    return {
-        name: values * factors.get(name, np.array([cosine, cosine, sine]))
-        for name, values in amplitudes.items()
-    }
+def _with_turn(mode: ModeFields, centre: complex, points: np.ndarray) -> ModeFields:
+    field = mode.members[0]
+    if not (mode.excited and mode.hosts and isinstance(field, CellField)) or mode.members[1:]:
+        return mode
+    angles = np.concatenate([[0], _TURNS, -_TURNS])
+    every = rotated(
+        field, np.tile(points, (len(angles), 1)), centre, np.repeat(angles, len(points))
+    )
+    every = every.reshape(len(angles), -1)
+    [own], ahead, behind = np.split(every[:, np.isfinite(every).all(axis=0)], [1, 1 + len(_TURNS)])
+    cosines = (ahead + behind) @ own.conj() / (2 * np.vdot(own, own) + 1e-300)
+    misfits = np.linalg.norm(ahead + behind - 2 * np.outer(cosines, own), axis=1)
+    room = np.abs(1 - cosines**2) * (misfits < _ALIKE * np.linalg.norm(own))
+    if room.max() < _DISTINCT:
+        return mode
+    angle, cosine = _TURNS[room.argmax()], cosines[room.argmax()]
+    exact = np.cos(angle * np.round(np.arccos(cosine.real) / angle))
+    return replace(mode, turn=Turn(centre, float(angle), complex(exact)))
+
+
+def signatures(modes: tuple[ModeFields, ...], points: np.ndarray) -> list[np.ndarray]:
+    """Returns orthonormal samples of each mode's fields, at points tied to the bodies.
+
+    The periodic part of a Bloch wave changes less along a band than the wave does.
+    """
+
+    def samples(field: Field) -> np.ndarray:
+        parts = field.periodic_part(points, ["E"])
+        return np.nan_to_num(next(iter(parts.values()))).ravel()
+
+    found = []
+    for mode in modes:
+        columns = np.transpose([samples(one) for one in mode.members])
+        found.append(
+            np.linalg.qr(columns @ mode.amplitudes(0)[:, None] if mode.excited else columns)[0]
+        )
+    return found
+
+
+def driven_fields(final: Round, frequencies: np.ndarray) -> list[DrivenField]:
+    """Returns none if the time ran out, and parts of the sum are missing."""
+    if final.errors is None or not len(frequencies):
+        return []
+
+    def terms(response: Response, weights: np.ndarray) -> list[Term]:
+        channel = response.channel
+        fields = channel.fields(frequencies, response.vectors(frequencies), driven=True)
+        return [
+            Term(one, channel.azimuthal_order, channel.angle, *weights.tolist()) for one in fields
+        ]
+
+    def further(pair: tuple[Channel, np.ndarray]) -> list[Term]:
+        found = terms(Response(pair[0], (), Cost()), pair[1])
+        pair[0].free()
+        return found
+
+    rows = [terms(response, np.ones(2)) for response in final.responses]
+    rows += mapped(further, list(final.problem.near_field_channels()))
+    return [
+        DrivenField(omega, one)
+        for omega, one in zip(frequencies.tolist(), zip(*rows, strict=True), strict=True)
+    ]

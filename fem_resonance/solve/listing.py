@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 from fem_resonance.base.units import HBAR_EV, nanometres
 from fem_resonance.materials.model import Material
 from fem_resonance.physics.pole import PoleSet
+from fem_resonance.results.mode import Mode
 from fem_resonance.solve.effort import Effort
-from fem_resonance.solve.fields import Fields
-from fem_resonance.solve.results import Mode
+from fem_resonance.solve.rounds import Round
 from fem_resonance.spec.model import Study
 
 if TYPE_CHECKING:
@@ -18,10 +18,10 @@ if TYPE_CHECKING:
 
 
 def listed(
-    study: Study, fields: Fields, variations: Sequence[Variation], effort: Effort
+    study: Study, final: Round, variations: Sequence[Variation], effort: Effort
 ) -> tuple[tuple[Mode, ...], list[str]]:
     """Returns the modes, and notes on them."""
-    poles, problem, unit = fields.final.modes, fields.final.problem, study.goals.unit
+    poles, problem, unit = final.modes, final.problem, study.goals.unit
     strongest = max((pole.peak for pole in poles), default=0)
     modes = tuple(_mode(pole, unit, strongest) for pole in poles)
     if variations and modes:
@@ -61,6 +61,8 @@ def _mode(pole: PoleSet, unit: str, strongest: float) -> Mode:
     decay = width + pole.imag_error if unresolved else -value.imag
     rate = 2 * decay * {"rad/s": 1, "eV": 1 / HBAR_EV, "1": 2 * abs(value.real)}[unit]
     q = float((abs(value.real) if unresolved else value.real) / (2 * decay))
+    readout = pole.channel.readout
+    volume = readout.mode_volume(value, pole.residue) if pole.residue else None
     return Mode(
         # A sign that the error does not resolve must not read as gain.
         eigenvalue=complex(value.real, 0) if 0 < value.imag < 3 * pole.imag_error else value,
@@ -74,8 +76,10 @@ def _mode(pole: PoleSet, unit: str, strongest: float) -> Mode:
         residual=pole.residual,
         azimuthal_order=pole.channel.azimuthal_order,
         residue=pole.residue,
-        mode_volume=None
-        if pole.residue is None
-        else pole.channel.readout.mode_volume(value, pole.residue),
+        mode_volume=volume,
         bound=pole.channel.exterior.binding(value, q) if unresolved else None,
+        q_error=None if unresolved else pole.imag_error / width + pole.error / abs(value),
+        kappa=-2 * value.imag if unit == "rad/s" and not unresolved else None,
+        mode_volume_error=None if volume is None else pole.residue_error,
+        reduced_mode_volume=volume and volume / (readout.cubic_wavelength(value.real) or 1),
     )

@@ -7,7 +7,7 @@ import numpy as np
 
 from fem_resonance.physics.pole import PoleSet
 from fem_resonance.physics.setup import misfit_slopes
-from fem_resonance.solve.results import Mode
+from fem_resonance.results.mode import Mode
 from fem_resonance.solve.sensitivity import branches
 
 _WORTH_A_WARNING = 0.1  # of Q

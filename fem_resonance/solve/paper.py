@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from fem_resonance.results.mode import Rejected
 from fem_resonance.riesz.algorithm import RieszResult, riesz_method
 from fem_resonance.riesz.operators import Operator, SplitVector
 from fem_resonance.riesz.window import Cost
-from fem_resonance.solve.results import Rejected
 from fem_resonance.solve.rounds import Round
 from fem_resonance.spec.model import Search
 from fem_resonance.spec.schema import SolverTable

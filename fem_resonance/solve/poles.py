@@ -8,9 +8,9 @@ from fem_resonance.physics.channel import Channel
 from fem_resonance.physics.pole import PoleSet, peak_heights
 from fem_resonance.physics.response import Response
 from fem_resonance.physics.singularity import Singularity
+from fem_resonance.results.mode import Rejected
 from fem_resonance.riesz.groups import linked_groups
 from fem_resonance.riesz.pairs import Eigenpairs
-from fem_resonance.solve.results import Rejected
 from fem_resonance.spec.model import Goals
 
 PML_MODE = "PML mode"
@@ -169,6 +169,7 @@ def _sets(
                 pml_error=float(pml[group].max()),
                 other_error=float(fit + np.abs(spread).max() + channel.least_error * abs(value)),
                 other_imag_error=float(fit),
+                vector_error=float(pairs.vector_errors[group].max()),
             )
         )
     return sets
@@ -178,15 +179,18 @@ def with_twins(sets: list[PoleSet]) -> list[PoleSet]:
     """Joins the poles that cos mφ and sin mφ have in common."""
     joined: list[PoleSet] = []
     for pole in sorted(sets, key=lambda pole: -pole.peak):
-        m = pole.channel.azimuthal_order
+        m, angle = pole.channel.azimuthal_order, pole.channel.angle
         alike = [
             one
             for one in joined
-            if m and one.channel.azimuthal_order == m and one.channel is not pole.channel
-            if not one.twin and abs(one.value - pole.value) <= one.error + pole.error
+            if m is not None and one.channel.azimuthal_order == m
+            if all(part.channel is not pole.channel for part in one.parts)
+            if (m or one.channel.angle == angle)
+            and abs(one.value - pole.value) <= one.error + pole.error
         ]
         if first := min(alike, key=lambda one: abs(one.value - pole.value), default=None):  # noqa: B023
-            first.twin, first.residue = pole, (first.residue or 0) + (pole.residue or 0)
+            first.twins += (pole,)
+            first.residue = (first.residue or 0) + (pole.residue or 0)
         else:
             joined.append(pole)
     return joined

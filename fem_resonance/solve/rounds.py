@@ -7,20 +7,23 @@ from typing import Any
 import numpy as np
 
 from fem_resonance.physics.channel import Channel
+from fem_resonance.physics.observable import Demand, Driven, Estimate, Observable
 from fem_resonance.physics.pole import PoleSet
 from fem_resonance.physics.problem import Problem
 from fem_resonance.physics.response import Response
 from fem_resonance.physics.singularity import Singularity, box_around
+from fem_resonance.results.mode import Rejected
 from fem_resonance.riesz.domain import Window
 from fem_resonance.riesz.slicing import Found
 from fem_resonance.riesz.window import Cost
 from fem_resonance.solve import poles, spectra
 from fem_resonance.solve.channels import Solved, Task, floor_of, solve_channels
 from fem_resonance.solve.effort import Effort
-from fem_resonance.solve.results import Rejected
+from fem_resonance.solve.peaks import NO_PEAKS, Peaks, driven_field
 from fem_resonance.spec.model import Goals
 
 _CUT_OFF_SHARE = 0.1  # of the error that is allowed, for the orders that are left out
+_DEMANDS_SHARE = 0.3  # the same for probes, whose series falls slowly and is dear to prolong
 _KEPT_SHARE = 0.6  # of the same, for the orders that stay on their coarser mesh
 _NEAR_A_WINDOW = 0.02  # of its size: a mode this close may move in on a finer mesh
 
@@ -59,6 +62,18 @@ class Round:
     problems: list[str]
     solved: list[Solved]
     obstacle: str = ""
+    demands: list[Demand] = field(default_factory=list)
+
+    def driven(self, goals: Goals, peaks: Peaks = NO_PEAKS) -> Driven:
+        assert self.errors is not None
+        series = self.problem.is_series
+        driven = driven_field(self.estimates, self.modes, self.errors, goals, peaks, series)
+        return replace(driven, responses=self.responses)
+
+    def estimates_of(self, observable: Observable) -> list[Estimate]:
+        return [
+            one.own_estimates[observable.label] for one in self.solved if observable.has_own_errors
+        ]
 
     def _good_enough(self, unmet: Collection[Channel]) -> dict[int, Solved]:
         """Returns the channels of a series with the least errors, while these leave room for the
@@ -156,6 +171,8 @@ def solve_round(
         if not (solved := [one for one in every if one]):
             return None
         current = _gathered(problem, solved, len(solved) == len(every), goals, effort, earlier)
+        with effort.while_time_lasts():
+            current.demands = _demands(current, goals)
         if not problem.is_series or effort.expired or _series_is_done(current, goals):
             break
         if effort.out_of_time() or not problem.further_channels():
@@ -170,6 +187,18 @@ def solve_round(
     return current
 
 
+def _demands(current: Round, goals: Goals) -> list[Demand]:
+    watching = [one for one in current.problem.observables if one.has_own_errors]
+    if not watching or not (errors := current.errors):
+        return []
+    driven, allowed = current.driven(goals), errors.allowed / errors.size
+    return [
+        demand
+        for one in watching
+        for demand in one.demands(replace(driven, estimates=current.estimates_of(one)), allowed)
+    ]
+
+
 def _series_is_done(current: Round, goals: Goals) -> bool:
     errors, last = current.errors, current.responses[-1].channel
     assert errors is not None
@@ -177,7 +206,8 @@ def _series_is_done(current: Round, goals: Goals) -> bool:
     if len(goals.fields_at) and not any(current.problem.near_field_channels()):
         allowed = allowed * goals.spectrum_tolerance  # a field goes as a power's root
     listed = any(pole.channel.azimuthal_order == last.azimuthal_order for pole in current.modes)
-    return bool(np.all(errors.cut_off <= allowed)) and not listed
+    demanded = any(demand.cut_off > _DEMANDS_SHARE for demand in current.demands)
+    return bool(np.all(errors.cut_off <= allowed)) and not listed and not demanded
 
 
 def _gathered(

@@ -1,4 +1,4 @@
-"""What a method has found, before it becomes `Results`."""
+"""What a method has found, before it becomes a `Record`."""
 
 from __future__ import annotations
 
@@ -6,10 +6,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from fem_resonance.physics.patterns import Pattern
 from fem_resonance.physics.singularity import Singularity
-from fem_resonance.solve.fields import Fields
-from fem_resonance.solve.results import Mode, Rejected, Spectrum
+from fem_resonance.results.driven_field import DrivenField
+from fem_resonance.results.mode import Mode, Rejected
+from fem_resonance.results.mode_fields import ModeFields
+from fem_resonance.results.spectrum import Spectrum
+from fem_resonance.solve.fields import signatures
+from fem_resonance.solve.rounds import Round
 
 if TYPE_CHECKING:
     from fem_resonance.spec.variations import Variation
@@ -32,6 +38,15 @@ class Solution:
     rejected: list[Rejected] = field(default_factory=list)
     more_excluded: list[Singularity] = field(default_factory=list)
     unknowns: int = 0
-    fields: Fields | None = None
+    final: Round | None = None
+    fields: tuple[ModeFields, ...] | None = ()
+    driven: tuple[DrivenField, ...] = ()
+    resolved: Spectrum | None = None
     patterns: Sequence[Pattern] = ()
     variations: Sequence[Variation] = ()
+
+    def signatures(self) -> list[np.ndarray]:
+        """Returns samples of each mode, by which it is recognised in a similar study."""
+        if not (self.final and self.fields):
+            return [np.zeros((0, 1))] * len(self.modes)
+        return signatures(self.fields, self.final.problem.sample_points())

@@ -9,12 +9,10 @@ import scipy.linalg
 
 from fem_resonance.physics.channel import Basis
 from fem_resonance.physics.pole import PoleSet
-from fem_resonance.physics.quantity import Quantity
-from fem_resonance.physics.response import Piece, Response
+from fem_resonance.physics.response import Piece, Response, rest_of_series
 from fem_resonance.riesz.subspace import Span
 from fem_resonance.spec.model import Goals
 
-_SLOWEST_DECAY = 0.95  # from one order to the next; rounding errors do not fall at all
 _STEP = 1e-7  # relative
 _CHECKED_CHANNELS = 4
 _MOST_PROBES = 8  # in each reduced model
@@ -33,7 +31,6 @@ class Sampled:
     """
 
     response: Response
-    pieces: tuple[Piece, ...]
     values: np.ndarray
     own_error: np.ndarray
     probes: np.ndarray
@@ -54,7 +51,6 @@ def sample(response: Response, goals: Goals, with_slope: bool) -> Sampled:
         )
         return Sampled(
             response,
-            pieces=(),
             values=values,
             own_error=error,
             probes=probes,
@@ -62,15 +58,7 @@ def sample(response: Response, goals: Goals, with_slope: bool) -> Sampled:
             solutions=solutions,
             readings=values[None],
         )
-    pieces = tuple(response.pieces(points))
-    readings = earlier = _along(channel.readout.readings, points, pieces)
-    values = (
-        _along(channel.readout.values, points, pieces)
-        if channel.readout.full_scale
-        else readings[0]
-    )
-    if response.models:
-        earlier = _along(channel.readout.readings, points, tuple(response.pieces(points, True)))
+    pieces, values, readings, change = _modelled(response, points)
     chosen = [_probes_of(piece.coordinates, goals.named) for piece in pieces]
     weights = np.zeros((len(points), sum(len(own) for own, _ in chosen)))
     weights[np.concatenate([p.index for p in pieces])] = scipy.linalg.block_diag(
@@ -79,14 +67,25 @@ def sample(response: Response, goals: Goals, with_slope: bool) -> Sampled:
     pairs = list(zip(pieces, (own for own, _ in chosen), strict=True))
     probes = np.concatenate([piece.index[own] for piece, own in pairs])
     solutions = np.hstack([piece.basis.lift(piece.coordinates[:, own]) for piece, own in pairs])
-    change = np.abs(readings - earlier).max(axis=0)
     slope: np.ndarray | float = 0.0
     if with_slope:
         beside = points * (1 + _STEP)
         slope = (
             _along(channel.readout.values, beside, tuple(response.pieces(beside))) - values
         ) / _STEP
-    return Sampled(response, pieces, values, change, probes, weights, solutions, readings, slope)
+    return Sampled(response, values, change, probes, weights, solutions, readings, slope)
+
+
+def _modelled(
+    response: Response, points: np.ndarray
+) -> tuple[tuple[Piece, ...], np.ndarray, np.ndarray, np.ndarray]:
+    """Returns the solutions, the values, the readings, and the reduced model's error."""
+    readout, pieces = response.channel.readout, tuple(response.pieces(points))
+    readings = earlier = _along(readout.readings, points, pieces)
+    values = _along(readout.values, points, pieces) if readout.full_scale else readings[0]
+    if response.models:
+        earlier = _along(readout.readings, points, tuple(response.pieces(points, True)))
+    return pieces, values, readings, np.abs(readings - earlier).max(axis=0)
 
 
 def _along(
@@ -139,6 +138,19 @@ class Estimated:
     @property
     def error(self) -> np.ndarray:
         return self.sampled.weights @ (self.cells.sum(axis=1) + self.pml) + self.settled
+
+    def elsewhere(self, points: np.ndarray, interpolation: np.ndarray) -> "Estimated":
+        """Returns the channel at other points, with errors interpolated from its own."""
+        sampled, readout = self.sampled, self.sampled.response.channel.readout
+        if readout.is_exact:
+            values, error = readout.exact(points)
+            readings = values[None]
+        else:
+            _, values, readings, error = _modelled(sampled.response, points)
+        there = {"values": values, "readings": readings, "own_error": error, "slope": 0.0}
+        sampled = replace(sampled, weights=interpolation @ sampled.weights, **there)  # type: ignore[arg-type]
+        settled = interpolation @ np.broadcast_to(self.settled, interpolation.shape[1])
+        return Estimated(sampled, self.cells, self.pml, settled)
 
     def left_behind(self) -> "Estimated":
         """Returns a copy for use beside channels on a finer mesh."""
@@ -195,18 +207,6 @@ class SpectrumErrors:
         return np.nan_to_num(self.error / self.allowed, nan=np.inf)
 
 
-def _rest_of_series(parts: list[Estimated]) -> np.ndarray:
-    """Returns what the further orders would add, if they fell no faster than the last ones did."""
-    by_order: dict[int | None, np.ndarray] = {}
-    for sampled in (part.sampled for part in parts):
-        m = sampled.response.channel.azimuthal_order
-        by_order[m] = by_order.get(m, 1e-300) + np.abs(sampled.values)
-    last = np.array(list(by_order.values())[-3:])
-    with np.errstate(over="ignore"):
-        ratio = np.minimum((last[1:] / last[:-1]).max(axis=0), _SLOWEST_DECAY)
-    return np.maximum(last[2], last[1] * ratio) * ratio / (1 - ratio)
-
-
 def spectrum_errors(
     parts: list[Estimated], modes: list[PoleSet], goals: Goals, is_series: bool
 ) -> SpectrumErrors:
@@ -220,7 +220,7 @@ def spectrum_errors(
     steepness = np.maximum(steepness, sum(np.abs(part.sampled.slope) for part in parts) / size)
     for pole in modes:
         nearness = np.abs(pole.value / (points - pole.value + 1e-300))
-        steepness = np.maximum(steepness, nearness * _weight(pole, points, size))
+        steepness = np.maximum(steepness, nearness * weight_of(pole, points, size))
     steepness *= _NAMED_STEEPNESS if goals.named else 1
     allowed = size * (goals.spectrum_tolerance + goals.tolerance * steepness)
     own = np.sum([part.sampled.own_error for part in parts], axis=0)
@@ -228,7 +228,9 @@ def spectrum_errors(
     pml = np.sum([part.sampled.weights @ part.pml for part in parts], axis=0)
     if channel.readout.is_exact:
         return SpectrumErrors(total, size, allowed, own, pml, 0 * own, 0 * own)
-    rest = _rest_of_series(parts) if is_series else 0 * own
+    samples = [part.sampled for part in parts]
+    terms = [one.response for one in samples], [one.values for one in samples]
+    rest = rest_of_series(*terms) if is_series else 0 * own
     cells = cells + sum(part.settled for part in parts)
     return SpectrumErrors(total, size, allowed, cells, pml, own, rest)
 
@@ -289,7 +291,7 @@ def checked_in_full(
     return replace(errors, model=errors.model + surprise.max() * errors.allowed)
 
 
-def _share(pole: PoleSet, points: np.ndarray, turn: complex = 1) -> np.ndarray:
+def share_of(pole: PoleSet, points: np.ndarray, turn: complex = 1) -> np.ndarray:
     """Returns the quantity of the term Res E / (ω − ω̃), detected at the real frequency."""
     total = np.zeros(len(points))
     for part in pole.parts:
@@ -301,33 +303,13 @@ def _share(pole: PoleSet, points: np.ndarray, turn: complex = 1) -> np.ndarray:
     return total
 
 
-def _weight(pole: PoleSet, points: np.ndarray, size: np.ndarray) -> np.ndarray:
+def weight_of(pole: PoleSet, points: np.ndarray, size: np.ndarray) -> np.ndarray:
     """Returns how much of the quantity moves with the pole."""
     if pole.channel.readout.full_scale:  # the amplitudes swing by up to 1 across the line
         return np.minimum(abs(pole.value.imag) / np.abs(points - pole.value + 1e-300), 1) / size
     if not pole.channel.readout.is_linear:
         return np.full(len(points), 2.0)
-    in_phase, quadrature = (np.abs(_share(pole, points, turn)) for turn in (1, 1j))
+    in_phase, quadrature = (np.abs(share_of(pole, points, turn)) for turn in (1, 1j))
     # Far from a narrow peak a shift of the pole is real, and leaves the quadrature part real too.
     width = np.abs(pole.value.imag / (points - pole.value + 1e-300))
     return (in_phase + quadrature * np.minimum(1, 3 * width)) / size
-
-
-def quantity_of(
-    parts: list[Estimated],
-    modes: list[PoleSet],
-    errors: SpectrumErrors,
-    goals: Goals,
-) -> Quantity:
-    points, channel = goals.points, parts[0].sampled.response.channel
-    size = np.abs(errors.total) + 1e-300
-    relative = 1e-12 + channel.readout.bias + errors.error / size
-    for pole in modes:
-        distance = np.abs(points - pole.value) + 1e-300
-        relative += _weight(pole, points, size) * pole.error / distance
-        if pole.channel.readout.is_linear:
-            relative += np.abs(_share(pole, points, 1j)) / size * pole.imag_error / distance
-    unit, error = channel.readout.unit, relative * size
-    if not channel.readout.is_linear:
-        return Quantity(unit, errors.total, error)
-    return Quantity.split(unit, errors.total, error, [_share(pole, points) for pole in modes])

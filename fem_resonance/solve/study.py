@@ -10,22 +10,24 @@ from threadpoolctl import threadpool_limits
 
 from fem_resonance.base.errors import InputError
 from fem_resonance.base.validation import Where
-from fem_resonance.physics.observable import Driven
 from fem_resonance.physics.problem import Problem
-from fem_resonance.physics.quantity import Quantity
 from fem_resonance.physics.setup import first_problem, slopes_of, solve_bare_stack
 from fem_resonance.physics.singularity import cut_out
+from fem_resonance.results.mode import Rejected
+from fem_resonance.results.record import Cost, Record
+from fem_resonance.results.scene import Description, Excluded, Scene
+from fem_resonance.results.spectrum import Spectrum
 from fem_resonance.riesz import window
 from fem_resonance.riesz.contours import Rectangle
 from fem_resonance.riesz.domain import Domain
-from fem_resonance.solve import listing, spectra, verdict
+from fem_resonance.solve import listing, verdict
 from fem_resonance.solve.adapt import solve_adaptively
+from fem_resonance.solve.channels import floor_of
 from fem_resonance.solve.effort import Effort, Progress
-from fem_resonance.solve.fields import Fields
-from fem_resonance.solve.results import Cost, Rejected, Results, Spectrum
+from fem_resonance.solve.finishing import finished
 from fem_resonance.solve.rounds import Round
 from fem_resonance.solve.solution import Solution
-from fem_resonance.spec.model import Goals, Search, Start, Study
+from fem_resonance.spec.model import Search, Start, Study
 
 if TYPE_CHECKING:
     from fem_resonance.spec.variations import Variation
@@ -62,12 +64,13 @@ def _guarded(where: Where) -> Iterator[None]:
 
 def solve_study(
     study: Study, progress: Progress, executor: Any = None, start: Start | None = None
-) -> tuple[Results, Solution]:
+) -> tuple[Record, Solution]:
     goals, table, cost = study.goals, study.table, window.Cost()
     may_stop_short = study.search.may_stop_short and table.solver.method != "paper"
     effort = Effort(progress, goals.unit, table.accuracy.max_seconds, may_stop_short)
     with _guarded(study.where):
-        if study.geometry.layers and not (study.geometry.bodies or study.geometry.lattice):
+        is_bare = study.geometry.layers and not (study.geometry.bodies or study.geometry.lattice)
+        if is_bare and not (table.reads_fields and table.source and table.source.is_dipole):
             found = _without_bodies(study, effort, cost)
         else:
             found = _on_meshes(study, effort, cost, executor, start)
@@ -83,7 +86,7 @@ def solve_study(
         if one.reason
     ]
     boxes = [one.box for one in (*found.singularities, *found.more_excluded)]
-    results = Results(
+    results = Record(
         converged=not failures,
         warnings=tuple(dict.fromkeys([*study.warnings, *found.remarks, *failures])),
         modes=found.modes,
@@ -98,9 +101,23 @@ def solve_study(
         },
         complete_to_q=found.complete_to_q,
         parameters=dict(table.parameters),
-        _field_of_mode=found.fields.of_mode if found.fields else None,
+        _scene=_scene(study, found),
     )
     return results, found
+
+
+def _scene(study: Study, found: Solution) -> Scene:
+    excluded = (*found.singularities, *found.more_excluded)
+    return Scene(
+        Description.of(study),
+        found.resolved,
+        tuple(map(Excluded.of, excluded)),
+        floor_of(found.final.left_out) if found.final else -np.inf,
+        tuple(found.patterns),
+        found.final and found.final.problem.view,
+        found.fields,
+        found.driven,
+    )
 
 
 def _nothing(study: Study) -> Solution:
@@ -132,16 +149,17 @@ def _without_bodies(study: Study, effort: Effort, cost: window.Cost) -> Solution
     high = points.max() * (1 + _AROUND_FIELDS)
     search = Search(Rectangle(low * (1 - 1e-6j), high * (1 + 1e-3j)), False, (low, high), 5e5)
     goals = replace(study.goals, points=points, named=True)
-    table = study.table.model_copy(update={"far_field": None})
+    table = study.table.model_copy(update={"far_field": None, "probes": []})
     meshed = _on_meshes(replace(study, search=search, goals=goals, table=table), effort, cost, None)
-    if meshed.fields is None:
+    if meshed.final is None:
         return found
     return replace(
         found,
         failures=found.failures + [f"For the driven fields: {text}" for text in meshed.failures],
         summary=meshed.summary,
         unknowns=meshed.unknowns,
-        fields=Fields(replace(meshed.fields.final, modes=[])),
+        final=replace(meshed.final, modes=[], left_out=[]),
+        driven=meshed.driven,
     )
 
 
@@ -167,59 +185,15 @@ def _on_meshes(
             failures += with_paper_eigenvalues(
                 final, study.search, table.solver, goals.unit, cost, executor
             )
-    quantities, patterns, observables = _quantities(final, goals, effort), [], problem.observables
-    spectrum = Spectrum(goals.points if quantities else np.zeros(0), goals.unit, quantities)
-    for observable in observables if quantities or not goals.driven else ():
-        with effort.while_time_lasts():
-            patterns += observable.patterns(final.responses, final.modes, goals.fields_at)
+    found = finished(study, final, variations, effort)
     solver = "the fit of the paper's method" if is_paper else "rounding errors and the pole fit"
     depth = _complete_to_q(study.search, final)
-    fields = Fields(final)
-    problem = final.problem
-    modes, notes = listing.listed(study, fields, variations, effort)
-    return Solution(
-        spectrum,
-        singularities=problem.singularities,
-        summary=problem.summary(),
-        remarks=problem.warnings
-        + verdict.remarks(final, goals, depth)
-        + notes
-        + [
-            text
-            for one in observables
-            for text in one.remarks(quantities, goals.spectrum_tolerance)
-        ],
+    return replace(
+        found,
+        remarks=final.problem.warnings + verdict.remarks(final, goals, depth) + found.remarks,
         failures=failures + verdict.unmet(final, goals, solver),
         complete_to_q=depth,
-        modes=modes,
-        rejected=final.rejected,
-        more_excluded=final.spurious_boxes,
-        unknowns=problem.unknowns,
-        fields=fields,
-        patterns=patterns,
-        variations=variations,
     )
-
-
-def _quantities(final: Round, goals: Goals, effort: Effort) -> dict[str, Quantity]:
-    """Returns the channels' readout, and what each observable makes of the solutions."""
-    if not final.errors:
-        return {}
-    effort.say("Computing the spectrum")
-    if not effort.expired:
-        with effort.while_time_lasts():
-            final.errors = spectra.checked_in_full(final.estimates, final.errors, goals.points)
-    readout = spectra.quantity_of(final.estimates, final.modes, final.errors, goals)
-    readings = final.estimates[0].sampled.readings
-    driven = Driven(
-        goals.points, final.responses, final.modes, readout, readings, final.errors.error
-    )
-    quantities = {final.responses[0].channel.readout.name: readout}
-    for observable in final.problem.observables:
-        effort.say(f"Computing {observable.label}")
-        with effort.while_time_lasts():
-            quantities |= observable.quantities(driven)
-    return quantities
 
 
 def checked_problem(study: Study, start: Start | None = None) -> tuple[Problem, list["Variation"]]:

@@ -1,13 +1,14 @@
 """Follows modes from one point of a sweep to the next, by the shape of their fields."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import count
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from fem_resonance.solve.results import Mode, Results
+from fem_resonance.results.mode import Mode
 
 _SAME = 0.85  # overlaps above this are sure, if there is no rival
 _DIFFERENT = 0.55
@@ -23,8 +24,8 @@ class SweepPoint:
     """
 
     parameters: dict[str, Any]
-    folder: Path
-    results: Results | None
+    folder: Path | None
+    results: Any  # `Results`, or None if the point failed
     failure: str | None
     mode_ids: tuple[int, ...]
     matches: tuple[str, ...]
@@ -46,8 +47,9 @@ class Track:
     present: bool = True
 
 
-def overlap(track: Track, mode: Mode, signature: np.ndarray) -> float:
-    if track.mode.azimuthal_order != mode.azimuthal_order or len(track.signature) != len(signature):
+def overlap(track: Track, mode: Mode, signature: np.ndarray, any_order: bool = False) -> float:
+    other_order = track.mode.azimuthal_order != mode.azimuthal_order and not any_order
+    if other_order or len(track.signature) != len(signature):
         return 0.0
     return float(np.linalg.norm(track.signature.conj().T @ signature, 2))
 
@@ -58,17 +60,19 @@ def follow(
     signatures: list[np.ndarray],
     new_ids: Iterator[int],
     by_member: bool = False,
+    any_order: bool = False,
 ) -> tuple[dict[int, Track], list[int], list[str]]:
     """Returns the tracks after this point, each mode's id, and how it was matched.
 
     `by_member`, a track keeps its own field through a degenerate set, and so goes straight on.
+    With `any_order`, it goes on from one azimuthal order to another.
     """
     from scipy.optimize import linear_sum_assignment
 
     known = list(tracks)
     overlaps = np.array(
         [
-            [overlap(tracks[k], mode, signature) for k in known]
+            [overlap(tracks[k], mode, signature, any_order) for k in known]
             for mode, signature in zip(modes, signatures, strict=True)
         ]
     ).reshape(len(modes), len(known))
@@ -103,3 +107,28 @@ def follow(
             matches.append("uncertain" if overlaps[i, lost].max(initial=0) > 0.35 else "new")
         after[ids[-1]] = Track(mode, signature)
     return after, ids, matches
+
+
+def with_families(modes: Sequence[Mode], signatures: Sequence[np.ndarray]) -> list[Mode]:
+    """Gives one number to the modes of different azimuthal orders that have the same profile."""
+    tracks, families, new_ids = dict[int, Track](), dict[int, int](), count(1)
+    for m in sorted({abs(mode.azimuthal_order or 0) for mode in modes}):
+        own = [k for k, mode in enumerate(modes) if abs(mode.azimuthal_order or 0) == m]
+        given = tuple(modes[k] for k in own), [signatures[k] for k in own]
+        tracks, ids, _ = follow(tracks, *given, new_ids, any_order=True)
+        families |= zip(own, ids, strict=True)
+    return with_free_spectral_ranges(
+        [replace(mode, family=families[k]) for k, mode in enumerate(modes)]
+    )
+
+
+def with_free_spectral_ranges(modes: Sequence[Mode]) -> list[Mode]:
+    """Adds the step in Re ω from one azimuthal order of a family to the next."""
+    found = list(modes)
+    for family in {mode.family for mode in modes}:
+        own = {abs(m.azimuthal_order or 0): k for k, m in enumerate(modes) if m.family == family}
+        if len(orders := sorted(own)) > 1:
+            steps = np.gradient([modes[own[m]].eigenvalue.real for m in orders], orders)
+            for m, step in zip(orders, steps.tolist(), strict=True):
+                found[own[m]] = replace(modes[own[m]], free_spectral_range=step)
+    return found

@@ -55,6 +55,11 @@ def unmet(final: Round, goals: Goals, solver: str) -> list[str]:
                 )
         if np.any(over := (errors.excess > 1) & ~in_ranges(goals.points, ranges)):
             texts.append(missed_spectrum(goals, over, errors.error / errors.size) + obstacle)
+    texts += [
+        f"The error of {one.name} is {one.total:.2g} times what the tolerance allows.{obstacle}"
+        for one in final.demands
+        if one.total > 1
+    ]
     return texts + final.problem.advice() if texts else []
 
 

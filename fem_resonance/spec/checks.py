@@ -2,7 +2,10 @@
 
 import math
 
+import numpy as np
+
 from fem_resonance.base.validation import Where
+from fem_resonance.spec.probes import check_emitter, check_probes
 from fem_resonance.spec.schema import SourceTable, StudyTable
 
 _IN_THE_PLANE = 1e-5  # radians; a smaller tilt changes the results by its square
@@ -63,12 +66,22 @@ def check_combinations(table: StudyTable, where: Where) -> None:
         (where / "far_field").refuse(None, "a Schrödinger study has none. Leave this out")
     if source is not None:
         _check_source(table, source, where)
+    check_emitter(table, where)
+    check_probes(table, where)
+
+
+def unit_vector(source: SourceTable) -> np.ndarray:
+    """Returns the source's direction with the length 1. An average has equal parts."""
+    given = [1.0] * 3 if source.is_average else source.direction or [1.0]
+    vector = np.array([*given, 0.0, 0.0][:3])
+    return vector / math.hypot(*np.abs(vector))
 
 
 def unit_direction(source: SourceTable) -> tuple[float, float, float]:
-    x, y, z = [*(source.direction or [1.0]), 0.0, 0.0][:3]
-    length = math.hypot(x, y, z)
-    return x / length, y / length, z / length
+    """Returns the same if it is real, and otherwise the sizes of its parts."""
+    vector = unit_vector(source)
+    x, y, z = (np.abs(vector) if np.iscomplexobj(vector) else vector).tolist()
+    return x, y, z
 
 
 def azimuthal_orders(source: SourceTable) -> list[int] | None:
@@ -128,6 +141,13 @@ def _check_source(table: StudyTable, source: SourceTable, top: Where) -> None:
     if source.direction is not None and not any(source.direction):
         refuse_direction("this has no length. Give a direction")
     x, y, z = unit_direction(source)
+    if not source.is_dipole and (source.is_average or np.iscomplexobj(unit_vector(source))):
+        refuse_direction("a wave travels one way. Give real numbers")
+    if source.is_average and kind == "planar":
+        refuse_direction(
+            "a planar study has one polarisation, so it cannot average over x, y and z. For the "
+            'mean Purcell factor of x and y, give [1, "1j"]'
+        )
     if source.type == "plane_wave":
         if source.position is not None:
             (where / "position").refuse(

@@ -154,6 +154,7 @@ def _resolve(raw: dict[str, Any], name: str, where: Where, folder: Path) -> Stud
             spectrum,
             table.spectrum.at is not None and len(spectrum) <= _SHORT_LIST,
             fields_at,
+            table.far_field is not None,
         ),
         warnings=tuple(dict.fromkeys(drawn.warnings + warnings)),
         resolved=_with_defaults(table, drawn, written, spectrum, axis),
@@ -210,6 +211,8 @@ def _with_defaults(
         return units.written(value) if isinstance(value, complex) else value
 
     data = toml(table.model_dump(exclude={"materials", "sweep", "sensitivity", "optimize"}))
+    if not table.spectrum.resolve_peaks:
+        del data["spectrum"]["resolve_peaks"]
     data["materials"] = materials | dict.fromkeys(Groups.of(table.materials).absorbing, "pml")
     data["geometry"].pop("file", None)
     if drawn.attachments:

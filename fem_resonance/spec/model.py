@@ -103,6 +103,12 @@ class Goals:
     points: np.ndarray
     named: bool
     fields_at: np.ndarray
+    wants_far_field: bool = False
+
+    @property
+    def peak_tolerance(self) -> float:
+        """Gives the relative error allowed in the height of a strong mode's peak."""
+        return float(np.clip(100 * self.tolerance, 1e-4, 3e-3 if self.wants_far_field else 1e-2))
 
     @property
     def spectrum_tolerance(self) -> float:

@@ -11,6 +11,7 @@ from pydantic import (
     WrapValidator,
 )
 
+from fem_resonance.base import units
 from fem_resonance.base.validation import Table, from_formula, whole_from_formula
 from fem_resonance.materials.schema import Number
 
@@ -20,6 +21,7 @@ MAX_CORNERS = 2000
 MAX_SPECTRUM_POINTS = 100_000
 MAX_UNKNOWNS = 3_000_000
 MAX_SWEEP_POINTS = 10_000
+MAX_PROBES = 50
 MAX_ORDER = 11
 MAX_ORDERS = 1000  # azimuthal ones
 
@@ -33,6 +35,11 @@ Region = Annotated[
 
 
 def _one_or_more(value: Any, as_list: ValidatorFunctionWrapHandler) -> Any:
+    if isinstance(value, Mapping):
+        if set(value) != {"from", "to"}:
+            raise ValueError("a range has two keys. Write it like { from = 60, to = 70 }")
+        low, high = sorted(as_list([value["from"], value["to"]]))
+        value = list(range(low, high + 1))
     return as_list(value) if isinstance(value, list | tuple) else as_list([value])[0]
 
 
@@ -54,8 +61,8 @@ class ProblemTable(Table):
     azimuthal_order: Orders | None = Field(
         None,
         description=(
-            "Axisymmetric: m in exp(imφ), or a list. It follows from the source, and is required "
-            "without one."
+            "Axisymmetric: m in exp(imφ), a list, or `{ from = …, to = … }`. It follows from the "
+            "source, and is required without one."
         ),
     )
 
@@ -168,8 +175,21 @@ class SplineTable(Table):
     repeat: Repeats = []
 
 
+class ProfileTable(Table):
+    """The space between two curves."""
+
+    type: Literal["profile"]
+    region: Region
+    x: Point = Field(description="Left and right edge.")
+    bottom: str | Number = Field(
+        description='The lower curve: a formula in x, such as `"x**2 / 50"`.'
+    )
+    top: str | Number = Field(description="The upper curve.")
+    repeat: Repeats = []
+
+
 Shape = Annotated[
-    RectangleTable | CircleTable | EllipseTable | PolygonTable | SplineTable,
+    RectangleTable | CircleTable | EllipseTable | PolygonTable | SplineTable | ProfileTable,
     Field(discriminator="type"),
 ]
 
@@ -224,6 +244,24 @@ class GeometryTable(Table):
     )
 
 
+def _component(value: Any) -> complex:
+    number = units.bare(value)
+    return number if number.imag else number.real
+
+
+def _or_the_average(value: Any, as_list: ValidatorFunctionWrapHandler) -> Any:
+    if isinstance(value, str) and value != "average":
+        raise ValueError('give a list such as [1, 0, 0], or "average"')
+    return value if isinstance(value, str) else as_list(value)
+
+
+Direction = Annotated[
+    list[Annotated[Any, BeforeValidator(_component)]],
+    Field(min_length=1, max_length=3),
+    PlainSerializer(lambda value: value),
+]
+
+
 class SourceTable(Table):
     """What drives the system. Without it, every mode in the contour is listed."""
 
@@ -231,16 +269,17 @@ class SourceTable(Table):
         description="In a Schrödinger study, `plane_wave` is the incoming wave."
     )
     position: Point | None = Field(None, description="Of the dipole: x and y.")
-    direction: list[Number] | None = Field(
+    direction: Annotated[Direction, WrapValidator(_or_the_average)] | None = Field(
         None,
-        min_length=1,
-        max_length=3,
         description=(
-            "Of the dipole (x, y, z), or in which the wave travels (x, y, and if planar z). "
-            "Its length does not matter."
+            "Of the dipole (x, y, z), or in which the wave travels (x, y, and if planar z). Its "
+            'length does not matter. A dipole\'s may be complex, such as `[1, 0, "1j"]`, or '
+            '`"average"`.'
         ),
     )
-
+    moment: Any = Field(
+        None, description='Of an electric dipole, for g: `"10 D"`, `e nm` or `C m`.'
+    )
     polarization: Literal["p", "s"] | None = Field(
         None,
         description="Of a wave: `p`, the default, has E in the plane of the ray and y; `s` across.",
@@ -249,6 +288,22 @@ class SourceTable(Table):
     @property
     def is_dipole(self) -> bool:
         return self.type.endswith("dipole")
+
+    @property
+    def is_average(self) -> bool:
+        return isinstance(self.direction, str)
+
+
+class ProbeTable(Table):
+    """A point at which the driven field is read."""
+
+    name: str = Field(min_length=1, max_length=200, description="It ends the quantities' names.")
+    position: list[Number] = Field(
+        min_length=2, max_length=3, description="Cartesian x, y and, if wanted, z."
+    )
+    direction: list[Number] | None = Field(
+        None, min_length=1, max_length=3, description="With a dipole: that of a second, equal one."
+    )
 
 
 class SearchTable(Table):
@@ -288,6 +343,9 @@ class SpectrumTable(Table):
         min_length=1,
         max_length=MAX_SPECTRUM_POINTS,
         description="A list in place of the range.",
+    )
+    resolve_peaks: bool = Field(
+        False, strict=True, description="Adds points across each listed mode."
     )
 
 
@@ -426,6 +484,7 @@ class StudyTable(Table):
         ),
     )
     source: SourceTable | None = None
+    probes: list[ProbeTable] = Field([], max_length=MAX_PROBES)
     search: SearchTable
     spectrum: SpectrumTable = Field(default_factory=SpectrumTable)
     accuracy: AccuracyTable = Field(default_factory=AccuracyTable)
@@ -444,6 +503,11 @@ class StudyTable(Table):
             "`bloch = { path = […], points = … }` makes a band diagram."
         ),
     )
+
+    @property
+    def reads_fields(self) -> bool:
+        """Says whether the field is read at points: at probes, or for a Lamb shift."""
+        return bool(self.probes or self.source and self.source.moment is not None)
 
     @property
     def is_conical(self) -> bool:

@@ -96,7 +96,7 @@ def read_search(table: SearchTable, axis: Axis, where: Where) -> Search:
 
 def read_spectrum(table: SpectrumTable, search: Search, axis: Axis, where: Where) -> np.ndarray:
     if table.at is not None:
-        for key in sorted(table.model_fields_set - {"at"}):
+        for key in sorted(table.model_fields_set - {"at", "resolve_peaks"}):
             (where / key).refuse(getattr(table, key), "there is an `at` too. Keep one of them")
         return axis.points(table.at, where / "at")
     ends = search.real_range if table.range is None else axis.range(table.range, where / "range")

@@ -9,6 +9,7 @@ import numpy as np
 from fem_resonance.base.validation import Where
 from fem_resonance.geometry import curves
 from fem_resonance.geometry.layers import Layer
+from fem_resonance.geometry.profiles import profile
 from fem_resonance.spec import schema
 from fem_resonance.spec.outlines import read_outline
 
@@ -98,6 +99,8 @@ def _outline(shape: schema.Shape, on_axis: bool) -> tuple[curves.Curve, ...]:
         return curves.ellipse(complex(*shape.center), shape.radius, shape.radius)
     if isinstance(shape, schema.EllipseTable):
         return curves.ellipse(complex(*shape.center), *shape.radii)
+    if isinstance(shape, schema.ProfileTable):
+        return profile(shape.x, str(shape.bottom), str(shape.top))
     if isinstance(shape, schema.SplineTable):
         return curves.closed_spline([complex(*point) for point in shape.points])
     if isinstance(shape, schema.RectangleTable):

@@ -11,7 +11,7 @@ import scipy.sparse as sp
 from support import eigenvalues, small_study
 
 from fem_resonance import load_material, run_study
-from fem_resonance.output.plots import material_fit
+from fem_resonance.output.figures.materials import material_fit
 from fem_resonance.riesz import solvers
 
 UNTOUCHED = """

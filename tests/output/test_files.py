@@ -14,7 +14,7 @@ from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
 
 from fem_resonance import InputError, load_results, load_study, run_study
-from fem_resonance.solve.results import to_json
+from fem_resonance.results.json_file import to_json
 
 IMPEDANCE = 376.730313
 

@@ -1,17 +1,23 @@
 """One polarisation or azimuthal order of a Maxwell problem on one mesh, open or periodic."""
 
+from collections.abc import Sequence
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
+from scipy.linalg import block_diag
 
-from fem_resonance.fem.estimate import cell_errors, similar_columns
+from fem_resonance.fem.estimate import Loads, cell_errors, similar_columns
 from fem_resonance.fem.operator import CellOperator
 from fem_resonance.fem.ports import PortOperator
 from fem_resonance.fem.space import Space
 from fem_resonance.physics.channel import Channel
-from fem_resonance.physics.maxwell.excitations.drive import Drive
+from fem_resonance.physics.field import CellField, Field, Hosts
+from fem_resonance.physics.maxwell import modal
+from fem_resonance.physics.maxwell.excitations.drive import Drive, transposed_solutions
 from fem_resonance.physics.maxwell.exteriors.exterior import Columns, MaxwellExterior
+from fem_resonance.physics.maxwell.fields import cell_fields
+from fem_resonance.physics.maxwell.heat import heat_by_region
+from fem_resonance.physics.maxwell.observables.reading import Reading
 from fem_resonance.physics.maxwell.orders import SharedOrders
 from fem_resonance.physics.maxwell.singularities import neighbours
 from fem_resonance.physics.sampling import Arrays, Sampling
@@ -35,7 +41,7 @@ class MaxwellChannel(Channel):
     ) -> None:
         self.readout, self.form, self.exterior = drive, drive.setting.form, drive.setting.exterior
         self.space, self.formulation = self.form.space, self.form.formulation
-        self._safety, self.sampling, self._shared = safety, sampling, shared
+        self._safety, self._sampling, self._shared = safety, sampling, shared
         self.azimuthal_order, self.angle = self.formulation.azimuthal_order, self.formulation.angle
 
     @cached_property
@@ -64,32 +70,65 @@ class MaxwellChannel(Channel):
     def errors(
         self, pairs: Eigenpairs, points: np.ndarray, solutions: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        drive, media = self.readout, self.formulation.media
+        drive = self.readout
         rows, at = drive.estimated_at(points)
         omega, left = np.concatenate([pairs.values, points[at]]), None
-        if not self.exterior.is_self_adjoint:
+        if not (self.exterior.is_self_adjoint and drive.is_own_dual):
             left = np.hstack([pairs.left, drive.duals(self.operator, points[at], rows)])
         columns = Columns(omega, np.hstack([pairs.vectors, solutions[:, at]]), left, rows)
+        errors = self._cell_errors(columns, partial(drive.residual, columns))
+        of_modes, driven = np.split(errors, [columns.modes])
+        sizes = np.abs(driven).sum(axis=1)
+        worst = [np.where(at == k, sizes, -1).argmax() for k in range(len(points))]
+        return of_modes, driven[worst]
 
+    def errors_of(
+        self,
+        readings: Sequence[Reading],
+        weights: Sequence[np.ndarray],
+        points: np.ndarray,
+        solutions: np.ndarray,
+    ) -> list[np.ndarray]:
+        """Estimates the errors (rows, points, cells) of readings other than the drive's own.
+
+        Each one's `weights` (rows, profiles, points) combine its profiles into rows.
+        """
+        blocks = [np.hstack(list(one)) for one in weights]
+        mix, at = block_diag(*blocks), np.tile(np.arange(len(points)), sum(map(len, weights)))
+        used = mix.any(axis=0)
+        mix, at = mix[:, used], at[used]
+        vectors = np.hstack([one.vectors for one in readings])
+        duals = transposed_solutions(self.operator, points[at], vectors @ mix)
+        columns = Columns(points[at], solutions[:, at], duals, np.zeros(len(at), int))
+
+        def loads(space: Space, cells: np.ndarray) -> np.ndarray:
+            local = np.zeros((len(cells), space.offsets[-1], 2 * len(at)), complex)
+            if (driving := self.readout.residual(columns, space, cells)) is not None:
+                local[..., : len(at)] = driving[..., : len(at)]
+            rows = np.split(mix, np.cumsum([len(block) for block in blocks]))
+            for one, own in zip(readings, rows, strict=False):
+                if (profiles := one.profiles(space, cells)) is not None:
+                    local[..., len(at) :] += profiles @ own
+            return local
+
+        errors = np.zeros((len(used), len(self.space.mesh.triangles)), complex)
+        errors[used] = self._cell_errors(columns, loads)
+        rows = errors.reshape(-1, len(points), errors.shape[1])
+        return np.split(rows, np.cumsum([len(one) for one in weights])[:-1])
+
+    def _cell_errors(self, columns: Columns, driving: Loads) -> np.ndarray:
         def loads(space: Space, cells: np.ndarray) -> np.ndarray | None:
-            parts = (
-                drive.residual(columns, space, cells),
-                self.exterior.residual(columns, space, cells),
-            )
+            parts = driving(space, cells), self.exterior.residual(columns, space, cells)
             found = [part for part in parts if part is not None]
             return np.sum(found, axis=0) if found else None
 
+        omega, media = columns.omega, self.formulation.media
         factors = self.form.factors(omega)
         # Near ε = 0 the terms of a hydrodynamic metal cancel, so their sum must be alike too.
         sums = [media.materials[region].epsilon(omega) for region in media.hydrodynamic]
         groups = similar_columns(omega, np.vstack([factors, *sums]))
-        errors = cell_errors(
-            self.space, self.form.parts, factors, columns.right, groups, loads, left
-        )
-        of_modes, driven = np.split(self._safety * errors, [columns.modes])
-        sizes = np.abs(driven).sum(axis=1)
-        worst = [np.where(at == k, sizes, -1).argmax() for k in range(len(points))]
-        return of_modes, driven[worst]
+        given = self.space, self.form.parts, factors, columns.right, groups, loads, columns.left
+        return self._safety * cell_errors(*given)
 
     def is_spurious(self, value: complex, errors: np.ndarray) -> bool:
         """An interface across which ε changes sign carries modes at the scale of its cells."""
@@ -105,49 +144,22 @@ class MaxwellChannel(Channel):
         beside = on_interface[mesh.triangles].any(axis=1)
         return bool(np.abs(errors[beside]).sum() > 0.5 * np.abs(errors).sum())
 
-    def fields(self, z: complex, vector: np.ndarray, where: Any) -> Arrays:
-        return self._with_bloch_phase(z, where, partial(self._in_cells, z, vector, None))
+    def fields(self, z: np.ndarray, vectors: np.ndarray, driven: bool = False) -> list[CellField]:
+        return cell_fields(self.readout, self._sampling, z, vectors, driven)
 
-    def driven_fields(self, z: float, vector: np.ndarray, where: Any) -> Arrays:
-        return self._with_bloch_phase(z, where, partial(self._in_cells, z, vector, self.readout))
+    def normalisation(self, value: complex) -> complex | None:
+        return modal.normalisation(self.formulation, value)
 
-    def signature(self, z: complex, vector: np.ndarray, where: np.ndarray) -> np.ndarray:
-        """Returns samples of the main field.
+    def hosts(self, value: complex) -> Hosts | None:
+        return modal.hosts(self.formulation, value)
 
-        The periodic part of a Bloch wave changes less along a band than the wave does.
-        """
-        in_cells = partial(self._in_cells, z, vector, None)
-        fields = self.sampling.at(where, in_cells, self.formulation.parities)
-        return fields[self.formulation.main_field].ravel()
+    def absorption_rates(self, z: np.ndarray, left: np.ndarray, right: np.ndarray) -> Arrays:
+        """With wᵀT′v = 1 the stored energy is 1, and the heat is the geometric mean of theirs."""
+        rates = heat_by_region(self.form, z.real + 0j, right, right)
+        dual = left.conj()
+        others = rates if left is right else heat_by_region(self.form, z.real + 0j, dual, dual)
+        return {k: np.sign(v.real) * np.sqrt(np.abs(v * others[k])) for k, v in rates.items()}
 
-    def _with_bloch_phase(self, z: complex, where: Any, in_cells: Any) -> Arrays:
-        media, parities = self.formulation.media, self.formulation.parities
-        if isinstance(where, np.ndarray):
-            fields, points = self.sampling.at(where, in_cells, parities), where.reshape(-1, 2)
-        else:
-            sampling = where or self.sampling
-            fields, points = sampling.on_grid(in_cells, parities), sampling.grid.points
-        if not media.wave.is_shifted:
-            return fields
-        k = np.array([media.along("x", np.asarray(z + 0j)), media.wave.fixed.imag])
-        phase = np.exp(1j * points @ k / self.sampling.scale)
-        return {name: (values.T * phase).T for name, values in fields.items()}
-
-    def _in_cells(
-        self,
-        z: complex,
-        vector: np.ndarray,
-        drive: Drive | None,
-        cells: np.ndarray,
-        reference: np.ndarray,
-    ) -> Arrays:
-        space = self.space
-        frame, local = space.frame(cells, reference), space.local(vector[:, None], cells)
-        tables = [element.table(reference) for element in space.elements]
-        quantities = self.formulation.quantities(frame)
-        values = {name: space.values(one, local, tables) for name, one in quantities.items()}
-        for name, more in (drive.left_out(cells, frame, z) if drive else {}).items():
-            values[name] = values.get(name, 0) + more
-        values = {name: one.reshape(len(one), -1).T for name, one in values.items()}
-        regions = np.repeat(space.mesh.regions[cells], len(reference))
-        return self.formulation.electromagnetic(values, regions, z)
+    def te_fraction(self, field: Field) -> float | None:
+        assert isinstance(field, CellField)
+        return modal.te_fraction(field, self.readout.setting.bodies)

@@ -170,6 +170,24 @@ class Derivatives:
             changes += forms.by_motion((channel.form.parts, channel.form.functions), moving)
         return changes / np.array([[one.step] for one in self.variations])
 
+    def strains(self, channel: Channel) -> np.ndarray:
+        """Returns how fast each cell deforms, or its ε changes, for one unit of each parameter."""
+        assert isinstance(channel, MaxwellChannel)
+        mesh, omega = channel.space.mesh, self.problem.omega
+        strains = np.zeros((len(self.variations), len(mesh.triangles)))
+        for row, way in zip(strains, self.motions(mesh), strict=False):
+            sides = (np.diff(one.points[mesh.triangles[:, [0, 1, 2, 0]]]) for one in (way, mesh))
+            row += (
+                np.abs(np.divide(*sides)).max(axis=1) + np.abs(way.bends).sum(axis=1) / mesh.sizes
+            )
+        for row, variation in zip(strains, self.variations, strict=True):
+            before, after = (
+                np.array([one.tensor(omega) for one in self._media(study).materials])
+                for study in variation.studies
+            )
+            row += (np.abs(after - before) / (np.abs(after) + 1)).max(axis=(1, 2))[mesh.regions] / 4
+        return strains / np.array([[one.step] for one in self.variations])
+
     def drives(self, channel: Channel, index: int) -> list[Drive]:
         """Returns a dipole's drive a step before and after along one variation."""
         assert isinstance(channel, MaxwellChannel) and self.problem.ball

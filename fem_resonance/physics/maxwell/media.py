@@ -205,6 +205,12 @@ class Media:
         """Leontovich's condition says that the field runs straight into a good conductor."""
         return -1j * self.wavenumber(region, omega) / self.materials[region].mu[0]
 
+    def absorbs(self, region: int, omega: np.ndarray) -> bool:
+        """Says whether a region has loss, or gain, at any of these real frequencies."""
+        material = self.materials[region]
+        lossy = material.tensor(omega + 0j).imag.any() or np.imag(material.mu).any()
+        return bool(lossy or material.hydrodynamic and material.hydrodynamic.diffusion)
+
     def is_wall(self, region: int) -> bool:
         return self.materials[region].is_conductor or region in self.impedance_walls
 

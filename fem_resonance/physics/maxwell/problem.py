@@ -11,6 +11,7 @@ import numpy as np
 
 from fem_resonance.fem.space import Space
 from fem_resonance.geometry.mesh import CurvedMesh
+from fem_resonance.geometry.mirror import with_images
 from fem_resonance.geometry.periodic import open_ends
 from fem_resonance.physics.channel import Channel
 from fem_resonance.physics.maxwell.channel import MaxwellChannel
@@ -30,7 +31,7 @@ from fem_resonance.physics.maxwell.orders import SharedOrders
 from fem_resonance.physics.maxwell.stack.contrast import Bodies
 from fem_resonance.physics.maxwell.stack.stack import Stack
 from fem_resonance.physics.problem import Problem, Shortfall
-from fem_resonance.physics.sampling import Grid, Sampling
+from fem_resonance.physics.sampling import Sampling, copies_of
 from fem_resonance.physics.views import CrossSection
 from fem_resonance.riesz.solvers import sparse_backend
 from fem_resonance.spec.model import Geometry
@@ -38,6 +39,9 @@ from fem_resonance.spec.schema import MAX_ORDERS, AccuracyTable
 
 # The estimate leaves out how new functions act on old ones. Two coupled fields lose more by that.
 _SAFETY, _HYDRODYNAMIC_SAFETY = 1.5, 2.5
+_GRID_POINTS = 50_000  # of a field file, unless the elements' order needs more
+_SMOOTH = 0.98  # the exponent from which a corner leaves the field bounded
+_CORNER_REACH = 0.15  # of the way to the next corner
 _MORE_ORDERS = 0.15  # of those that there are, at a time
 
 
@@ -151,12 +155,9 @@ class MaxwellProblem(Problem):
     @cached_property
     def _sampling(self) -> Sampling:
         shown = np.flatnonzero(~self.mesh.in_pml | self.include_pml)
-        divisions = self.order + 3 if len(self.mesh.triangles) < 5000 else self.order
-        return Sampling(self.mesh, shown, divisions, self.scale)
-
-    @property
-    def grid(self) -> Grid:
-        return self._sampling.grid
+        cells = len(shown) * 2 ** len(self.mesh.mirrors)
+        divisions = np.clip(np.sqrt(2 * _GRID_POINTS / cells), self.order - 1, self.order + 3)
+        return Sampling(replace(self.mesh, solid=None), shown, max(int(divisions), 2), self.scale)
 
     @cached_property
     def _safety(self) -> np.ndarray:
@@ -191,15 +192,20 @@ class MaxwellProblem(Problem):
         if mesh.lattice:
             regions = mesh.regions[mesh.edge_cells[:, 0]]
             drawn |= regions != regions[mesh.partners]
+        lines = np.add.outer(copies_of(mesh), mesh.edge_points(np.flatnonzero(drawn), 9))
+        corners = mesh.points[self.singular[self.alpha < _SMOOTH]]
+        corners = with_images(np.add.outer(copies_of(mesh), corners).ravel(), mesh.mirrors)
         return CrossSection(
-            self.geometry,
-            mesh,
-            self.scale,
-            np.flatnonzero(drawn),
-            self._sampling.shifts,
-            self.ball.center if self.ball else None,
-            has_holes=any(map(self.media.is_wall, range(len(mesh.names)))),
+            self._sampling,
+            with_images(lines.reshape(-1, 9), mesh.mirrors) * self.scale,
+            corners * self.scale,
+            _surroundings(corners, self.geometry.axisymmetric, self._shortest_wave) * self.scale,
+            (self.ball.center * self.scale, self.ball.radius * self.scale) if self.ball else None,
         )
+
+    @property
+    def _shortest_wave(self) -> float:
+        return 2 * np.pi / np.abs(self.media.vacuum_wavenumber(self.omega)).max()
 
     def sample_points(self) -> np.ndarray:
         lattice, outlines = self.geometry.lattice, [body.outline for body in self.geometry.bodies]
@@ -241,3 +247,11 @@ class MaxwellProblem(Problem):
 def _spread(count: int) -> np.ndarray:
     """An additive recurrence covers the unit square evenly, and follows no line of symmetry."""
     return np.outer(np.arange(1, count + 1), [0.7548776662, 0.5698402910]) % 1
+
+
+def _surroundings(corners: np.ndarray, axisymmetric: bool, wavelength: float) -> np.ndarray:
+    """Returns the radius around each corner within which its singularity rules the field."""
+    others = np.append(corners, -corners.conj()) if axisymmetric else corners
+    distances = (np.abs(others - corner) for corner in corners)
+    nearest = np.array([one[one > 1e-9].min(initial=wavelength) for one in distances])
+    return _CORNER_REACH * np.minimum(nearest, 0.3 * wavelength)

@@ -6,6 +6,7 @@ import numpy as np
 
 from fem_resonance.geometry.corners import Corner, find_corners
 from fem_resonance.geometry.mesh import CurvedMesh
+from fem_resonance.materials.model import Material
 from fem_resonance.physics.maxwell import conductors, notes, support
 from fem_resonance.physics.maxwell.excitations.conical_wave import ConicalWave
 from fem_resonance.physics.maxwell.excitations.dipole import Dipole
@@ -19,13 +20,16 @@ from fem_resonance.physics.maxwell.meshing import grading
 from fem_resonance.physics.maxwell.meshing.crevices import find_crevices
 from fem_resonance.physics.maxwell.meshing.first import first_mesh, graded
 from fem_resonance.physics.maxwell.meshing.plan import FirstMesh, MeshPlan, length_scale
+from fem_resonance.physics.maxwell.observables.probes import Probes
 from fem_resonance.physics.maxwell.orders import first_orders
 from fem_resonance.physics.maxwell.problem import MaxwellProblem
 from fem_resonance.physics.maxwell.singularities import material_poles, plasmonic_points
 from fem_resonance.physics.maxwell.stack.contrast import Bodies
 from fem_resonance.physics.maxwell.stack.stack import Stack
+from fem_resonance.physics.observable import Observable
 from fem_resonance.physics.singularity import Singularity, cut_out
 from fem_resonance.riesz.domain import Domain
+from fem_resonance.spec.checks import unit_vector
 from fem_resonance.spec.model import Start, Study
 
 EXCITATIONS = {"dipole": Dipole, "magnetic_dipole": MagneticDipole, "plane_wave": PlaneWave}
@@ -85,6 +89,7 @@ def maxwell_problem(study: Study, most_mirrors: int, start: Start | None) -> Max
         FloquetPorts.of(study, stack, mesh, omega) if mesh.lattice else Pml(stack, first.cutoffs)
     )
     observables, more = excitation.observables(study, bodies, exterior)
+    observables += _probes(study, excitation, first, media.materials[host])
     corners = find_corners(mesh, geometry.axisymmetric)
     corners = [one for one in corners if mesh.points[one.vertex].imag not in exterior.open_heights]
     domain, met = _without(study, domain, _plasmonic_points(plan, mesh, corners))
@@ -102,6 +107,7 @@ def maxwell_problem(study: Study, most_mirrors: int, start: Start | None) -> Max
             *conductors.notes(geometry, around.names, media),
             *notes.mesh_notes(study.where, geometry.regions, mesh, media, first.hides_modes),
             *exterior.notes(omega),
+            *first.notes,
             *remarks,
         ],
         unreliable=first.unreliable,
@@ -132,6 +138,24 @@ def maxwell_problem(study: Study, most_mirrors: int, start: Start | None) -> Max
             "Raise this, or loosen the tolerance",
         )
     return problem
+
+
+def _probes(
+    study: Study, excitation: Excitation, first: FirstMesh, host: Material
+) -> list[Observable]:
+    if not first.sensors or (source := study.table.source) is None:
+        return []
+    if source.is_dipole and not host.is_isotropic:
+        (
+            study.where / "probes" if study.table.probes else study.where / "source" / "moment"
+        ).refuse(
+            None,
+            "the Lamb shift and the coupling of dipoles are not supported in an anisotropic host. "
+            "Put the dipole in a small isotropic shape, or leave this out",
+        )
+    moment = unit_vector(source) if source.is_dipole and not source.is_average else None
+    magnetic, is_series = source.type == "magnetic_dipole", excitation.orders is None
+    return [Probes(first.sensors, moment, magnetic, is_series, study.goals.tolerance)]
 
 
 def _host(first: FirstMesh, media: Media) -> int:
@@ -170,6 +194,7 @@ def _search_accuracy(plan: MeshPlan, mesh: CurvedMesh) -> float:
     # The readout converges with the square of the field's error, and all else with that error.
     on_layers = plan.follows_layers and plan.geometry.layers
     sees_fields = len(goals.fields_at) or plan.study.table.far_field or on_layers or mesh.lattice
+    sees_fields = sees_fields or plan.study.table.reads_fields
     roughest = goals.spectrum_tolerance if sees_fields else _ROUGHEST_SEARCH
     if not goals.driven or mesh.lattice:
         return min(_RANDOM_AMPLITUDE, roughest)

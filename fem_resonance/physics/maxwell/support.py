@@ -168,13 +168,18 @@ def check_skin_depths(where: Where, bodies: Bodies) -> None:
             )
 
 
+def is_opaque(material: Material, omega: np.ndarray) -> np.ndarray:
+    """Says at which real frequencies a material is no host for an emitter."""
+    epsilon = material.mean_epsilon(omega + 0j)
+    return ~(np.abs(epsilon.imag) < _OPAQUE * epsilon.real) | bool(material.hydrodynamic)
+
+
 def host_notes(study: Study, name: str, material: Material, wording: tuple[str, str]) -> list[str]:
     """Refuses a metallic host, and says when the loss of a dielectric one matters."""
     (quantity, meaning), goals, where = wording, study.goals, study.where / "materials" / name
     omega = np.append(goals.fields_at, goals.points)
     epsilon = material.mean_epsilon(omega + 0j)
-    metallic = ~(np.abs(epsilon.imag) < _OPAQUE * epsilon.real)
-    if metallic.any() or material.hydrodynamic:
+    if (metallic := is_opaque(material, omega)).any():
         where.refuse(
             None,
             f"{quantity} is not defined in a metallic or opaque host, and this one has ε = "

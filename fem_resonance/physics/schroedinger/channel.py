@@ -11,6 +11,8 @@ from skfem import BilinearForm, CellBasis, MeshLine
 
 from fem_resonance.fem.elements import ElementLineH1
 from fem_resonance.physics.channel import Channel, Readout
+from fem_resonance.physics.field import LineField
+from fem_resonance.physics.sampling import Grid
 from fem_resonance.physics.schroedinger.leads import Lead
 from fem_resonance.riesz.operators import Monomial, SplitOperator, SplitVector
 from fem_resonance.riesz.pairs import Eigenpairs
@@ -94,7 +96,7 @@ class Transmission(Readout):
 
 
 class Wave(Channel):
-    """Describes the incident wave.
+    """Stands for the wave function on one mesh.
 
     `heading` is 1 for a wave from the left, −1 for one from the right, and 0 for none.
     """
@@ -108,9 +110,9 @@ class Wave(Channel):
         profile: Profile,
         leads: list[Lead],
         heading: int,
-        shown: np.ndarray,
+        grid: Grid,
     ) -> None:
-        self._nodes, self._shown = nodes, shown
+        self._nodes, self._grid = nodes, grid
         self._own, self._finer = (Discretized(nodes, p, profile, leads) for p in (order, order + 2))
         self._basis, self.operator = self._own.basis, self._own.operator
         self.weights = np.sqrt(self.operator.matrices[-1].diagonal())
@@ -163,15 +165,9 @@ class Wave(Channel):
         driven = slope[:, None] * np.abs(self._errors(points, forward, backward))
         return _SAFETY * self._errors(pairs.values, pairs.vectors, pairs.left), _SAFETY * driven
 
-    def fields(
-        self, z: complex, vector: np.ndarray, where: np.ndarray | None
-    ) -> dict[str, np.ndarray]:
-        nodes = self._nodes
-        x = self._shown if where is None else np.ravel(where)
-        cell = np.clip(np.searchsorted(nodes, x) - 1, 0, len(nodes) - 2)
-        local = ((x - nodes[cell]) / np.diff(nodes)[cell])[None]
-        dofs = self._basis.element_dofs
-        psi = sum(
-            self._basis.elem.lbasis(local, k)[0] * vector[dofs[k, cell]] for k in range(len(dofs))
-        )
-        return {"psi": np.where((x >= 0) & (x <= nodes[-1] * (1 + 1e-12)), psi, np.nan)}
+    def fields(self, z: np.ndarray, vectors: np.ndarray, driven: bool = False) -> list[LineField]:
+        dofs, element = self._basis.element_dofs, self._basis.elem
+        x = np.polynomial.legendre.leggauss(len(dofs))[0]
+        table = np.transpose([element.lbasis((x[None] + 1) / 2, k)[0] for k in range(len(dofs))])
+        to_legendre = np.linalg.solve(np.polynomial.legendre.legvander(x, len(dofs) - 1), table)
+        return [LineField(self._grid, self._nodes, to_legendre @ one[dofs]) for one in vectors.T]

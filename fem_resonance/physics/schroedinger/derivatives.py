@@ -33,3 +33,14 @@ class Derivatives:
                 for one in self.variations
             ]
         )
+
+    def strains(self, channel: Channel) -> np.ndarray:
+        """Returns how fast each cell grows, for one unit of each parameter."""
+
+        def sizes(study: Study) -> np.ndarray:
+            other = replace(self.problem, segments=study.table.geometry.segments)
+            return np.log(
+                np.diff(np.interp(self.problem.nodes, self.problem.borders, other.borders))
+            )
+
+        return np.abs([one.slope(*map(sizes, one.studies)) for one in self.variations])

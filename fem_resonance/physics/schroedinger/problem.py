@@ -152,7 +152,7 @@ class SchroedingerProblem(Problem):
                 self.coefficients,
                 self.leads,
                 self.heading,
-                self.grid.points[:, 0],
+                self.grid,
             )
         ]
 
@@ -161,7 +161,7 @@ class SchroedingerProblem(Problem):
         return (len(self.nodes) - 1) * self.order + 1
 
     @cached_property
-    def grid(self) -> Grid:  # type: ignore[override]
+    def grid(self) -> Grid:
         per_cell = max(2 * self.order, 400 // len(self.nodes))
         x = np.interp(
             np.arange((len(self.nodes) - 1) * per_cell + 1) / per_cell,

@@ -74,3 +74,17 @@ class Ball:
         if along_wire:
             return scalar
         return ((dimension - 1) * scalar - shells @ profile / k**2) / dimension
+
+
+@dataclass(frozen=True)
+class Sensor:
+    """Describes the ball over which a probe averages the field, and the `region` that holds it.
+
+    The `position` is Cartesian and in the mesh's unit. With no `name` it is the source's own.
+    """
+
+    name: str | None
+    position: np.ndarray
+    direction: np.ndarray
+    ball: Ball
+    region: int

@@ -7,7 +7,7 @@ from fem_resonance.physics.maxwell.excitations.placement import ON_AN_INTERFACE,
 from fem_resonance.physics.maxwell.meshing.absorber import Absorber
 from fem_resonance.physics.maxwell.observables.detector import Detector
 from fem_resonance.physics.maxwell.observables.patterns import part_of
-from fem_resonance.physics.maxwell.observables.powers import Measured, quantities_of
+from fem_resonance.physics.maxwell.observables.powers import Measured, quantities_of, with_the_rest
 from fem_resonance.physics.maxwell.observables.radiator import Currents, Radiator
 from fem_resonance.physics.maxwell.observables.request import detector_of
 from fem_resonance.physics.maxwell.stack.bulk import bulk_emission
@@ -18,7 +18,7 @@ from fem_resonance.physics.observable import Unmeshed
 from fem_resonance.physics.patterns import Pattern
 from fem_resonance.physics.quantity import Quantity
 from fem_resonance.riesz.domain import Window
-from fem_resonance.spec.checks import unit_direction
+from fem_resonance.spec.checks import unit_direction, unit_vector
 from fem_resonance.spec.model import Study
 
 _QUADRATURE_SHARE = 0.01  # of the spectrum's tolerance
@@ -47,14 +47,18 @@ def on_bare_stack(study: Study, around: Surroundings, kinds: tuple[bool, ...]) -
     total, error = _with_rounding(dipole, goals.points, tolerance, found)
     quantities, patterns = {"purcell": Quantity.split("1", total, error + 1e-14)}, []
     if study.table.far_field is not None:
-        lens, more = detector_of(study, stack, 0.0)
+        lens, more = detector_of(study, stack, around.names, 0.0)
         no_shares = np.zeros((0, 5, len(total)))
         parts = [
             Measured(lens.powers(one, goals.points, currents, None).real, no_shares, 0)
-            for one, currents in _point_sources(dipole, goals.points)
+            for one, currents, _ in _point_sources(dipole, unit_vector(source), goals.points)
         ]
         quantities = quantities_of(parts, "purcell", quantities["purcell"], lens, goals.points)
-        notes, patterns = notes + more, _patterns(dipole, lens, goals.fields_at)
+        quantities |= with_the_rest(quantities, {}, lens)
+        notes, patterns = (
+            notes + more,
+            _patterns(dipole, unit_vector(source), lens, goals.fields_at),
+        )
     cuts = [cutoff.singularity() for cutoff in found]
     return Unmeshed("sommerfeld", quantities, cuts, notes, error / (np.abs(total) + 1e-3), patterns)
 
@@ -71,29 +75,42 @@ def _with_rounding(
     return total, error
 
 
-def _point_sources(dipole: BareDipole, omega: np.ndarray) -> list[tuple[Radiator, Currents]]:
-    """Returns a source for each azimuthal order, scaled so that the bare host takes the power 1."""
-    (x, y, z), stack = dipole.direction, dipole.stack
-    layer = stack.layer_at(dipole.height)
-    orders: dict[int | None, list[float]] = {None: [x, y, z]}
+def _point_sources(
+    dipole: BareDipole, vector: np.ndarray, omega: np.ndarray
+) -> list[tuple[Radiator, Currents, float]]:
+    """Returns a source for each standing wave about the axis, with its angle.
+
+    They are scaled so that the bare host takes the power 1.
+    """
+    (x, y, z), stack = vector, dipole.stack
+    layer, host = stack.layer_at(dipole.height), dipole.host
+    waves: list[tuple[int | None, list[complex], float]] = [(None, [x, y, z], 0.0)]
     strength = (
-        bulk_emission(stack.media, dipole.host, omega, (x, y, z), dipole.axisymmetric) ** -0.5
+        bulk_emission(stack.media, host, omega, dipole.direction, dipole.axisymmetric) ** -0.5
     )
     if dipole.axisymmetric:
-        half = np.hypot(x, z) / 2
-        orders = {0: [0, y, 0], 1: [half, 0, half]}
+        x, z = (np.hypot(x, z), 0) if np.isrealobj(vector) else (x, z)
+        waves = [
+            (0, [0, y, 0], 0.0),
+            (1, [x / 2, 0, x / 2], 0.0),
+            (1, [z / 2, 0, z / 2], np.pi / 2),
+        ]
     grids = {layer: (np.zeros(1), np.array([dipole.height]))}
     return [
-        (Radiator(stack, grids, m), {layer: np.outer(strength, part)[..., None, None] + 0j})
-        for m, part in orders.items()
+        (Radiator(stack, grids, m), {layer: np.outer(strength, part)[..., None, None] + 0j}, angle)
+        for m, part, angle in waves
         if any(part)
     ]
 
 
-def _patterns(dipole: BareDipole, detector: Detector, omega: np.ndarray) -> list[Pattern]:
-    patterns = []
+def _patterns(
+    dipole: BareDipole, vector: np.ndarray, detector: Detector, omega: np.ndarray
+) -> list[Pattern]:
+    patterns, azimuth = [], float(np.arctan2(vector[2], vector[0])) if np.isrealobj(vector) else 0.0
     for k, value in enumerate(omega.tolist()):
-        sources = _point_sources(dipole, omega[[k]])
-        parts = [part_of(one, detector, value, currents) for one, currents in sources]
-        patterns.append(Pattern(f"driven_{k + 1}", value, parts, True, detector.at(value)))
+        parts = [
+            part_of(one, detector, value, currents)._replace(angle=angle)
+            for one, currents, angle in _point_sources(dipole, vector, omega[[k]])
+        ]
+        patterns.append(Pattern(f"driven_{k + 1}", value, parts, True, detector.at(value), azimuth))
     return patterns

@@ -1,6 +1,7 @@
 """An electric dipole: a point about an axis, and a line in a planar problem."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from fem_resonance.physics.maxwell.media import Media
 from fem_resonance.physics.maxwell.stack.contrast import Bodies
 from fem_resonance.physics.maxwell.support import PURCELL, host_notes
 from fem_resonance.physics.observable import Unmeshed
+from fem_resonance.spec.checks import unit_vector
 from fem_resonance.spec.model import Study
 
 
@@ -29,7 +31,17 @@ class Dipole(Excitation):
     @property
     def azimuth(self) -> float:
         x, _, z = self.direction
-        return float(np.arctan2(z, x)) if self.orders else 0.0
+        return float(np.arctan2(z, x)) if self.orders and self._is_linear else 0.0
+
+    @property
+    def vector(self) -> np.ndarray:
+        """Gives the direction with its phases."""
+        assert self.source is not None
+        return unit_vector(self.source)
+
+    @property
+    def _is_linear(self) -> bool:
+        return np.isrealobj(self.vector) and self.is_coherent
 
     def reach(self, around: Surroundings, wavenumbers: np.ndarray, radius: float) -> float:
         k = np.abs(wavenumbers[np.abs(wavenumbers.imag) < 0.3 * wavenumbers.real]).max(initial=0)
@@ -38,6 +50,8 @@ class Dipole(Excitation):
     def mirrors(self, centre: complex, position: complex | None) -> Iterator[Mirror]:
         assert position is not None
         heading, offset = complex(*self.direction[:2]), centre - position
+        if all(self.direction[:2]) and not self._is_linear:
+            return iter(())
         normals = [heading, 1j * heading] if heading else [1, 1j]
         normals += [1j * offset / abs(offset)] if offset and not heading else []
         return (Mirror(position, normal) for normal in normals)
@@ -48,8 +62,9 @@ class Dipole(Excitation):
     def angles(self, m: int) -> list[float]:
         """Returns each angle for which the radial current has a part cos(mφ − angle)."""
         x, y, z = self.direction
-        if self.orders:
+        if self.orders and (np.isrealobj(self.vector) or not m):
             return [self.azimuth if m else 0]
+        y = 0 if self.orders else y
         return [angle for angle, driven in ((0, x or y), (np.pi / 2, z)) if driven]
 
     def parity_of_order(self, m: int) -> int:
@@ -61,22 +76,27 @@ class Dipole(Excitation):
 
     def of_order(self, m: int, media: Media, mirrors: tuple[Mirror, ...]) -> list[Formulation]:
         parities = (self.parity_of_order(m),) * len(mirrors)
-        return [of_order(m, angle, media, parities) for angle in self.angles(m)]
+        found = [of_order(m, angle, media, parities) for angle in self.angles(m)]
+        if self.is_coherent or self.orders:
+            return found
+        return [*found, replace(found[0], part=1)]  # x and y must not interfere
 
-    def amplitude(self, m: int | None, angle: float) -> np.ndarray:
+    def amplitude(self, formulation: Formulation, angle: float) -> np.ndarray:
         """Returns the part of the direction that drives one of the `angles`."""
-        x, y, z = self.direction
+        (x, y, z), m = self.vector, formulation.azimuthal_order
         if m is None:
-            return np.array([x, y, z])
+            return self.vector
         if self.orders:
-            return np.array([np.hypot(x, z), 0, np.hypot(x, z)] if m else [0, y, 0])
+            across = np.hypot(x, z) if np.isrealobj(self.vector) else z if angle else x
+            return np.array([across, 0, across] if m else [0, y, 0])
+        if not self.is_coherent:
+            x, y = (0, y) if formulation.part else (x, 0)
         return np.array([0, 0, z] if angle else [x, y, 0])
 
     def drive(self, setting: Setting) -> Drive:
         formulation = setting.form.formulation
-        amplitude = self.amplitude(formulation.azimuthal_order, formulation.angle)
         kind = RingDrive if self.orders is None else DipoleDrive
-        return kind(setting, amplitude, self.direction)
+        return kind(setting, self.amplitude(formulation, formulation.angle), self.direction)
 
     def check(self, study: Study, bodies: Bodies, host: int) -> list[str]:
         notes = host_notes(

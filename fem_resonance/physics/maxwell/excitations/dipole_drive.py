@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fem_resonance.base.units import EPSILON_0, MU_0
+from fem_resonance.base.units import CHARGE, EPSILON_0, HBAR_EV, MU_0
 from fem_resonance.fem.space import Frame, Space
 from fem_resonance.geometry.mesh import CurvedMesh
 from fem_resonance.physics.maxwell.excitations.drive import VolumeDrive
@@ -33,6 +33,7 @@ class DipoleDrive(VolumeDrive):
         self.ball, self.host, self.media = setting.ball, setting.host, formulation.media
         self.m, self.bias = formulation.azimuthal_order, setting.ball.bias
         self.dimension = 2 if self.m is None else 3
+        self.is_own_dual = np.isrealobj(self.amplitude)
 
     def _near(self, mesh: CurvedMesh) -> np.ndarray:
         distance = np.abs(mesh.points[mesh.triangles[:, 0]] - self.ball.center)
@@ -115,7 +116,7 @@ class DipoleDrive(VolumeDrive):
 
     @property
     def _share(self) -> float:
-        return float(self.amplitude @ self.amplitude) / (2 if self.m else 1)
+        return float(np.sum(np.abs(self.amplitude) ** 2)) / (2 if self.m else 1)
 
     def own_field(self, k: np.ndarray) -> np.ndarray:
         """Returns this channel's part of the ball's mean field in its unbounded host, as a G."""
@@ -127,6 +128,16 @@ class DipoleDrive(VolumeDrive):
     ) -> np.ndarray | float:
         """Returns this channel's part of the Purcell factor 1."""
         return self._share
+
+    def decay_rate(self, omega: float, moment: float) -> float:
+        bulk = bulk_emission(self.media, self.host, np.array([omega]), self.direction, True)[0]
+        return float(
+            2 * MU_0 * (omega * moment) ** 2 * bulk / (self.media.metres * HBAR_EV * CHARGE)
+        )
+
+    def cubic_wavelength(self, omega: float) -> float:
+        k = self.media.wavenumber(self.host, np.asarray(omega + 0j)).real
+        return float(2 * np.pi * self.media.metres / k) ** self.dimension
 
     def mode_volume(self, value: complex, residue: complex) -> complex:
         """For a unit moment, Res E = −i / (2ε₀εV)."""

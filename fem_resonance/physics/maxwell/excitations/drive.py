@@ -1,9 +1,9 @@
 """What an excitation puts on one channel: its load, continued to complex ω, and its readout."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -35,6 +35,8 @@ class Drive(Readout):
     """
 
     setting: Setting
+    probes: list[Any] = field(default_factory=list, init=False, repr=False)
+    is_own_dual = True  # whether the detector is the load, up to a factor
     degree: ClassVar[int | None] = None  # of the rule that integrates a current, if not the usual
 
     def random_loads(self) -> int:
@@ -46,12 +48,16 @@ class Drive(Readout):
         return np.zeros(len(points), int), np.arange(len(points))
 
     def duals(self, operator: Operator, omega: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        """Solves the transposed problem for these readings, if the exterior is not self-adjoint."""
+        """Solves the transposed problem for these readings, unless it is the same problem."""
         return np.zeros((operator.size, 0), complex)
 
     def residual(self, columns: Columns, space: Space, cells: np.ndarray) -> np.ndarray | None:
         """Returns the local loads of the columns on cells of a finer space; None if all vanish."""
         return None
+
+    def incident_strength(self, omega: np.ndarray) -> np.ndarray:
+        """Returns the |E| of the incident wave alone, to which an enhancement refers."""
+        return np.ones(len(omega))
 
     def left_out(self, cells: np.ndarray, frame: Frame, omega: complex) -> Values:
         """Returns the part of the total field that the unknown leaves out."""
@@ -118,7 +124,13 @@ class VolumeDrive(Drive, ABC):
 
     @cached_property
     def detector(self) -> SplitVector:  # type: ignore[override]
-        return SplitVector(self._assembled, self.detection)
+        vectors = self._assembled if self.is_own_dual else self._assembled.conj()
+        return SplitVector(vectors, self.detection)
+
+    def duals(self, operator: Operator, omega: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        return transposed_solutions(
+            operator, omega, self.detector.vectors @ self.coefficients(omega)
+        )
 
     def random_loads(self) -> int:
         return 0
@@ -130,4 +142,15 @@ class VolumeDrive(Drive, ABC):
         if not len(columns.rows) or (local := self.profiles(space, cells)) is None:
             return None
         coefficients = self.coefficients(columns.omega[columns.modes :])
-        return local @ np.pad(coefficients, ((0, 0), (columns.modes, 0)))
+        sides = [local] if columns.left is None else [local, local.conj()]
+        return np.concatenate(sides, axis=2) @ np.kron(
+            np.eye(len(sides)), np.pad(coefficients, ((0, 0), (columns.modes, 0)))
+        )
+
+
+def transposed_solutions(operator: Operator, omega: np.ndarray, loads: np.ndarray) -> np.ndarray:
+    """Solves with Tᵀ for each column, at its own frequency."""
+    found = np.zeros(loads.shape, complex)
+    for point in np.unique(omega).tolist():
+        found[:, omega == point] = operator.factorize(point)(loads[:, omega == point], True)
+    return found

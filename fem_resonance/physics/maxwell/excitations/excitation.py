@@ -60,6 +60,11 @@ class Excitation:
         return complex(*self.source.position) if self.source and self.source.position else None
 
     @property
+    def is_coherent(self) -> bool:
+        """Says whether the channels' fields add up, rather than only their powers."""
+        return not (self.source and self.source.is_average)
+
+    @property
     def side(self) -> int:
         """Gives the half space in which angles are measured: 1 for the upper, −1 for the lower."""
         return 1

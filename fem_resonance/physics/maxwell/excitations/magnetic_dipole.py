@@ -49,7 +49,7 @@ class MagneticDrive(DipoleDrive):
         frame, _, volume = space.at_quadrature(
             np.flatnonzero(self.current_cells), degree=self.degree
         )
-        return float(np.sum(self.density(frame) ** 2 * volume).real)
+        return float(np.sum(np.abs(self.density(frame)) ** 2 * volume).real)
 
     def own_field(self, k: np.ndarray) -> np.ndarray:
         """Within the ball, curl E holds the current itself beside H."""
@@ -82,7 +82,7 @@ class MagneticDipole(Dipole):
 
     def drive(self, setting: Setting) -> Drive:
         formulation = setting.form.formulation
-        amplitude = self.amplitude(formulation.azimuthal_order, formulation.angle - np.pi / 2)
+        amplitude = self.amplitude(formulation, formulation.angle - np.pi / 2)
         kind = MagneticRingDrive if self.orders is None else MagneticDrive
         return kind(setting, amplitude, self.direction)
 
@@ -92,7 +92,7 @@ class MagneticDipole(Dipole):
         kinds = tuple(not kind for kind in self.wave_kinds)
         dual = on_bare_stack(study, replace(around, stack=stack), kinds)
         patterns = [
-            replace(one, parts=[Harmonic(m, pair[::-1], -np.pi / 2) for m, pair, _ in one.parts])
+            replace(one, parts=[Harmonic(m, pair[::-1], a - np.pi / 2) for m, pair, a in one.parts])
             for one in dual.patterns
         ]
         return replace(dual, patterns=patterns)

@@ -7,10 +7,12 @@ import numpy as np
 
 from fem_resonance.geometry.curves import Body, ellipse, nearest_on_segments
 from fem_resonance.geometry.mesh import CurvedMesh
+from fem_resonance.geometry.mirror import folded
 from fem_resonance.geometry.refine import bisect
 from fem_resonance.materials.model import Material
 from fem_resonance.physics.maxwell.excitations.ball import Ball
 from fem_resonance.physics.maxwell.excitations.ring import SMOOTHNESS
+from fem_resonance.physics.sampling import copies_of, in_unit_cell
 
 BALL_REGION = ""  # no user's region can have this name
 TOUCHING = 1e-5
@@ -84,22 +86,30 @@ def merged_with_host(mesh: CurvedMesh) -> CurvedMesh:
     )
 
 
-def ball_in_mesh(mesh: CurvedMesh, place: Placement) -> tuple[Ball, CurvedMesh]:
-    """A user's mesh has no edges along the rim, so the weight fades out smoothly."""
-    position, axisymmetric = place.position, place.axisymmetric
+def ball_in_mesh(mesh: CurvedMesh, place: Placement) -> tuple[Ball, int, CurvedMesh]:
+    """Returns a ball, its region, and the mesh refined for it.
+
+    The mesh has no edges along the rim, so the weight fades out smoothly.
+    """
+    [position] = folded(in_unit_cell(mesh, np.array([place.position])), mesh.mirrors)
     holders = mesh.locate(np.array([position]))[1]
     if not len(holders) or mesh.in_pml[holders].any():
-        raise Misplaced("the dipole lies outside the mesh or in its PML. Move it")
+        raise Misplaced("the dipole lies in a conductor, outside the mesh or in its PML. Move it")
     first, second = mesh.edge_cells.T
-    on_axis = axisymmetric & np.all(mesh.points[mesh.edges].real <= 0, axis=1)
+    goes_on = place.axisymmetric & np.all(mesh.points[mesh.edges].real <= 0, axis=1)
+    goes_on |= mesh.seams.any(axis=0)
+    if mesh.lattice:
+        goes_on |= mesh.repeats & (mesh.regions[first] == mesh.regions[first[mesh.partners]])
     limits = mesh.interfaces | np.where(
-        second < 0, ~on_axis, mesh.in_pml[first] != mesh.in_pml[second]
+        second < 0, ~goes_on, mesh.in_pml[first] != mesh.in_pml[second]
     )
-    distance = _distance(position, list(mesh.edge_points(np.flatnonzero(limits), 17)))
-    ball = place.ball(
-        min(0.9 * distance, 2 * place.largest), mesh.names[mesh.regions[holders[0]]], 8
-    )
-    return ball, resolving(mesh, ball, 0.6)
+    lines, shifts = list(mesh.edge_points(np.flatnonzero(limits), 17)), copies_of(mesh)
+    distance = min(_distance(position + shift, lines) for shift in shifts)
+    region = int(mesh.regions[holders[0]])
+    ball = place.ball(min(0.9 * distance, 2 * place.largest), mesh.names[region], 8)
+    for shift in shifts:
+        mesh = resolving(mesh, replace(ball, center=position + shift), 0.6)
+    return ball, region, mesh
 
 
 def resolving(mesh: CurvedMesh, ball: Ball, share: float) -> CurvedMesh:

@@ -121,10 +121,22 @@ class PlaneWave(Excitation):
         parts = {"reflectance": reflected, "transmittance": passed * is_clear}
         parts["absorptance"] = 1 - reflected - parts["transmittance"]
         doubt = wave.doubt + _ROUNDING * len(stack.regions)
+        for layer, heat in enumerate(wave.absorbed()):
+            if stack.media.absorbs(region := stack.regions[layer], points):
+                name = f"absorption_{around.names[region]}"
+                is_far = layer == (0 if self.side > 0 else len(stack.heights))
+                parts[name] = parts.get(name, 0) + heat * (not (is_far and is_clear))
+        for probe in study.table.probes:
+            y = np.array([probe.position[1] / around.scale])
+            field = wave.vectors(stack.layer_at(y[0]), y)[0]
+            parts[f"enhancement_{probe.name}"] = np.sum(np.abs(field) ** 2, axis=(0, 2))
         note = "The far half space absorbs, so what goes there counts as absorptance."
         return Unmeshed(
             "transfer matrices",
-            {name: Quantity.split("1", total, doubt) for name, total in parts.items()},
+            {
+                name: Quantity.split("1", total, doubt * np.maximum(total, 1))
+                for name, total in parts.items()
+            },
             oblique_resonances(self._on(stack, study.search.outline())),
             [] if is_clear or stack.conducts(0 if self.side > 0 else -1) else [note],
             0 * points,

@@ -7,7 +7,7 @@ import numpy as np
 
 from fem_resonance.fem.space import Space
 from fem_resonance.physics.channel import Basis
-from fem_resonance.physics.maxwell.excitations.drive import Drive
+from fem_resonance.physics.maxwell.excitations.drive import Drive, transposed_solutions
 from fem_resonance.physics.maxwell.exteriors.exterior import Columns
 from fem_resonance.physics.maxwell.exteriors.floquet import FloquetPorts
 from fem_resonance.physics.maxwell.exteriors.orders import Order
@@ -63,6 +63,12 @@ class PortDrive(Drive):
         epsilon = np.array([media.materials[k].tensor(omega) for k in regions])
         absorbs = np.any(np.abs(epsilon.imag) > _LOSSY * np.abs(epsilon))
         return 0 if media.wave.sine_x or absorbs else 2
+
+    def power_scale(self, omega: np.ndarray) -> np.ndarray:
+        """Returns one over the incident flux, in the units of T, continued to complex ω."""
+        both = self.order.admittances(omega) + self.order.admittances(omega.conj()).conj()
+        squared = self._incoming(omega) * self._incoming(omega.conj()).conj()
+        return 2 / (self.order.period * both[self.polarisation] * squared)
 
     def fluxes(self, omega: np.ndarray) -> np.ndarray:
         """Returns the power of each wave over the incident one's, for equal amplitudes.
@@ -123,10 +129,8 @@ class PortDrive(Drive):
         return chosen
 
     def duals(self, operator: Operator, omega: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        duals = np.tensordot(self.ports.amplitudes, self._functionals(omega + 0j, rows))
-        for point in np.unique(omega).tolist():
-            duals[:, omega == point] = operator.factorize(point)(duals[:, omega == point], True)
-        return duals
+        loads = np.tensordot(self.ports.amplitudes, self._functionals(omega + 0j, rows))
+        return transposed_solutions(operator, omega, loads)
 
     def residual(self, columns: Columns, space: Space, cells: np.ndarray) -> np.ndarray | None:
         if not len(columns.rows) or not self.ports.touches(cells):

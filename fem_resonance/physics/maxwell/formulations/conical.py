@@ -13,6 +13,8 @@ modes. On a grating it stays so if Ex gains the term ikx·v: see `WaveVector.car
 quantities leave out the factors ikz, and `Media.with_kz` puts their squares into the terms.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from fem_resonance.fem.elements import ElementTriH1, ElementTriHcurl
@@ -45,3 +47,6 @@ class Conical(Formulation):
     def phases(self, omega: complex) -> dict[str, np.ndarray]:
         turn = 1j * self.media.along("z", np.asarray(omega + 0j))
         return {"E": np.array([1, 1, turn]), "curl": np.array([turn, turn, 1])}
+
+    def electric(self, region: int, omega: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
+        return self._factors("E", np.transpose([self.phases(z)["E"] for z in omega]), omega)

@@ -69,6 +69,8 @@ class Formulation(ABC):
         The m of exp(imφ), or None in a planar problem.
     angle : float
         The radial part of a driven field varies as cos(mφ − angle).
+    part : int
+        Tells apart the channels of a source's incoherent parts, if all else is alike.
     """
 
     media: Media
@@ -76,6 +78,7 @@ class Formulation(ABC):
     open_heights: tuple[float, ...] = ()
     azimuthal_order: int | None = None
     angle: float = 0.0
+    part: int = 0
 
     elements: ClassVar[tuple[type, ...]]
     has_divergence: ClassVar[bool] = True  # without any, the electrons' pressure does not act
@@ -171,6 +174,19 @@ class Formulation(ABC):
         """Sums the pieces of a quantity, which `values` holds as (points, components)."""
         kx = self.media.along("x", np.asarray(omega))
         return np.sum([f * kx**power * values[piece] for piece, f, power in self._pieces(name)], 0)
+
+    def electric(self, region: int, omega: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
+        """Yields the quantities whose sum is E in a local medium, with factors (3, frequencies).
+
+        About an axis the phases are left out, as for a standing wave.
+        """
+        return self._factors("E", np.ones((3, len(omega))), omega)
+
+    def _factors(
+        self, name: str, common: np.ndarray, omega: np.ndarray
+    ) -> Iterator[tuple[str, np.ndarray]]:
+        kx = self.media.along("x", omega)
+        return ((piece, common * f * kx**power) for piece, f, power in self._pieces(name))
 
     def electromagnetic(self, values: Arrays, regions: np.ndarray, omega: complex) -> Arrays:
         """Returns E and H, and for hydrodynamic metals J and ρ, in SI units."""

@@ -12,6 +12,7 @@ Drude term χ, no current through the surface is the natural condition of the fu
 Edge elements would need twice the unknowns, and the Bloch shift would spoil their null space.
 """
 
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -78,6 +79,10 @@ class MagneticAlongZ(AlongZ):
 
     def _pressure(self, metal: Material, omega: np.ndarray) -> np.ndarray:
         return -_stiffness(metal, omega) * self._squared(metal, omega)
+
+    def electric(self, region: int, omega: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
+        epsilon = self.media.materials[region].tensor(omega)
+        return self._factors("curl", 1j / (self.media.vacuum_wavenumber(omega) * epsilon), omega)
 
     def electromagnetic(self, values: Arrays, regions: np.ndarray, omega: complex) -> Arrays:
         media, at = self.media, np.asarray(omega + 0j)

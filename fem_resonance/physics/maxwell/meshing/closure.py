@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fem_resonance.base.units import nanometres
 from fem_resonance.geometry.surroundings import Margin
 from fem_resonance.physics.maxwell.meshing.absorber import Absorber
 from fem_resonance.physics.maxwell.meshing.plan import MeshPlan
@@ -41,6 +42,7 @@ class Sides:
 
     margin: Margin
     unreliable: list[tuple[float, float, str]]
+    notes: list[str]
 
 
 def clear_of_backward_waves(
@@ -64,6 +66,11 @@ def clear_of_backward_waves(
     failing = np.flatnonzero(lengths.max(axis=1) > columns[-1])
     runs = np.split(failing, np.flatnonzero(np.diff(failing) > 1) + 1) if len(failing) else []
     ends = [omega[np.clip([run[0] - 1, run[-1] + 1], 0, len(omega) - 1)] for run in runs]
-    return Sides(
-        Margin.of(np.array(columns[1:]), pml), [(low, high, BACKWARD) for low, high in ends]
-    )
+    guided = omega[np.isfinite(beta).any(axis=1)]
+    notes = [
+        f"Near {nanometres(np.median(guided)):.4g} nm the layers guide a backward wave. Modes there "
+        "may belong to the finite domain: trust those that stay when `padding` is doubled."
+        for _ in guided[:1]
+    ]
+    margin = Margin.of(np.array(columns[1:]), pml)
+    return Sides(margin, [(low, high, BACKWARD) for low, high in ends], notes)

@@ -13,6 +13,7 @@ from fem_resonance.physics.maxwell.meshing import grading
 from fem_resonance.physics.maxwell.meshing.generated import generated
 from fem_resonance.physics.maxwell.meshing.imported import imported
 from fem_resonance.physics.maxwell.meshing.plan import FirstMesh, MeshPlan
+from fem_resonance.physics.maxwell.meshing.sensors import with_sensors
 from fem_resonance.physics.maxwell.meshing.unit_cell import cell_mesh
 from fem_resonance.physics.maxwell.singularities import neighbours
 
@@ -35,7 +36,7 @@ def first_mesh(plan: MeshPlan) -> FirstMesh:
     mesh = with_surface_cells(plan, first.mesh, first.order)
     if first.ball and plan.excitation.orders is None and len(plan.study.goals.fields_at):
         mesh = resolving(mesh, first.ball, _CELLS_IN_A_RING)
-    return replace(first, mesh=mesh)
+    return with_sensors(plan, replace(first, mesh=mesh))
 
 
 def with_surface_cells(plan: MeshPlan, mesh: CurvedMesh, order: int) -> CurvedMesh:

@@ -12,7 +12,7 @@ from fem_resonance.geometry.gmsh_runner import GmshFailure
 from fem_resonance.geometry.groups import BACKGROUND
 from fem_resonance.geometry.layers import heights, stacked
 from fem_resonance.geometry.mesh import CurvedMesh
-from fem_resonance.geometry.mirror import Symmetry
+from fem_resonance.geometry.mirror import Symmetry, with_images
 from fem_resonance.geometry.sizing import Sizes, TooManyEdges
 from fem_resonance.geometry.surroundings import Surroundings, surround, with_pml
 from fem_resonance.geometry.triangulate import Unmeshable, triangulate
@@ -53,6 +53,7 @@ def generated(plan: MeshPlan) -> FirstMesh:
     points = np.append(
         symmetry.local(geometry.points / plan.scale), [dipole] * (dipole is not None)
     )
+    points = np.append(points, symmetry.local(with_images(plan.probes, symmetry.mirrors)))
     levels = np.array(heights(geometry.layers)) / plan.scale
     points = np.append(points, points.real.mean() + 1j * levels)
     outer = [plan.names.index(name) for name in (BACKGROUND, *(p.region for p in geometry.layers))]
@@ -86,6 +87,7 @@ def generated(plan: MeshPlan) -> FirstMesh:
         absorber.hides_modes,
         rim.cutoffs,
         rim.unreliable,
+        rim.notes,
     )
 
 

@@ -43,7 +43,7 @@ def imported(plan: MeshPlan, given: CurvedMesh) -> FirstMesh:
         plan.require_affordable(len(mesh.triangles), order)
     ball = None
     if plan.dipole is not None:
-        ball, mesh = ball_in_mesh(mesh, plan.placement(plan.dipole))
+        ball, _, mesh = ball_in_mesh(mesh, plan.placement(plan.dipole))
     return FirstMesh(mesh, order, stretch, ball, absorber is not None and absorber.hides_modes)
 
 

@@ -24,6 +24,7 @@ class Margins:
     stretch: complex
     cutoffs: list[Cutoff] = field(default_factory=list)
     unreliable: list[tuple[float, float, str]] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
 
 
 def margins(
@@ -64,7 +65,7 @@ def margins(
     if True not in kinds:
         return Margins(sides, ends, stretch, found)
     closed = clear_of_backward_waves(plan, order, sides.depths, stretch, gap, cell_size)
-    return Margins(closed.margin, ends, stretch, found, closed.unreliable)
+    return Margins(closed.margin, ends, stretch, found, closed.unreliable, closed.notes)
 
 
 def _grazed(plan: MeshPlan, around: Surroundings, gap: float) -> tuple[float, float]:

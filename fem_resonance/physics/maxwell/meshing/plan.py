@@ -11,7 +11,7 @@ from fem_resonance.base.errors import suggest
 from fem_resonance.base.validation import Where
 from fem_resonance.geometry.layers import heights
 from fem_resonance.geometry.mesh import CurvedMesh
-from fem_resonance.physics.maxwell.excitations.ball import Ball
+from fem_resonance.physics.maxwell.excitations.ball import Ball, Sensor
 from fem_resonance.physics.maxwell.excitations.excitation import Excitation, Surroundings
 from fem_resonance.physics.maxwell.excitations.placement import Placement
 from fem_resonance.physics.maxwell.stack.cutoffs import Cutoff
@@ -45,6 +45,8 @@ class FirstMesh:
     hides_modes: bool = False
     cutoffs: list[Cutoff] = field(default_factory=list)
     unreliable: list[tuple[float, float, str]] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    sensors: tuple[Sensor, ...] = ()
 
 
 def length_scale(geometry: Geometry, highest: float, where: Where) -> float:
@@ -93,6 +95,12 @@ class MeshPlan:
         share = 1.0 if not self.geometry.lattice else _CELL_SHARES[study.goals.driven]
         loosest = _LOOSEST_IF_HYDRODYNAMIC if self.media.hydrodynamic else np.inf
         self.tolerance = max(min(share * self.accuracy.tolerance, loosest), _FINEST_TOLERANCE)
+
+    @cached_property
+    def probes(self) -> np.ndarray:
+        """Gives the probes' places in the cross-section."""
+        x, y, z = np.reshape([[*p.position, 0][:3] for p in self.study.table.probes], (-1, 3)).T
+        return ((np.hypot(x, z) if self.geometry.axisymmetric else x) + 1j * y) / self.scale
 
     def placement(self, position: complex, largest: float = np.inf) -> Placement:
         return Placement(

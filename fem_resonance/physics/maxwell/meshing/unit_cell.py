@@ -43,6 +43,7 @@ def cell_mesh(plan: MeshPlan) -> FirstMesh:
     slabs = []
     if len(lattice) == 1:
         levels = np.append(geometry.points.imag, heights(geometry.layers)) / plan.scale
+        levels = np.append(levels, plan.probes.imag)
         levels = levels if len(levels) else np.zeros(1)
         layers = stacked(geometry.layers, BACKGROUND)
         below, above = (_gap(plan, abs(across), layers[end].region) for end in (0, -1))

@@ -28,6 +28,8 @@ class Detector:
     balanced: bool
     tolerance: float
     azimuth: float  # the φ from which patterns are measured
+    is_coherent: bool  # whether the channels' fields add up
+    absorbing_layers: tuple[str, ...]  # the regions of the stack that absorb
 
     def at(self, omega: complex) -> Lens:
         index = self.stack.index(self.side, np.array([omega.real]))[0]

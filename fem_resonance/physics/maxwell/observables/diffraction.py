@@ -8,9 +8,12 @@ import numpy as np
 
 from fem_resonance.physics.maxwell.excitations.port_drive import PortDrive
 from fem_resonance.physics.maxwell.exteriors.floquet import FloquetPorts
+from fem_resonance.physics.maxwell.heat import heat_by_region
 from fem_resonance.physics.maxwell.stack.waves import StackWave
 from fem_resonance.physics.observable import Driven, Observable
 from fem_resonance.physics.quantity import Quantity
+
+_AT_ONCE = 64  # frequencies
 
 
 class Diffraction(Observable):
@@ -29,18 +32,17 @@ class Diffraction(Observable):
         points, channel = driven.points, driven.responses[0].channel
         assert isinstance(drive := channel.readout, PortDrive)
         doubt = driven.doubt + channel.least_error
-        for pole in driven.modes:  # a shift of the pole, against the amplitudes' swing across it
-            doubt = (
-                doubt
-                + pole.error * abs(pole.value.imag) / np.abs(points - pole.value + 1e-100) ** 2
-            )
+        for pole, shift in zip(driven.modes, driven.shifts, strict=True):
+            # A shift of the pole counts against the amplitudes' swing across it.
+            doubt = doubt + shift * abs(pole.value.imag) / np.abs(points - pole.value + 1e-100) ** 2
         orders, leaves = drive.ports.orders, drive.ports.leaves(points)
         amplitudes = np.linalg.norm(driven.readings.reshape(len(orders), -1, len(points)), axis=1)
         stack = drive.setting.bodies.stack
         sine = np.hypot(stack.media.wave.sine_x, stack.media.wave.sine_z)
         lossy_side = StackWave(stack, points, sine, drive.side, False).doubt
         error = ((2 * amplitudes + doubt) * doubt + lossy_side * amplitudes) * leaves
-        shares = _shares(driven, drive) * leaves
+        excited = _Excited(driven)
+        shares = excited.shares(excited.fluxes(drive)) * leaves
 
         def quantity(rows: np.ndarray | list[int]) -> Quantity:
             total = np.sum(amplitudes[rows] ** 2, axis=0)
@@ -56,20 +58,63 @@ class Diffraction(Observable):
         for name, rows in (("reflectance", back), ("transmittance", ~back)):
             for k in np.flatnonzero(rows & leaves.any(axis=1)).tolist():
                 found[f"{name}_{orders[k].number}"] = quantity([k])
-        return found
+        return found | _by_region(excited, drive, found["absorptance"])
 
 
-def _shares(driven: Driven, drive: PortDrive) -> np.ndarray:
-    """Returns each mode's share of each order's efficiency, with shape (modes, orders, points)."""
-    shares = np.zeros((len(driven.modes), len(drive.ports.orders), len(driven.points)))
-    if not (excited := {k: pole for k, pole in enumerate(driven.modes) if pole.residue}):
+class _Excited:
+    """Holds the excited modes' residues, and the driven field at their conjugate frequencies."""
+
+    def __init__(self, driven: Driven) -> None:
+        self.driven, [response] = driven, driven.responses
+        self.index = [k for k, pole in enumerate(driven.modes) if pole.residue]
+        poles = [driven.modes[k] for k in self.index]
+        self.values = np.array([pole.value for pole in poles], complex)
+        self.mirrored = response.solved(self.values.conj())
+        self.fields = np.hstack([self.mirrored[:, :0], *(pole.excited.T for pole in poles)])
+
+    def fluxes(self, drive: PortDrive) -> np.ndarray:
+        """Returns the residues (orders, modes) of the efficiencies."""
+        values, traces = self.values, drive.ports.vectors.T
+        if not len(values):
+            return np.zeros((len(drive.ports.orders), 0))
+        waves = drive.residues(values, traces @ self.fields) * drive.fluxes(values)
+        return np.sum(waves * drive.outgoing(values.conj(), traces @ self.mirrored).conj(), axis=1)
+
+    def shares(self, residues: np.ndarray) -> np.ndarray:
+        """Turns residues (rows, excited modes) into shares (modes, rows, points)."""
+        points = self.driven.points
+        shares = np.zeros((len(self.driven.modes), len(residues), len(points)))
+        shares[self.index] = (
+            2 * (residues.T[..., None] / (points - self.values[:, None, None])).real
+        )
         return shares
-    values = np.array([pole.value for pole in excited.values()])
-    fields = np.transpose([pole.excited[0] for pole in excited.values()])
-    mirrored = drive.ports.vectors.T @ driven.responses[0].solved(values.conj())
-    residues = drive.residues(values, drive.ports.vectors.T @ fields) * drive.fluxes(values)
-    residues = np.sum(residues * drive.outgoing(values.conj(), mirrored).conj(), axis=1)
-    shares[list(excited)] = (
-        2 * (residues.T[..., None] / (driven.points - values[:, None, None])).real
-    )
-    return shares
+
+
+def _by_region(excited: _Excited, drive: PortDrive, whole: Quantity) -> dict[str, Quantity]:
+    """Splits the absorptance. A half space that absorbs gets what the other regions leave."""
+    form, points, [response] = drive.setting.form, excited.driven.points, excited.driven.responses
+    mesh, media = form.space.mesh, form.formulation.media
+    regions = [*(port.orders[0].region for port in drive.ports.ends), *np.unique(mesh.regions)]
+    regions += np.unique(mesh.behind[mesh.behind >= 0]).tolist()
+    names = [mesh.names[k] for k in dict.fromkeys(regions) if media.absorbs(k, points)]
+    closed = [mesh.names[port.orders[0].region] for port in drive.ports.ends if not port.is_clear]
+    names.sort(key=lambda name: name not in closed)
+    found = {}
+    if names[1:]:
+        heats = [
+            heat_by_region(form, some + 0j, *[response.vectors(some)] * 2)
+            for some in np.array_split(points, 1 + len(points) // _AT_ONCE)
+        ]
+        values, residues = excited.values, dict.fromkeys(names, np.zeros(0))
+        if len(values):
+            residues = heat_by_region(form, values, excited.fields, excited.mirrored)
+        for name in names[1:]:
+            total = (
+                np.concatenate([one[name] for one in heats]) * drive.power_scale(points + 0j)
+            ).real
+            residue = residues[name] * drive.power_scale(values) if len(values) else values
+            found[name] = Quantity.split(
+                "1", total, whole.error, excited.shares(residue[None])[:, 0]
+            )
+    found |= {name: whole.less(*found.values()) for name in names[:1]}
+    return {f"absorption_{name}": one for name, one in found.items()}

@@ -8,7 +8,7 @@ import numpy as np
 
 from fem_resonance.base.interpolation import Grid
 from fem_resonance.base.threads import mapped
-from fem_resonance.fem.assembly import Term
+from fem_resonance.fem.assembly import Term, region_of
 from fem_resonance.fem.space import Frame, real_times
 from fem_resonance.physics.maxwell.excitations.drive import Drive
 from fem_resonance.physics.maxwell.observables.radiator import Currents, Radiator
@@ -18,8 +18,8 @@ from fem_resonance.physics.maxwell.stack.contrast import (
     points_by_layer,
 )
 
-# A contrast, the layer of a dipole's current, or a layer and a lossy term.
-_Key = Contrast | int | tuple[int, Term]
+# A contrast, the layer of a dipole's current, or a layer, a lossy term and its region.
+_Key = Contrast | int | tuple[int, Term, int]
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Combination:
 class Emission:
     """Holds the fields' currents on small grids, and their Gram matrices in absorbing bodies.
 
-    `omega` samples the frequencies that will be asked for. Only a wave's heat is measured.
+    `omega` samples the frequencies that will be asked for.
     """
 
     def __init__(self, drive: Drive, omega: np.ndarray, fields: np.ndarray) -> None:
@@ -66,17 +66,14 @@ class Emission:
                 (layer, partial(self._impressed, layer, c))
                 for c in space.chunks(np.flatnonzero(holds))
             ]
-        for part in form.parts if drive.name == "extinction" else ():
+        for part in form.parts:
             lossy = [term for term in part.terms if self._loss(term, omega.real).any()]
             own = np.isin(np.arange(len(bodies.cells)), part.cells)
-            groups = [
-                (term, layer, holds)
-                for term in lossy
-                for _, layer, holds in bodies.groups(own & bodies.holding(term.edge))
-            ]
-            for term, layer, holds in groups:
+            for term in lossy:
+                region = region_of(mesh, part, term)
                 jobs += [
-                    ((layer, term), partial(self._gram, layer, term, fields, cells))
+                    ((layer, term, region), partial(self._gram, layer, term, fields, cells))
+                    for _, layer, holds in bodies.groups(own & bodies.holding(term.edge))
                     for cells in space.chunks(np.flatnonzero(holds))
                 ]
         for (key, _), value in zip(jobs, mapped(lambda job: job[1](), jobs), strict=True):
@@ -184,13 +181,13 @@ class Emission:
                 )
         return total
 
-    def heat(self, state: Combination, conjugate: Combination) -> np.ndarray:
-        """Returns the heat in the bodies. At real ω the two are the same."""
-        total = np.zeros(len(state.omega), complex)
+    def heat(self, state: Combination, conjugate: Combination) -> dict[int, np.ndarray]:
+        """Returns the heat in the bodies of each region. At real ω the two states are the same."""
+        total: dict[int, np.ndarray] = {}
         for key, gram in self._sums.items():
             if isinstance(key, tuple):
-                right, left = (self._columns(one, key[0], len(gram)) for one in (state, conjugate))
-                total += self._loss(key[1], state.omega) * np.sum(
-                    left.conj() * (gram @ right), axis=0
-                )
+                layer, term, region = key
+                right, left = (self._columns(one, layer, len(gram)) for one in (state, conjugate))
+                integral = np.sum(left.conj() * (gram @ right), axis=0)
+                total[region] = total.get(region, 0) + self._loss(term, state.omega) * integral
         return total

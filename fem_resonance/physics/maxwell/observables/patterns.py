@@ -59,7 +59,10 @@ def patterns_of(
                 Harmonic(one.m, scale * one.amplitudes, angle)
             )
     driven = responses[0].channel.readout.source is not None
-    patterns = [Pattern(name, z, own, driven, lens.at(z)) for (name, z), own in parts.items()]
+    patterns = [
+        Pattern(name, z, own, driven and lens.is_coherent, lens.at(z), lens.azimuth)
+        for (name, z), own in parts.items()
+    ]
     patterns.sort(key=lambda one: (one.name[0], int(one.name.split("_")[1])))
     return [one if one.name.startswith("driven") else _normalised(one) for one in patterns]
 

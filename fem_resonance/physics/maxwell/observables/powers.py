@@ -43,7 +43,8 @@ _SAFETY = 2  # the error was estimated for another observable of the same field
 class Measured:
     """Holds rows as the detector gives them, on the scale of the spectrum.
 
-    `shares` has a block of rows for each mode. `unsettled` is the reduced model's relative error.
+    Any further rows hold the heat in the bodies of each region. `shares` has a block of rows for
+    each mode. `unsettled` is the reduced model's relative error.
     """
 
     rows: np.ndarray
@@ -58,25 +59,38 @@ class Powers(Observable):
     """
 
     detector: Detector
+    absorbing: dict[int, str]  # the bodies' regions whose heat is measured
     label = "the far field"
 
     @classmethod
     def of(cls, study: Study, bodies: Bodies, azimuth: float) -> tuple[list[Observable], list[str]]:
         support.check_open(study.where / "far_field", "a far field", study, bodies)
         support.check_skin_depths(study.where / "materials", bodies)
-        detector, notes = detector_of(study, bodies.stack, azimuth)
-        return [cls(detector)], notes
+        mesh, band = bodies.mesh, study.goals.real_points(40)
+        detector, notes = detector_of(study, bodies.stack, mesh.names, azimuth)
+        regions = {*mesh.regions[bodies.cells].tolist(), *mesh.behind[bodies.walls].tolist()} - {-1}
+        lossy = (region for region in sorted(regions) if bodies.stack.media.absorbs(region, band))
+        return [cls(detector, {region: mesh.names[region] for region in lossy})], notes
 
     def quantities(self, driven: Driven) -> dict[str, Quantity]:
-        measured = partial(
-            _measured, modes=driven.modes, points=driven.points, detector=self.detector
-        )
+        measured = partial(_measured, self, modes=driven.modes, points=driven.points)
         each = side_by_side if len(driven.responses) > 2 else map
-        parts, name = (
-            list(each(measured, driven.responses)),
-            driven.responses[0].channel.readout.name,
-        )
-        return quantities_of(parts, name, driven.readout, self.detector, driven.points)
+        parts, drive = list(each(measured, driven.responses)), driven.responses[0].channel.readout
+        given = parts, drive.name, driven.readout, self.detector, driven.points
+        found = quantities_of(*given, list(self.absorbing.values()))
+        if drive.name != "purcell":
+            return found
+        # Less of a ratio than of its parts moves with a pole.
+        calm = quantities_of(*given[:2], replace(driven.readout, error=driven.steady), *given[3:])
+        for name in (name for name in found if name.endswith("efficiency")):
+            error = np.fmin(found[name].error, calm[name].error + driven.moved(found[name].total))
+            found[name] = replace(found[name], error=error)
+        bodies = {name: found.pop(f"absorption_{name}") for name in self.absorbing.values()}
+        assert isinstance(drive, VolumeDrive)
+        if self.detector.stack.media.absorbs(drive.setting.host, driven.points):
+            bodies.pop(drive.setting.bodies.mesh.names[drive.setting.host], None)  # it diverges
+            return found | {f"absorption_{name}": one for name, one in bodies.items()}
+        return found | with_the_rest(found, bodies, self.detector)
 
     def patterns(
         self, responses: Sequence[Response], modes: Sequence[PoleSet], fields_at: np.ndarray
@@ -120,20 +134,21 @@ def _spanning(response: Response, omega: np.ndarray, again: np.ndarray) -> tuple
 
 
 def _rows(
-    detector: Detector, emission: Emission, state: Combination, conjugate: Combination | None = None
+    powers: Powers, emission: Emission, state: Combination, conjugate: Combination | None = None
 ) -> np.ndarray:
-    rows = detector.powers(
+    rows = powers.detector.powers(
         emission.radiator,
         state.omega,
         emission.currents(state),
         emission.currents(conjugate) if conjugate else None,
     )
-    rows[HEAT] = emission.heat(state, conjugate or state)
-    return rows
+    heat = emission.heat(state, conjugate or state)
+    rows[HEAT] = sum(heat.values())
+    return np.vstack([rows, *(heat.get(region, 0 * rows[0]) for region in powers.absorbing)])
 
 
 def _measured(
-    response: Response, modes: Sequence[PoleSet], points: np.ndarray, detector: Detector
+    powers: Powers, response: Response, modes: Sequence[PoleSet], points: np.ndarray
 ) -> Measured:
     channel, count = response.channel, len(points)
     assert isinstance(drive := channel.readout, VolumeDrive)
@@ -155,7 +170,7 @@ def _measured(
             Combination(omega[some], coordinates[:, some], True)
             for some in np.array_split(np.arange(len(omega)), 1 + len(omega) // _AT_ONCE)
         ]
-        return np.hstack(list(mapped(partial(_rows, detector, emission), states))).real
+        return np.hstack(list(mapped(partial(_rows, powers, emission), states))).real
 
     rows = driven(points, coordinates)
     earlier = driven(points[compared], old)
@@ -167,14 +182,19 @@ def _measured(
         residue = Combination(values, np.eye(len(coordinates))[:, -after:], False)
         mirrored = Combination(values.conj(), coordinates[:, count:], True)
         # In watts a power is 1 / ω times what it is in the units of T.
-        in_watts = _rows(detector, emission, residue, mirrored) / values
+        in_watts = _rows(powers, emission, residue, mirrored) / values
         shares[own] = 2 * (in_watts.T[..., None] / (points - values[:, None, None])).real * points
     scale = drive.power_scale(points)
     return Measured(rows * scale, shares * scale, float(unsettled))
 
 
 def quantities_of(
-    parts: Sequence[Measured], name: str, main: Quantity, detector: Detector, points: np.ndarray
+    parts: Sequence[Measured],
+    name: str,
+    main: Quantity,
+    detector: Detector,
+    points: np.ndarray,
+    absorbing: Sequence[str] = (),
 ) -> dict[str, Quantity]:
     """Returns all of a spectrum, from its `main` quantity: the Purcell factor or the extinction."""
     rows, shares = (np.sum([getattr(p, key) for p in parts], axis=0) for key in ("rows", "shares"))
@@ -191,7 +211,7 @@ def quantities_of(
         total = rows[list(chosen)].sum(axis=0)
         modes = shares[:, list(chosen)].sum(axis=1)
         # The error of a faint part's amplitude is that of the strongest.
-        size = np.sqrt(np.abs(total * (main.total if chosen == (HEAT,) else strongest)))
+        size = np.sqrt(np.abs(total * (main.total if chosen[0] >= HEAT else strongest)))
         error = relative * size + (imbalance + rows[QUADRATURE]) * total.any()
         return Quantity.split(main.unit, total, error, modes)
 
@@ -205,7 +225,27 @@ def quantities_of(
     if not is_wave:
         found["quantum_efficiency"] = _ratio(quantity(UP, DOWN), found[name])
         found["collection_efficiency"] = _ratio(quantity(COLLECTED), found[name])
-    return found
+    heats = enumerate(absorbing, start=QUADRATURE + 1)
+    return found | {f"absorption_{region}": quantity(row) for row, region in heats}
+
+
+def with_the_rest(
+    found: Mapping[str, Quantity], bodies: Mapping[str, Quantity], detector: Detector
+) -> dict[str, Quantity]:
+    """Returns a dipole's heat by region, from that in the `bodies`.
+
+    A layer has no end, so it gets what the balance leaves: guided waves end in it too.
+    """
+    regions = dict(bodies)
+    if len(detector.absorbing_layers) == 1:
+        [layer] = detector.absorbing_layers
+        others = (one for name, one in bodies.items() if name != layer)
+        regions[layer] = found["purcell"].less(
+            found["radiated_up"], found["radiated_down"], *others
+        )
+    elif detector.absorbing_layers:
+        regions = {k: one for k, one in bodies.items() if k not in detector.absorbing_layers}
+    return {f"absorption_{name}": one for name, one in regions.items()}
 
 
 def _ratio(part: Quantity, whole: Quantity) -> Quantity:

@@ -9,9 +9,12 @@ from fem_resonance.spec.model import Study
 from fem_resonance.spec.schema import FarFieldTable
 
 _QUADRATURE_SHARE = 0.02  # of the spectrum's tolerance
+_LOOSEST_QUADRATURE = 1e-5  # a looser rule may step over the narrow lobe of a leaky plasmon
 
 
-def detector_of(study: Study, stack: Stack, azimuth: float) -> tuple[Detector, list[str]]:
+def detector_of(
+    study: Study, stack: Stack, names: tuple[str, ...], azimuth: float
+) -> tuple[Detector, list[str]]:
     """Returns the study's detector, and notes for the user."""
     table, goals, where = study.table.far_field, study.goals, study.where
     is_wave = study.table.source is not None and not study.table.source.is_dipole
@@ -47,6 +50,22 @@ def detector_of(study: Study, stack: Stack, azimuth: float) -> tuple[Detector, l
     ]
     if table and -side in open_sides and not stack.is_isotropic(-side):
         notes.append("The patterns leave out the crystal's half space. Its power is counted.")
-    tolerance = _QUADRATURE_SHARE * goals.spectrum_tolerance
-    lens_and_sides = side, lens.numerical_aperture, open_sides
-    return Detector(stack, bool(table), *lens_and_sides, balanced, tolerance, azimuth), notes
+    tolerance = min(_QUADRATURE_SHARE * goals.spectrum_tolerance, _LOOSEST_QUADRATURE)
+    lossy = [r for r in dict.fromkeys(stack.regions) if stack.media.absorbs(r, omega)]
+    if table and study.table.source and not is_wave and len(lossy) > 1:
+        notes.append(
+            "Several layers absorb, and their heat cannot be told apart. It is in no `absorption_`."
+        )
+    detector = Detector(
+        stack,
+        wanted=bool(table),
+        side=side,
+        aperture=lens.numerical_aperture,
+        open_sides=open_sides,
+        balanced=balanced,
+        tolerance=tolerance,
+        azimuth=azimuth,
+        is_coherent=not (study.table.source and study.table.source.is_average),
+        absorbing_layers=tuple(names[r] for r in lossy),
+    )
+    return detector, notes

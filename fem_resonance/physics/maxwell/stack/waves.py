@@ -115,6 +115,18 @@ class StackWave:
         flux = (far[1] / far[0].xx).real / (near[1] / near[0].xx).real
         return np.abs(returning / onward) ** 2, flux * np.abs(passed / onward) ** 2
 
+    def absorbed(self) -> np.ndarray:
+        """Returns the share of the power that ends in each layer, from the bottom up."""
+        own, q = self._media[self.stack.half_space(self.side)]
+        incident, fluxes = (q / own.xx).real * np.abs(self._amplitudes[0][0]) ** 2, []
+        for face, y in enumerate(self.stack.heights):
+            layer = face + (self.side > 0)  # on the illuminated side of the face
+            field, slope = (one[:, 0] for one in self.fields(layer, np.array([y])))
+            upwards = (field.conj() * slope / self._media[self.stack.regions[layer]][0].xx).imag
+            fluxes.append(-self.side * upwards / incident)
+        entering = np.array([*fluxes[:: -self.side], 0 * incident])
+        return np.vstack([0 * incident, -np.diff(entering, axis=0)])[:: -self.side]
+
     @property
     def doubt(self) -> np.ndarray:
         """Gives the error of efficiencies that the loss of the wave's own half space causes.

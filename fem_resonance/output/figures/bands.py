@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from fem_resonance.base.units import LIGHT_SPEED
 from fem_resonance.geometry.groups import BACKGROUND
 from fem_resonance.geometry.layers import stacked
-from fem_resonance.output.canvas import COLORS, plain_log_labels, png, shortened
-from fem_resonance.output.own_units import OwnUnit
+from fem_resonance.output.figures.canvas import COLORS, plain_log_labels, png, shortened
+from fem_resonance.results.own_units import OwnUnit
 from fem_resonance.solve.tracking import SweepPoint
 from fem_resonance.spec.model import Study
 

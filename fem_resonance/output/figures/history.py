@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from fem_resonance.base import units
-from fem_resonance.output.canvas import COLORS, plain_log_labels, png, shortened
+from fem_resonance.output.figures.canvas import COLORS, plain_log_labels, png, shortened
 
 
 @png

@@ -1,6 +1,7 @@
 """Positions in the spectrum, in the unit in which the study gives its search."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -25,6 +26,10 @@ class OwnUnit:
         axis, written = study.goals.unit, study.search.written_in
         plain = axis == "1" or units.RATES.get(written, 0) == 1 or written in units.SQUARED_RATES
         return cls(axis, _USUAL[axis] if plain or not written else written)
+
+    @classmethod
+    def usual(cls, axis: str) -> "OwnUnit":
+        return cls(axis, _USUAL[axis])
 
     @property
     def is_usual(self) -> bool:
@@ -51,11 +56,15 @@ class OwnUnit:
     def label(self) -> str:
         return "Re λ" if self.axis == "1" else f"{self.quantity.capitalize()} ({self.symbol})"
 
-    def __call__(self, value: complex) -> float:
+    def __call__(self, value: Any) -> Any:
         """Converts the real part to that unit."""
         if self.name in units.LENGTHS:
             return 1e-9 * units.nanometres(value.real) / units.LENGTHS[self.name]
         return value.real / self._size
+
+    def width(self, value: Any, change: Any) -> Any:
+        """Converts a small change of a value to that unit, without turning its sign."""
+        return change * self(value) / value.real if self.name in units.LENGTHS else change / self._size
 
     def on_axis(self, values: np.ndarray) -> np.ndarray:
         """Converts from that unit to the results' own."""
