@@ -12,7 +12,9 @@ if TYPE_CHECKING:
     from fem_resonance.app.optimize import optimize_study
     from fem_resonance.app.results import Results, load_results
     from fem_resonance.app.run import run_study
+    from fem_resonance.app.study import Study, load_study
     from fem_resonance.app.sweep import run_sweep
+    from fem_resonance.app.sweep_results import load_sweep
     from fem_resonance.base.errors import InputError
     from fem_resonance.materials.load import load_material
     from fem_resonance.physics.quantity import Quantity
@@ -25,7 +27,6 @@ if TYPE_CHECKING:
     from fem_resonance.riesz.operators import SplitOperator
     from fem_resonance.riesz.sampling import count_eigenvalues, riesz_projection, sample_contour
     from fem_resonance.solve.matrices import discretize
-    from fem_resonance.spec.load import load_study
 
 __all__ = [
     "Circle",
@@ -47,6 +48,8 @@ __all__ = [
     "optimize_study",
     "load_results",
     "InputError",
+    "load_sweep",
+    "Study",
     "Results",
     "Mode",
     "Spectrum",
@@ -66,7 +69,9 @@ _HOMES = {
     "riesz_projection": "riesz.sampling",
     "count_eigenvalues": "riesz.sampling",
     "load_material": "materials.load",
-    "load_study": "spec.load",
+    "load_study": "app.study",
+    "Study": "app.study",
+    "load_sweep": "app.sweep_results",
     "run_study": "app.run",
     "discretize": "solve.matrices",
     "run_sweep": "app.sweep",

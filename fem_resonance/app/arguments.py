@@ -48,7 +48,7 @@ def directions(given: ArrayLike, count: int) -> list[np.ndarray]:
         way = np.zeros(0, complex)
     if way.shape not in ((2,), (3,), (count, 3)) or not np.linalg.norm(way, axis=-1).all():
         raise ValueError(
-            f'direction = {given!r}: give [x, y, z] with some length, one for each point, or "average".'
+            f'direction = {given!r}: give [x, y, z], one for each point, or "average".'
         )
     way = np.append(way, 0) if way.shape == (2,) else way
     return [way / np.linalg.norm(way, axis=-1, keepdims=True)]

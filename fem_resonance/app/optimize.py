@@ -11,6 +11,7 @@ import numpy as np
 from scipy.optimize import least_squares, minimize
 
 from fem_resonance.app.design import Design, Goal, Solved, solve_design
+from fem_resonance.app.progress import as_callback
 from fem_resonance.app.results import Results
 from fem_resonance.base.threads import on_all_cores
 from fem_resonance.output.files import output_files
@@ -220,15 +221,30 @@ def optimize_study(
     *,
     figures: bool = True,
     fields: bool = True,
-    progress: Callable[[str], None] | None = None,
+    progress: Callable[[str], None] | bool | None = None,
 ) -> Results:
-    """Does what `[optimize]` asks, and returns the results of the best design.
+    """Does what a study's `[optimize]` asks.
 
-    Its values are in `parameters`. With `out`, the folder always holds the best design so far and
-    the history, even if the run is killed.
+    Parameters
+    ----------
+    study, figures, fields, progress
+        As for `run_study`.
+    out : path, optional
+        This folder always holds the best design so far and the history, even if the run is killed.
+
+    Returns
+    -------
+    Results
+        Those of the best design, whose values are in `parameters`.
+
+    Examples
+    --------
+    >>> goal = {"vary": {"r": [120, 160]}, "wavelength": "1000 nm"}
+    >>> round(optimize_study(study | {"optimize": goal}).parameters["r"])
+    137
     """
     goal = Goal.of(load_study(study))
-    search = _Search(goal, None if out is None else Path(out), progress or (lambda _: None))
+    search = _Search(goal, None if out is None else Path(out), as_callback(progress))
     if search.out is not None:
         require_writable(search.out)
     with on_all_cores():

@@ -128,7 +128,7 @@ class Results(Record):
             return np.where((mean := np.mean(inverses, axis=0)) == 0, np.inf, 1 / mean)
 
     def purcell_map(self, mode: int | Mode, points: ArrayLike, direction: ArrayLike) -> np.ndarray:
-        """Returns the mode's share of the Purcell factor at its resonance, for a dipole at each point.
+        """Returns the mode's share of the Purcell factor at resonance, for a dipole at each point.
 
         Parameters
         ----------
@@ -200,7 +200,7 @@ class Results(Record):
         -------
         FarField
             The pair `s`, `p`: along the growing φ, and along the growing θ. For a driven field
-            |s|² + |p|² is the power per steradian (planar: per radian), on the scale of the spectrum.
+            |s|² + |p|² is the power per steradian (planar: radian), on the spectrum's scale.
 
         Examples
         --------

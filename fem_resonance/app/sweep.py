@@ -5,7 +5,7 @@ import itertools
 import json
 import os
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache, partial
 from math import prod
 from os import PathLike
@@ -16,14 +16,19 @@ import numpy as np
 from pydantic import Field
 
 from fem_resonance.app.bands import BLOCH, bloch_numbers, is_band_diagram
-from fem_resonance.app.results import load_results
+from fem_resonance.app.progress import as_callback
+from fem_resonance.app.results import Results, load_results
+from fem_resonance.app.sweep_results import Sweep, as_sweep
 from fem_resonance.app.workers import RECORD, Job, in_processes, on_cluster, run_job
 from fem_resonance.base import units
 from fem_resonance.base.errors import InputError, suggest
 from fem_resonance.base.validation import Table, Where, validated
 from fem_resonance.base.version import __version__
 from fem_resonance.output.folder import clear_folder, is_whole, require_writable, write_folder
-from fem_resonance.solve.tracking import SweepPoint, Track, follow
+from fem_resonance.output.sweep_files import sweep_files
+from fem_resonance.results.archive import ARCHIVE
+from fem_resonance.results.json_file import from_json
+from fem_resonance.solve.tracking import SweepPoint, Track, follow, lines_through
 from fem_resonance.spec.load import StudyLike, load_study
 from fem_resonance.spec.model import Start, Study
 from fem_resonance.spec.schema import MAX_SWEEP_POINTS, Count
@@ -37,32 +42,56 @@ class _Span(Table):
 
 def run_sweep(
     study: StudyLike,
-    out: str | PathLike[str],
+    out: str | PathLike[str] | None = None,
     *,
     workers: int | None = None,
     scheduler: Any = None,
     figures: bool = True,
     fields: bool = True,
-    progress: Callable[[str], None] | None = None,
-) -> list[SweepPoint]:
-    """Runs every point of `[sweep]` into its own folder under `out`, keeping finished ones.
+    progress: Callable[[str], None] | bool | None = None,
+) -> Sweep:
+    """Runs every point of a study's `[sweep]`, and follows the modes from one to the next.
 
-    `workers` local processes are used, one per core by default, or else the Dask `scheduler`
-    (an address, a cluster or a client).
+    Parameters
+    ----------
+    study : Study, dict or path
+    out : path, optional
+        Each point gets a folder in it. Those that are finished already are kept.
+    workers : int, optional
+        The number of local processes; by default one for each core.
+    scheduler : str, optional
+        In their place, a Dask scheduler's address, a cluster or a client.
+    figures, fields, progress
+        As for `run_study`.
+
+    Returns
+    -------
+    list
+        The points, each with its `parameters` and its `results`. The list also has
+        `to_dataframe()` and `plot()`.
+
+    Examples
+    --------
+    >>> sweep = run_sweep(study | {"sweep": {"r": range(135, 150, 5)}}, workers=1)
+    >>> [round(point.results.modes[0].wavelength_nm) for point in sweep]
+    [987, 1023, 1060]
+    >>> sweep.plot("purcell").get_ylabel()
+    'Purcell factor'
     """
-    base = load_study(study)
-    root = Path(out)
-    tell = progress or (lambda _: None)
+    base, root = load_study(study), None if out is None else Path(out)
+    tell = as_callback(progress)
     if workers is not None and (scheduler is not None or workers < 1):
         raise InputError(
             f"workers = {workers}: give at least 1, and either workers or a scheduler."
         )
     bands = is_band_diagram(base)
     axes = {BLOCH: bloch_numbers(base)} if bands else _axes(base)
-    require_writable(root)
+    if root:
+        require_writable(root)
     grid = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
-    names = (f"point_{k + 1:03d}" if bands else _folder_name(one) for k, one in enumerate(grid))
-    folders = [root / name for name in names]
+    names = [f"point_{k + 1:03d}" if bands else _folder_name(one) for k, one in enumerate(grid)]
+    folders = [root and root / name for name in names]
+    in_memory: dict[int, dict[str, bytes]] = {}
     failures: dict[int, str] = {}
     # Pictures of every mode at every Bloch number would take far longer than the bands.
     wanted = figures and not bands, fields and not bands
@@ -76,10 +105,10 @@ def run_sweep(
                 failures[index] = str(error)
                 continue
             digest = _digest(loaded, *wanted)
-            if digest and is_whole(folder) and _record(folder).get("input") == digest:
+            if digest and folder and is_whole(folder) and _record(folder).get("input") == digest:
                 tell(f"{folder.name}: kept")
             else:
-                yield Job(index, loaded, digest, *wanted, start())
+                yield Job(index, loaded, digest, *wanted, start(), bool(root))
 
     cores = (
         len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
@@ -92,17 +121,29 @@ def run_sweep(
     for index, files in outcomes:
         if isinstance(files, str):
             failures[index] = files
-        else:
-            for note in write_folder(folders[index], files):
+        elif folder := folders[index]:
+            for note in write_folder(folder, files):
                 tell(f"Warning: {note}")
-        tell(
-            f"{folders[index].name}: {'failed' if index in failures else 'done'} ({index + 1} of "
-            f"{len(grid)})"
-        )
-    points = _tracked(grid, [len(values) for values in axes.values()], folders, failures, bands)
-    if len(failures) < len(grid):
-        from fem_resonance.output.sweep_files import sweep_files
+        else:
+            in_memory[index] = dict(files)
+        state = "failed" if index in failures else "done"
+        tell(f"{names[index]}: {state} ({index + 1} of {len(grid)})")
 
+    def opened(index: int) -> tuple[Results, dict[str, Any]] | str:
+        if index in failures:
+            return failures[index]
+        if folder := folders[index]:
+            return load_results(folder), _record(folder)
+        own = in_memory.pop(index)
+        record = from_json(own["results.json"].decode(), names[index])
+        return Results.of(record, _scene=(own[ARCHIVE], names[index])), json.loads(own[RECORD])
+
+    any_order = "$" in str(base.raw["problem"].get("azimuthal_order"))
+    shape = [len(values) for values in axes.values()]
+    points = as_sweep(
+        _tracked(grid, shape, folders, map(opened, range(len(grid))), bands, any_order), bands
+    )
+    if root and len(failures) < len(grid):
         for note in write_folder(root, sweep_files(base, points, figures, bands)):
             tell(f"Warning: {note}")
         for stale in {record.parent for record in root.glob(f"*/{RECORD}")} - set(folders):
@@ -202,42 +243,27 @@ def _record(folder: Path) -> dict[str, Any]:
 def _tracked(
     grid: list[dict[str, Any]],
     shape: list[int],
-    folders: list[Path],
-    failures: dict[int, str],
+    folders: Sequence[Path | None],
+    outcomes: Iterator[tuple[Results, dict[str, Any]] | str],
     by_member: bool,
+    any_order: bool,
 ) -> list[SweepPoint]:
-    """Each point is matched with its neighbour along the last parameter that has moved.
-
-    `by_member` lets as many bands run through a degenerate set as it has members.
-    """
+    """Matches each point with its neighbour along the last parameter that has moved."""
     tracks: dict[tuple[int, ...], dict[int, Track]] = {}
     points, new_ids = [], itertools.count(1)
-    for index, place in enumerate(np.ndindex(*shape)):
+    for place, parameters, folder, outcome in zip(
+        np.ndindex(*shape), grid, folders, outcomes, strict=True
+    ):
         axis = max((k for k, step in enumerate(place) if step), default=0)
         tracks[place] = tracks.get((*place[:axis], place[axis] - 1, *place[axis + 1 :]), {})
-        if index in failures:
-            points.append(SweepPoint(grid[index], folders[index], None, failures[index], (), ()))
+        if isinstance(outcome, str):
+            points.append(SweepPoint(parameters, folder, None, outcome, (), ()))
             continue
-        results = load_results(folders[index])
-        shapes = [
-            np.array(real) + 1j * np.array(imag) for real, imag in _record(folders[index])["shapes"]
-        ]
-        counts = [mode.multiplicity if by_member else 1 for mode in results.modes]
-        owners = np.repeat(np.arange(len(counts)), counts)
-        firsts = np.cumsum([0, *counts])
-        modes = tuple(results.modes[k] for k in owners)
-        tracks[place], ids, matches = follow(
-            tracks[place], modes, [shapes[k] for k in owners], new_ids, by_member
-        )
-        points.append(
-            SweepPoint(
-                grid[index],
-                folders[index],
-                results,
-                None,
-                tuple(ids[k] for k in firsts[:-1]),
-                tuple(matches[k] for k in firsts[:-1]),
-                tuple(zip(ids, matches, modes, strict=True)),
-            )
-        )
+        results, record = outcome
+        samples = [np.array(real) + 1j * np.array(imag) for real, imag in record["shapes"]]
+        owners = lines_through(results.modes, by_member)
+        lines = tuple(results.modes[k] for k in owners), [samples[k] for k in owners]
+        tracks[place], ids, matches = follow(tracks[place], *lines, new_ids, by_member, any_order)
+        labels = list(zip(ids, matches, strict=True))
+        points.append(SweepPoint.of(parameters, folder, results, labels, by_member))
     return points

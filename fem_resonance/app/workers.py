@@ -32,6 +32,7 @@ class Job:
     figures: bool
     fields: bool
     start: Start | None = None
+    for_a_folder: bool = True
 
 
 # The files of a point's folder, or why there are none.
@@ -44,13 +45,18 @@ def _failure(job: Job, error: BaseException) -> Outcome:
 
 
 def run_job(job: Job) -> Outcome:
-    from fem_resonance.output.files import output_files
+    from fem_resonance.output.files import archive, output_files
+    from fem_resonance.results.archive import ARCHIVE
+    from fem_resonance.results.json_file import to_json
     from fem_resonance.solve.study import solve_study
 
     try:
         results, found = solve_study(job.study, lambda _: None, start=job.start)
         shapes = [[s.real.round(5).tolist(), s.imag.round(5).tolist()] for s in found.signatures()]
         record = json.dumps({"input": job.digest, "shapes": shapes}).encode()
+        if not job.for_a_folder:
+            numbers, scene = to_json(results).encode(), archive(results, job.fields)
+            return job.index, [("results.json", numbers), (ARCHIVE, scene), (RECORD, record)]
         return job.index, [
             *output_files(
                 results, job.figures, job.fields, max_seconds=job.study.table.accuracy.max_seconds

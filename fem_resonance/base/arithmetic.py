@@ -21,7 +21,10 @@ _FUNCTIONS = {
     name: getattr(np, name) for name in ("sqrt", "sin", "cos", "tan", "exp", "log", "abs")
 }
 _CHOICES = {"min": np.minimum, "max": np.maximum}
-_ALLOWED = 'Use numbers, "$parameters", + - * / ** ( ), sqrt, sin, cos, tan, exp, log, abs, min, max and pi'
+_ALLOWED = (
+    'Use numbers, "$parameters", + - * / ** ( ), sqrt, sin, cos, tan, exp, log, abs, min, max '
+    "and pi"
+)
 
 
 class NotArithmetic(ValueError):

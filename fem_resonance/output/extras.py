@@ -85,7 +85,8 @@ class Extras:
         from fem_resonance.output.figures.far_field import pattern_figure
 
         for one in scene_of(self.record).patterns:
-            title = f"{one.name.replace('_', ' ').capitalize()}: {field_sets.position_text(self.record, one.omega)}"
+            place = field_sets.position_text(self.record, one.omega)
+            title = f"{one.name.replace('_', ' ').capitalize()}: {place}"
             yield f"figures/far_field_{one.name}.png", pattern_figure(one, title)
 
     def _mode(self, index: int) -> Files:

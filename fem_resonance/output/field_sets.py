@@ -1,4 +1,4 @@
-"""The fields of a run on their grids, each with the name of its files and the title of its figure."""
+"""The fields of a run on their grids, each with its files' name and its figure's title."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

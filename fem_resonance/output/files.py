@@ -15,6 +15,11 @@ from fem_resonance.results.record import Record, scene_of
 from fem_resonance.solve.effort import last_moment
 
 
+def archive(record: Record, fields: bool) -> bytes:
+    scene = scene_of(record)
+    return packed(scene if fields else replace(scene, view=None, modes=None, driven=()))
+
+
 def output_files(
     record: Record,
     figures: bool,
@@ -32,7 +37,7 @@ def output_files(
     yield from scene.study.attachments.items()
     if scene.study.has_far_field:
         yield "far_field.csv", far_field_csv(record)
-    yield ARCHIVE, packed(scene if fields else replace(scene, view=None, modes=None, driven=()))
+    yield ARCHIVE, archive(record, fields)
 
     def extras() -> Files:
         for words, job in Extras(record, figures, fields).jobs().items():

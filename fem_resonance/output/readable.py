@@ -122,6 +122,12 @@ def at_resonance(record: Record) -> Table:
     return _table(record, columns)
 
 
+def _place(position: tuple[float, float], size: float) -> str:
+    """Rounds to about a thousandth of the structure's size."""
+    x, y = (round(one, 3 - int(np.floor(np.log10(size or 1)))) + 0.0 for one in position)
+    return f"({x:g}, {y:g})"
+
+
 def of_the_modes(record: Record) -> Table:
     """Returns what each mode is by itself."""
     own, (length, volume) = own_unit(record), _units(record)
@@ -146,13 +152,13 @@ def of_the_modes(record: Record) -> Table:
         pair = step, 2 * mode.error * abs(mode.eigenvalue)
         return step and with_error(*(own.width(mode.eigenvalue, one) for one in pair))
 
+    scene = known_scene(record)
+    size = abs(np.subtract(*scene.study.structure.bounds())) if scene else 1.0
     absorbs = any(len(mode.loss_budget or ()) > 1 for mode in record.modes)
     return _table(
         record,
         {
-            f"antinode [{length}]": lambda m: (
-                m.antinode and "({:.4g}, {:.4g})".format(*m.antinode.position)
-            ),
+            f"antinode [{length}]": lambda m: m.antinode and _place(m.antinode.position, size),
             "along": direction,
             "Purcell there": lambda m: at_antinode(m, "purcell"),
             f"Re V there [(lambda/n)^{volume[-1]}]": lambda m: at_antinode(

@@ -5,35 +5,29 @@ from typing import Any
 
 import numpy as np
 
-from fem_resonance.output.tables import as_csv
-from fem_resonance.results.columns import as_table, first_columns, further_columns
+from fem_resonance.output.tables import as_csv, mode_columns
+from fem_resonance.results.columns import as_table
 from fem_resonance.results.mode import Mode
-from fem_resonance.results.scene import Description
+from fem_resonance.results.own_units import OwnUnit
 from fem_resonance.solve.tracking import SweepPoint
 from fem_resonance.spec.model import Study
 
 
-def sweep_table(
-    study: Description, points: Sequence[SweepPoint], bands: bool
-) -> tuple[list[str], list[list[Any]]]:
+def sweep_table(points: Sequence[SweepPoint], bands: bool) -> tuple[list[str], list[list[Any]]]:
     """Returns the header, and a row for each mode of each point."""
     places = _along_the_path(points) if bands else [point.parameters for point in points]
+    model = next((point.results for point in points if point.results), None)
 
     def row(
         point: SweepPoint, number: int | None, match: str | None, mode: Mode | None
     ) -> dict[str, Any]:
+        first, further = mode_columns(point.results or model, mode) if model else ({}, {})
         state = {
             "status": point.status,
             "folder": point.folder and point.folder.name,
             "failure": point.failure,
         }
-        further = further_columns(mode, study, point.results and point.results.spectrum)
-        return (
-            {"mode": number, "match": match}
-            | first_columns(mode, study.own.axis, study.problem_type)
-            | state
-            | further
-        )
+        return {"mode": number, "match": match} | first | state | further
 
     nothing = [(None, None, None)]
     pairs = [
@@ -51,8 +45,8 @@ def sweep_table(
 def sweep_files(
     study: Study, points: list[SweepPoint], figures: bool, bands: bool
 ) -> Iterator[tuple[str, bytes]]:
-    described = Description.of(study)
-    yield "sweep.csv", as_csv(*sweep_table(described, points, bands))
+    own = OwnUnit.of(study)
+    yield "sweep.csv", as_csv(*sweep_table(points, bands))
     if figures and bands:
         from fem_resonance.output.figures.bands import band_plot
 
@@ -60,9 +54,9 @@ def sweep_files(
     elif figures:
         from fem_resonance.output.figures.sweep import sweep_figure
 
-        yield "sweep.png", sweep_figure(points, described.own, False)
+        yield "sweep.png", sweep_figure(points, own, False)
         if len(points[0].parameters) == 2:
-            yield "sweep_map.png", sweep_figure(points, described.own, True)
+            yield "sweep_map.png", sweep_figure(points, own, True)
 
 
 def _along_the_path(points: Sequence[SweepPoint]) -> list[dict[str, Any]]:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from fem_resonance.physics.patterns import angles_of
-from fem_resonance.results.columns import as_table, first_columns, further_columns
+from fem_resonance.results.columns import Row, as_table, first_columns, further_columns
 from fem_resonance.results.mode import Mode
 from fem_resonance.results.record import Record, known_scene, own_unit, scene_of
 from fem_resonance.results.spectrum import axis_columns, quantity_columns
@@ -28,14 +28,22 @@ def as_csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:
     return text.getvalue().encode()
 
 
-def modes_table(record: Record) -> tuple[list[str], list[list[Any]]]:
+def mode_columns(record: Record, mode: Mode | None) -> tuple[Row, Row]:
+    """Returns the columns that all studies of its kind have, and the further ones."""
     scene, unit = known_scene(record), record.spectrum.unit
-    about_an_axis = any(mode.azimuthal_order is not None for mode in record.modes)
-    kind = scene.study.problem_type if scene else "axisymmetric" if about_an_axis else "planar"
+    if scene is None:
+        about_an_axis = any(one.azimuthal_order is not None for one in record.modes)
+        return first_columns(mode, unit, "axisymmetric" if about_an_axis else "planar"), {}
+    study = scene.study
+    return first_columns(mode, unit, study.problem_type), further_columns(
+        mode, study, record.spectrum
+    )
 
-    def row(number: int | None, mode: Mode | None) -> dict[str, Any]:
-        further = further_columns(mode, scene.study, record.spectrum) if scene else {}
-        return {"mode": number} | first_columns(mode, unit, kind) | further
+
+def modes_table(record: Record) -> tuple[list[str], list[list[Any]]]:
+    def row(number: int | None, mode: Mode | None) -> Row:
+        first, further = mode_columns(record, mode)
+        return {"mode": number} | first | further
 
     return as_table([row(k, mode) for k, mode in enumerate(record.modes, 1)], row(None, None))
 

@@ -9,7 +9,7 @@ import numpy as np
 from fem_resonance.base.polynomials import h1_table, interpolation, lattice
 from fem_resonance.physics.sampling import Arrays, Grid, Sampling, copies_of
 
-_STEPS = 2**22  # from zero to a cell's largest coefficient: about single precision
+_STEPS = 2**21  # from zero to a cell's largest coefficient: about single precision
 _POINTS_AT_ONCE = 20_000
 
 

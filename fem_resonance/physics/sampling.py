@@ -91,7 +91,7 @@ class Sampling:
 
 
 def copies_of(mesh: CurvedMesh) -> np.ndarray:
-    """Returns the shifts to a unit cell and its neighbours, or just 0 if the mesh is no such cell."""
+    """Returns the shifts to a unit cell and its neighbours, or 0 if the mesh is no such cell."""
     vectors = mesh.lattice
     return np.array([np.dot(steps, vectors) for steps in product((-1, 0, 1), repeat=len(vectors))])
 

@@ -92,15 +92,14 @@ class Antinodes:
 
 
 def _best(mode: ModeFields, table: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Returns the highest Purcell factor (cells, points) of any real direction, and that direction."""
+    """Returns the highest Purcell factor (cells, points) and the direction for it."""
     members = [one for one in mode.members if isinstance(one, CellField)]
     assert mode.hosts is not None
     sampling = members[0].sampling
     emission = mode.hosts.emission[sampling.mesh.regions[sampling.cells[rows]], None]
     weights = np.nan_to_num(np.abs(emission) ** -0.5)
-    x, y, z = np.moveaxis(
-        [one.parts["E"].in_cells(table, rows) * weights for one in members], -1, 0
-    )
+    fields = np.array([one.parts["E"].in_cells(table, rows) for one in members])
+    x, y, z = np.moveaxis(fields * weights, -1, 0)
     xx, yy, xy, zz = (np.sum(a * b, axis=0).real for a, b in ((x, x), (y, y), (x, y), (z, z)))
     zz *= -1 if mode.azimuthal_order else 1
     flat, angle = (xx + yy) / 2 + np.hypot((xx - yy) / 2, xy), np.arctan2(2 * xy, xx - yy) / 2

@@ -91,7 +91,8 @@ class Task:
         result, estimate, others = self._estimated(response, pairs)
         if count >= _MANY:
             mirrored = np.conj([pole.value for pole in result.sets])
-            band = np.linspace(*np.sort(problem.domain.boundary().real)[[0, -1]], _SPANNING)
+            rim = problem.domain.boundary().real
+            band = np.linspace(rim.min(), rim.max(), _SPANNING)
             for_powers = [goals.points, band, mirrored] if problem.observables else []
             response.shrink(np.concatenate([goals.fields_at, *for_powers]))
         return Solved(response, replace(found, pairs=Eigenpairs.none(0)), result, estimate, others)

@@ -68,7 +68,7 @@ def driven_field(
     peaks: Peaks,
     is_series: bool,
 ) -> Driven:
-    """Returns what observables need, at the spectrum's own points and then at those of the peaks."""
+    """Returns what observables need, at the spectrum's own points and then at the peaks'."""
     points, readings = np.append(goals.points, peaks.points), parts[0].sampled.readings
     if len(peaks.points):
         between = interpolation(goals.points, peaks.points)

@@ -114,7 +114,7 @@ def _scene(study: Study, found: Solution) -> Scene:
         tuple(map(Excluded.of, excluded)),
         floor_of(found.final.left_out) if found.final else -np.inf,
         tuple(found.patterns),
-        found.final and found.final.problem.view,
+        found.final.problem.view if found.final else None,
         found.fields,
         found.driven,
     )

@@ -31,6 +31,26 @@ class SweepPoint:
     matches: tuple[str, ...]
     branches: tuple[tuple[int, str, Mode], ...] = ()
 
+    @classmethod
+    def of(
+        cls,
+        parameters: dict[str, Any],
+        folder: Path | None,
+        results: Any,
+        labels: Sequence[tuple[int, str]],
+        by_member: bool,
+    ) -> "SweepPoint":
+        """Takes a name and a match for each of the `lines_through` the point."""
+        owners = lines_through(results.modes, by_member)
+        pairs = zip(labels, owners, strict=True)
+        branches = tuple((number, match, results.modes[k]) for (number, match), k in pairs)
+        firsts = [labels[owners.index(k)] for k in range(len(results.modes))]
+        ids, matches = tuple(one[0] for one in firsts), tuple(one[1] for one in firsts)
+        return cls(parameters, folder, results, None, ids, matches, branches)
+
+    def __repr__(self) -> str:
+        return f"<SweepPoint {self.parameters}: {self.status}, {len(self.mode_ids)} modes>"
+
     @property
     def status(self) -> str:
         if self.results is None:
@@ -45,6 +65,11 @@ class Track:
     mode: Mode
     signature: np.ndarray
     present: bool = True
+
+
+def lines_through(modes: Sequence[Mode], by_member: bool) -> list[int]:
+    """Returns each line's mode. `by_member`, as many run through a set as it has members."""
+    return [k for k, mode in enumerate(modes) for _ in range(mode.multiplicity if by_member else 1)]
 
 
 def overlap(track: Track, mode: Mode, signature: np.ndarray, any_order: bool = False) -> float:

@@ -30,13 +30,7 @@ _SHORT_LIST = 12  # points of a spectrum
 
 
 def load_study(study: StudyLike, overrides: Mapping[str, Any] | None = None) -> Study:
-    """Loads a study from its file, or from a dict with the same keys.
-
-    Raises InputError if it is bad.
-
-    `overrides` sets parameters ("radius") or any key by its path ("accuracy.tolerance"); None
-    removes one. Paths in a dict are relative to the working directory.
-    """
+    """Loads a study from its file or from a dict. `app.study` documents the arguments."""
     if isinstance(study, Study):
         if not overrides:
             return study

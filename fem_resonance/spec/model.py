@@ -125,10 +125,7 @@ class Goals:
 
 @dataclass(frozen=True)
 class Study:
-    """Holds what `load_study` returns.
-
-    Treat it as opaque: pass it to `run_study` or `run_sweep`.
-    """
+    """Holds a checked study with all its input."""
 
     name: str
     where: Where

@@ -92,7 +92,7 @@ def test_the_slopes_of_a_mode_s_purcell_factor(position, direction):
 
     def solved(changes):
         results, found = solve_study(load_study(study, changes), lambda _: None)
-        final, mode = found.fields.final, results.modes[0]
+        final, mode = found.final, results.modes[0]
         shifts = [(one, mode.sensitivities[one.name]) for one in found.variations]
         pole = final.modes[0]
         return mode, *peak_purcell(final.problem, pole, final.poles_beside(pole), shifts)

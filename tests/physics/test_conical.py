@@ -13,8 +13,7 @@ from closed_forms import (
 from fourier_modal import Grating, conical_efficiencies
 from support import assert_same_set, at, band, eigenvalues, plane_wave, small_study
 
-from fem_resonance import InputError, load_study, run_study
-from fem_resonance.solve.study import solve_study
+from fem_resonance import InputError, run_study
 
 GOLD = Medium(1, 1.25912538e16, 1.41022042e14)
 
@@ -87,8 +86,7 @@ def test_the_field_around_a_faint_wire_is_the_wave(polarization, period):
         output={"fields_at": ["1200 nm"]},
     )
     study["geometry"] |= period
-    _, found = solve_study(load_study(study), lambda _: None)
-    _, [total] = next(found.fields.driven(2e9 * np.pi * LIGHT_SPEED / 1200, where=where))
+    total = run_study(study).driven_field("1200 nm", where)
     wave = np.outer(
         np.exp(2j * np.pi / 1200 * where @ unit(direction)[:2]), field_of(direction, polarization)
     )

@@ -108,10 +108,8 @@ def test_duality(name):
         phi = np.array([0.4, 2, 4.5])
         np.testing.assert_allclose(mine.around(phi), theirs.around(phi), atol=5e-3 * size)
     if position[0] == 0 or polarization:
-        omega, where = 2 * np.pi * LIGHT_SPEED / 1e-6, np.array([[200.0, 280]])
-        (_, [a]), (_, [b]) = (
-            next(f.fields.driven(omega, [0.7], where)) for f in (found, dual_found)
-        )
+        where = np.array([[200.0, 280]])
+        [a], [b] = (f.driven[0].in_half_planes([0.7], where) for f in (found, dual_found))
         np.testing.assert_allclose(a["H"] * IMPEDANCE**2, b["E"], atol=0.04 * np.abs(b["E"]).max())
 
 

@@ -49,7 +49,7 @@ def test_an_oblique_wave_on_a_sphere(polarization):
     # The magnetic dipole lies along z for p, and in the plane of incidence for s.
     assert sorted(m.azimuthal_order for m in results.modes) == {"p": [1], "s": [0, 1]}[polarization]
     phi, where = math.atan2(40, 90), np.array([[math.hypot(90, 40), 80]])
-    _, [total] = next(found.fields.driven(results.spectrum.axis[0], [phi], where))
+    [total] = found.driven[0].in_half_planes([phi], where)
     np.testing.assert_allclose(
         cartesian(total["E"][0], phi), published.OBLIQUE_FIELD[polarization], atol=7e-3
     )
@@ -235,8 +235,8 @@ def test_the_driven_field_of_a_dipole_off_the_axis_is_right_or_nan():
     )
     results, found = solve_study(load_study(study), lambda _: None)
     k = 2 * np.pi / 600e-9
-    _, (here, opposite) = next(
-        found.fields.driven(k * 299792458, [0, np.pi], np.array([[110.0, 0], [112, 2], [0, 200]]))
+    here, opposite = found.driven[0].in_half_planes(
+        [0, np.pi], np.array([[110.0, 0], [112, 2], [0, 200]])
     )
     coupling = opposite["E"][0, 0] / (376.730313 * k**2 / (6 * np.pi))
     assert coupling == pytest.approx(5.293 + 0.402j, rel=1e-2)

@@ -195,7 +195,7 @@ def test_the_driven_field_of_empty_space_is_the_wave(polarization):
     study["materials"] = {"a": "vacuum", "b": "vacuum"}
     _, found = solve_study(load_study(study), lambda _: None)
     where, (x, y) = np.array([[-1700, 100], [2222, -60.0]]), study["source"]["direction"]
-    _, [total] = next(found.fields.driven(UNIT * 600 / 920, where=where))
+    total = found.driven[0].at(where)
     field = np.outer(
         np.exp(2j * np.pi / 920 * where @ [x, y]), [0, 0, 1] if polarization == "Ez" else [-y, x, 0]
     )

@@ -30,7 +30,7 @@ def draw_pattern(axes: Axes, one: Pattern) -> None:
     if axisymmetric:
         angles = np.append(-angles[::-1], angles)
         values = np.hstack([values[:, ::-1], values])
-        axes.set_title("Intensity, mean around the axis", pad=8, y=1.05)
+        axes.set_title("Intensity, mean around the axis", pad=8, y=1.08)
     values = values / (values.sum(axis=0).max() or 1)
     x = angles if is_polar else np.degrees(angles)
     axes.fill_between(x, values.sum(axis=0), color="0.85", label="total")

@@ -20,7 +20,7 @@ from fem_resonance.results.own_units import symbol_of
 
 _SYMBOLS = {"rho": "ρ"}
 _SI = {"E": "V/m", "H": "A/m", "J": "A/m²", "rho": "C/m³"}
-_TOP_PIXELS = 400
+_TOP_PIXELS, _CUT_PIXELS = 400, 1600
 Panel = tuple[Callable[[Axes], object], float]  # what draws it, and its height over its width
 
 
@@ -42,7 +42,7 @@ class Picture:
         return [*self.sides[0], *(name + axis for name in vectors for axis in "xyz")]
 
     def _values(self, name: str) -> np.ndarray:
-        """Returns Cartesian components. Beyond the axis, the radial and azimuthal ones turn round."""
+        """Returns Cartesian components. Beyond the axis, two of them turn round."""
         first, *others = (side[name] for side in self.sides)
         return np.concatenate(
             [first, *(one * [-1, 1, -1] if one.ndim == 2 else one for one in others)]
@@ -83,7 +83,7 @@ class Picture:
         return section.whole if zoom or self.driven else section.fitted(layer), zoom
 
     def draw_from_above(self, axes: Axes, frame: Frame) -> None:
-        """Draws the standing wave's strongest cylindrical component, in the plane of its peak."""
+        """Draws the standing wave's strongest component, in the plane of its peak."""
         section, name = self.section, self.main_component
         layer, radius = self.layer(name), max(abs(frame[0]), abs(frame[1]))
         y = section.peak(layer).imag
@@ -94,7 +94,7 @@ class Picture:
             section.points[: len(section.grid.points)],
             section.grid,
             (0, radius, y - 1e-9, y + 1e-9),
-            (1, 800),
+            (1, _CUT_PIXELS),
         )
         # A ring with many periods is shown in part, so that they stay apart.
         half = radius * min(1.0, 12 / max(abs(self.m or 0), 1))
@@ -102,19 +102,28 @@ class Picture:
         x, z = np.meshgrid(
             np.linspace(*window[:2], _TOP_PIXELS), np.linspace(*window[2:], _TOP_PIXELS)
         )
-        radial = np.interp(
-            np.hypot(x, z) / radius * 800 - 0.5, np.arange(800), cut(layer.values)[0], right=np.nan
+        phi, m = np.arctan2(z, x), abs(self.m or 0)
+
+        def swept(values: np.ndarray) -> np.ndarray:
+            steps = np.hypot(x, z) / radius * _CUT_PIXELS - 0.5
+            return np.interp(steps, np.arange(_CUT_PIXELS), cut(values)[0], right=np.nan)
+
+        image, symbol = (
+            swept(layer.values) * np.cos(m * phi),
+            {"Ex": "Er", "Ez": "Eφ"}.get(name, name),
         )
-        symbol = {"Ex": "Er", "Ez": "Eφ"}.get(name, name)
-        label = f"Re {symbol} from above, y = {y:.4g}"
-        show(
-            axes,
-            radial * np.cos((self.m or 0) * np.arctan2(z, x)),
-            window,
-            replace(layer, label=label),
-            "linear",
-            0,
-        )
+        if m == 1 and name != "Ey":  # such a mode is polarised along x
+            field = self.sides[0]["E"] * [1, 1, -1j * np.sign(self.m or 1)]
+            field = (
+                field / field.flat[np.abs(field * section.trusted[: len(field), None]).argmax()]
+            ).real
+            image, symbol = (
+                swept(field[:, 0]) * np.cos(phi) ** 2 + swept(field[:, 2]) * np.sin(phi) ** 2,
+                "Ex",
+            )
+        height = round(y, 2 - int(np.log10(frame[3] - frame[2]))) + 0.0
+        label = f"Re {symbol} from above, y = {height:g}"
+        show(axes, image, window, replace(layer, label=label), "linear", 0)
         framed(axes, window, section.structure.unit, "z")
 
 

@@ -15,7 +15,7 @@ from fem_resonance.physics.views import CrossSection
 from fem_resonance.results.structure import Structure
 
 _PIXELS = 480  # along the longer side
-_VISIBLE = 0.04  # of the highest value: a frame need not hold what is fainter
+_VISIBLE = 0.06  # of the highest value: a frame need not hold what is fainter
 _HOT, _NARROW = 0.5, 0.02  # a spot above this share of the top, and thinner than this of the frame
 _LONGEST = 3.0  # a fitted frame's long side over its short one
 _THIN = 3  # pixels: an outline would hide a region that is thinner
@@ -81,7 +81,7 @@ class Section:
 
     def fitted(self, layer: Layer) -> Frame:
         """Returns the frame that holds what is visible. Of a ring it holds one side."""
-        z = self.points[self.within(self.whole) & (np.abs(layer.values) > _VISIBLE * layer.top)]
+        z = self.points[self.trusted & (np.abs(layer.values) > _VISIBLE * layer.top)]
         if not len(z) or self.structure.lattice:
             return self.whole
         if self.structure.axisymmetric and np.abs(z.real).min() > 0.3 * z.real.max():
@@ -168,9 +168,12 @@ def show(
     axes.set_facecolor("0.75")  # of conductors, and where the field is not known
     extend = ("both" if layer.signed else "max") if is_clipped else "neither"
     ticks = None if scale == "log" else np.linspace(-top * layer.signed, top, 3)
-    bar = axes.inset_axes((1.03, 0, 0.04 * max(image.shape) / image.shape[1], 1))
+    width = 0.04 * float(np.clip(image.shape[0] / image.shape[1], 0.4, 2.5))
+    bar = axes.inset_axes((1 + 0.7 * width, 0, width, 1))
     axes.figure.colorbar(shown, cax=bar, extend=extend, ticks=ticks, format="{x:.3g}")
     axes.set_title(
-        layer.label + f"\nclipped; up to {highest:.2g}" * bool(is_clipped), y=1, size=9.5
+        layer.label + f"\nclipped; up to {float(f'{highest:.2g}'):g}" * bool(is_clipped),
+        y=1,
+        size=9.5,
     )
     axes.locator_params(nbins=4)

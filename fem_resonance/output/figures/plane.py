@@ -14,6 +14,7 @@ from fem_resonance.results.scene import Excluded
 
 _REJECTED_MARKERS = {"weak coupling": ".", "PML mode": "x", "mesh-bound mode": "+"}
 _CROWDED = 100  # the depth over a mode's own, from which the axis turns logarithmic
+_ABOVE = 0.15  # of the depth: so much is shown above the real axis, unless a mode lies higher
 _ROOM = np.array([16.0, 11.0])  # points that a label needs
 _PLACES = [(0, -11), (0, 10), (13, 0), (-13, 0), (12, -10), (-12, -10), (12, 10), (-12, 10)]
 
@@ -64,6 +65,7 @@ def draw_poles(axes: Axes, record: Record, own: OwnUnit, scale: str | None = Non
         axes.scatter(x, y, sizes, COLORS[0], label="mode", zorder=3)
     widths = np.abs(y[[not mode.q_is_lower_bound for mode in record.modes]])
     low, high = axes.get_ylim()
+    axes.set_ylim(low, min(high, max(-_ABOVE * low, 1.3 * y.max(initial=0))) if low < 0 else high)
     if len(widths) and (scale or "log" * bool(abs(low) > _CROWDED * np.median(widths))) == "log":
         least = 10 ** np.floor(np.log10(widths.min()))
         axes.set_yscale("symlog", linthresh=least, linscale=0.5)
@@ -77,8 +79,15 @@ def draw_poles(axes: Axes, record: Record, own: OwnUnit, scale: str | None = Non
 def legend(axes: Axes) -> None:
     handles, labels = axes.get_legend_handles_labels()
     once = dict(zip(labels, handles, strict=True))
-    place = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 3}
-    axes.legend(once.values(), once, frameon=False, fontsize=8.5, **place)
+    axes.legend(
+        list(once.values()),
+        list(once),
+        frameon=False,
+        fontsize=8.5,
+        loc="lower center",
+        bbox_to_anchor=(0.5, 1),
+        ncols=3,
+    )
 
 
 def _numbered(axes: Axes, points: np.ndarray) -> None:

@@ -72,7 +72,7 @@ def draw_quantity(
                 quantity.modes[k] / size,
                 color=color,
                 lw=1.1,
-                label=_name(record, k),
+                label=f"mode {k + 1}",
             )
         if len(others := np.delete(quantity.modes, strongest, axis=0)):
             _line(axes, data, own, others.sum(axis=0) / size, color="0.7", label="other modes")
@@ -102,10 +102,6 @@ def draw_quantity(
         axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize=8.5)
 
 
-def _name(record: Record, index: int) -> str:
-    return f"mode {index + 1}"
-
-
 @png
 def quantity_figure(record: Record, names: Sequence[str], own: OwnUnit) -> Figure:
     """Draws each quantity in a panel of its own, with its modes' shares."""
@@ -121,7 +117,7 @@ def quantity_figure(record: Record, names: Sequence[str], own: OwnUnit) -> Figur
 
 
 @png
-def totals_figure(record: Record, panels: dict[str, Sequence[str]], own: OwnUnit) -> Figure:
+def totals_figure(record: Record, panels: dict[str, list[str]], own: OwnUnit) -> Figure:
     """Draws the totals of several quantities in each panel, under the panel's label."""
     data, height = drawn_spectrum(record), 1.2 + 2.3 * len(panels)
     figure = Figure((7.4, height))

@@ -108,5 +108,5 @@ def structure_figure(structure: Structure) -> Figure:
     aspect = 0.6 if structure.potential is not None else (top - bottom) / (right - left)
     height = float(np.clip(4.6 * aspect, 1.4, 4.0)) + 0.75
     figure = Figure((7.4, height))
-    draw_structure(figure.add_axes((0.11, 0.55 / height, 0.62, 1 - 0.75 / height)), structure)
+    draw_structure(figure.add_axes((0.11, 0.55 / height, 0.58, 1 - 0.75 / height)), structure)
     return figure

@@ -14,7 +14,7 @@ from fem_resonance.results.mode import Mode
 from fem_resonance.results.own_units import OwnUnit
 from fem_resonance.solve.tracking import SweepPoint
 
-Getter = Callable[[Mode], float | None]
+Getter = Callable[[Mode], Any]
 _MOST_PANELS, _MOST_LABELS = 6, 25
 _WIDE_RANGE = 20  # of the highest over the lowest value, from which an axis is logarithmic
 

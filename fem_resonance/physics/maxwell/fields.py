@@ -14,7 +14,7 @@ _CELLS_AT_ONCE = 400
 def cell_fields(
     drive: Drive, sampling: Sampling, z: np.ndarray, vectors: np.ndarray, driven: bool
 ) -> list[CellField]:
-    """Returns a field for each column. One degree above the elements' is exact on straight cells."""
+    """Returns a field for each column. Its degree makes it exact on straight cells."""
     space, formulation = drive.setting.form.space, drive.setting.form.formulation
     degree, media = space.order + 1, formulation.media
     nodes = interpolation(degree)[0]

@@ -1,7 +1,7 @@
 """What a mode is by itself: its normalisation, its polarisation, and what a dipole would see of it.
 
-A normalised mode has ∫ [E·∂(ωε)/∂ω E − H·∂(ωµ)/∂ω H] dV = 1, without complex conjugates and with the
-PML. Up to units that is vᵀT′v = 1, which the Riesz projection gives.
+A normalised mode has ∫ [E·∂(ωε)/∂ω E − H·∂(ωµ)/∂ω H] dV = 1, without complex conjugates and with
+the PML. Up to units that is vᵀT′v = 1, which the Riesz projection gives.
 """
 
 import numpy as np
@@ -34,7 +34,9 @@ def hosts(formulation: Formulation, value: complex) -> Hosts | None:
     for k, material in enumerate(media.materials):
         if not is_opaque(material, omega).any() and np.all(material.tensor(omega).real > 0):
             epsilon[k] = material.tensor(value)
-            bulk[k] = [bulk_emission(media, k, omega.real, tuple(u), is_point)[0] for u in np.eye(3)]
+            bulk[k] = [
+                bulk_emission(media, k, omega.real, tuple(u), is_point)[0] for u in np.eye(3)
+            ]
     return Hosts(epsilon, -value.imag * value.real * MU_0 * bulk / media.metres**is_point)
 
 

@@ -84,7 +84,7 @@ def coupling(
     second: np.ndarray,
     dimension: int,
 ) -> np.ndarray:
-    """Returns second·G·first as (wavenumbers, offsets), for offsets and `second` of shape (n, 3)."""
+    """Returns second·G·first as (wavenumbers, n), for offsets and `second` of shape (n, 3)."""
     a, b, scalar = functions
     way = offsets / (np.linalg.norm(offsets, axis=1, keepdims=True) + 1e-300)
     along_wire = second[:, 2] * first[2] * (dimension == 2)

@@ -68,8 +68,8 @@ def clear_of_backward_waves(
     ends = [omega[np.clip([run[0] - 1, run[-1] + 1], 0, len(omega) - 1)] for run in runs]
     guided = omega[np.isfinite(beta).any(axis=1)]
     notes = [
-        f"Near {nanometres(np.median(guided)):.4g} nm the layers guide a backward wave. Modes there "
-        "may belong to the finite domain: trust those that stay when `padding` is doubled."
+        f"Near {nanometres(np.median(guided)):.4g} nm the layers guide a backward wave. Modes "
+        "there may belong to the finite domain: trust those that stay when `padding` is doubled."
         for _ in guided[:1]
     ]
     margin = Margin.of(np.array(columns[1:]), pml)
