@@ -5,7 +5,16 @@ from collections.abc import Iterable
 
 
 class InputError(ValueError):
-    """Reports input that cannot be used. The message names the file, key, value and remedy."""
+    """Reports input that cannot be used. The message names the file, key, value and remedy.
+
+    Examples
+    --------
+    >>> try:
+    ...     load_study(study, {"accuracy.tolerence": 1e-4})
+    ... except InputError as error:
+    ...     print("Did you mean 'tolerance'" in str(error))
+    True
+    """
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

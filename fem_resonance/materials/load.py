@@ -53,9 +53,27 @@ def load_material(
     band: Sequence[str] | None = None,
     columns: Sequence[str] | None = None,
 ) -> Material:
-    """Loads a material file, measured data fitted over `band`, a built-in name, or a table of keys.
+    """Loads a material, and fits it if it is measured data.
 
-    `band` is two frequencies with units. `columns` names the columns of a table with no header.
+    Parameters
+    ----------
+    path : path, str or dict
+        A material file, a table of optical constants, a built-in name, or a material file's keys.
+    band : pair of str, optional
+        Two frequencies with units, between which data is fitted.
+    columns : sequence of str, optional
+        Names the columns of a table with no header, such as ["nm", "n", "k"].
+
+    Returns
+    -------
+    Material
+        Its `epsilon(omega)` is the relative permittivity at real or complex ω in rad/s.
+
+    Examples
+    --------
+    >>> gold = load_material("gold", ["600 nm", "900 nm"])
+    >>> round(gold.epsilon(2.4e15).real)
+    -23
     """
     where = Where("load_material")
     limits = None if band is None else parse_band(band, where / "band")

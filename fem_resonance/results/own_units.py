@@ -64,7 +64,9 @@ class OwnUnit:
 
     def width(self, value: Any, change: Any) -> Any:
         """Converts a small change of a value to that unit, without turning its sign."""
-        return change * self(value) / value.real if self.name in units.LENGTHS else change / self._size
+        return (
+            change * self(value) / value.real if self.name in units.LENGTHS else change / self._size
+        )
 
     def on_axis(self, values: np.ndarray) -> np.ndarray:
         """Converts from that unit to the results' own."""

@@ -50,13 +50,40 @@ def riesz_method(
     reuse_factorization: bool = False,
     executor: Any = None,
 ) -> RieszResult | list[RieszResult]:
-    """Returns the poles of G(T(λ)⁻¹y) from N = `points` solves and m = `poles` unknowns.
+    """Runs Algorithm 1 of the paper: it fits the poles of G(T(λ)⁻¹y) to samples on a contour.
 
-    `source` is y, or a function of λ, and `observable` any function of the field; both default to
-    seeded random unit vectors. With T = None, `observable` is a black box of λ. m is raised while
-    the misfit or the projections are off by more than `tolerance`, unless `restart` is false.
-    `projection_points` = 0 skips the projections. With one contour the `executor` works on its
-    points; with a list of contours, on the contours. The other arguments go to `fit_poles`.
+    Parameters
+    ----------
+    T : callable or None
+        With None, `observable` is a black box of λ.
+    contour : Circle, Ellipse, Rectangle, or a list of them
+    points : int
+        N, the number of solves.
+    poles : int, optional
+        m, the number of poles. By default it is the numerical rank of the moments.
+    source, observable : optional
+        y or a function of λ, and any function G of the field. Both default to seeded random vectors.
+    tolerance : float
+        m is raised while the misfit or the projections are off by more, unless `restart` is false.
+    projection_points : int
+        The solves on the small circle around each pole. 0 skips the projections.
+    reuse_factorization : bool
+        Whether one LU preconditions the solves at neighbouring points.
+    executor : optional
+        It works on the points of one contour, or on the contours of a list.
+    orders, weight_functions, guess, seed
+        As for `fit_poles`.
+
+    Returns
+    -------
+    RieszResult, or a list of them
+        It has `eigenvalues` in the unit of λ, the `fit`, the `projections` and `converged`.
+
+    Examples
+    --------
+    >>> T = lambda z: np.diag([z - 1, z**2 - 4])
+    >>> riesz_method(T, Circle(2, 1.5), 64, 2).eigenvalues.real.round(6)
+    array([1., 2.])
     """
     single = isinstance(contour, Contour)
     contours = [contour] if isinstance(contour, Contour) else list(contour)

@@ -70,8 +70,24 @@ class Eigensolution:
 
 
 def find_poles(g: Callable[[complex], complex], contour: Contour) -> Poles:
-    """Returns every pole of the scalar function g inside the contour, each verified on a small
-    circle.
+    """Finds every pole of a scalar function inside a contour, and verifies each on a small circle.
+
+    Parameters
+    ----------
+    g : callable
+        A black box that is meromorphic in the contour.
+    contour : Circle, Ellipse or Rectangle
+
+    Returns
+    -------
+    Poles
+        Its `poles` and their absolute `errors` are in the unit of the argument. It also has
+        `residues`, `orders`, `laurent`, `converged` and `warnings`.
+
+    Examples
+    --------
+    >>> find_poles(np.tan, Circle(3, 2.5)).poles.real.round(6)
+    array([1.570796, 4.712389])
     """
     require_contour(contour)
     result = verified_poles(Sampler(lambda z: np.asarray(g(z)), (1, 1)), contour)
@@ -96,11 +112,28 @@ def find_poles(g: Callable[[complex], complex], contour: Contour) -> Poles:
 def eigensolve(
     T: MatrixFunction, contour: Contour, source: ArrayLike | None = None
 ) -> Eigensolution:
-    """Returns the eigenvalues of T(λ)v = 0 inside the contour; with a source y, the poles of
-    T(λ)⁻¹y.
+    """Finds the eigenvalues of T(λ)v = 0 inside a contour.
 
-    T is a SplitOperator or any function that returns a square matrix, dense or sparse. With a
-    source, a multiplicity is the order of the pole and a vector is the field that y excites.
+    Parameters
+    ----------
+    T : SplitOperator or callable
+        It gives a square matrix, dense or sparse, and is holomorphic in the contour.
+    contour : Circle, Ellipse or Rectangle
+    source : array_like, optional
+        With a load y, only the poles of T(λ)⁻¹y are found. A multiplicity is then the order of the
+        pole, and a vector is the field that y excites.
+
+    Returns
+    -------
+    Eigensolution
+        Its distinct `eigenvalues` and their absolute `errors` are in the unit of λ. It also has
+        `multiplicities`, `vectors`, `eigenspaces`, `residuals`, `converged` and `warnings`.
+
+    Examples
+    --------
+    >>> T = lambda z: np.diag([z - 1, z**2 - 4])
+    >>> eigensolve(T, Circle(2, 1.5)).eigenvalues.real.round(6)
+    array([1., 2.])
     """
     require_contour(contour)
     if isinstance(T, SplitOperator) and T.size <= _DENSE:

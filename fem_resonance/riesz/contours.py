@@ -180,7 +180,18 @@ class _Oval(Contour):
 
 @dataclass(frozen=True)
 class Circle(_Oval):
-    """Describes the circle |z − center| = radius."""
+    """Describes the circle |z − center| = radius, in the unit of the eigenvalue.
+
+    Parameters
+    ----------
+    center : complex
+    radius : float
+
+    Examples
+    --------
+    >>> Circle(1j, 2).contains(np.array([0, 3])).tolist()
+    [True, False]
+    """
 
     center: complex
     radius: float
@@ -192,7 +203,19 @@ class Circle(_Oval):
 
 @dataclass(frozen=True)
 class Ellipse(_Oval):
-    """Describes an ellipse with its half-axes along the real and the imaginary axis."""
+    """Describes an ellipse, in the unit of the eigenvalue.
+
+    Parameters
+    ----------
+    center : complex
+    real_radius, imag_radius : float
+        The half-axes along the real and the imaginary axis.
+
+    Examples
+    --------
+    >>> Ellipse(0, 3, 1).contains(np.array([2, 2j])).tolist()
+    [True, False]
+    """
 
     center: complex
     real_radius: float
@@ -224,7 +247,18 @@ class Polygon(Patch):
 
 
 class Rectangle(Polygon):
-    """Describes a rectangle with sides along the axes, from two opposite corners."""
+    """Describes a rectangle with sides along the axes, in the unit of the eigenvalue.
+
+    Parameters
+    ----------
+    corner, opposite : complex
+        Two opposite corners.
+
+    Examples
+    --------
+    >>> Rectangle(-1j, 4 + 1j).contains(np.array([2, 2j])).tolist()
+    [True, False]
+    """
 
     def __init__(self, corner: complex, opposite: complex) -> None:
         self.corner, self.opposite = complex(corner), complex(opposite)

@@ -56,11 +56,33 @@ def fit_poles(
     seed: int = 0,
     tolerance: float = 1e-10,
 ) -> PoleFit:
-    """Does steps 4 and 5 of Algorithm 1: moments, then least squares with the analytic Jacobian.
+    """Fits poles to samples by their moments and least squares, with no new solve.
 
-    `poles` is m; by default the numerical rank of the moments. `orders` gives each pole's order.
-    `guess` is m values, "random", or by default the Hankel pencil's. Residues below `tolerance`
-    times the size of the integrand count as negligible.
+    Parameters
+    ----------
+    samples : Samples
+        From `sample_contour`.
+    poles : int, optional
+        m; by default the numerical rank of the moments.
+    orders : sequence of int, optional
+        The order of each pole.
+    weight_functions : sequence of callable, optional
+        Your own fₖ(λ), in place of scaled monomials.
+    guess : array_like or "random", optional
+        m starting values; by default those of the Hankel pencil. `seed` seeds the random ones.
+    tolerance : float
+        Residues below this times the size of the integrand count as negligible.
+
+    Returns
+    -------
+    PoleFit
+        Its `poles` are in the unit of λ. It also has their `residues`, and what was `set_aside`.
+
+    Examples
+    --------
+    >>> samples = sample_contour(None, Circle(1, 1), 64, observable=np.tan)
+    >>> fit_poles(samples, 1).poles.real.round(6)
+    array([1.570796])
     """
     center, scale = samples.contour.center, samples.contour.scale
     nodes, weights = (samples.points - center) / scale, samples.weights / scale

@@ -143,7 +143,21 @@ class Operator(ABC):
 
 
 class SplitOperator(Operator):
-    """Stands for T(z) = Σ functions[j](z) · matrices[j], with dense or sparse square matrices."""
+    """Stands for T(z) = Σ functions[j](z) · matrices[j]. In this form it is solved fastest.
+
+    Parameters
+    ----------
+    matrices : sequence
+        Square matrices of one size, dense or sparse.
+    functions : sequence of callable
+        One holomorphic scalar function for each matrix.
+
+    Examples
+    --------
+    >>> T = SplitOperator([np.diag([1, 4]), np.eye(2)], [lambda z: 1, lambda z: -(z**2)])
+    >>> eigensolve(T, Circle(2, 1.5)).eigenvalues.real.round(6)
+    array([1., 2.])
+    """
 
     def __init__(self, matrices: Sequence[Any], functions: Sequence[ScalarFunction]) -> None:
         if len(matrices) != len(functions) or not len(matrices):

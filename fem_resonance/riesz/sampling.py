@@ -167,7 +167,24 @@ def sample_contour(
     reuse_factorization: bool = False,
     seed: int = 0,
 ) -> Samples:
-    """Returns G(T(λ)⁻¹y) at N nodes, for `fit_poles`. The arguments are those of `riesz_method`."""
+    """Samples G(T(λ)⁻¹y) at the nodes of a contour, for `fit_poles`.
+
+    Parameters
+    ----------
+    T, contour, points, source, observable, executor, reuse_factorization, seed
+        As for `riesz_method`.
+
+    Returns
+    -------
+    Samples
+        The observable's `values`, in its own unit.
+
+    Examples
+    --------
+    >>> samples = sample_contour(None, Circle(1, 1), 32, observable=np.tan)
+    >>> len(samples.values)
+    32
+    """
     integrand = Integrand.of(T, contour, source, observable, reuse_factorization, seed)
     return integrate(SharedMap(executor, integrand), contour, points)[0]
 
@@ -183,13 +200,47 @@ def riesz_projection(
     reuse_factorization: bool = False,
     seed: int = 0,
 ) -> Projection:
-    """Returns (1 / 2πi) ∮ T(λ)⁻¹y dλ around one pole or a cluster."""
+    """Computes (1 / 2πi) ∮ T(λ)⁻¹y dλ around one pole or a cluster.
+
+    Parameters
+    ----------
+    T, contour, points, source, observable, executor, reuse_factorization, seed
+        As for `riesz_method`.
+
+    Returns
+    -------
+    Projection
+        Its `vector`, the `eigenvalue` in the unit of λ, and the paper's `residual`.
+
+    Examples
+    --------
+    >>> T = lambda z: np.diag([z - 1, z**2 - 4])
+    >>> round(riesz_projection(T, Circle(2.1, 0.3), 32).eigenvalue.real, 6)
+    2.0
+    """
     integrand = Integrand.of(T, contour, source, observable, reuse_factorization, seed)
     return project(T, *integrate(SharedMap(executor, integrand), contour, points))
 
 
 def count_eigenvalues(T: MatrixFunction, contour: Contour) -> int:
-    """Counts zeros minus poles of det T in the contour, for up to 2,000 rows."""
+    """Counts the zeros of det T in a contour, less its poles, by the argument principle.
+
+    Parameters
+    ----------
+    T : callable
+        It gives a matrix of up to 2,000 rows.
+    contour : Circle, Ellipse or Rectangle
+
+    Returns
+    -------
+    int
+
+    Examples
+    --------
+    >>> T = lambda z: np.diag([z - 1, z**2 - 4])
+    >>> count_eigenvalues(T, Circle(0, 3))
+    3
+    """
     require_contour(contour)
     if (rows := matrix_at(T, complex(contour.outline()[1])).shape[0]) > 2000:
         raise ValueError(f"T has {rows} rows: use the numerical rank (poles=None).")

@@ -26,7 +26,24 @@ class Discretization:
 
 
 def discretize(study: StudyLike) -> list[Discretization]:
-    """Returns the study on its first mesh, unrefined: one entry for each order or polarisation."""
+    """Returns a study's matrices on its first mesh, for your own algorithm.
+
+    Parameters
+    ----------
+    study : Study, dict or path
+
+    Returns
+    -------
+    list
+        One entry for each azimuthal order or polarisation. Its `operator`, `source` and `detector`
+        are functions of ω in rad/s.
+
+    Examples
+    --------
+    >>> [model] = discretize(study)
+    >>> model.operator(2e15).shape[0] == len(model.source(2e15)), model.azimuthal_order
+    (True, 1)
+    """
     # With a second mirror, the operator would lack modes that callers count on.
     channels = first_problem(load_study(study), most_mirrors=1).channels
     return [
