@@ -14,7 +14,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 HOME = Path(os.environ.get("FEM_RESONANCE_VENV", ROOT / ".venv"))
 PROGRAMS = HOME / ("Scripts" if os.name == "nt" else "bin")
-EXTRAS = {"pytest": "[test]", "ruff": "[lint]", "mypy": "[lint]"}
+EXTRAS = {"pytest": "[test]", "ruff": "[lint]", "mypy": "[lint]", "mkdocs": "[docs]"}
 GMSH_LIBRARIES = ["libglu1-mesa", "libgl1", "libxcursor1", "libxft2", "libxinerama1", "libgomp1"]
 
 

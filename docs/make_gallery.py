@@ -1,32 +1,64 @@
-"""Draws the gallery's pictures from the shipped devices: python docs/make_gallery.py [NAME ...]"""
+"""Draws the manual's pictures: python docs/make_gallery.py [NAME ...]
 
+A name is a shipped device, or a page whose first example is drawn.
+"""
+
+import re
 import sys
 import tempfile
+import tomllib
 from pathlib import Path
 
 from PIL import Image
 
-from fem_resonance import run_study
+from fem_resonance import optimize_study, run_study, run_sweep
 
 DOCS = Path(__file__).parent
-DEVICES = ["micropillar", "bullseye", "particle_on_mirror", "microdisk", "crystal_cavity"]
-HEIGHT = 380
+MODE_AND_SPECTRUM = "mode_1", "spectrum"
+MODE_AND_POLES = "mode_1", "complex_plane"
+PICTURES = {
+    "micropillar": ("mode_3", "spectrum"),
+    "fibre_cavity": MODE_AND_SPECTRUM,
+    "bullseye": MODE_AND_SPECTRUM,
+    "particle_on_mirror": MODE_AND_POLES,
+    "microdisk": MODE_AND_POLES,
+    "crystal_cavity": MODE_AND_SPECTRUM,
+    "geometry": ("structure", "mode_1"),
+    "layers": ("structure", "spectrum"),
+    "materials": ("material_*",),
+    "sources": MODE_AND_SPECTRUM,
+    "emitters": ("purcell_map_1", "spectrum"),
+    "far_field": ("far_field_mode_1", "spectrum"),
+    "periodic": MODE_AND_SPECTRUM,
+    "quantum": MODE_AND_SPECTRUM,
+    "sweeps": ("sweep",),
+    "design": ("history",),
+}
+WIDTH = 1300
+
+
+def study_of(name: str) -> Path | dict:
+    page = DOCS / f"{name}.md"
+    if name == "materials" or not page.exists():
+        return DOCS.parent / "studies" / f"{'side_lit_dimer' if page.exists() else name}.toml"
+    return tomllib.loads(re.findall(r"```toml\n(.*?)```", page.read_text("utf-8"), re.DOTALL)[0])
 
 
 def draw(name: str) -> None:
-    """The mode of the highest Q, beside the spectrum or else the complex plane."""
+    """Puts the named figures of one run side by side."""
+    run = {"sweeps": run_sweep, "design": optimize_study}.get(name, run_study)
     with tempfile.TemporaryDirectory() as out:
-        results = run_study(DOCS.parent / "studies" / f"{name}.toml", out, fields=False)
-        best = max(range(len(results.modes)), key=lambda k: results.modes[k].q)
-        names = f"mode_{best + 1}", "spectrum" if results.spectrum.quantities else "complex_plane"
-        parts = [Image.open(f"{out}/figures/{part}.png").convert("RGB") for part in names]
-    widths = [round(part.width * HEIGHT / part.height) for part in parts]
-    picture = Image.new("RGB", (sum(widths), HEIGHT))
-    for part, width, left in zip(parts, widths, (0, widths[0]), strict=True):
-        picture.paste(part.resize((width, HEIGHT), Image.Resampling.LANCZOS), (left, 0))
+        run(study_of(name), out, fields=False)
+        files = [next(Path(out).rglob(f"{part}.png")) for part in PICTURES[name]]
+        parts = [Image.open(file).convert("RGB") for file in files]
+    height = min(round(WIDTH / sum(part.width / part.height for part in parts)), WIDTH // 2)
+    widths = [round(part.width * height / part.height) for part in parts]
+    picture = Image.new("RGB", (sum(widths), height))
+    for part, width, left in zip(parts, widths, (0, widths[0]), strict=False):
+        picture.paste(part.resize((width, height), Image.Resampling.LANCZOS), (left, 0))
     picture.quantize(200).save(DOCS / "gallery" / f"{name}.png", optimize=True)
 
 
 if __name__ == "__main__":
-    for device in sys.argv[1:] or DEVICES:
-        draw(device)
+    for name in sys.argv[1:] or PICTURES:
+        draw(name)

@@ -2,7 +2,8 @@
 
 import json
 from pathlib import Path
-from typing import Any, Literal, get_args, get_origin
+from types import NoneType, UnionType
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
@@ -29,7 +30,10 @@ the complex plane, a damping) cannot be a wavelength. Hz counts cycles; `1/s` me
 
 Wherever a number stands, a formula in quotes may: `"$wavelength / 4 / 2.95"`, or
 `"$centre + 25 nm"` with one unit for the whole. It may use `+ - * / ** ( )`, `sqrt`, `sin`, `cos`,
-`tan` (in radians), `pi`, and the `[parameters]`, which may be formulas too.
+`tan` (in radians), `exp`, `log`, `abs`, `min`, `max`, `pi`, and the `[parameters]`, which may be formulas too.
+
+In the tables, the unit *length* is the geometry's `unit`, and *written* means that the value
+carries its own, as above. A dash marks a key that has none.
 """
 UNITS = {
     "frequency or width": units.RATES,
@@ -38,6 +42,7 @@ UNITS = {
     "energy (Schrödinger)": units.ENERGIES,
     "speed": units.SPEEDS,
     "diffusion": units.DIFFUSIVITIES,
+    "dipole moment": units.MOMENTS,
 }
 STUDY: dict[str, type[BaseModel]] = {
     "`[problem]`": study.ProblemTable,
@@ -47,11 +52,13 @@ STUDY: dict[str, type[BaseModel]] = {
     "`shapes`: ellipse": study.EllipseTable,
     "`shapes`: polygon": study.PolygonTable,
     "`shapes`: spline": study.SplineTable,
+    "`shapes`: profile": study.ProfileTable,
     "`shapes`: `repeat`": study.RepeatTable,
     "`layers`": study.LayerTable,
     "`layers`: `repeat`": study.LayerRepeatTable,
     "`segments`": study.SegmentTable,
     "`[source]`": study.SourceTable,
+    "`[[probes]]`": study.ProbeTable,
     "`[search]`": study.SearchTable,
     "`[spectrum]`": study.SpectrumTable,
     "`[far_field]`": study.FarFieldTable,
@@ -67,6 +74,40 @@ MATERIAL: dict[str, type[BaseModel]] = {
     "`hydrodynamic`": material.HydrodynamicTable,
     "Potentials": material.PotentialTable,
 }
+LENGTH_KEYS = """x y corner_radius center radius radii points step bottom top length period lattice
+    position cell_size padding pml_thickness""".split()
+UNIT_OF = dict.fromkeys(LENGTH_KEYS, "length") | {
+    "bloch": "2π / period",
+    "angle": "degrees",
+    "max_seconds": "s",
+    "mass": "electron masses",
+    "vary": "each parameter's",
+}
+# The keys whose type the schema does not spell out, because a function of ours reads them.
+WRITTEN = {
+    "band": "two frequencies",
+    "range": "two frequencies",
+    "at": "list of frequencies",
+    "fields_at": "list of frequencies",
+    "center": "complex frequency",
+    "radius": "width",
+    "wavelength": "frequency",
+    "plasma": "frequency",
+    "resonance": "frequency",
+    "damping": "width",
+    "moment": "dipole moment",
+    "fermi_velocity": "speed",
+    "beta": "speed",
+    "diffusion": "diffusion constant",
+    "potential": "energy, or two",
+}
+BARE = dict.fromkeys(("epsilon", "index", "mu"), "complex number, or three") | {
+    "pml_stretch": "complex number",
+    "axes": "three materials",
+    "direction": "list of numbers",
+    "azimuthal_order": "integer, list or range",
+}
+NAMES = {bool: "boolean", int: "integer", float: "number", str: "text", dict: "table"}
 _BOUNDS = {"ge": "≥", "le": "≤", "max_length": "entries ≤"}
 
 
@@ -84,9 +125,30 @@ def _models_in(annotation: Any) -> list[type[BaseModel]]:
     return [kind for kind in kinds if isinstance(kind, type) and issubclass(kind, BaseModel)]
 
 
+def _type(annotation: Any) -> str:
+    origin, inner = get_origin(annotation) or annotation, get_args(annotation)
+    if origin is Annotated:
+        return _type(inner[0])
+    if origin is Literal:
+        return ", ".join(f'`"{choice}"`' for choice in inner)
+    if origin in (Union, UnionType):
+        return " or ".join(dict.fromkeys(_type(one) for one in inner if one is not NoneType))
+    if origin is tuple:
+        return f"[{', '.join(map(_type, inner))}]"
+    if origin is list:
+        return f"list of {_type(inner[0])}"
+    return "table" if issubclass(origin, BaseModel) else NAMES[origin]
+
+
+def _type_and_unit(key: str, info: FieldInfo) -> tuple[str, str]:
+    if key in WRITTEN and "Any" in str(info.annotation):
+        return WRITTEN[key], "written"
+    kind = BARE.get(key) or _type(info.annotation)
+    return kind, "–" if kind.startswith("integer") else UNIT_OF.get(key, "–")
+
+
 def _row(key: str, info: FieldInfo) -> list[str]:
-    kinds = (info.annotation, *get_args(info.annotation))
-    choices = [f'`"{c}"`' for kind in kinds if get_origin(kind) is Literal for c in get_args(kind)]
+    kind, unit = _type_and_unit(key, info)
     bounds = [
         f"{sign} {_number(getattr(rule, name))}"
         for rule in info.metadata
@@ -97,12 +159,13 @@ def _row(key: str, info: FieldInfo) -> list[str]:
     if not default and not info.default_factory and info.default not in (None, [], {}, ""):
         default = f"`{json.dumps(info.default)}`"
     meaning = info.description or "".join(m.__doc__ or "" for m in _models_in(info.annotation))
-    return [f"`{key}`", ", ".join(choices + bounds), default, meaning]
+    return [f"`{key}`", ", ".join([kind, *bounds]), unit, default, meaning]
 
 
 def _section(title: str, model: type[BaseModel]) -> str:
     rows = [_row(key, info) for key, info in model.model_fields.items()]
-    return f"{title}\n\n{model.__doc__}\n\n" + _table(["key", "values", "default", "meaning"], rows)
+    header = ["key", "type", "unit", "default", "meaning"]
+    return f"{title}\n\n{model.__doc__}\n\n" + _table(header, rows)
 
 
 def page() -> str:

@@ -6,6 +6,8 @@ import shlex
 import subprocess
 import sys
 
+import nbclient
+import nbformat
 import pytest
 from support import ROOT, command
 
@@ -43,6 +45,15 @@ def test_examples(page, tmp_path):
     if script:
         (tmp_path / "example.py").write_text(script, encoding="utf-8")
         assert python("example.py", cwd=tmp_path)
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("docs/notebooks/*.ipynb")), ids=lambda p: p.stem)
+def test_notebooks_run_and_are_stored_without_output(path):
+    book = nbformat.read(path, 4)
+    assert not any(cell.get("outputs") for cell in book.cells)
+    nbclient.execute(book, cwd=path.parent, timeout=600)
+    outputs = [one for cell in book.cells for one in cell.get("outputs", [])]
+    assert sum("image/png" in one.get("data", {}) for one in outputs) >= 2
 
 
 def test_the_reference_is_current():
