@@ -30,7 +30,8 @@ the complex plane, a damping) cannot be a wavelength. Hz counts cycles; `1/s` me
 
 Wherever a number stands, a formula in quotes may: `"$wavelength / 4 / 2.95"`, or
 `"$centre + 25 nm"` with one unit for the whole. It may use `+ - * / ** ( )`, `sqrt`, `sin`, `cos`,
-`tan` (in radians), `exp`, `log`, `abs`, `min`, `max`, `pi`, and the `[parameters]`, which may be formulas too.
+`tan` (in radians), `exp`, `log`, `abs`, `min`, `max`, `pi`, and the `[parameters]`,
+which may be formulas too.
 
 In the tables, the unit *length* is the geometry's `unit`, and *written* means that the value
 carries its own, as above. A dash marks a key that has none.
@@ -62,6 +63,7 @@ STUDY: dict[str, type[BaseModel]] = {
     "`[search]`": study.SearchTable,
     "`[spectrum]`": study.SpectrumTable,
     "`[far_field]`": study.FarFieldTable,
+    "`[far_field]`: `fibre`": study.FibreTable,
     "`[accuracy]`": study.AccuracyTable,
     "`[solver]`": study.SolverTable,
     "`[output]`": study.OutputTable,
@@ -74,8 +76,9 @@ MATERIAL: dict[str, type[BaseModel]] = {
     "`hydrodynamic`": material.HydrodynamicTable,
     "Potentials": material.PotentialTable,
 }
-LENGTH_KEYS = """x y corner_radius center radius radii points step bottom top length period lattice
-    position cell_size padding pml_thickness""".split()
+LENGTH_KEYS = ["x", "y", "corner_radius", "center", "radius", "radii", "points", "step", "bottom"]
+LENGTH_KEYS += ["top", "length", "period", "lattice", "position", "focus", "cell_size", "padding"]
+LENGTH_KEYS += ["pml_thickness", "bend_radius"]
 UNIT_OF = dict.fromkeys(LENGTH_KEYS, "length") | {
     "bloch": "2π / period",
     "angle": "degrees",

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from fem_resonance.app.study import Study, load_study
     from fem_resonance.app.sweep import run_sweep
     from fem_resonance.app.sweep_results import load_sweep
+    from fem_resonance.app.tmatrix import tmatrix
     from fem_resonance.base.errors import InputError
     from fem_resonance.materials.load import load_material
     from fem_resonance.physics.quantity import Quantity
@@ -54,6 +55,7 @@ __all__ = [
     "Mode",
     "Spectrum",
     "Quantity",
+    "tmatrix",
 ]
 # Imported on first use, so that the command answers at once.
 _HOMES = {
@@ -81,6 +83,7 @@ _HOMES = {
     "Mode": "results.mode",
     "Spectrum": "results.spectrum",
     "Quantity": "physics.quantity",
+    "tmatrix": "app.tmatrix",
     "InputError": "base.errors",
 }
 

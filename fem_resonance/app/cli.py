@@ -78,10 +78,10 @@ def _progress(quiet: bool) -> Iterator[Callable[[str], None]]:
             yield progress
 
 
-def _load(study: Path, settings: list[str] | None) -> Any:
+def _load(study: Path, settings: list[str] | None, first: dict[str, Any] | None = None) -> Any:
     from fem_resonance.spec.load import load_study
 
-    overrides = {}
+    overrides = dict(first or {})
     for setting in settings or ():
         name, equals, text = setting.partition("=")
         if not equals or not name.strip():
@@ -300,6 +300,29 @@ def sweep(
     raise typer.Exit(
         2 if failed else 0 if all(point.status == "converged" for point in points) else 3
     )
+
+
+@app.command()
+def tmatrix(
+    study: StudyFile,
+    degree: Annotated[int, typer.Option("--degree", metavar="L", help="The highest degree.")],
+    out: Annotated[
+        Path | None,
+        typer.Option("--out", metavar="FILE.h5", help="Default: results/STUDY.tmat.h5."),
+    ] = None,
+    settings: Settings = None,
+    quiet: Quiet = False,
+) -> None:
+    """Write the T-matrix of an axisymmetric body in the format tmat.h5."""
+    from fem_resonance.app.tmatrix import WITHOUT_SOURCE, tmatrix
+
+    loaded = _load(study, settings, WITHOUT_SOURCE)
+    file = out or Path("results") / f"{study.stem}.tmat.h5"
+    with _progress(quiet) as progress:
+        found = tmatrix(loaded, degree, file, progress=progress)
+    _say(f"{repr(found)[1:-1]}. It is in {file}.")
+    _warn(found.warnings)
+    raise typer.Exit(0 if found.converged else 3)
 
 
 @app.command()

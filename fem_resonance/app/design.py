@@ -21,6 +21,7 @@ from fem_resonance.spec.variations import as_parameter, number_of
 _SEARCH_TOLERANCE = 1e-4  # Q is right to a percent at any tolerance
 _SAME_MODE = 0.75  # the least overlap with the nearest known design
 _DIGITS = 10
+_LEAST_FRACTION = 1e-12
 
 
 @dataclass(frozen=True)
@@ -48,8 +49,13 @@ class Goal:
         if table.wavelength is None and table.maximize is None:
             where.refuse(None, "there is no goal. Give `wavelength`, `maximize` or both")
         source = study.table.source
-        if table.maximize == "purcell" and not (source and source.is_dipole):
-            (where / "maximize").refuse("purcell", "this needs a dipole. Add one as [source]")
+        if table.maximize not in (None, "q") and not (source and source.is_dipole):
+            (where / "maximize").refuse(table.maximize, "this needs a dipole. Add one as [source]")
+        lens = study.table.far_field
+        if table.maximize == "collection_efficiency" and not lens:
+            (where / "maximize").refuse(table.maximize, "this needs a lens. Add [far_field]")
+        if table.maximize == "fibre_efficiency" and not (lens and lens.fibre):
+            (where / "maximize").refuse(table.maximize, "add `fibre = {}` to [far_field] for this")
         if table.maximize == "purcell" and source and np.iscomplexobj(unit_vector(source)):
             (where / "maximize").refuse(
                 "purcell", "this needs a real direction of the dipole. Give one"
@@ -111,10 +117,10 @@ class Goal:
             tolerance = max(self.study.goals.tolerance, _SEARCH_TOLERANCE)
             changes |= {
                 "accuracy.tolerance": tolerance,
-                "far_field": None,
                 "probes": None,
                 "output.fields_at": None,
             }
+            changes |= {} if "efficiency" in (self.maximize or "") else {"far_field": None}
         return load_study(self.study, changes | {"accuracy.max_seconds": None})
 
 
@@ -135,6 +141,7 @@ class Design:
     merit: float = np.nan
     merit_slopes: np.ndarray = field(default_factory=lambda: np.zeros(0))
     purcell: float | None = None
+    fraction: float | None = None  # β or an efficiency, whose slopes take further designs
 
     @property
     def mode(self) -> Mode | None:
@@ -203,3 +210,7 @@ def _measure(goal: Goal, design: Design, found: Solution) -> None:
         # A share may be negative; where it is large this is its logarithm.
         design.merit = float(np.arcsinh(design.purcell))
         design.merit_slopes = spans * slopes / np.hypot(1, design.purcell)
+    elif goal.maximize:
+        there = (mode.at_resonance or {}).get(goal.maximize)
+        design.fraction = there.total if there else mode.beta or 0.0
+        design.merit = float(np.log(max(design.fraction, _LEAST_FRACTION)))

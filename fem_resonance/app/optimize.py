@@ -24,6 +24,7 @@ from fem_resonance.spec.load import StudyLike, load_study
 _FIRST_STEP = 0.2  # of the way between the bounds
 _TUNED = 1e-3  # the relative detuning that the last steps take out at little cost to the merit
 _SETTLED = 2e-3  # of the merit: a gain that is not worth another solve
+_DIFFERENCE = 0.02  # of the way between the bounds: well above the noise of a new mesh
 _LAST_STEPS = 4
 _INSIDE = 0.02  # of the band: how far from its ends a free mode is kept
 _STOPPED = (
@@ -67,6 +68,14 @@ class _Search:
             raise _Done
         return self.solved(x, final=False)
 
+    def slopes(self, design: Design) -> np.ndarray:
+        """Returns those of the merit. β and the efficiencies take a step along each parameter."""
+        if design.fraction is None:
+            return design.merit_slopes
+        steps = _DIFFERENCE * np.where(design.x > 0.5, -1, 1)
+        merits = [self.at(design.x + step).merit for step in np.diag(steps)]
+        return np.nan_to_num((np.array(merits) - design.merit) / steps)
+
     def solved(self, x: np.ndarray, final: bool) -> Design:
         design, solved = solve_design(self.goal, x, self.designs, final)
         self.designs.append(design)
@@ -79,6 +88,7 @@ class _Search:
         own, mode = OwnUnit.of(self.goal.study), design.mode
         found = f"{own(mode.eigenvalue):.6g} {own.symbol}, Q {mode.q:.5g}" if mode else "taken back"
         found += f", Purcell factor {design.purcell:.5g}" if design.purcell else ""
+        found += f", {self.goal.maximize} {design.fraction:.4f}" if design.fraction else ""
         self.tell(f"Solve {len(self.designs)}: {values}: {found}")
         self.write([_STOPPED], [], figures=False, fields=False)
         return design
@@ -135,7 +145,7 @@ def _tune(search: _Search) -> None:
 def _maximize(search: _Search, first: Design) -> None:
     """SLSQP's first step is the slope, and one tolerance serves for all. Hence the weights."""
     goal, (low, high) = search.goal, search.goal.study.search.real_range
-    weight = _FIRST_STEP / (np.linalg.norm(first.merit_slopes) or 1)
+    weight = _FIRST_STEP / (np.linalg.norm(search.slopes(first)) or 1)
     tolerance = _SETTLED * weight
 
     def sound(x: np.ndarray) -> Design:
@@ -165,7 +175,7 @@ def _maximize(search: _Search, first: Design) -> None:
     minimize(
         cost,
         first.x,
-        jac=lambda x: -weight * sound(x).merit_slopes,
+        jac=lambda x: -weight * search.slopes(sound(x)),
         method="SLSQP",
         bounds=[(0, 1)] * len(first.x),
         constraints=limits,
@@ -241,7 +251,7 @@ def optimize_study(
     --------
     >>> goal = {"vary": {"r": [120, 160]}, "wavelength": "1000 nm"}
     >>> round(optimize_study(study | {"optimize": goal}).parameters["r"])
-    137
+    136
     """
     goal = Goal.of(load_study(study))
     search = _Search(goal, None if out is None else Path(out), as_callback(progress))

@@ -144,7 +144,7 @@ class Results(Record):
         --------
         >>> off_centre = [[x, 60] for x in (0, 40, 80)]
         >>> run_study(study).purcell_map(0, off_centre, [1, 0, 0]).round(1)
-        array([3.9, 3.6, 2.8])
+        array([2.2, 1.9, 1.2])
         """
         own, factors = (
             self.modes[index_of(self, mode)],
@@ -220,7 +220,7 @@ class Results(Record):
         --------
         >>> run_study(study).to_dataframe()[["mode", "q"]].round()
            mode     q
-        0     1  23.0
+        0     1  11.0
         """
         header, rows = modes_table(self)
         return dataframe(rows, header)
@@ -420,7 +420,7 @@ def load_results(path: str | PathLike[str]) -> Results:
     --------
     >>> _ = run_study(study, "results/sphere", figures=False)
     >>> round(load_results("results/sphere").modes[0].wavelength_nm)
-    1023
+    1029
     """
     file = Path(path) / "results.json" if Path(path).is_dir() else Path(path)
     record, archive = (

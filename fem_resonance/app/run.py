@@ -52,7 +52,7 @@ def run_study(
     Examples
     --------
     >>> [round(mode.wavelength_nm) for mode in run_study(study).modes]
-    [1023]
+    [1029]
     """
     with with_heartbeat(as_callback(progress)) as tell:
         loaded = load_study(study)

@@ -87,7 +87,7 @@ def load_study(study: load.StudyLike, overrides: Mapping[str, Any] | None = None
     --------
     >>> larger = load_study(study, {"r": 150, "accuracy.tolerance": 1e-4})
     >>> round(run_study(larger).modes[0].wavelength_nm)
-    1096
+    1103
     """
     loaded = load.load_study(study, overrides)
     return loaded if isinstance(loaded, Study) else Study(**vars(loaded))

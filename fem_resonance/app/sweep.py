@@ -74,7 +74,7 @@ def run_sweep(
     --------
     >>> sweep = run_sweep(study | {"sweep": {"r": range(135, 150, 5)}}, workers=1)
     >>> [round(point.results.modes[0].wavelength_nm) for point in sweep]
-    [987, 1023, 1060]
+    [992, 1029, 1066]
     >>> sweep.plot("purcell").get_ylabel()
     'Purcell factor'
     """

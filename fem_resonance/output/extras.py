@@ -57,22 +57,28 @@ class Extras:
         with_shares = {
             "spectrum": list(record.spectrum.quantities)[:1],
             "spectrum_probes": matching("(enhancement|cross)_.*|lamb_shift"),
-            "far_field_collected": matching("collected"),
+            "far_field_collected": matching("collected|fibre_coupled"),
+            "spectrum_fibre": matching("fibre_reflectance"),
         }
         for name, quantities in with_shares.items():
             if quantities:
                 yield f"figures/{name}.png", spectra.quantity_figure(record, quantities, own)
         orders = matching(r"(reflect|transmitt)ance_-?\d+")
+        multipoles = matching(r"(scattering|radiated)_(electric|magnetic|multipole)_\d+")
         totals = {
             "spectrum_orders": {
                 "of_the_incident_flux": matching("(reflect|transmitt|absorpt)ance"),
                 "by_order": orders * any(not name.endswith("_0") for name in orders),
             },
             "spectrum_absorption": {"absorption": matching("absorption_.*")},
+            "spectrum_phases": {"phase": matching(r"(reflect|transmiss)ion_phase_-?\d+")},
+            "far_field_multipoles": {
+                "power": multipoles and matching("scattering|purcell") + multipoles
+            },
             "far_field": {
                 "power": matching("purcell|scattering|(radiated|scattering)_(up|down)|collected")
                 * study.has_far_field,
-                "efficiency": matching("(quantum|collection)_efficiency"),
+                "efficiency": matching("(quantum|collection|fibre)_efficiency"),
             },
         }
         for name, panels in totals.items():

@@ -35,6 +35,7 @@ def mode_title(record: Record, index: int) -> str:
     mode = record.modes[index]
     title = f"Mode {index + 1}: {position_text(record, mode.eigenvalue, mode.error)}"
     title += f", Q {'' if mode.q_is_lower_bound else '= '}{mode.q_text}"
+    title += f", {mode.multipole_name}" if mode.multipoles else ""
     return title + ("" if mode.azimuthal_order is None else f", m = {mode.azimuthal_order}")
 
 

@@ -65,7 +65,7 @@ def modes(record: Record) -> Table:
         "order m": lambda m: m.azimuthal_order is not None and str(m.azimuthal_order),
         "multiplicity": lambda m: in_sets and str(m.multiplicity),
         f"volume [{_units(record)[1]}]": volume,
-        "kind": lambda m: m.bound,
+        "kind": lambda m: m.bound or m.multipole_name,
     }
     return _table(record, columns)
 
@@ -244,7 +244,26 @@ def answer(record: Record) -> str:
         text += f", of which the mode gives {beta}%"
     if "collection_efficiency" in (mode.at_resonance or ()):
         text += f", and the lens collects {_at_resonance(record, 'collection_efficiency', mode)}%"
+    if "fibre_efficiency" in (mode.at_resonance or ()):
+        text += f"; {_at_resonance(record, 'fibre_efficiency', mode)}% enters the fibre"
     return text + "."
+
+
+def fibre(record: Record) -> Table:
+    if not (one := record.fibre):
+        return []
+    header = ["fibre's gaussian_na", f"focus [{_units(record)[0]}]"]
+    return [header, [f"{one.gaussian_na:.3g}", f"{one.focus:.4g}"]]
+
+
+def zeros(record: Record) -> Table:
+    own, rows = own_unit(record), []
+    for number, zero in enumerate(record.zeros or (), start=1):
+        value, place = zero.value, own(zero.value)
+        omega = true_digits(value, zero.error * abs(value), 8)
+        where = true_digits(place, zero.error * place, 8)
+        rows.append([str(number), omega, where, f"{zero.error:.1e}"])
+    return [["zero", "omega [rad/s]", own.header, "error"], *rows] if rows else []
 
 
 def efficiency_text(record: Record) -> str:
@@ -275,5 +294,7 @@ def tables(record: Record) -> dict[str, Table]:
         "At each resonance": at_resonance(record),
         "Each mode by itself": of_the_modes(record),
         "Derivatives": derivatives(record),
+        "Fibre": fibre(record),
+        "Zeros": zeros(record),
     }
     return {title: rows for title, rows in every.items() if rows}

@@ -12,7 +12,7 @@ from fem_resonance.results.record import Record, known_scene, own_unit, scene_of
 from fem_resonance.results.spectrum import axis_columns, quantity_columns
 
 # Their columns follow that of the study's own unit, so that the others keep their places.
-_LAST = ("absorption_", "enhancement_", "cross_", "lamb_shift")
+_LAST = ("absorption_", "enhancement_", "cross_", "lamb_shift", "reflection_", "transmission_")
 
 
 def as_csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:

@@ -47,6 +47,11 @@ class Readout:
     full_scale: float | None = None
     dark, negligible, bias = 1e-300, 0.0, 0.0
 
+    @property
+    def further_loads(self) -> list[SplitVector]:
+        """Gives other loads that the reduced model must solve for too."""
+        return []
+
     def observed(self, points: np.ndarray, basis: Basis, coordinates: np.ndarray) -> np.ndarray:
         """Returns detectorᵀu at real frequencies, for the solutions u = basis.lift(coordinates)."""
         assert self.detector is not None
@@ -151,7 +156,8 @@ class Channel(ABC):
     @property
     def loads(self) -> list[SplitVector]:
         """Gives the right-hand sides that excite the modes which are sought."""
-        return [] if self.readout.source is None else [self.readout.source]
+        source = self.readout.source
+        return [] if source is None else [source, *self.readout.further_loads]
 
     def random_loads(self) -> tuple[int, np.ndarray | float]:
         """Returns how many random loads the search needs, and how hard they drive each unknown."""

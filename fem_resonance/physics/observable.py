@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from fem_resonance.physics.pole import PoleSet
 from fem_resonance.physics.quantity import Quantity
 from fem_resonance.physics.response import Response
 from fem_resonance.physics.singularity import Singularity
+from fem_resonance.riesz.domain import Domain
 
 
 @dataclass(frozen=True)
@@ -106,6 +108,14 @@ class Observable(ABC):
         """Compares its errors with the relative error that the readout is `allowed`."""
         return []
 
+    def prepared(self, driven: Driven) -> "Observable":
+        """Returns a copy in which whatever the user left open is chosen for this solution."""
+        return self
+
+    def findings(self, driven: Driven, domain: Domain) -> tuple[dict[str, Any], list[str]]:
+        """Returns further keys of the results, and warnings on them."""
+        return {}, []
+
     @abstractmethod
     def quantities(self, driven: Driven) -> dict[str, Quantity]:
         """Returns the quantities by their names in the results."""
@@ -134,3 +144,4 @@ class Unmeshed:
     remarks: list[str]
     errors: np.ndarray
     patterns: Sequence[Pattern] = field(default_factory=list)
+    findings: dict[str, Any] = field(default_factory=dict)

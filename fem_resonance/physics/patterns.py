@@ -51,6 +51,7 @@ class Pattern:
     standing: bool
     lens: Lens
     azimuth: float = 0.0
+    multipoles: dict[str, float] | None = None  # the parts of a mode's radiation
 
     @property
     def angles(self) -> np.ndarray:

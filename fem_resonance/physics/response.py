@@ -8,6 +8,7 @@ import numpy as np
 from fem_resonance.base.threads import side_by_side
 from fem_resonance.physics.channel import Basis, Channel
 from fem_resonance.riesz.domain import Window
+from fem_resonance.riesz.operators import SplitVector
 from fem_resonance.riesz.slicing import TWO_AT_ONCE
 from fem_resonance.riesz.subspace import Span, Subspace
 from fem_resonance.riesz.window import Cost
@@ -38,12 +39,15 @@ class Response:
     channel: Channel
     models: tuple[tuple[Window, Subspace], ...]
     cost: Cost
+    deep_models: tuple[tuple[Window, Subspace], ...] = ()
 
-    def pieces(self, points: np.ndarray, earlier: bool = False) -> Iterator[Piece]:
+    def pieces(
+        self, points: np.ndarray, earlier: bool = False, source: SplitVector | None = None
+    ) -> Iterator[Piece]:
         """Yields the solutions; if `earlier`, from the models as they were a few steps before the
         end.
         """
-        source = self.channel.loads[0]
+        source = source or self.channel.loads[0]
         if not self.models:
             yield Piece(np.arange(len(points)), Span(self.solved(points)), np.eye(len(points)))
             return

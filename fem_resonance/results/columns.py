@@ -86,6 +86,7 @@ def _nested_columns(mode: Mode, study: Description, spectrum: Spectrum) -> Row:
         }
         columns |= {"antinode_purcell": node.purcell, "antinode_error": node.error}
     columns |= {f"loss_budget_{name}": part for name, part in (mode.loss_budget or {}).items()}
+    columns |= {f"multipoles_{name}": part for name, part in (mode.multipoles or {}).items()}
     errors = mode.sensitivity_errors.items()
     return columns | {f"sensitivity_error_{name} [{study.own.axis}]": one for name, one in errors}
 
@@ -104,7 +105,7 @@ def _derivative_columns(mode: Mode | None, names: Iterable[str], own: OwnUnit) -
 
 
 def slopes(mode: Mode, slope: complex, own: OwnUnit) -> tuple[float, float | None]:
-    """Returns the slopes of the position in the study's own unit, and of Q, unless that is a bound."""
+    """Returns the slopes of the position in the study's unit, and of Q, unless that is a bound."""
     value = mode.eigenvalue
     shift = slope.real / value.real
     q = None if mode.q_is_lower_bound else mode.q * (shift - slope.imag / value.imag)

@@ -54,7 +54,7 @@ def from_json(text: str, label: str) -> Record:
             )
         spectrum = dict(data["spectrum"])
         axis = np.array(spectrum.pop("axis"), float)
-        unit = spectrum.pop("unit")
+        unit, zeros = spectrum.pop("unit"), data.get("zeros")
         quantities = {name: _quantity(entry, len(axis)) for name, entry in spectrum.items()}
         return Record(
             converged=data["converged"],
@@ -68,6 +68,8 @@ def from_json(text: str, label: str) -> Record:
             discretization=data["discretization"],
             complete_to_q=data.get("complete_to_q"),
             parameters=data.get("parameters", {}),
+            fibre=data.get("fibre") and Entry(data["fibre"]),
+            zeros=None if zeros is None else tuple(Entry(_with_complex(one)) for one in zeros),
         )
     except InputError:
         raise

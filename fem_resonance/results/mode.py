@@ -6,6 +6,8 @@ from typing import Any
 from fem_resonance.base.digits import true_digits
 from fem_resonance.base.markup import html_table
 
+_MULTIPOLES = ("monopole", "dipole", "quadrupole", "octupole")
+
 
 class Entry(dict[str, Any]):
     """Holds a few named numbers, which read as keys and as attributes."""
@@ -49,9 +51,9 @@ class Mode:
     --------
     >>> mode = run_study(study).modes[0]
     >>> round(mode.wavelength_nm), round(mode.q)
-    (1023, 23)
+    (1029, 11)
     >>> round(mode.at_resonance["purcell"]["total"], 1)
-    4.0
+    2.4
     """
 
     eigenvalue: complex
@@ -84,6 +86,17 @@ class Mode:
     family: int | None = None
     free_spectral_range: float | None = None
     sensitivity_errors: dict[str, float] = field(default_factory=dict, hash=False)
+    multipoles: Entry | None = field(default=None, hash=False)
+
+    @property
+    def multipole_name(self) -> str | None:
+        """Gives its strongest multipole, such as "magnetic dipole, 97%"."""
+        if not self.multipoles:
+            return None
+        key, part = max(self.multipoles.items(), key=lambda item: item[1])
+        kind, degree = key.split("_")
+        name = dict(enumerate(_MULTIPOLES)).get(int(degree), f"multipole of degree {degree}")
+        return f"{name if kind == 'multipole' else f'{kind} {name}'}, {part:.0%}"
 
     @property
     def q_text(self) -> str:

@@ -111,8 +111,8 @@ class ModeFields:
     def _require_hosts(self) -> Hosts:
         if self.hosts is None:
             raise ValueError(
-                "Only the modes of a bounded planar or axisymmetric body are normalised, and have a "
-                "mode volume. This study is periodic, has a wave along z, or is not optical."
+                "Only the modes of a bounded planar or axisymmetric body are normalised, and have "
+                "a mode volume. This study is periodic, has a wave along z, or is not optical."
             )
         return self.hosts
 

@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any
 
 from fem_resonance.results.archive import unpacked
-from fem_resonance.results.mode import Mode, Rejected
+from fem_resonance.results.mode import Entry, Mode, Rejected
 from fem_resonance.results.mode_fields import ModeFields
 from fem_resonance.results.own_units import OwnUnit
 from fem_resonance.results.scene import Scene
@@ -38,6 +38,8 @@ class Record:
     format_version: int = FORMAT_VERSION
     complete_to_q: float | None = None
     parameters: dict[str, Any] = field(default_factory=dict)
+    fibre: Entry | None = None
+    zeros: tuple[Entry, ...] | None = None
     _scene: Scene | tuple[bytes, str] | None = field(default=None, compare=False)
 
     @cached_property
@@ -68,8 +70,8 @@ def fields_of(record: Record, mode: int | Mode) -> ModeFields:
     kept = scene_of(record, "the fields").modes
     if kept is None:
         raise ValueError(
-            "These results lack their fields, since the run had --no-fields or ran out of time. Run "
-            "the study again."
+            "These results lack their fields, since the run had --no-fields or ran out of time. "
+            "Run the study again."
         )
     return kept[index_of(record, mode)]
 

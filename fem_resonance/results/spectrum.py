@@ -78,7 +78,8 @@ class Spectrum:
 
     def __repr__(self) -> str:
         names = list(self.quantities)
-        return f"<Spectrum at {len(self.axis)} points: {', '.join(names[:8])}{', …' * bool(names[8:])}>"
+        listed = ", ".join(names[:8]) + ", …" * bool(names[8:])
+        return f"<Spectrum at {len(self.axis)} points: {listed}>"
 
     def _repr_html_(self) -> str:
         return (

@@ -62,7 +62,7 @@ def riesz_method(
     poles : int, optional
         m, the number of poles. By default it is the numerical rank of the moments.
     source, observable : optional
-        y or a function of λ, and any function G of the field. Both default to seeded random vectors.
+        y or a function of λ, and any function G of the field. By default both are random, seeded.
     tolerance : float
         m is raised while the misfit or the projections are off by more, unless `restart` is false.
     projection_points : int

@@ -39,6 +39,7 @@ class Found:
     failed: tuple[Window, ...]
     skipped: tuple[Window, ...]
     problems: tuple[str, ...]
+    deep_models: tuple[tuple[Window, Subspace], ...] = ()  # of the windows off the real axis
 
 
 def whole_windows(request: Request) -> list[Window]:
@@ -62,7 +63,7 @@ def search(
     done: list[tuple[Window, Eigenpairs]] = []
     problems: list[str] = []
     skipped: list[Window] = []
-    models, failed, failures = [], [], 0
+    models, deep, failed, failures = [], [], [], 0
     while pending:
         pending.sort(key=lambda window: -window.high.imag)
         count = 2 if request.operator.size in TWO_AT_ONCE else 1
@@ -90,10 +91,13 @@ def search(
             report(window, result.pairs)
             if len(request.also_at) and window.low.imag <= 0 <= window.high.imag:
                 models.append((window, result.subspace))
+            elif request.keeps_deep_models:
+                deep.append((window, result.subspace))
     request.operator.release()
     pairs = _without_doubles(done, scale) if done else Eigenpairs.none(request.operator.size)
     searched = tuple(window for window, _ in done if window not in skipped)
-    return Found(pairs, tuple(models), searched, tuple(failed), tuple(skipped), tuple(problems))
+    unfinished = tuple(failed), tuple(skipped), tuple(problems)
+    return Found(pairs, tuple(models), searched, *unfinished, tuple(deep))
 
 
 def _searched(

@@ -53,6 +53,7 @@ class Request:
     also_at: np.ndarray = field(default_factory=lambda: np.zeros(0))
     settled: Callable[[Subspace, Window], bool] | None = None
     inverts: bool = False
+    keeps_deep_models: bool = False
 
     def points_in(self, window: Window) -> np.ndarray:
         beyond = self.also_at[

@@ -83,7 +83,8 @@ class Task:
             self.strongest,
             count if count >= _MANY else 1,
         )
-        response, values = Response(channel, found.models, cost), found.pairs.values
+        response = Response(channel, found.models, cost, found.deep_models)
+        values = found.pairs.values
         floor = floor_of([*self.left_out, *found.failed, *found.skipped])
         pairs = found.pairs.subset(problem.domain.contains(values) & (values.imag > floor))
         if self.effort.is_slow and count < _MANY:

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from fem_resonance.physics.patterns import Pattern
-from fem_resonance.results.mode import Mode
+from fem_resonance.results.mode import Entry, Mode
 from fem_resonance.results.spectrum import Spectrum, part_of
 from fem_resonance.results.structure import Structure
 from fem_resonance.solve import figures_of_merit, listing, spectra
@@ -32,7 +32,7 @@ def finished(
     """Leaves out whatever `max_seconds` leaves no time for. The caller adds the verdict."""
     goals, asked, problem = study.goals, study.table.spectrum, final.problem
     peaks = Peaks.of(final.modes, goals, asked.at is not None, asked.resolve_peaks)
-    whole = _spectrum(study, final, peaks, effort)
+    whole, findings, warnings = _spectrum(study, final, peaks, effort)
     own, resolved = whole, None
     if whole.quantities:
         fixed = np.delete(
@@ -49,13 +49,16 @@ def finished(
         with effort.while_time_lasts():
             patterns += observable.patterns(final.responses, final.modes, goals.fields_at)
     modes, notes = listing.listed(study, final, variations, effort)
+    parts = {one.name: Entry(one.multipoles) for one in patterns if one.multipoles}
+    modes = tuple(replace(one, multipoles=parts.get(f"mode_{k}")) for k, one in enumerate(modes, 1))
     for observable in problem.observables:
         notes += observable.remarks(own.quantities, goals.spectrum_tolerance)
     found = Solution(
         own,
         problem.singularities,
         problem.summary(),
-        remarks=notes,
+        remarks=notes + warnings,
+        findings=findings,
         failures=[],
         complete_to_q=None,
         modes=_at_their_resonances(study, final, list(modes), whole, peaks),
@@ -77,11 +80,13 @@ def finished(
     return found
 
 
-def _spectrum(study: Study, final: Round, peaks: Peaks, effort: Effort) -> Spectrum:
-    """Returns the channels' readout, and what each observable makes of the solutions."""
-    goals = study.goals
+def _spectrum(
+    study: Study, final: Round, peaks: Peaks, effort: Effort
+) -> tuple[Spectrum, dict[str, Any], list[str]]:
+    """Returns the readout with the observables' quantities, their findings, and warnings."""
+    goals, findings, warnings = study.goals, dict[str, Any](), list[str]()
     if not final.errors:
-        return Spectrum(np.zeros(0), goals.unit, {})
+        return Spectrum(np.zeros(0), goals.unit, {}), findings, warnings
     effort.say("Computing the spectrum")
     if not effort.expired:
         with effort.while_time_lasts():
@@ -92,8 +97,11 @@ def _spectrum(study: Study, final: Round, peaks: Peaks, effort: Effort) -> Spect
         effort.say(f"Computing {observable.label}")
         with effort.while_time_lasts():
             estimates = [extended(one, goals, peaks) for one in final.estimates_of(observable)]
-            quantities |= observable.quantities(replace(driven, estimates=estimates))
-    return Spectrum(driven.points, goals.unit, quantities)
+            ready = observable.prepared(driven)
+            quantities |= ready.quantities(replace(driven, estimates=estimates))
+            found, notes = ready.findings(driven, final.problem.domain)
+            findings, warnings = findings | found, warnings + notes
+    return Spectrum(driven.points, goals.unit, quantities), findings, warnings
 
 
 def _at_their_resonances(

@@ -118,6 +118,7 @@ def search_channel(
         if modelled
         else None,
         inverts=channel.exterior.has_long_states,
+        keeps_deep_models=goals.wants_zeros,
     )
     size = channel.operator.size
     layers = [] if windows else effort.first_windows(whole_windows(request), size * siblings)

@@ -44,6 +44,7 @@ class Solution:
     resolved: Spectrum | None = None
     patterns: Sequence[Pattern] = ()
     variations: Sequence[Variation] = ()
+    findings: dict[str, Any] = field(default_factory=dict)  # further keys of the results
 
     def signatures(self) -> list[np.ndarray]:
         """Returns samples of each mode, by which it is recognised in a similar study."""

@@ -13,7 +13,7 @@ from fem_resonance.base.validation import Where
 from fem_resonance.physics.problem import Problem
 from fem_resonance.physics.setup import first_problem, slopes_of, solve_bare_stack
 from fem_resonance.physics.singularity import cut_out
-from fem_resonance.results.mode import Rejected
+from fem_resonance.results.mode import Entry, Rejected
 from fem_resonance.results.record import Cost, Record
 from fem_resonance.results.scene import Description, Excluded, Scene
 from fem_resonance.results.spectrum import Spectrum
@@ -37,7 +37,7 @@ _AROUND_FIELDS = 1e-3
 
 def final_mesh(study: Study) -> Start | None:
     effort = Effort(lambda _: None, study.goals.unit, study.table.accuracy.max_seconds, True)
-    with _guarded(study.where):
+    with guarded(study.where):
         final = solve_adaptively(
             first_problem(study), study.goals, study.table.accuracy, effort, window.Cost()
         )
@@ -47,7 +47,7 @@ def final_mesh(study: Study) -> Start | None:
 
 
 @contextmanager
-def _guarded(where: Where) -> Iterator[None]:
+def guarded(where: Where) -> Iterator[None]:
     """Uses one BLAS thread, and words a failed solve.
 
     The dense algebra is on small matrices, where more BLAS threads only cost time.
@@ -67,8 +67,9 @@ def solve_study(
 ) -> tuple[Record, Solution]:
     goals, table, cost = study.goals, study.table, window.Cost()
     may_stop_short = study.search.may_stop_short and table.solver.method != "paper"
+    may_stop_short &= not goals.wants_zeros
     effort = Effort(progress, goals.unit, table.accuracy.max_seconds, may_stop_short)
-    with _guarded(study.where):
+    with guarded(study.where):
         is_bare = study.geometry.layers and not (study.geometry.bodies or study.geometry.lattice)
         if is_bare and not (table.reads_fields and table.source and table.source.is_dipole):
             found = _without_bodies(study, effort, cost)
@@ -101,6 +102,8 @@ def solve_study(
         },
         complete_to_q=found.complete_to_q,
         parameters=dict(table.parameters),
+        fibre=(fibre := found.findings.get("fibre")) and Entry(fibre),
+        zeros=tuple(map(Entry, found.findings["zeros"])) if "zeros" in found.findings else None,
         _scene=_scene(study, found),
     )
     return results, found
@@ -142,6 +145,7 @@ def _without_bodies(study: Study, effort: Effort, cost: window.Cost) -> Solution
             [verdict.missed_spectrum(goals, over, bare.errors)] if over.any() else [],
             study.search.lowest_q,
             patterns=bare.patterns,
+            findings=bare.findings,
         )
     if not len(points) or effort.expired:
         return found

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from fem_resonance.base.validation import Where
+from fem_resonance.spec.optics import check_optics
 from fem_resonance.spec.probes import check_emitter, check_probes
 from fem_resonance.spec.schema import SourceTable, StudyTable
 
@@ -64,6 +65,7 @@ def check_combinations(table: StudyTable, where: Where) -> None:
         )
     if table.far_field is not None and table.problem.type == "schroedinger":
         (where / "far_field").refuse(None, "a Schrödinger study has none. Leave this out")
+    check_optics(table, where)
     if source is not None:
         _check_source(table, source, where)
     check_emitter(table, where)
@@ -87,7 +89,7 @@ def unit_direction(source: SourceTable) -> tuple[float, float, float]:
 def azimuthal_orders(source: SourceTable) -> list[int] | None:
     """Returns the orders |m| that a source on the axis excites. None if it excites them all."""
     x, y, z = unit_direction(source)
-    if source.type == "plane_wave":
+    if not source.is_dipole:
         return None if x else [1]
     if source.position and source.position[0]:
         return None
@@ -148,7 +150,7 @@ def _check_source(table: StudyTable, source: SourceTable, top: Where) -> None:
             "a planar study has one polarisation, so it cannot average over x, y and z. For the "
             'mean Purcell factor of x and y, give [1, "1j"]'
         )
-    if source.type == "plane_wave":
+    if not source.is_dipole:
         if source.position is not None:
             (where / "position").refuse(
                 list(source.position), "a plane wave has none. Leave it out"

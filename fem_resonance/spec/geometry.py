@@ -83,7 +83,7 @@ def read_geometry(
 
 
 def _check_without_bodies(study: schema.StudyTable, has_layers: bool, where: Where) -> None:
-    is_wave = study.source is not None and study.source.type == "plane_wave"
+    is_wave = study.source is not None and not study.source.is_dipole
     if study.source is None or is_wave and not has_layers:
         where.refuse(None, "there is no body. Add `shapes` or a `file`")
     if is_wave and study.far_field is not None:

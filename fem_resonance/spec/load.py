@@ -99,6 +99,10 @@ def _resolve(raw: dict[str, Any], name: str, where: Where, folder: Path) -> Stud
     table = table.model_copy(update={"geometry": drawn.table})
     lattice = lattice_of(drawn.table, drawn.geometry, where / "geometry")
     check_periodic(table, lattice, where)
+    if table.search.zeros is not None and not (len(lattice) == 1 and table.source):
+        (where / "search" / "zeros").refuse(
+            table.search.zeros, "these are for a grating under a plane wave. Leave this out"
+        )
     quantum = table.problem.type == "schroedinger"
     axis = Axis("rad/s" if not quantum else "1" if drawn.geometry.metres is None else "eV")
     search = read_search(table.search, axis, where / "search")
@@ -149,6 +153,7 @@ def _resolve(raw: dict[str, Any], name: str, where: Where, folder: Path) -> Stud
             table.spectrum.at is not None and len(spectrum) <= _SHORT_LIST,
             fields_at,
             table.far_field is not None,
+            table.search.zeros is not None,
         ),
         warnings=tuple(dict.fromkeys(drawn.warnings + warnings)),
         resolved=_with_defaults(table, drawn, written, spectrum, axis),

@@ -104,6 +104,7 @@ class Goals:
     named: bool
     fields_at: np.ndarray
     wants_far_field: bool = False
+    wants_zeros: bool = False
 
     @property
     def peak_tolerance(self) -> float:

@@ -23,6 +23,7 @@ MAX_UNKNOWNS = 3_000_000
 MAX_SWEEP_POINTS = 10_000
 MAX_PROBES = 50
 MAX_ORDER = 11
+MAX_DEGREE = 30  # of multipoles
 MAX_ORDERS = 1000  # azimuthal ones
 
 Point = tuple[Number, Number]
@@ -265,7 +266,7 @@ Direction = Annotated[
 class SourceTable(Table):
     """What drives the system. Without it, every mode in the contour is listed."""
 
-    type: Literal["dipole", "magnetic_dipole", "plane_wave"] = Field(
+    type: Literal["dipole", "magnetic_dipole", "plane_wave", "beam"] = Field(
         description="In a Schrödinger study, `plane_wave` is the incoming wave."
     )
     position: Point | None = Field(None, description="Of the dipole: x and y.")
@@ -283,6 +284,15 @@ class SourceTable(Table):
     polarization: Literal["p", "s"] | None = Field(
         None,
         description="Of a wave: `p`, the default, has E in the plane of the ray and y; `s` across.",
+    )
+    gaussian_na: Number | None = Field(
+        None, ge=1e-3, le=1e3, description="Of a beam: the n sin θ at which its amplitude is 1/e."
+    )
+    numerical_aperture: Size | None = Field(
+        None, description="Of a beam's lens. If left out, it is the whole half space."
+    )
+    focus: Number | None = Field(
+        None, description="The y at which a beam would converge in its half space; 0 if left out."
     )
 
     @property
@@ -328,6 +338,10 @@ class SearchTable(Table):
     )
     min_coupling: Number = Field(
         1e-3, ge=0, le=1, description="Weaker poles are left in the background."
+    )
+    zeros: str | None = Field(
+        None,
+        description='On a grating: an order, such as `"transmittance_0"`, whose zeros are sought.',
     )
 
 
@@ -436,6 +450,17 @@ class OutputTable(Table):
     )
 
 
+class FibreTable(Table):
+    """A single-mode fibre behind the lens. What is left out is chosen for the strongest mode."""
+
+    gaussian_na: Number | None = Field(
+        None, ge=1e-3, le=1e3, description="The n sin θ at which its mode's amplitude is 1/e."
+    )
+    focus: Number | None = Field(
+        None, description="The y at which its mode would converge in the lens's half space."
+    )
+
+
 class FarFieldTable(Table):
     """Asks for far-field powers, efficiencies and patterns. It may be empty."""
 
@@ -444,6 +469,10 @@ class FarFieldTable(Table):
         description="n sin θ of the lens, with the n of its half space. If left out, it takes all.",
     )
     side: Literal["up", "down"] = Field("up", description="Of the lens; up is towards +y.")
+    fibre: FibreTable | None = None
+    multipoles: Count | None = Field(
+        None, ge=1, le=MAX_DEGREE, description="The highest degree of the multipoles."
+    )
 
 
 class SensitivityTable(Table):
@@ -464,8 +493,10 @@ class OptimizeTable(Table):
     wavelength: Any = Field(
         None, description="Puts the mode here; any frequency or energy will do."
     )
-    maximize: Literal["q", "purcell"] | None = Field(
-        None, description="`purcell` is the mode's share of that factor at its own frequency."
+    maximize: (
+        Literal["q", "purcell", "beta", "collection_efficiency", "fibre_efficiency"] | None
+    ) = Field(
+        None, description="All count at the mode's own frequency; `purcell` is the mode's share."
     )
     max_solves: Count = Field(
         80, ge=2, le=10_000, description="Ends the search for a better design."

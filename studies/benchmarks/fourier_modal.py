@@ -116,6 +116,22 @@ class Grating:
             found |= {f"{name}_{n}": one for n, one in zip(self.orders, shares, strict=True) if one}
         return found
 
+    def amplitudes(self, omega: complex) -> dict[str, complex]:
+        """Of the field along z at the origin, for a bar centred on x = 0."""
+        system, top, bottom, above, below, _ = self._system(omega)
+        incident, k0 = self.orders == 0, complex(omega) / LIGHT_SPEED * 1e-9
+        waves = np.linalg.solve(system, np.append(-2j * above * incident, 0 * below))
+        delays = np.exp(-1j * above * self.height)
+        return {
+            f"{name}_{n}": one * delays[self.highest]
+            for name, field, epsilon in (
+                ("reflection", (top @ waves - incident) * delays, 1),
+                ("transmission", bottom @ waves, self.substrate),
+            )
+            for n, one, kx in zip(self.orders, field, self._along(k0.real), strict=True)
+            if kx**2 < epsilon * k0.real**2
+        }
+
     def determinant(self, omega: np.ndarray) -> np.ndarray:
         """Holomorphic but for a positive factor."""
         values = []

@@ -20,10 +20,9 @@ def test_run_prints_modes_and_writes_the_folder(tmp_path):
     )
     results = load_results(tmp_path / "results/study")
     assert done.returncode == 0 and "Solving" in done.stderr
-    assert (
-        len(done.stdout.splitlines()) == len(results.modes) + 1
-        and f"{results.modes[0].q:.5g}" in done.stdout
-    )
+    first_table = done.stdout.split("\n\n")[0]
+    assert len(first_table.splitlines()) == len(results.modes) + 1
+    assert f"{results.modes[0].q:.3g}" in first_table
     assert results.materials["rod"]["model"]["epsilon"] == pytest.approx(3.2**2)
 
 

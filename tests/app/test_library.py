@@ -9,6 +9,7 @@ import zipfile
 
 import matplotlib
 import meshio
+import mie_green
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
@@ -98,9 +99,7 @@ def test_a_free_dipole_s_fields_in_space(position):
         * np.exp(-1j * k * position[0] * rays[0])
     )
     ours = np.array(results.far_field("950 nm", theta, phi))
-    np.testing.assert_allclose(ours, (3 / (8 * np.pi)) ** 0.5 * exact, atol=1e-3)
-    import mie_green
-
+    np.testing.assert_allclose(ours, 1j * (3 / (8 * np.pi)) ** 0.5 * exact, atol=1e-3)
     where = np.array([[-150, 80, 100.0], [0, -200, -60]])
     exact = [mie_green.free(np.array([k]), r - [*position, 0])[0] @ u for r in where]
     exact = 1j * k * 376.730313 * 1e18 * np.array(exact)

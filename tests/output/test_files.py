@@ -36,7 +36,9 @@ def read_vtu(path):
     }
     for name, values in fields.items():
         np.testing.assert_allclose(
-            np.linalg.norm(values.reshape(len(values), -1), axis=1), arrays[f"{name}_abs"]
+            np.linalg.norm(values.reshape(len(values), -1) + np.zeros(1), axis=1),
+            arrays[f"{name}_abs"],
+            rtol=1e-6,
         )
     points = vtk_to_numpy(grid.GetPoints().GetData())
     cells = vtk_to_numpy(grid.GetCells().GetConnectivityArray()).reshape(

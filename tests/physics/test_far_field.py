@@ -195,7 +195,7 @@ def test_patterns_of_a_sphere(tmp_path):
     power = np.trapezoid(2 * np.pi * np.sin(angle) * table["driven_1_total_1sr"], angle)
     assert power == pytest.approx(results.spectrum.purcell.total[0], rel=1e-4)
     report = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert "of all the power that the dipole emits" in report
+    assert "and the lens collects" in report
     assert all(f'alt="far field{name}"' in report for name in ("", " mode 1", " driven 1"))
 
 

@@ -89,7 +89,7 @@ def test_the_efficiencies_of_gratings(kind, degrees):
     )
     results = run_study(study)
     spectrum, names = results.spectrum, {name for row in table.values() for name in row}
-    assert results.converged and {name for name in spectrum.quantities if "_" in name} == names
+    assert results.converged and {name for name in spectrum.quantities if "ance_" in name} == names
     for name in names:
         exact = np.array([row.get(name, 0) for row in table.values()])
         assert np.all(
@@ -190,7 +190,7 @@ def test_the_driven_field_of_empty_space_is_the_wave(polarization):
         polarization,
         source=tilted(25),
         search=band(900, 950, "nm"),
-        spectrum=at([920], "nm"),
+        output={"fields_at": ["920 nm"]},
     )
     study["materials"] = {"a": "vacuum", "b": "vacuum"}
     _, found = solve_study(load_study(study), lambda _: None)

@@ -203,6 +203,6 @@ def test_tables_speak_the_studys_unit(ends, header, from_nm, tmp_path):
     run_study(study, tmp_path, figures=False, fields=False)
     for name in ("modes.csv", "spectrum.csv"):
         first, *_ = csv.DictReader((tmp_path / name).read_text().splitlines())
-        assert list(first)[-1] == header
+        assert list(first).index(header) == (14 if name == "modes.csv" else len(first) - 1)
         assert float(first[header]) == pytest.approx(from_nm(float(first["wavelength [nm]"])))
     assert header in (tmp_path / "report.html").read_text(encoding="utf-8")

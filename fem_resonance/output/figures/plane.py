@@ -63,6 +63,9 @@ def draw_poles(axes: Axes, record: Record, own: OwnUnit, scale: str | None = Non
     ]
     if record.modes:
         axes.scatter(x, y, sizes, COLORS[0], label="mode", zorder=3)
+    if record.zeros:
+        zeros = placed(np.array([one.value for one in record.zeros]), own)
+        axes.plot(*zeros, "o", mfc="none", color=COLORS[1], ms=7, label="zero", zorder=4)
     widths = np.abs(y[[not mode.q_is_lower_bound for mode in record.modes]])
     low, high = axes.get_ylim()
     axes.set_ylim(low, min(high, max(-_ABOVE * low, 1.3 * y.max(initial=0))) if low < 0 else high)

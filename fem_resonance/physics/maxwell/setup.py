@@ -8,11 +8,13 @@ from fem_resonance.geometry.corners import Corner, find_corners
 from fem_resonance.geometry.mesh import CurvedMesh
 from fem_resonance.materials.model import Material
 from fem_resonance.physics.maxwell import conductors, notes, support
+from fem_resonance.physics.maxwell.excitations.beam import Beam
 from fem_resonance.physics.maxwell.excitations.conical_wave import ConicalWave
 from fem_resonance.physics.maxwell.excitations.dipole import Dipole
 from fem_resonance.physics.maxwell.excitations.excitation import Excitation, Surroundings
 from fem_resonance.physics.maxwell.excitations.magnetic_dipole import MagneticDipole
 from fem_resonance.physics.maxwell.excitations.plane_wave import PlaneWave
+from fem_resonance.physics.maxwell.excitations.spherical_waves import SphericalWaves
 from fem_resonance.physics.maxwell.exteriors.floquet import FloquetPorts
 from fem_resonance.physics.maxwell.exteriors.pml import Pml
 from fem_resonance.physics.maxwell.media import Media, WaveVector, as_seen
@@ -32,7 +34,13 @@ from fem_resonance.riesz.domain import Domain
 from fem_resonance.spec.checks import unit_vector
 from fem_resonance.spec.model import Start, Study
 
-EXCITATIONS = {"dipole": Dipole, "magnetic_dipole": MagneticDipole, "plane_wave": PlaneWave}
+EXCITATIONS = {
+    "dipole": Dipole,
+    "magnetic_dipole": MagneticDipole,
+    "plane_wave": PlaneWave,
+    "beam": Beam,
+    "spherical_waves": SphericalWaves,  # of `tmatrix`, and not for a study file
+}
 _RANDOM_AMPLITUDE = 1e-5  # a random load gives every mode an amplitude near 1 / √unknowns
 _ROUGHEST_SEARCH = 3e-3
 
@@ -194,7 +202,7 @@ def _search_accuracy(plan: MeshPlan, mesh: CurvedMesh) -> float:
     # The readout converges with the square of the field's error, and all else with that error.
     on_layers = plan.follows_layers and plan.geometry.layers
     sees_fields = len(goals.fields_at) or plan.study.table.far_field or on_layers or mesh.lattice
-    sees_fields = sees_fields or plan.study.table.reads_fields
+    sees_fields = sees_fields or plan.study.table.reads_fields or plan.excitation.sees_fields
     roughest = goals.spectrum_tolerance if sees_fields else _ROUGHEST_SEARCH
     if not goals.driven or mesh.lattice:
         return min(_RANDOM_AMPLITUDE, roughest)

@@ -46,9 +46,14 @@ def on_bare_stack(study: Study, around: Surroundings, kinds: tuple[bool, ...]) -
     tolerance = _QUADRATURE_SHARE * goals.spectrum_tolerance
     total, error = _with_rounding(dipole, goals.points, tolerance, found)
     quantities, patterns = {"purcell": Quantity.split("1", total, error + 1e-14)}, []
+    findings = {}
     if study.table.far_field is not None:
         lens, more = detector_of(study, stack, around.names, 0.0)
-        no_shares = np.zeros((0, 5, len(total)))
+        if lens.has_choices:
+            peak = goals.points[[total.argmax()]]
+            sources = _point_sources(dipole, unit_vector(source), peak)
+            lens = lens.best_for(peak[0], [one[:2] for one in sources])
+        no_shares, findings = np.zeros((0, 5 + len(lens.metered), len(total))), lens.findings()
         parts = [
             Measured(lens.powers(one, goals.points, currents, None).real, no_shares, 0)
             for one, currents, _ in _point_sources(dipole, unit_vector(source), goals.points)
@@ -60,7 +65,8 @@ def on_bare_stack(study: Study, around: Surroundings, kinds: tuple[bool, ...]) -
             _patterns(dipole, unit_vector(source), lens, goals.fields_at),
         )
     cuts = [cutoff.singularity() for cutoff in found]
-    return Unmeshed("sommerfeld", quantities, cuts, notes, error / (np.abs(total) + 1e-3), patterns)
+    relative = error / (np.abs(total) + 1e-3)
+    return Unmeshed("sommerfeld", quantities, cuts, notes, relative, patterns, findings)
 
 
 def _with_rounding(

@@ -49,6 +49,7 @@ class Excitation:
 
     problem: ProblemTable
     source: SourceTable | None
+    sees_fields = False  # whether it always has a quantity of first order in the field's error
 
     @property
     def direction(self) -> tuple[float, float, float]:

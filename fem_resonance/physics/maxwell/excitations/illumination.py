@@ -1,7 +1,7 @@
 """An incident wave as Σ profilesⱼ(x, y) · seriesⱼ(ω), so that a few vectors give every load."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -178,6 +178,22 @@ class OnLayers(FittedWave):
         return field * phase, curl * phase
 
 
+def part_of_order(
+    m: int, argument: np.ndarray, at: np.ndarray, on_axis: Sequence[np.ndarray], is_s: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Returns the order m of a plane wave's E and curl, from those `on_axis` at the same heights.
+
+    `argument[..., at]` is kx times each point's radius.
+    """
+    weight, (field, curl) = (2 if m else 1) * 1j ** (m - 1), on_axis
+    like, axial, unlike = (weight * one[..., at] for one in around_the_axis(m, argument))
+    if is_s:
+        turned = like * curl[0], axial * curl[1], -unlike * curl[0]
+        return np.array([unlike * field[2], 0 * field[1], like * field[2]]), np.array(turned)
+    turned = -unlike * curl[2], 0 * curl[1], like * curl[2]
+    return np.array([like * field[0], axial * field[1], unlike * field[0]]), np.array(turned)
+
+
 @dataclass
 class OfOrder(FittedWave):
     """Gives the part of a wave that varies as cos mφ about the axis, or for s as sin mφ."""
@@ -193,21 +209,10 @@ class OfOrder(FittedWave):
         return (0.01 + self.m * bool(self.direction.real)) / np.ptp(z.real)
 
     def field(self, layer: int, z: np.ndarray, omega: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        (radii, at), m = np.unique(z.real, return_inverse=True), self.m
+        radii, at = np.unique(z.real, return_inverse=True)
         argument = np.outer(self.wavenumber(omega) * self.direction.real, radii)
-        weight = (2 if m else 1) * 1j ** (m - 1)
-        like, axial, unlike = (weight * one[:, at] for one in around_the_axis(m, argument))
-
-        def even(x: np.ndarray, y: np.ndarray, _: np.ndarray) -> np.ndarray:
-            return np.array([like * x, axial * y, unlike * x])
-
-        def odd(_: np.ndarray, y: np.ndarray, z: np.ndarray) -> np.ndarray:
-            return np.array([unlike * z, 0 * y, like * z])
-
         field, curl = self._whole.field(layer, 1j * z.imag, omega)
-        if self.amplitude[2]:
-            return odd(*field), even(*curl) * np.reshape([1, 1, -1], (3, 1, 1))
-        return even(*field), odd(*curl) * np.reshape([-1, -1, 1], (3, 1, 1))
+        return part_of_order(self.m, argument, at, (field, curl), bool(self.amplitude[2]))
 
     def conjugate_series(self, layer: int, omega: np.ndarray) -> np.ndarray:
         if self.stack.heights:

@@ -109,7 +109,7 @@ class PlaneWave(Excitation):
         self, study: Study, bodies: Bodies, exterior: MaxwellExterior
     ) -> tuple[list[Observable], list[str]]:
         if isinstance(exterior, FloquetPorts):
-            return Diffraction.of(exterior, support.real_band(study))
+            return Diffraction.of(study, exterior, self.side)
         return Powers.of(study, bodies, self.azimuth)
 
     def on_bare_stack(self, study: Study, around: Surroundings) -> Unmeshed:

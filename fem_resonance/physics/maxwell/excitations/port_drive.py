@@ -111,6 +111,17 @@ class PortDrive(Drive):
         waves = self.outgoing(points, traces) * np.sqrt(self.fluxes(points + 0j).real)
         return waves.reshape(-1, len(points))
 
+    def to_the_origin(self, points: np.ndarray) -> np.ndarray:
+        """Returns the phase factors (orders, points) that refer the readings to the origin."""
+        ways = [
+            np.exp(-1j * port.side * port.height * order.wavenumber(points).real)
+            for port in self.ports.ends
+            for order in port.orders
+        ]
+        # A p wave is read by its tangential E, which is reflected as minus its H.
+        signs = [-1 if self.polarisation and o.side == self.side else 1 for o in self.ports.orders]
+        return np.array(ways) * np.array(signs)[:, None] * ways[self._specular[0]]
+
     def values(self, points: np.ndarray, basis: Basis, coordinates: np.ndarray) -> np.ndarray:
         back = [order.side == self.side for order in self.ports.orders]
         waves = self.readings(points, basis, coordinates).reshape(len(back), -1, len(points))
@@ -122,7 +133,7 @@ class PortDrive(Drive):
 
     def _functionals(self, omega: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """Returns the coefficients (orders, traces, columns) that give one reading each."""
-        every = self._per_trace(omega) * np.sqrt(self.fluxes(omega).real)[:, :, None]
+        every = self._per_trace(omega) * np.sqrt(np.abs(self.fluxes(omega).real))[:, :, None]
         orders, waves = np.divmod(rows, every.shape[1])
         chosen, columns = np.zeros_like(every[:, 0]), np.arange(len(rows))
         chosen[orders, :, columns] = every[orders, waves, :, columns]

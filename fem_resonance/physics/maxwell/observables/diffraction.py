@@ -4,29 +4,57 @@ An efficiency is the square of an amplitude, so its shares are those of a quadra
 `powers`.
 """
 
+from dataclasses import dataclass
+from typing import Any
+
 import numpy as np
 
+from fem_resonance.base.errors import suggest
 from fem_resonance.physics.maxwell.excitations.port_drive import PortDrive
 from fem_resonance.physics.maxwell.exteriors.floquet import FloquetPorts
 from fem_resonance.physics.maxwell.heat import heat_by_region
 from fem_resonance.physics.maxwell.stack.waves import StackWave
+from fem_resonance.physics.maxwell.support import real_band
 from fem_resonance.physics.observable import Driven, Observable
 from fem_resonance.physics.quantity import Quantity
+from fem_resonance.riesz.domain import Domain
+from fem_resonance.spec.model import Study
 
 _AT_ONCE = 64  # frequencies
 
 
+@dataclass(frozen=True)
 class Diffraction(Observable):
+    zeros: int | None  # the index of the order whose zeros are sought
     label = "the diffraction orders"
 
     @classmethod
-    def of(cls, ports: FloquetPorts, band: np.ndarray) -> tuple[list[Observable], list[str]]:
-        return [cls()], [
+    def of(cls, study: Study, ports: FloquetPorts, side: int) -> tuple[list[Observable], list[str]]:
+        band, asked = real_band(study), study.table.search.zeros
+        names = {
+            f"{'reflectance' if order.side == side else 'transmittance'}_{order.number}": k
+            for k, order in enumerate(ports.orders)
+            if ports.leaves(band)[k].any()
+        }
+        if asked is not None and asked not in names:
+            (study.where / "search" / "zeros").refuse(
+                asked, f"no such order leaves in this band. {suggest(asked, names)}"
+            )
+        return [cls(names.get(asked or ""))], [
             f"The {'upper' if port.side > 0 else 'lower'} half space absorbs, so what goes there "
             "counts as absorptance."
             for port in ports.ends
             if not port.is_clear and any(order.travels(band).any() for order in port.orders)
         ]
+
+    def findings(self, driven: Driven, domain: Domain) -> tuple[dict[str, Any], list[str]]:
+        if self.zeros is None:
+            return {}, []
+        from fem_resonance.physics.maxwell.observables.zeros import zeros_of
+
+        zeros, finished = zeros_of(driven.responses[0], domain, self.zeros)
+        note = "The search for zeros did not finish, so some may be missing. Narrow the band."
+        return {"zeros": zeros}, [] if finished else [note]
 
     def quantities(self, driven: Driven) -> dict[str, Quantity]:
         points, channel = driven.points, driven.responses[0].channel
@@ -58,7 +86,14 @@ class Diffraction(Observable):
         for name, rows in (("reflectance", back), ("transmittance", ~back)):
             for k in np.flatnonzero(rows & leaves.any(axis=1)).tolist():
                 found[f"{name}_{orders[k].number}"] = quantity([k])
-        return found | _by_region(excited, drive, found["absorptance"])
+        found |= _by_region(excited, drive, found["absorptance"])
+        waves = driven.readings.reshape(len(orders), -1, len(points))[:, drive.polarisation]
+        phases = np.angle(waves * drive.to_the_origin(points)) * leaves
+        errors = np.minimum((doubt + lossy_side) / (np.abs(waves) + 1e-300), np.pi) * leaves
+        for name, rows in (("reflection", back), ("transmission", ~back)):
+            for k in np.flatnonzero(rows & leaves.any(axis=1)).tolist():
+                found[f"{name}_phase_{orders[k].number}"] = Quantity("rad", phases[k], errors[k])
+        return found
 
 
 class _Excited:

@@ -37,6 +37,7 @@ def patterns_of(
     Driven patterns are on the scale of the spectrum. A mode's highest intensity is 1.
     """
     parts: dict[tuple[str, complex], list[Harmonic]] = {}
+    powers: dict[str, np.ndarray] = {}
     for response in responses:
         channel, columns, vectors = response.channel, [], []
         assert isinstance(drive := channel.readout, Drive)
@@ -54,13 +55,24 @@ def patterns_of(
         angle = channel.angle - (channel.azimuthal_order or 0) * lens.azimuth
         for (name, omega, scale), pick in zip(columns, np.eye(len(columns)), strict=True):
             state = Combination(np.array([omega]), pick[:, None], name.startswith("driven"))
-            one = part_of(emission.radiator, lens, omega, emission.currents(state))
+            currents = emission.currents(state)
+            one = part_of(emission.radiator, lens, omega, currents)
+            if lens.multipoles and not state.driven:
+                own = lens.multipoles.powers(emission.radiator, omega, currents)
+                powers[name] = powers.get(name, 0) + own
             parts.setdefault((name, omega), []).append(
                 Harmonic(one.m, scale * one.amplitudes, angle)
             )
     driven = responses[0].channel.readout.source is not None
+    kinds = lens.multipoles.kinds if lens.multipoles else []
+    shares = {
+        name: dict(zip(kinds, (own[:-1] / own[-1]).tolist(), strict=True))
+        for name, own in powers.items()
+        if own[-1]
+    }
+    standing = driven and lens.is_coherent
     patterns = [
-        Pattern(name, z, own, driven and lens.is_coherent, lens.at(z), lens.azimuth)
+        Pattern(name, z, own, standing, lens.at(z), lens.azimuth, shares.get(name))
         for (name, z), own in parts.items()
     ]
     patterns.sort(key=lambda one: (one.name[0], int(one.name.split("_")[1])))

@@ -8,6 +8,7 @@ residue at a mode is B(Res E, E°), and the mode's share is twice the real part 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -31,6 +32,7 @@ from fem_resonance.physics.patterns import Pattern
 from fem_resonance.physics.pole import PoleSet
 from fem_resonance.physics.quantity import Quantity
 from fem_resonance.physics.response import Response
+from fem_resonance.riesz.domain import Domain
 from fem_resonance.spec.model import Study
 
 _SPANNED = 1e-7  # of the solutions' size: what their few common fields may leave out
@@ -71,6 +73,23 @@ class Powers(Observable):
         regions = {*mesh.regions[bodies.cells].tolist(), *mesh.behind[bodies.walls].tolist()} - {-1}
         lossy = (region for region in sorted(regions) if bodies.stack.media.absorbs(region, band))
         return [cls(detector, {region: mesh.names[region] for region in lossy})], notes
+
+    def prepared(self, driven: Driven) -> Observable:
+        """The fibre is chosen at the strongest mode that can enter it, or else the highest peak."""
+        if not self.detector.has_choices:
+            return self
+        modes = [pole.value.real for pole in driven.modes if pole.channel.azimuthal_order == 1]
+        here, sources = np.array([*modes, driven.points[driven.readout.total.argmax()]][:1]), []
+        for response in driven.responses:
+            if response.channel.azimuthal_order == 1:
+                assert isinstance(drive := response.channel.readout, VolumeDrive)
+                emission = Emission(drive, here, response.vectors(here))
+                state = Combination(here, np.eye(1), True)
+                sources.append((emission.radiator, emission.currents(state)))
+        return replace(self, detector=self.detector.best_for(here[0], sources))
+
+    def findings(self, driven: Driven, domain: Domain) -> tuple[dict[str, Any], list[str]]:
+        return self.detector.findings(), []
 
     def quantities(self, driven: Driven) -> dict[str, Quantity]:
         measured = partial(_measured, self, modes=driven.modes, points=driven.points)
@@ -206,12 +225,14 @@ def quantities_of(
     # Where energy must balance, that checks every one of the powers.
     imbalance = np.abs(main.total - radiated - rows[HEAT]) * detector.balanced
     strongest = radiated if is_wave else np.maximum(radiated, main.total)
+    first_heat = QUADRATURE + 1 + len(detector.metered)
 
     def quantity(*chosen: int) -> Quantity:
         total = rows[list(chosen)].sum(axis=0)
         modes = shares[:, list(chosen)].sum(axis=1)
         # The error of a faint part's amplitude is that of the strongest.
-        size = np.sqrt(np.abs(total * (main.total if chosen[0] >= HEAT else strongest)))
+        is_heat = chosen[0] == HEAT or chosen[0] >= first_heat
+        size = np.sqrt(np.abs(total * (main.total if is_heat else strongest)))
         error = relative * size + (imbalance + rows[QUADRATURE]) * total.any()
         return Quantity.split(main.unit, total, error, modes)
 
@@ -225,7 +246,10 @@ def quantities_of(
     if not is_wave:
         found["quantum_efficiency"] = _ratio(quantity(UP, DOWN), found[name])
         found["collection_efficiency"] = _ratio(quantity(COLLECTED), found[name])
-    heats = enumerate(absorbing, start=QUADRATURE + 1)
+    found |= {key: quantity(row) for row, key in enumerate(detector.metered, QUADRATURE + 1)}
+    if detector.fibre and not is_wave:
+        found["fibre_efficiency"] = _ratio(found["fibre_coupled"], found[name])
+    heats = enumerate(absorbing, start=first_heat)
     return found | {f"absorption_{region}": quantity(row) for row, region in heats}
 
 

@@ -31,6 +31,7 @@ class Stack:
     media: Media
     regions: tuple[int, ...]
     heights: tuple[float, ...]
+    scale: float = 1.0  # the mesh's unit of length, in the study's
 
     @classmethod
     def of(cls, geometry: Geometry, names: Sequence[str], media: Media, scale: float) -> "Stack":
@@ -38,9 +39,9 @@ class Stack:
         if (mesh := geometry.mesh) is None:
             parts = stacked(geometry.layers, BACKGROUND)
             regions = tuple(names.index(part.region) for part in parts)
-            return cls(media, regions, tuple(part.top / scale for part in parts[:-1]))
+            return cls(media, regions, tuple(part.top / scale for part in parts[:-1]), scale)
         if not geometry.lattice:
-            return cls(media, (int(mesh.regions[mesh.in_pml.argmax()]),), ())
+            return cls(media, (int(mesh.regions[mesh.in_pml.argmax()]),), (), scale)
         y = np.sort(mesh.points[mesh.triangles].imag, axis=1)
         ends = y[:, :2].sum(axis=1).argmin(), y[:, 1:].sum(axis=1).argmax()
         return cls(media, tuple(mesh.regions[list(ends)].tolist()), (0.0,))
