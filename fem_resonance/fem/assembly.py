@@ -9,6 +9,8 @@ import numpy as np
 from fem_resonance.fem.space import Component, Quantities, Space, real_times
 from fem_resonance.geometry.mesh import CurvedMesh
 
+_WORTH_SHARING = 50_000  # entries of cell matrices, which take as long as one more batch does
+
 
 @dataclass(frozen=True)
 class Term:
@@ -87,10 +89,20 @@ def region_of(mesh: CurvedMesh, part: Part, term: Term) -> int:
 
 
 def chunks_of(space: Space, parts: Sequence[Part]) -> list[tuple[np.ndarray, Part]]:
-    return [(cells, part) for part in parts for cells in space.chunks(part.cells)]
+    """Returns batches of cells. Where many cells have one shape, they form a batch of their own."""
+    chunks = []
+    for part in parts:
+        shapes = space.shapes[part.cells]
+        counts = np.bincount(shapes)
+        shared = counts * space.offsets[-1] ** 2 > _WORTH_SHARING
+        chunks += [(part.cells[shapes == k], part) for k in np.flatnonzero(shared)]
+        chunks += [(cells, part) for cells in space.chunks(part.cells[~shared[shapes]])]
+    return chunks
 
 
 def cell_matrices(space: Space, cells: np.ndarray, terms: Sequence[Term]) -> list[CellMatrices]:
+    """Cells that all have one shape get one matrix, which broadcasts."""
+    cells = cells if np.ptp(space.shapes[cells]) else cells[:1]
     rules = {edge: space.at_quadrature(cells, edge=edge) for edge in {term.edge for term in terms}}
     matrices = []
     for term in terms:

@@ -12,7 +12,7 @@ import numpy as np
 from fem_resonance.base.threads import mapped
 from fem_resonance.fem.assembly import CellMatrices, Part, cell_matrices, chunks_of
 from fem_resonance.fem.pattern import CellPattern, stored_entries
-from fem_resonance.fem.space import Space
+from fem_resonance.fem.space import Space, real_times
 
 # Local loads (cells, functions, columns) for a space and a batch of cells; None where all vanish.
 Loads = Callable[[Space, np.ndarray], np.ndarray | None]
@@ -65,15 +65,14 @@ def cell_errors(
         for group in groups:
             matrix = np.tensordot(factors[functions, group[0]], blocks, axes=1)
             inside, dual = (residual[:, inner[:, None], own] for own in (group, left[group]))
-            right = np.concatenate([matrix[:, :n, n:], inside], axis=2)
-            solved = np.linalg.solve(matrix[:, :n, :n], right)
-            errors[cells[:, None], group] = np.sum(dual * solved[..., len(new) :], axis=1)
-            coupled = matrix[:, n:, :n] @ solved
-            remaining[..., group] -= coupled[..., len(new) :]
+            response, solved = _solved(matrix[:, :n, :n], matrix[:, :n, n:], inside)
+            errors[cells[:, None], group] = np.sum(dual * solved, axis=1)
+            remaining[..., group] -= real_times(matrix[:, n:, :n], solved)
             if not symmetric:
-                remaining[..., left[group]] -= solved[..., : len(new)].swapaxes(1, 2) @ dual
-            reduced = matrix[:, n:, n:] - coupled[..., : len(new)]
-            matrices.append(stored_entries(reduced, None, symmetric))
+                remaining[..., left[group]] -= real_times(response.swapaxes(1, 2), dual)
+            reduced = matrix[:, n:, n:] - matrix[:, n:, :n] @ response
+            entries = stored_entries(reduced, None, symmetric)
+            matrices.append(np.broadcast_to(entries, (len(cells), entries.shape[1])))
         return finer.cell_dofs[cells][:, new], remaining.reshape(-1, vectors.shape[1]), matrices
 
     chunks = chunks_of(finer, parts)
@@ -99,6 +98,17 @@ def cell_errors(
     on_edges /= np.maximum(np.bincount(numbers, minlength=free + 1), 1)[:, None]
     np.add.at(errors, np.concatenate(edge_cells), on_edges[numbers])
     return errors.T
+
+
+def _solved(
+    matrix: np.ndarray, coupling: np.ndarray, loads: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Solves for both. Cells of one shape share the matrix and the coupling, but not their loads."""
+    if len(matrix) < len(loads):
+        inverse = np.linalg.inv(matrix)
+        return inverse @ coupling, real_times(inverse, loads)
+    both = np.linalg.solve(matrix, np.concatenate([coupling, loads], axis=2))
+    return both[..., : coupling.shape[2]], both[..., coupling.shape[2] :]
 
 
 def _restricted(terms: Sequence[CellMatrices], chosen: np.ndarray) -> tuple[np.ndarray, list[int]]:

@@ -18,7 +18,7 @@ from fem_resonance.fem.assembly import (
     merged,
 )
 from fem_resonance.fem.pattern import CellPattern, stored_entries
-from fem_resonance.fem.space import Space
+from fem_resonance.fem.space import Space, real_times
 from fem_resonance.riesz.operators import Operator, ScalarFunction
 from fem_resonance.riesz.solvers import Solve
 from fem_resonance.riesz.subspace import column_norms
@@ -40,7 +40,8 @@ class _Scatter:
         self._sum = sp.csc_matrix((np.ones(count), inverse.ravel(), np.arange(count + 1)))
 
     def __call__(self, local: np.ndarray) -> np.ndarray:
-        return (self._sum @ local.reshape(-1, local.shape[2]).view(float)).view(complex)
+        columns = np.ascontiguousarray(local).reshape(-1, local.shape[2])
+        return (self._sum @ columns.view(float)).view(complex)
 
 
 class Batch:
@@ -89,7 +90,10 @@ class Batch:
             back = full[:, self.outer[:, None], self.inner]
             dual = (back @ inverse).swapaxes(1, 2)
         entries = stored_entries(full, self.outer, symmetric)
-        return (inverse, response, dual), entries - stored_entries(back @ response, None, symmetric)
+        entries -= stored_entries(back @ response, None, symmetric)
+        return (inverse, response, dual), np.broadcast_to(
+            entries, (len(self.dofs), entries.shape[1])
+        )
 
 
 class CellOperator(Operator):
@@ -168,7 +172,10 @@ class CellOperator(Operator):
                 rows, columns = np.broadcast_arrays(
                     batch.dofs[:, term.span, None], batch.dofs[:, None, term.span]
                 )
-                entries = (term.values.ravel(), (rows.ravel(), columns.ravel()))
+                entries = (
+                    np.broadcast_to(term.values, rows.shape).ravel(),
+                    (rows.ravel(), columns.ravel()),
+                )
                 total[term.function] = total[term.function] + sp.csr_matrix(entries, shape)
         return [matrix[:-1, :-1] for matrix in total]
 
@@ -263,12 +270,14 @@ class CellOperator(Operator):
         def forward(pair: tuple[Batch, _Eliminated]) -> np.ndarray:
             batch, (inverse, _, dual) = pair
             load = result.take(batch.inner_dofs, axis=0)
-            result[batch.inner_dofs] = inverse @ load
-            return batch.to_skeleton(dual.swapaxes(1, 2) @ load)
+            result[batch.inner_dofs] = real_times(inverse, load)
+            return batch.to_skeleton(real_times(dual.swapaxes(1, 2), load))
 
         def backward(pair: tuple[Batch, _Eliminated]) -> None:
             batch, (_, response, _) = pair
-            result[batch.inner_dofs] -= response @ skeleton.take(batch.outer_dofs, axis=0)
+            result[batch.inner_dofs] -= real_times(
+                response, skeleton.take(batch.outer_dofs, axis=0)
+            )
 
         for batch, rows in zip(self._batches, self._each(forward, pairs), strict=True):
             skeleton[batch.to_skeleton.rows] += rows

@@ -20,6 +20,7 @@ from fem_resonance.geometry.mesh import CurvedMesh
 Component = dict[tuple[int, int], np.ndarray]
 Quantities = dict[str, list[Component]]
 _CHUNK_ENTRIES = 1_500_000
+_SAME_SHAPE = 1e-11  # of a cell's size: far below what the estimates claim
 
 
 def summed(*terms: tuple[np.ndarray | complex, Component]) -> Component:
@@ -78,6 +79,10 @@ class Field:
 
 class Formulation(Protocol):
     """Gives the fields on a mesh, the quantities they make, and the volume element's weight."""
+
+    @property
+    def varies_with_x(self) -> bool:
+        """Says whether a cell's matrices change when it moves along x, as they do about an axis."""
 
     def fields(self, mesh: CurvedMesh) -> list[Field]: ...
 
@@ -138,6 +143,17 @@ class Space:
     def tables(self) -> list[np.ndarray]:
         return self.tables_of(self.degree)
 
+    @cached_property
+    def shapes(self) -> np.ndarray:
+        """Numbers the cells so that those of one number are shifted copies of each other."""
+        mesh = self.mesh
+        corners, scale = mesh.points[mesh.triangles], np.ceil(np.log2(mesh.sizes))[:, None]
+        radius = corners[:, :1].real * self.formulation.varies_with_x
+        lengths = np.hstack([np.diff(corners), mesh.depth[mesh.triangles], radius, mesh.bends])
+        keys = np.hstack([scale, np.rint(lengths.view(float) / (_SAME_SHAPE * 2**scale))]) + 0.0
+        rows = np.ascontiguousarray(keys).view(np.dtype((np.void, keys[0].nbytes)))
+        return np.unique(rows.ravel(), return_inverse=True)[1]
+
     def tables_of(self, degree: int | None = None, edge: int | None = None) -> list[np.ndarray]:
         return [
             quadrature_table(f.kind, self.order, degree or self.degree, edge) for f in self.fields
@@ -147,6 +163,7 @@ class Space:
         """Returns a copy for a mesh with the same cells."""
         other = copy(self)
         other.mesh = mesh
+        vars(other).pop("shapes", None)
         return other
 
     def with_formulation(self, formulation: Formulation) -> Space:
@@ -263,6 +280,12 @@ def real_times(matrix: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     """Returns matrix @ vectors for complex vectors, without making a complex copy of a real
     matrix.
     """
+    if matrix.ndim == 3 and len(matrix) == 1 < len(vectors):  # one product for all the cells
+        columns = np.ascontiguousarray(vectors.swapaxes(0, 1), complex)
+        product = real_times(
+            matrix[0], columns.reshape(len(columns), len(vectors) * vectors.shape[2])
+        )
+        return product.reshape(len(product), *columns.shape[1:]).swapaxes(0, 1)
     if np.iscomplexobj(matrix):
         return matrix @ vectors
     if vectors.dtype != complex or vectors.strides[-1] != 16:

@@ -97,6 +97,11 @@ def solve_adaptively(
             )
         del current
         current = solve_round(problem, goals, search_accuracy, effort, cost, earlier, executor)
+        if current and len(current.modes) < earlier.least_modes and not effort.out_of_time():
+            del current
+            current = solve_round(
+                problem, goals, search_accuracy, effort, cost, Earlier(), executor
+            )
         if effort.expired or current is None:
             last = fallback or current
             return last and replace(last, obstacle=_OUT_OF_TIME)

@@ -20,6 +20,7 @@ from fem_resonance.solve import poles, spectra
 from fem_resonance.solve.channels import Solved, Task, floor_of, solve_channels
 from fem_resonance.solve.effort import Effort
 from fem_resonance.solve.peaks import NO_PEAKS, Peaks, driven_field
+from fem_resonance.solve.polishing import narrowed
 from fem_resonance.spec.model import Goals
 
 _CUT_OFF_SHARE = 0.1  # of the error that is allowed, for the orders that are left out
@@ -40,6 +41,7 @@ class Earlier:
     left_out: Sequence[Window] = ()
     rejected: Sequence[Rejected] = ()
     kept: Mapping[int, Solved] = field(default_factory=dict)
+    least_modes: int = 0  # that must be found again, since only boxes around them are searched
 
 
 @dataclass
@@ -117,6 +119,13 @@ class Round:
             return not sparing or window.high.imag >= 0 or bool(held)
 
         windows = [tuple(filter(matters, own)) for own in self.windows]
+        wide = windows
+        if sparing and not len(self.spurious):
+            parts = [part for pole in self.modes for part in pole.parts]
+            windows = [
+                narrowed(own, [p for p in parts if p.channel is one.channel], bool(self.errors))
+                for own, one in zip(wide, self.responses, strict=True)
+            ]
         again = [window for own in windows for window in own]
         settled = [
             pole
@@ -124,7 +133,8 @@ class Round:
             if sparing and not any(w.contains(np.array(pole.eigenvalue)) for w in again)
         ]
         still = [pole for one in kept.values() for pole in one.sorted.rejected]
-        return Earlier(windows, self.left_out, [p for p in settled if p not in still], kept)
+        least = len(self.modes) * (windows != wide)
+        return Earlier(windows, self.left_out, [p for p in settled if p not in still], kept, least)
 
     @property
     def spurious(self) -> np.ndarray:

@@ -13,6 +13,7 @@ from fem_resonance.physics.response import Piece, Response, rest_of_series
 from fem_resonance.riesz.subspace import Span
 from fem_resonance.spec.model import Goals
 
+_PREFERRED = 1e-9  # well above rounding
 _STEP = 1e-7  # relative
 _CHECKED_CHANNELS = 4
 _MOST_PROBES = 8  # in each reduced model
@@ -110,6 +111,8 @@ def _probes_of(coordinates: np.ndarray, each: bool) -> tuple[np.ndarray, np.ndar
         return np.arange(count), np.eye(count)
     stacked = np.vstack([coordinates.real, coordinates.imag])
     lengths = np.linalg.norm(stacked, axis=0) + 1e-300
+    # The faintest solution, which is all background, comes first. Otherwise rounding would choose.
+    lengths[lengths.argmin()] *= 1 - _PREFERRED
     triangle, order = scipy.linalg.qr(stacked / lengths, mode="r", pivoting=True)
     gains = np.abs(triangle.diagonal())
     kept = int(np.clip(np.sum(gains > _SPANNED * gains[1]) + 1, 3, _MOST_PROBES))

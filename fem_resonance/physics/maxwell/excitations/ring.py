@@ -31,8 +31,9 @@ def fading_weights(ball: Ball) -> np.ndarray:
 
 def swept(ball: Ball, m: int, frame: Frame) -> np.ndarray:
     """Returns the matrix (3, 3, cells, points) that takes a ball's moment to its order m."""
-    r = frame.x.real[..., None]
-    within = ball.radius**2 - np.abs(r + 1j * frame.y.real[..., None] - ball.center) ** 2
+    within = ball.radius**2 - np.abs(frame.x.real + 1j * frame.y.real - ball.center) ** 2
+    meets, matrix = within > 0, np.zeros((3, 3, *within.shape))
+    r, within = frame.x.real[meets, None], within[meets, None]
     chords = 4 * r * ball.center.real + 1e-300  # the squared distance grows by this times sin²(φ/2)
     widest = 2 * np.arcsin(np.sqrt(np.clip(within, 0, chords) / chords))
     phi = widest * (_ACROSS[0] + 1) / 2
@@ -40,10 +41,11 @@ def swept(ball: Ball, m: int, frame: Frame) -> np.ndarray:
     weights = ball.profile(inside, 3) * widest * _ACROSS[1] / (np.pi * (1 if m else 2))
     even, odd = np.cos(m * phi), np.sin(m * phi)
     like, axial, unlike = (
-        np.sum(weights * one, axis=2) for one in (even * np.cos(phi), even, odd * np.sin(phi))
+        np.sum(weights * one, axis=1) for one in (even * np.cos(phi), even, odd * np.sin(phi))
     )
     none = 0 * like
-    return np.array([[like, none, unlike], [none, axial, none], [unlike, none, like]])
+    matrix[:, :, meets] = [[like, none, unlike], [none, axial, none], [unlike, none, like]]
+    return matrix
 
 
 class RingDrive(DipoleDrive):

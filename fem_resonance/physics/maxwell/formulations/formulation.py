@@ -91,6 +91,10 @@ class Formulation(ABC):
         """Gives the media as this polarisation feels them."""
         return self.media if self.has_divergence else self.media.local
 
+    @property
+    def varies_with_x(self) -> bool:
+        return self.azimuthal_order is not None
+
     @abstractmethod
     def quantities(self, frame: Frame) -> Quantities:
         """Returns real combinations of the fields. `phases` makes them physical."""
