@@ -43,6 +43,7 @@ UNITS = {
     "energy (Schrödinger)": units.ENERGIES,
     "speed": units.SPEEDS,
     "diffusion": units.DIFFUSIVITIES,
+    "loss": units.LOSSES,
     "dipole moment": units.MOMENTS,
 }
 STUDY: dict[str, type[BaseModel]] = {
@@ -98,6 +99,7 @@ WRITTEN = {
     "plasma": "frequency",
     "resonance": "frequency",
     "damping": "width",
+    "max_loss": "loss",
     "moment": "dipole moment",
     "fermi_velocity": "speed",
     "beta": "speed",

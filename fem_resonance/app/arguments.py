@@ -29,7 +29,7 @@ def points(record: Record, given: ArrayLike) -> np.ndarray:
             "points are complex. Give real coordinates, as rows of x, y and perhaps z."
         )
     where = np.asarray(given, float)
-    if record.spectrum.unit != "rad/s":
+    if record.spectrum.unit in ("eV", "1"):
         if where.shape[1:] not in ((), (1,)):
             raise ValueError(f"points have the shape {where.shape}. Give a list of x.")
         return where.ravel()

@@ -29,13 +29,15 @@ RATES = {
 SQUARED_RATES = {"s^-2": 1.0, "1/s^2": 1.0, "rad^2/s^2": 1.0, "eV^2": HBAR_EV**-2}
 SPEEDS = {"m/s": 1.0, "cm/s": 1e-2, "km/s": 1e3}
 MOMENTS = {"D": 1e-21 / LIGHT_SPEED, "e nm": 1e-9 * CHARGE, "C m": 1.0}
+LOSSES = {"dB/m": 1.0, "dB/km": 1e-3, "dB/cm": 1e2, "dB/mm": 1e3, "dB/um": 1e6}
+INDEX = "RIU"  # refractive index units, in which a waveguide's eigenvalues are
 DIFFUSIVITIES = {"m^2/s": 1.0, "cm^2/s": 1e-4}
 
 _REAL = r"(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 _NUMBER = rf"[+-]?{_REAL}(?:\s*[+-]\s*{_REAL}[ij]|[ij])?"
 _QUANTITY = re.compile(rf"\(?\s*({_NUMBER})\s*\)?\s*(.*)", re.ASCII)
 _OPERATOR = re.compile(r"[-+*/^(]|^pi\b")
-_KNOWN = {*LENGTHS, *RATES, *SQUARED_RATES, *SPEEDS, *MOMENTS, *DIFFUSIVITIES}
+_KNOWN = {*LENGTHS, *RATES, *SQUARED_RATES, *SPEEDS, *MOMENTS, *LOSSES, *DIFFUSIVITIES}
 _LARGEST = 1e60
 
 

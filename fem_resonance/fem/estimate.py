@@ -103,7 +103,7 @@ def cell_errors(
 def _solved(
     matrix: np.ndarray, coupling: np.ndarray, loads: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Solves for both. Cells of one shape share the matrix and the coupling, but not their loads."""
+    """Solves for both. Cells of one shape share the matrix and the coupling, not their loads."""
     if len(matrix) < len(loads):
         inverse = np.linalg.inv(matrix)
         return inverse @ coupling, real_times(inverse, loads)

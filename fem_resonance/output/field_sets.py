@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fem_resonance.base.digits import true_digits
+from fem_resonance.output import guided
 from fem_resonance.physics.sampling import Arrays, Grid
 from fem_resonance.results.record import Record, fields_of, own_unit, scene_of
 
@@ -33,6 +34,8 @@ def position_text(record: Record, value: complex, error: float = 0.0) -> str:
 
 def mode_title(record: Record, index: int) -> str:
     mode = record.modes[index]
+    if mode.group_index is not None:
+        return f"Mode {index + 1}: n = {guided.index_text(mode)}, {guided.loss_text(mode)} dB/cm"
     title = f"Mode {index + 1}: {position_text(record, mode.eigenvalue, mode.error)}"
     title += f", Q {'' if mode.q_is_lower_bound else '= '}{mode.q_text}"
     title += f", {mode.multipole_name}" if mode.multipoles else ""

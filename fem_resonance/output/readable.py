@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from fem_resonance.base.digits import true_digits, with_error
-from fem_resonance.base.units import LENGTHS
+from fem_resonance.base.units import INDEX, LENGTHS
+from fem_resonance.output import guided
 from fem_resonance.results.columns import slopes, volume_unit
 from fem_resonance.results.mode import Mode
 from fem_resonance.results.own_units import axis_name, symbol_of
@@ -39,6 +40,8 @@ def _units(record: Record) -> tuple[str, str]:
 
 def modes(record: Record) -> Table:
     unit, own = record.spectrum.unit, own_unit(record)
+    if unit == INDEX:
+        return _table(record, guided.columns())
     most = min(12, max(5, 2 - int(f"{record.tolerance:e}".split("e")[1])))
 
     def place(mode: Mode, value: Any) -> str | None:
@@ -131,6 +134,8 @@ def _place(position: tuple[float, float], size: float) -> str:
 def of_the_modes(record: Record) -> Table:
     """Returns what each mode is by itself."""
     own, (length, volume) = own_unit(record), _units(record)
+    if own.axis == INDEX:
+        return []
 
     def at_antinode(mode: Mode, key: str) -> Any:
         value = mode.antinode and mode.antinode[key]
@@ -208,6 +213,8 @@ def derivatives(record: Record) -> Table:
 def answer(record: Record) -> str:
     """Returns the result in one sentence."""
     own, name = own_unit(record), next(iter(record.spectrum.quantities), "")
+    if own.axis == INDEX:
+        return guided.answer(record)
     what = {"purcell": "Purcell factor"}.get(name, name.replace("_", " "))
     if not record.modes:
         if not name:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -57,6 +58,11 @@ class Readout:
         assert self.detector is not None
         overlaps = basis.project(self.detector.vectors)[: len(coordinates)].T @ coordinates
         return np.sum(self.detector.coefficients(points + 0j) * overlaps, axis=0)
+
+    def heights(self, values: np.ndarray, residues: np.ndarray) -> np.ndarray:
+        """Returns the heights of the poles' peaks, by which they are ranked."""
+        # Without any loss the width is rounding noise, which must not rank the modes.
+        return np.abs(residues) / np.maximum(np.abs(values.imag), 1e-12 * np.abs(values))
 
     def values(self, points: np.ndarray, basis: Basis, coordinates: np.ndarray) -> np.ndarray:
         """Returns this channel's part of the quantity, for the same solutions."""
@@ -124,6 +130,10 @@ class Exterior:
     ) -> np.ndarray:
         """Says which poles, with these errors (poles, cells), belong to the surroundings alone."""
         return np.zeros(len(values), bool)
+
+    def is_lossless(self, value: complex) -> bool:
+        """Says whether a pole is known to lie on the real axis."""
+        return False
 
     def may_be_bound(self, values: np.ndarray) -> np.ndarray:
         """Says which poles may be bound states, which are listed even if they are dark."""
@@ -199,6 +209,10 @@ class Channel(ABC):
     def te_fraction(self, field: Field) -> float | None:
         """Returns the part of a field's in-plane intensity, within the bodies, that is along x."""
         return None
+
+    def further_numbers(self, value: complex, vectors: np.ndarray) -> dict[str, Any]:
+        """Returns the attributes of `Mode` that only this kind of channel knows."""
+        return {}
 
     def free(self) -> None:  # noqa: B027
         """Drops the matrices. They are assembled again if they are needed."""

@@ -81,13 +81,6 @@ class PoleSet:
 
     @property
     def peak(self) -> float:
-        return (
-            0.0
-            if self.residue is None
-            else float(peak_heights(np.array(self.value), np.array(self.residue)))
-        )
-
-
-def peak_heights(values: np.ndarray, residues: np.ndarray) -> np.ndarray:
-    # Without any loss the width is rounding noise, which must not rank the modes.
-    return np.abs(residues) / np.maximum(np.abs(values.imag), 1e-12 * np.abs(values))
+        if self.residue is None:
+            return 0.0
+        return float(self.channel.readout.heights(np.array(self.value), np.array(self.residue)))

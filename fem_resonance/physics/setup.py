@@ -33,6 +33,10 @@ def first_problem(study: Study, most_mirrors: int = 2, start: Start | None = Non
         from fem_resonance.physics.schroedinger.problem import SchroedingerProblem
 
         return SchroedingerProblem.of(study)
+    if study.table.problem.type == "waveguide":
+        from fem_resonance.physics.maxwell.waveguide.problem import guide_problem
+
+        return guide_problem(study)
     from fem_resonance.physics.maxwell.setup import maxwell_problem
 
     return maxwell_problem(study, most_mirrors, start)

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from fem_resonance.base.units import INDEX
 from fem_resonance.results.mode import Mode
 from fem_resonance.results.own_units import OwnUnit, axis_name
 from fem_resonance.results.scene import Description
@@ -26,6 +27,8 @@ def _getter(mode: Mode | None) -> Any:
 def first_columns(mode: Mode | None, unit: str, problem_type: str) -> Row:
     """Returns those that every study of a kind has, in the same places; all empty with no mode."""
     get = _getter(mode)
+    if unit == INDEX:
+        return _of_a_waveguide(mode)
     columns = {
         f"{axis_name(unit)}_real [{unit}]": get("eigenvalue", "real"),
         f"{axis_name(unit)}_imag [{unit}]": get("eigenvalue", "imag"),
@@ -43,6 +46,17 @@ def first_columns(mode: Mode | None, unit: str, problem_type: str) -> Row:
     return columns | {
         f"mode_volume_{p} [{volume}]": get("mode_volume", p) for p in ("real", "imag")
     }
+
+
+def _of_a_waveguide(mode: Mode | None) -> Row:
+    get = _getter(mode)
+    columns = {f"neff_{part}": get("eigenvalue", part) for part in ("real", "imag")}
+    columns |= {
+        "wavelength [nm]": get("wavelength_nm"),
+        "effective_area [m^2]": get("effective_area"),
+    }
+    names = "loss_db_per_cm", "group_index", "te_fraction", "error", "coupling", "multiplicity"
+    return columns | {name: get(name) for name in (*names, "q_is_lower_bound", "residual")}
 
 
 def further_columns(mode: Mode | None, study: Description, spectrum: Spectrum | None) -> Row:
@@ -66,7 +80,9 @@ def further_columns(mode: Mode | None, study: Description, spectrum: Spectrum | 
         columns |= {
             f"reduced_mode_volume_{p}": get("reduced_mode_volume", p) for p in ("real", "imag")
         }
-    return columns | (_nested_columns(mode, study, spectrum) if mode and spectrum else {})
+    return columns | (
+        _nested_columns(mode, study, spectrum) if mode and spectrum is not None else {}
+    )
 
 
 def _nested_columns(mode: Mode, study: Description, spectrum: Spectrum) -> Row:
@@ -86,6 +102,7 @@ def _nested_columns(mode: Mode, study: Description, spectrum: Spectrum) -> Row:
         }
         columns |= {"antinode_purcell": node.purcell, "antinode_error": node.error}
     columns |= {f"loss_budget_{name}": part for name, part in (mode.loss_budget or {}).items()}
+    columns |= {f"confinement_{name}": part for name, part in (mode.confinement or {}).items()}
     columns |= {f"multipoles_{name}": part for name, part in (mode.multipoles or {}).items()}
     errors = mode.sensitivity_errors.items()
     return columns | {f"sensitivity_error_{name} [{study.own.axis}]": one for name, one in errors}
@@ -108,7 +125,8 @@ def slopes(mode: Mode, slope: complex, own: OwnUnit) -> tuple[float, float | Non
     """Returns the slopes of the position in the study's unit, and of Q, unless that is a bound."""
     value = mode.eigenvalue
     shift = slope.real / value.real
-    q = None if mode.q_is_lower_bound else mode.q * (shift - slope.imag / value.imag)
+    has_q = not mode.q_is_lower_bound and own.axis != INDEX
+    q = mode.q * (shift - slope.imag / value.imag) if has_q else None
     return own(value) * shift * (-1 if own.quantity == "wavelength" else 1), q
 
 

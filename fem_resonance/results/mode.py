@@ -45,6 +45,9 @@ class Mode:
     loss_budget : dict
         The parts of 1/Q: `radiation`, and one for each region that absorbs.
 
+    loss_db_per_cm, group_index, effective_area, confinement
+        Those of a waveguide's mode. The area is in m², and the last is the flux in each region.
+
     The manual's page on results explains these and all the others.
 
     Examples
@@ -86,6 +89,10 @@ class Mode:
     family: int | None = None
     free_spectral_range: float | None = None
     sensitivity_errors: dict[str, float] = field(default_factory=dict, hash=False)
+    loss_db_per_cm: float | None = None
+    group_index: float | None = None
+    effective_area: float | None = None
+    confinement: Entry | None = field(default=None, hash=False)
     multipoles: Entry | None = field(default=None, hash=False)
 
     @property
@@ -106,6 +113,11 @@ class Mode:
         return true_digits(self.q, abs(self.q) * (self.q_error or 0), 5)
 
     def __repr__(self) -> str:
+        if self.group_index is not None:
+            index = true_digits(self.eigenvalue, self.error * abs(self.eigenvalue), 8)
+            return (
+                f"<Mode of index {index}, {self.loss_db_per_cm:.3g} dB/cm, error {self.error:.0e}>"
+            )
         value = self.wavelength_nm or self.eigenvalue
         place = true_digits(value, self.error * abs(value), 8) + " nm" * bool(self.wavelength_nm)
         order = "" if self.azimuthal_order is None else f", m = {self.azimuthal_order}"

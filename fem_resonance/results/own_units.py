@@ -8,7 +8,7 @@ import numpy as np
 from fem_resonance.base import units
 from fem_resonance.spec.model import Study
 
-_USUAL = {"rad/s": "nm", "eV": "eV", "1": "1"}
+_USUAL = {"rad/s": "nm", "eV": "eV", "1": "1", units.INDEX: units.INDEX}
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,9 @@ class OwnUnit:
             return "wavelength"
         if self.name in units.ENERGIES:
             return "energy"
-        return {"1": "lambda", "cm^-1": "wavenumber"}.get(self.name, "frequency")
+        return {"1": "lambda", units.INDEX: "effective index", "cm^-1": "wavenumber"}.get(
+            self.name, "frequency"
+        )
 
     @property
     def header(self) -> str:
@@ -54,6 +56,8 @@ class OwnUnit:
 
     @property
     def label(self) -> str:
+        if self.axis == units.INDEX:
+            return "Effective index"
         return "Re λ" if self.axis == "1" else f"{self.quantity.capitalize()} ({self.symbol})"
 
     def __call__(self, value: Any) -> Any:
@@ -84,4 +88,4 @@ def symbol_of(unit: str) -> str:
 
 
 def axis_name(unit: str) -> str:
-    return {"rad/s": "omega", "eV": "energy", "1": "lambda"}[unit]
+    return {"rad/s": "omega", "eV": "energy", "1": "lambda", units.INDEX: "neff"}[unit]

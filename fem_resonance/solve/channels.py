@@ -103,7 +103,9 @@ class Task:
     ) -> tuple[poles.Sorted, spectra.Estimated | None, dict[str, Estimate]]:
         channel, goals = response.channel, self.goals
         pairs, pml_errors, rejected = poles.candidates(channel, pairs, goals, self.strongest)
-        sampled = spectra.sample(response, goals, self.problem.is_series) if channel.loads else None
+        sampled = None
+        if channel.loads and len(goals.points):
+            sampled = spectra.sample(response, goals, self.problem.is_series)
         if sampled is None and not len(pairs.values):
             return poles.Sorted(rejected=rejected), None, {}
         at = goals.points[sampled.probes] if sampled else np.zeros(0)

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fem_resonance.base.deadline import OutOfTime, deadline
-from fem_resonance.base.units import nanometres
+from fem_resonance.base.units import INDEX, nanometres
 from fem_resonance.riesz.domain import Window
 from fem_resonance.riesz.window import Cost
 
@@ -127,8 +127,9 @@ class Effort:
         def proceed(window: Window, cost: Cost) -> bool:
             if self.seconds > self._last_word + _SILENCE and threading.get_ident() == caller:
                 q = abs(window.high.real / (2 * min(window.low.imag, -1e-300)))
+                depth = "" if self.unit == INDEX else f" down to Q = {q:.3g}"
                 self.say(
-                    f"Searching down to Q = {q:.3g}: {unknowns:,} unknowns, "
+                    f"Searching{depth}: {unknowns:,} unknowns, "
                     f"{cost.solves - first_solve} solves, {self.seconds:.0f} s"
                 )
             return not self.out_of_time() and cost.work <= limit(window, cost.work)

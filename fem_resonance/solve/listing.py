@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from fem_resonance.base.units import HBAR_EV, nanometres
+from fem_resonance.base.units import HBAR_EV, INDEX, nanometres
 from fem_resonance.materials.model import Material
 from fem_resonance.physics.pole import PoleSet
-from fem_resonance.results.mode import Mode
+from fem_resonance.results.mode import Entry, Mode
 from fem_resonance.solve.effort import Effort
 from fem_resonance.solve.rounds import Round
 from fem_resonance.spec.model import Study
@@ -24,6 +25,8 @@ def listed(
     poles, problem, unit = final.modes, final.problem, study.goals.unit
     strongest = max((pole.peak for pole in poles), default=0)
     modes = tuple(_mode(pole, unit, strongest) for pole in poles)
+    if unit == INDEX:
+        modes = tuple(map(_guided, modes, poles))
     if variations and modes:
         from fem_resonance.solve.sensitivity import with_sensitivities
 
@@ -56,10 +59,10 @@ def material_summaries(materials: dict[str, Any]) -> dict[str, Any]:
 
 
 def _mode(pole: PoleSet, unit: str, strongest: float) -> Mode:
-    value, width = pole.value, abs(pole.value.imag)
+    value, width = pole.value.conjugate() if unit == INDEX else pole.value, abs(pole.value.imag)
     unresolved = pole.has_unresolved_width
     decay = width + pole.imag_error if unresolved else -value.imag
-    rate = 2 * decay * {"rad/s": 1, "eV": 1 / HBAR_EV, "1": 2 * abs(value.real)}[unit]
+    rate = 2 * decay * {"rad/s": 1, "eV": 1 / HBAR_EV, "1": 2 * abs(value.real)}.get(unit, 0)
     q = float((abs(value.real) if unresolved else value.real) / (2 * decay))
     readout = pole.channel.readout
     volume = readout.mode_volume(value, pole.residue) if pole.residue else None
@@ -83,3 +86,12 @@ def _mode(pole: PoleSet, unit: str, strongest: float) -> Mode:
         mode_volume_error=None if volume is None else pole.residue_error,
         reduced_mode_volume=volume and volume / (readout.cubic_wavelength(value.real) or 1),
     )
+
+
+def _guided(mode: Mode, pole: PoleSet) -> Mode:
+    """An effective index has Im ≥ 0 for loss. If that is not resolved, the loss is its bound."""
+    value, numbers = pole.value, pole.channel.further_numbers(pole.value, pole.excited.T)
+    if pole.has_unresolved_width and value.imag:
+        numbers["loss_db_per_cm"] *= (abs(value.imag) + pole.imag_error) / value.imag
+    numbers["confinement"] = Entry(numbers["confinement"])
+    return replace(mode, eigenvalue=complex(value.real, -mode.eigenvalue.imag + 0.0), **numbers)

@@ -36,6 +36,8 @@ class Peaks:
     @classmethod
     def of(cls, poles: list[PoleSet], goals: Goals, is_listed: bool, wanted: bool) -> "Peaks":
         """A spectrum that `is_listed` point by point gets no more, unless they are `wanted`."""
+        if not len(goals.points):
+            return NO_PEAKS
         modes = [k for k, pole in enumerate(poles) if not pole.has_unresolved_width]
         values = np.array([poles[k].value for k in modes], complex)
         spacing = np.inf if is_listed else np.ptp(goals.points) / (len(goals.points) - 1)

@@ -4,8 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from fem_resonance.base.units import INDEX
 from fem_resonance.physics.channel import Channel
-from fem_resonance.physics.pole import PoleSet, peak_heights
+from fem_resonance.physics.pole import PoleSet
 from fem_resonance.physics.response import Response
 from fem_resonance.physics.singularity import Singularity
 from fem_resonance.results.mode import Rejected
@@ -61,7 +62,7 @@ def heights(channel: Channel, pairs: Eigenpairs) -> np.ndarray:
     """Returns the poles' peaks in the observable. Without a source all count the same."""
     if channel.readout.source is None:
         return np.ones(len(pairs.values))
-    peaks = peak_heights(pairs.values, _overlaps(channel, pairs).prod(axis=0))
+    peaks = channel.readout.heights(pairs.values, _overlaps(channel, pairs).prod(axis=0))
     # A bound state's residue and width are both noise. No amplitude swings by more than 2.
     return np.where(channel.exterior.may_be_bound(pairs.values), np.minimum(peaks, 2), peaks)
 
@@ -156,6 +157,7 @@ def _sets(
         # Without a source the value must stand for every member.
         spread = values[group] - value if residues is None else np.zeros(1)
         vectors = pairs.vectors[:, group]
+        value = complex(value.real) if channel.exterior.is_lossless(value) else value
         sets.append(
             PoleSet(
                 channel,
@@ -200,8 +202,9 @@ def listed_modes(
     sets: list[PoleSet], responses: list[Response], goals: Goals
 ) -> tuple[list[PoleSet], list[Rejected]]:
     """Returns the modes in the order of the results, and the sets that couple too weakly."""
+    sets = [pole for pole in sets if pole.value.imag <= goals.most_imag]
     if not goals.driven:
-        return sorted(sets, key=lambda pole: pole.value.real), []
+        return sorted(sets, key=lambda pole: pole.value.real, reverse=goals.unit == INDEX), []
     bound = [pole for pole in sets if pole.is_bound]
     for pole in bound:
         pole.residue = 0j
@@ -214,7 +217,8 @@ def listed_modes(
         floors = min(goals.min_coupling, goals.tolerance) * backgrounds
         modes += [pole for pole, floor in zip(own, floors, strict=True) if pole.peak > floor]
     weak = [Rejected(pole.value, WEAK) for pole in sets if pole not in modes]
-    return sorted(modes, key=lambda pole: -pole.peak) + bound, weak
+    modes.sort(key=lambda pole: -(pole.value.real if goals.unit == INDEX else pole.peak))
+    return modes + bound, weak
 
 
 def _background(response: Response, values: np.ndarray) -> np.ndarray:

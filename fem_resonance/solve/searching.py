@@ -101,7 +101,7 @@ def search_channel(
 
     `windows` are those that an earlier mesh needed. The problem has `siblings` channels.
     """
-    modelled = goals.driven and not channel.readout.is_exact
+    modelled = goals.driven and len(goals.points) > 0 and not channel.readout.is_exact
     points = np.union1d(goals.points, goals.fields_at) if modelled else np.zeros(0)
     probes, probe_sizes = channel.random_loads()
     request = Request(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fem_resonance.base.units import nanometres
+from fem_resonance.base.units import INDEX, nanometres
 from fem_resonance.physics.singularity import STACK
 from fem_resonance.solve.adapt import in_ranges
 from fem_resonance.solve.rounds import Round
@@ -81,7 +81,7 @@ def remarks(final: Round, goals: Goals, complete_to_q: float | None) -> list[str
     if len(final.spurious):
         box = final.spurious_boxes[0].box
         texts.append(
-            f"From {box.low.real:.5g} to {box.high.real:.5g} rad/s, {len(final.spurious)} "
+            f"From {box.low.real:.5g} to {box.high.real:.5g} {goals.unit}, {len(final.spurious)} "
             "mesh-bound modes of a metal surface or corner were rejected. True modes may hide "
             "among them; a tighter tolerance shows more."
         )
@@ -89,5 +89,6 @@ def remarks(final: Round, goals: Goals, complete_to_q: float | None) -> list[str
         excited = " that the source excites" if goals.driven else ""
         cuts = any(one.reason == STACK and one.cuts for one in final.problem.singularities)
         apart = ", apart from the wedges around the stack's cuts" * cuts
-        texts.append(f"The contour holds no mode{excited}{apart}. Widen it, or lower `min_q`.")
+        deeper = "raise `max_loss`" if goals.unit == INDEX else "lower `min_q`"
+        texts.append(f"The contour holds no mode{excited}{apart}. Widen it, or {deeper}.")
     return texts

@@ -8,6 +8,7 @@ from fem_resonance.base.validation import Where
 from fem_resonance.spec.optics import check_optics
 from fem_resonance.spec.probes import check_emitter, check_probes
 from fem_resonance.spec.schema import SourceTable, StudyTable
+from fem_resonance.spec.waveguide import check_waveguide
 
 _IN_THE_PLANE = 1e-5  # radians; a smaller tilt changes the results by its square
 _ALONG_THE_WIRE = 0.01  # radians
@@ -65,6 +66,7 @@ def check_combinations(table: StudyTable, where: Where) -> None:
         )
     if table.far_field is not None and table.problem.type == "schroedinger":
         (where / "far_field").refuse(None, "a Schrödinger study has none. Leave this out")
+    check_waveguide(table, where)
     check_optics(table, where)
     if source is not None:
         _check_source(table, source, where)

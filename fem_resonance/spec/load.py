@@ -16,7 +16,7 @@ from fem_resonance.base.text import read_toml
 from fem_resonance.base.validation import Where, validated
 from fem_resonance.geometry.groups import BACKGROUND, Groups
 from fem_resonance.materials.load import MaterialLoader
-from fem_resonance.spec import potentials
+from fem_resonance.spec import potentials, waveguide
 from fem_resonance.spec.checks import check_combinations, with_polarization
 from fem_resonance.spec.gain import with_room_for_gain
 from fem_resonance.spec.geometry import GeometryInput, read_geometry
@@ -105,8 +105,11 @@ def _resolve(raw: dict[str, Any], name: str, where: Where, folder: Path) -> Stud
         )
     quantum = table.problem.type == "schroedinger"
     axis = Axis("rad/s" if not quantum else "1" if drawn.geometry.metres is None else "eV")
-    search = read_search(table.search, axis, where / "search")
-    spectrum = read_spectrum(table.spectrum, search, axis, where / "spectrum")
+    frequency = waveguide.frequency_of(table, where) if table.problem.type == "waveguide" else None
+    spectrum = np.zeros(0)
+    if frequency is None:
+        search = read_search(table.search, axis, where / "search")
+        spectrum = read_spectrum(table.spectrum, search, axis, where / "spectrum")
     fields_at = axis.points(table.output.fields_at, where / "output" / "fields_at")
     entries = _entries(table, drawn, where / "materials")
     materials: dict[str, Any]
@@ -120,13 +123,21 @@ def _resolve(raw: dict[str, Any], name: str, where: Where, folder: Path) -> Stud
         written = {region: potentials.as_table(p, axis) for region, p in materials.items()}
         warnings = []
     else:
-        loader = _loader(search, np.concatenate([spectrum, fields_at]), parameters)
+        if frequency:
+            loader = MaterialLoader(waveguide.band_of_fits(frequency), 0.0, parameters)
+        else:
+            loader = _loader(search, np.concatenate([spectrum, fields_at]), parameters)
         materials = {
             region: loader.load(entry, where / "materials" / key, folder)
             for region, (key, entry) in entries.items()
         }
         written = {region: material.as_table() for region, material in materials.items()}
         warnings = [text for material in materials.values() for text in material.warnings]
+    if frequency:
+        axis, search = (
+            Axis(units.INDEX),
+            waveguide.index_search(table, drawn.geometry, materials, where),
+        )
     length = sum(segment.length for segment in table.geometry.segments)
     search, too_much_gain = with_room_for_gain(search, materials.values(), length)
     warnings += too_much_gain
@@ -154,6 +165,7 @@ def _resolve(raw: dict[str, Any], name: str, where: Where, folder: Path) -> Stud
             fields_at,
             table.far_field is not None,
             table.search.zeros is not None,
+            search.most_imag,
         ),
         warnings=tuple(dict.fromkeys(drawn.warnings + warnings)),
         resolved=_with_defaults(table, drawn, written, spectrum, axis),
@@ -161,6 +173,7 @@ def _resolve(raw: dict[str, Any], name: str, where: Where, folder: Path) -> Stud
         raw=raw,
         folder=folder,
         used_parameters=frozenset(parameters.used),
+        frequency=frequency,
     )
 
 
@@ -218,7 +231,9 @@ def _with_defaults(
         [data["geometry"]["file"]] = drawn.attachments
     if "min_q" not in table.search.model_fields_set:  # written out, it would be a demand
         del data["search"]["min_q"]
-    if table.spectrum.at is not None:
+    if not len(spectrum):
+        del data["spectrum"], data["search"]["plane"]
+    elif table.spectrum.at is not None:
         del data["spectrum"]["points"]
     elif table.spectrum.range is None:
         data["spectrum"]["range"] = [axis.written(spectrum[0]), axis.written(spectrum[-1])]

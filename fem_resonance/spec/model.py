@@ -74,10 +74,13 @@ class Search:
     min_q: float | None = None
     may_stop_short: bool = False
     written_in: str = ""
+    most_imag: float = np.inf  # of a waveguide's modes
 
     @property
     def lowest_q(self) -> float | None:
         """Gives a band's `min_q`, or the Q of the deepest point of a circle."""
+        if np.isfinite(self.most_imag):
+            return None
         rim = self.outline()
         deepest = rim[rim.imag.argmin()]
         if self.min_q is None and deepest.imag < 0 < deepest.real:
@@ -105,6 +108,7 @@ class Goals:
     fields_at: np.ndarray
     wants_far_field: bool = False
     wants_zeros: bool = False
+    most_imag: float = np.inf  # a waveguide's modes of more loss are not listed
 
     @property
     def peak_tolerance(self) -> float:
@@ -141,3 +145,4 @@ class Study:
     raw: dict[str, Any]
     folder: Path
     used_parameters: frozenset[str]
+    frequency: float | None = None  # of a waveguide

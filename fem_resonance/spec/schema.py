@@ -55,7 +55,9 @@ Orders = Annotated[
 class ProblemTable(Table):
     """What is solved."""
 
-    type: Literal["axisymmetric", "planar", "schroedinger"] = Field(description="The equation.")
+    type: Literal["axisymmetric", "planar", "waveguide", "schroedinger"] = Field(
+        description="The equation."
+    )
     polarization: Literal["Ez", "Hz"] | None = Field(
         None, description="Planar: the field along the wire. Left out under conical incidence."
     )
@@ -66,7 +68,10 @@ class ProblemTable(Table):
             "source, and is required without one."
         ),
     )
-
+    wavelength: Any = Field(None, description="Of a waveguide; any frequency will do.")
+    bend_radius: Size | None = Field(
+        None, description="Bends a waveguide about an axis along y, at x = −`bend_radius`."
+    )
     bloch: Number | Point | None = Field(
         None,
         description=(
@@ -317,7 +322,7 @@ class ProbeTable(Table):
 
 
 class SearchTable(Table):
-    """Where to look for modes: a band, or a circle."""
+    """Where to look for modes: a band, a circle, or a range of effective indices."""
 
     band: tuple[Any, Any] | None = Field(
         None, description="Two frequencies (Schrödinger: energies, or λ)."
@@ -338,6 +343,12 @@ class SearchTable(Table):
     )
     min_coupling: Number = Field(
         1e-3, ge=0, le=1, description="Weaker poles are left in the background."
+    )
+    neff: Point | None = Field(
+        None, description="Of a waveguide: the range of Re n. If left out, all guided modes."
+    )
+    max_loss: Any = Field(
+        None, description="Of a waveguide's modes. By default Im n reaches a tenth of that range."
     )
     zeros: str | None = Field(
         None,
@@ -516,7 +527,7 @@ class StudyTable(Table):
     )
     source: SourceTable | None = None
     probes: list[ProbeTable] = Field([], max_length=MAX_PROBES)
-    search: SearchTable
+    search: SearchTable = Field(default_factory=SearchTable)
     spectrum: SpectrumTable = Field(default_factory=SpectrumTable)
     accuracy: AccuracyTable = Field(default_factory=AccuracyTable)
     solver: SolverTable = Field(default_factory=SolverTable)

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from fem_resonance.base.units import INDEX
 from fem_resonance.output.figures.canvas import COLORS, png
 from fem_resonance.physics.singularity import MATERIAL
 from fem_resonance.results.own_units import OwnUnit
@@ -37,7 +38,7 @@ def draw_search(
     axes.fill(x, y, facecolor="#0072B214", edgecolor="0.25", lw=1, label="searched")
     axes.axhline(0, color="0.7", lw=0.6, zorder=0)
     name = "λ" if own.axis == "1" else own.quantity
-    unit = f" ({own.symbol})" * (own.axis != "1")
+    unit = f" ({own.symbol})" * (own.axis not in ("1", INDEX))
     ylabel = f"Im ω, as a half width{unit}" if own.quantity == "wavelength" else f"Im {name}{unit}"
     axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim(), xlabel=own.label, ylabel=ylabel)
     for one in excluded:
@@ -67,12 +68,14 @@ def draw_poles(axes: Axes, record: Record, own: OwnUnit, scale: str | None = Non
         zeros = placed(np.array([one.value for one in record.zeros]), own)
         axes.plot(*zeros, "o", mfc="none", color=COLORS[1], ms=7, label="zero", zorder=4)
     widths = np.abs(y[[not mode.q_is_lower_bound for mode in record.modes]])
-    low, high = axes.get_ylim()
-    axes.set_ylim(low, min(high, max(-_ABOVE * low, 1.3 * y.max(initial=0))) if low < 0 else high)
+    way = -1 if own.axis == INDEX else 1  # loss lifts an effective index above the real axis
+    (low, high), y_up = np.sort(way * np.array(axes.get_ylim())), (way * y).max(initial=0)
+    high = min(high, max(-_ABOVE * low, 1.3 * y_up)) if low < 0 else high
+    axes.set_ylim(*sorted([way * low, way * high]))
     if len(widths) and (scale or "log" * bool(abs(low) > _CROWDED * np.median(widths))) == "log":
         least = 10 ** np.floor(np.log10(widths.min()))
         axes.set_yscale("symlog", linthresh=least, linscale=0.5)
-        axes.set_ylim(2 * low, max(least, 2 * y.max()))
+        axes.set_ylim(*sorted([way * 2 * low, way * max(least, 2 * y_up)]))
         axes.yaxis.set_major_formatter("{x:g}")
     axes.set_xlabel(own.label)
     legend(axes)

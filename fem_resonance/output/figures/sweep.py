@@ -28,7 +28,10 @@ def quantities(points: Sequence[SweepPoint], own: OwnUnit) -> dict[str, tuple[st
     modes = [mode for point in points for _, _, mode in point.branches]
     known: dict[str, tuple[str, Getter]] = {
         "position": (own.label, lambda m: own(m.eigenvalue)),
-        "q": ("Q", lambda m: m.q),
+        "q": ("Q", lambda m: None if own.axis == units.INDEX else m.q),
+        "group_index": ("Group index", lambda m: m.group_index),
+        "loss": ("Loss (dB/cm)", lambda m: m.loss_db_per_cm or None),
+        "effective_area": ("Area (µm²)", lambda m: m.effective_area and 1e12 * m.effective_area),
         "purcell": ("Purcell factor", _at_resonance("purcell")),
         "beta": ("β", lambda m: m.beta),
     }

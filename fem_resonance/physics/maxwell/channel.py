@@ -153,7 +153,7 @@ class MaxwellChannel(Channel):
     def hosts(self, value: complex) -> Hosts | None:
         return modal.hosts(self.formulation, value)
 
-    def absorption_rates(self, z: np.ndarray, left: np.ndarray, right: np.ndarray) -> Arrays:
+    def absorption_rates(self, z: np.ndarray, left: np.ndarray, right: np.ndarray) -> Arrays | None:
         """With wᵀT′v = 1 the stored energy is 1, and the heat is the geometric mean of theirs."""
         rates = heat_by_region(self.form, z.real + 0j, right, right)
         dual = left.conj()

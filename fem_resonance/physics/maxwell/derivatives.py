@@ -23,6 +23,7 @@ from fem_resonance.physics.maxwell.excitations.drive import Drive
 from fem_resonance.physics.maxwell.media import Media, alike
 from fem_resonance.physics.maxwell.problem import MaxwellProblem
 from fem_resonance.physics.maxwell.setup import excitation_of, stack_of
+from fem_resonance.physics.maxwell.waveguide.problem import GuideProblem
 from fem_resonance.spec.model import Geometry, Study
 from fem_resonance.spec.variations import TOPOLOGY, Variation
 
@@ -152,6 +153,8 @@ class Derivatives:
 
     def _media(self, study: Study) -> Media:
         problem = self.problem
+        if isinstance(problem, GuideProblem):
+            return problem.media_of(study)
         media = stack_of(study, excitation_of(study), problem.mesh.names, problem.scale).media
         return replace(media, impedance_walls=problem.media.impedance_walls)
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from fem_resonance.base.validation import Where
 from fem_resonance.fem.space import Space
 from fem_resonance.geometry.mesh import CurvedMesh
 from fem_resonance.geometry.mirror import with_images
@@ -101,6 +102,14 @@ class MaxwellProblem(Problem):
         """Gives the number of unknowns of the largest channel."""
         kinds = {type(one): one for one in self._formulations(self.excitation.orders or [0, 1])}
         return max(self._space(one).size for one in kinds.values())
+
+    def require_affordable(self, where: Where) -> None:
+        if self.unknowns > (limit := self.accuracy.max_unknowns):
+            (where / "accuracy" / "max_unknowns").refuse(
+                limit,
+                f"the first mesh has about {self.unknowns:,} unknowns. "
+                "Raise this, or loosen the tolerance",
+            )
 
     @cached_property
     def _shared(self) -> SharedOrders | None:

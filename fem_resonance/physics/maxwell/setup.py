@@ -139,12 +139,7 @@ def maxwell_problem(study: Study, most_mirrors: int, start: Start | None) -> Max
         series=first_orders(plan),
         include_pml=study.table.output.include_pml,
     )
-    if problem.unknowns > (limit := problem.accuracy.max_unknowns):
-        (study.where / "accuracy" / "max_unknowns").refuse(
-            limit,
-            f"the first mesh has about {problem.unknowns:,} unknowns. "
-            "Raise this, or loosen the tolerance",
-        )
+    problem.require_affordable(study.where)
     return problem
 
 

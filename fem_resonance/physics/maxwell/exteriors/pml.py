@@ -62,10 +62,14 @@ class Pml(MaxwellExterior):
         space, mesh = self.form.space, self.form.space.mesh
         if not mesh.in_pml.any():
             return 1.0
-        media, regions = self.stack.media, np.unique(mesh.regions[mesh.in_pml])
-        k = [media.in_plane(media.wavenumber(region, omega), omega) for region in regions]
         thickness = min(d for d in np.abs([mesh.depth.real, mesh.depth.imag]).max(axis=1) if d)
-        return np.maximum(1, 0.5 * np.abs(k).min(axis=0) * abs(space.stretch) * thickness)
+        return np.maximum(1, 0.5 * self._slowest(omega) * abs(space.stretch) * thickness)
+
+    def _slowest(self, omega: np.ndarray) -> np.ndarray:
+        """Returns the least wavenumber with which waves enter the PML."""
+        media, mesh = self.stack.media, self.form.space.mesh
+        regions = np.unique(mesh.regions[mesh.in_pml])
+        return np.abs([media.in_plane(media.wavenumber(k, omega), omega) for k in regions]).min(0)
 
     def of_the_continuum(
         self, values: np.ndarray, vectors: np.ndarray, errors: np.ndarray

@@ -72,7 +72,7 @@ def generated(plan: MeshPlan) -> FirstMesh:
     # Where the rim is dark, its corners need only stay near the circle.
     side = max(sizes[outer].min(), np.sqrt(2 * dark * gap))
     around = surround(points, gap, side, symmetry, bool(geometry.layers))
-    beneath = [Body(BACKGROUND, curves.polygon(around.corners)), *_slabs(plan, around)]
+    beneath = [Body(BACKGROUND, curves.polygon(around.corners)), *slabs(plan, around)]
     drawn, kept = beneath + bodies, len(beneath) * plan.follows_layers
     place = None if dipole is None else plan.placement(dipole, 0.4 * gap)
     vertices, borders, ball = _arranged(drawn, kept, place)
@@ -132,7 +132,7 @@ def _cells(plan: MeshPlan, order: int, bodies: list[Body], area: np.ndarray) -> 
     return _CELLS_PER_EDGE * edges + float(np.sum(area / (_CELL_AREA * sizes**2)))
 
 
-def _slabs(plan: MeshPlan, around: Surroundings) -> list[Body]:
+def slabs(plan: MeshPlan, around: Surroundings) -> list[Body]:
     x, y = np.real(around.corners), np.imag(around.corners)
     return [
         replace(layer, bottom=layer.bottom / plan.scale, top=layer.top / plan.scale).within(

@@ -188,12 +188,6 @@ class MeshPlan:
         """Gives, for each region, the largest cell, and the thickness of a layer at its surface."""
         vacuum = np.abs(self.media.vacuum_wavenumber(self.omega)).max()
         phase = self.phase(order)
-        override = self.accuracy.cell_size
-        for name in override if isinstance(override, dict) else ():
-            if name not in self.names:
-                (self.where / "accuracy" / "cell_size" / name).refuse(
-                    None, f"no such region. {suggest(name, self.names)}"
-                )
         sizes, skins = [], []
         for name, material, k in zip(
             self.names, self.media.materials, self.wavenumbers, strict=True
@@ -207,10 +201,22 @@ class MeshPlan:
             travels |= self.media.is_wall(self.names.index(name))
             size = phase / np.abs(k[travels]).max(initial=vacuum)
             skin = phase / np.abs(k[~travels]).max() if not travels.all() else np.inf
-            chosen = override.get(name) if isinstance(override, dict) else override
-            sizes.append(chosen / self.scale if chosen else size)
+            sizes.append(size)
             skins.append(max(skin, 1e-6) if skin < size else np.inf)
-        return np.array(sizes), np.array(skins)
+        return self.as_chosen(np.array(sizes)), np.array(skins)
+
+    def as_chosen(self, sizes: np.ndarray) -> np.ndarray:
+        """Returns the regions' cell sizes, with those that the user has set."""
+        given = self.accuracy.cell_size
+        chosen = (
+            given if isinstance(given, dict) else dict.fromkeys(self.names * bool(given), given)
+        )
+        for name in (name for name in chosen if name not in self.names):
+            (self.where / "accuracy" / "cell_size" / name).refuse(
+                None, f"no such region. {suggest(name, self.names)}"
+            )
+        own = np.array([chosen.get(name) for name in self.names], float) / self.scale
+        return np.where(np.isnan(own), sizes, own)
 
     def require_affordable(self, cells: float, order: int) -> None:
         unknowns = cells * order**2 * (1.5 if self.geometry.axisymmetric else 1)

@@ -112,11 +112,17 @@ class Stack:
         return int(np.searchsorted(self.heights, y))
 
     def mismatch(
-        self, omega: np.ndarray, beta: np.ndarray | float, magnetic: bool, bound: bool = False
+        self,
+        omega: np.ndarray,
+        beta: np.ndarray | float,
+        magnetic: bool,
+        bound: bool = False,
+        turn: complex = 1,
     ) -> np.ndarray:
         """Returns the logarithm of a function that vanishes where the stack has a wave of its own.
 
-        In the half spaces that wave decays if `bound`. Otherwise it is continued from the one that
+        In the half spaces that wave decays if `bound`, in a PML of the stretch `turn`.
+        Otherwise it is continued from the one that
         leaves at normal incidence.
         """
         media = self.constants(omega, magnetic)
@@ -128,7 +134,9 @@ class Stack:
         def admittance(region: int) -> np.ndarray:
             own = media[region]
             k = self.media.in_plane(outgoing_root(own.zz * own.yy) * k0, omega)
-            rate = -np.sqrt(beta**2 - k**2) if bound else 1j * k * np.sqrt(1 - (beta / k) ** 2)
+            if bound:
+                return -np.sqrt((beta**2 - k**2) * turn**2) / turn * own.slant / own.xx
+            rate = 1j * k * np.sqrt(1 - (beta / k) ** 2)
             return rate * own.slant / own.xx
 
         @lru_cache(maxsize=_REMEMBERED)

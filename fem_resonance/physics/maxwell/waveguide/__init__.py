@@ -1,0 +1,1 @@
+"""Waveguides, fibres and bends: the Maxwell layer with the effective index as its variable."""
