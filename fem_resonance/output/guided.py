@@ -55,7 +55,8 @@ def answer(record: Record) -> str:
     if not count:
         return f"There is no mode among the {where}."
     first, loss = record.modes[0], loss_text(record.modes[0])
+    loss = "no loss" if loss == "0" else f"a loss of {loss} dB/cm"
     return (
         f"There {'is one mode' if count == 1 else f'are {count} modes'} among the {where}. "
-        f"The first has {index_text(first)}, and {'no loss' if loss == '0' else f'a loss of {loss} dB/cm'}."
+        f"The first has {index_text(first)}, and {loss}."
     )

@@ -130,8 +130,8 @@ def _guided_range(
         where.refuse(
             None,
             f"nothing is denser than the cladding, of index {max(outer):.6g}, so no mode is "
-            f"guided. For leaky ones give a range, such as neff = [{0.98 * min(indices.values()):.4g}, "
-            f"{max(outer):.6g}]",
+            "guided. For leaky ones give a range, such as "
+            f"neff = [{0.98 * min(indices.values()):.4g}, {max(outer):.6g}]",
         )
     is_leaky = any(one >= high * (1 - 1e-9) for one in outer) or mesh is not None
     return max(cladding if is_leaky else outer, default=_LOWEST * high), high
