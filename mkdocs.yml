@@ -6,7 +6,7 @@ nav:
   - index.md
   - Learn: [tutorial.md, gallery.md, theory.md, method.md]
   - Describe: [geometry.md, layers.md, materials.md, sources.md]
-  - Ask: [emitters.md, far_field.md, periodic.md, quantum.md, sweeps.md, design.md, python.md]
+  - Ask: [emitters.md, far_field.md, optics.md, periodic.md, waveguides.md, quantum.md, sweeps.md, design.md, python.md]
   - Look up: [reference.md, results.md, api.md]
   - Trust: [validation.md, limits.md, performance.md, architecture.md]
 hooks: [docs/equations.py]

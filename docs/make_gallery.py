@@ -29,6 +29,9 @@ PICTURES = {
     "sources": MODE_AND_SPECTRUM,
     "emitters": ("purcell_map_1", "spectrum"),
     "far_field": ("far_field_mode_1", "spectrum"),
+    "optics": ("far_field_multipoles",),
+    "beam": ("mode_1", "spectrum_fibre"),
+    "waveguides": MODE_AND_POLES,
     "periodic": MODE_AND_SPECTRUM,
     "quantum": MODE_AND_SPECTRUM,
     "sweeps": ("sweep",),
@@ -38,10 +41,12 @@ WIDTH = 1300
 
 
 def study_of(name: str) -> Path | dict:
-    page = DOCS / f"{name}.md"
+    page, block = (DOCS / "optics.md", 2) if name == "beam" else (DOCS / f"{name}.md", 0)
     if name == "materials" or not page.exists():
         return DOCS.parent / "studies" / f"{'side_lit_dimer' if page.exists() else name}.toml"
-    return tomllib.loads(re.findall(r"```toml\n(.*?)```", page.read_text("utf-8"), re.DOTALL)[0])
+    return tomllib.loads(
+        re.findall(r"```toml\n(.*?)```", page.read_text("utf-8"), re.DOTALL)[block]
+    )
 
 
 def draw(name: str) -> None:

@@ -4,7 +4,7 @@ import gc
 import sys
 import tomllib
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Annotated, Any, NoReturn
 
@@ -129,11 +129,14 @@ def run(
             from fem_resonance.geometry.gmsh_runner import start_gmsh
 
             start_gmsh()
-        from fem_resonance.app.run import run_study
+        from fem_resonance.output.painter import painter
 
-        results = run_study(
-            loaded, folder, figures=not no_figures, fields=not no_fields, progress=progress
-        )
+        with nullcontext() if no_figures or loaded.table.accuracy.max_seconds else painter():
+            from fem_resonance.app.run import run_study
+
+            results = run_study(
+                loaded, folder, figures=not no_figures, fields=not no_fields, progress=progress
+            )
     _show(results, folder, quiet)
 
 

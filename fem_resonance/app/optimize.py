@@ -96,8 +96,17 @@ class _Search:
     def write(self, failures: list[str], notes: list[str], figures: bool, fields: bool) -> Results:
         assert self.best is not None
         best, (study, record, _) = self.best
+        names = [self.goal.maximize or ""] * (best.fraction is not None)
         steps = [
-            Step(d.parameters, d.index + 1, d.mode, d.purcell, d.failure, d is best)
+            Step(
+                d.parameters,
+                d.index + 1,
+                d.mode,
+                d.purcell,
+                d.failure,
+                d is best,
+                dict.fromkeys(names, d.fraction),
+            )
             for d in self.designs
         ]
         history = history_files(

@@ -3,7 +3,6 @@
 import hashlib
 import itertools
 import json
-import os
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache, partial
@@ -22,6 +21,7 @@ from fem_resonance.app.sweep_results import Sweep, as_sweep
 from fem_resonance.app.workers import RECORD, Job, in_processes, on_cluster, run_job
 from fem_resonance.base import units
 from fem_resonance.base.errors import InputError, suggest
+from fem_resonance.base.threads import cores
 from fem_resonance.base.validation import Table, Where, validated
 from fem_resonance.base.version import __version__
 from fem_resonance.output.folder import clear_folder, is_whole, require_writable, write_folder
@@ -110,10 +110,7 @@ def run_sweep(
             else:
                 yield Job(index, loaded, digest, *wanted, start(), bool(root))
 
-    cores = (
-        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    )
-    count = min(workers or cores, len(grid))
+    count = min(workers or cores(), len(grid))
     if scheduler is not None:
         outcomes = on_cluster(jobs(), scheduler)
     else:

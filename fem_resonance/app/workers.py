@@ -1,20 +1,15 @@
 """Runs the points of a sweep in this process, in local processes or on a Dask cluster."""
 
 import json
-import multiprocessing
-import os
 import pickle
-import signal
 import sys
-import threading
 from collections.abc import Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from contextlib import suppress
 from dataclasses import dataclass
-from multiprocessing.connection import Connection
 from typing import Any
 
 from fem_resonance.base.errors import InputError
+from fem_resonance.base.processes import process_pool
 from fem_resonance.spec.model import Start, Study
 
 RECORD = "sweep_point.json"
@@ -67,18 +62,6 @@ def run_job(job: Job) -> Outcome:
         return _failure(job, error)
 
 
-def _prepare_process(lifeline: Connection) -> None:
-    """Leaves Ctrl-C to the parent, and ends with it even if it is killed."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-
-    def watch() -> None:
-        with suppress(EOFError, OSError):
-            lifeline.recv()
-        os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()
-
-
 def _run_packed(packed: bytes) -> Outcome:
     return run_job(pickle.loads(packed))
 
@@ -90,16 +73,14 @@ def in_processes(jobs: Iterable[Job], workers: int, retry: bool = True) -> Itera
     alone. In the pool's own threads it would break the pool.
     """
     import cloudpickle
-    from loky import BrokenProcessPool, ProcessPoolExecutor
+    from loky import BrokenProcessPool
 
     workers = min(workers, _MOST_ON_WINDOWS) if sys.platform == "win32" else workers
     queue, broken = iter(jobs), True
     while broken:
         running: dict[Future[Outcome], Job] = {}
         suspects, broken = [], False
-        lifeline, held = multiprocessing.Pipe(duplex=False)
-        pool = ProcessPoolExecutor(workers, initializer=_prepare_process, initargs=(lifeline,))
-        try:
+        with process_pool(workers) as pool:
             while True:
                 while not broken and len(running) <= workers and (job := next(queue, None)):
                     try:
@@ -119,10 +100,6 @@ def in_processes(jobs: Iterable[Job], workers: int, retry: bool = True) -> Itera
                         broken = True
                     else:
                         yield _failure(job, error) if error else future.result()
-        finally:
-            pool.shutdown(kill_workers=bool(running))
-            held.close()
-            lifeline.close()
         for job in suspects:
             died = job.index, "its process died. It may have run out of memory."
             yield from in_processes([job], 1, retry=False) if retry else [died]

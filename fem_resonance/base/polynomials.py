@@ -4,7 +4,7 @@ Edges run from the lower to the higher local vertex. The H(curl) space is Nédé
 it holds the gradients of the H¹ functions as basis functions, so their curl is exactly zero.
 """
 
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -70,7 +70,17 @@ def h1_table(order: int, points: np.ndarray) -> np.ndarray:
         functions += edge_functions(order, bary[i], bary[j])
     factors = _bubble_factors(order, bary)
     functions += [np.multiply(*factors[key]) for key in sorted(factors, key=sum)]
-    return np.stack([_with_gradient(function) for function in functions], axis=-1)
+    return _with_gradient(np.stack(functions, axis=-1))
+
+
+def shared_table(order: int, points: np.ndarray) -> np.ndarray:
+    """Returns `h1_table` for points that recur, such as a quadrature's. It must not be changed."""
+    return _remembered(order, np.asarray(points, float).tobytes())
+
+
+@lru_cache(maxsize=64)
+def _remembered(order: int, points: bytes) -> np.ndarray:
+    return h1_table(order, np.frombuffer(points).reshape(-1, 2))
 
 
 def hcurl_table(order: int, points: np.ndarray) -> np.ndarray:
@@ -106,10 +116,13 @@ def hcurl_table(order: int, points: np.ndarray) -> np.ndarray:
 
 def _gauss(count: int, a: int) -> tuple[np.ndarray, np.ndarray]:
     """Returns the Gauss rule on [0, 1] for the weight (1 − x)ᵃ."""
-    from scipy.special import roots_jacobi
-
-    nodes, weights = roots_jacobi(count, a, 0)
-    return (nodes + 1) / 2, weights / 2 ** (a + 1)
+    # The nodes are the eigenvalues of the recurrence's matrix. SciPy's take long to import.
+    n = np.arange(count)
+    c = 2 * n + a
+    beside = 2 * n[1:] * (n[1:] + a) / (c[1:] * np.sqrt(c[1:] ** 2 - 1))
+    diagonal = -(a**2) / np.maximum(c * (c + 2), 1)
+    nodes, vectors = np.linalg.eigh(np.diag(diagonal) + np.diag(beside, -1))
+    return (nodes + 1) / 2, vectors[0] ** 2 / (a + 1)
 
 
 @cache

@@ -20,13 +20,17 @@ _POOLS: ContextVar[tuple[ThreadPoolExecutor, ThreadPoolExecutor] | None] = Conte
 )
 
 
+def cores() -> int:
+    affinity = getattr(os, "sched_getaffinity", None)
+    return len(affinity(0)) if affinity else os.cpu_count() or 1
+
+
 @contextmanager
 def on_all_cores() -> Iterator[None]:
     """Within this block, `mapped` and `side_by_side` use threads."""
-    affinity = getattr(os, "sched_getaffinity", None)
-    cores = min(len(affinity(0)) if affinity else os.cpu_count() or 1, _MOST_THREADS)
-    with ThreadPoolExecutor(cores) as batches, ThreadPoolExecutor(1) as partner:
-        token = _POOLS.set((batches, partner) if cores > 1 else None)
+    count = min(cores(), _MOST_THREADS)
+    with ThreadPoolExecutor(count) as batches, ThreadPoolExecutor(1) as partner:
+        token = _POOLS.set((batches, partner) if count > 1 else None)
         try:
             yield
         finally:

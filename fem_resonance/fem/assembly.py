@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from itertools import combinations_with_replacement, product
+from itertools import product
 
 import numpy as np
 
 from fem_resonance.fem.space import Component, Quantities, Space, real_times
 from fem_resonance.geometry.mesh import CurvedMesh
 
+_Pairs = dict[tuple[int, int], np.ndarray]  # coefficients (cells, points) by reference components
 _WORTH_SHARING = 50_000  # entries of cell matrices, which take as long as one more batch does
 
 
@@ -108,14 +109,10 @@ def cell_matrices(space: Space, cells: np.ndarray, terms: Sequence[Term]) -> lis
     for term in terms:
         (_, quantities, volume), tables = rules[term.edge], space.tables_of(edge=term.edge)
         trial, weights = term.trial(quantities), term.factor * volume
-        if not any(trial):
-            continue
-        if term.test is None:
-            matrices.append(CellMatrices(term.function, *_integrate(space, tables, trial, weights)))
-        else:
-            values = _integrate_two(space, quantities[term.test], trial, weights)
-            width = space.width(cells)
-            matrices.append(CellMatrices(term.function, slice(0, width), values[:, :width, :width]))
+        test = trial if term.test is None else quantities[term.test]
+        if any(left and right for left, right in zip(test, trial, strict=True)):
+            span, values = _integrate(space, tables, test, trial, weights)
+            matrices.append(CellMatrices(term.function, span, values))
     return merged(matrices)
 
 
@@ -137,63 +134,43 @@ def merged(matrices: Sequence[CellMatrices]) -> list[CellMatrices]:
     return result
 
 
-def _integrate_two(
-    space: Space, test: list[Component], trial: list[Component], volume: np.ndarray
-) -> np.ndarray:
-    offsets = space.offsets.tolist()
-    values = np.zeros((len(volume), offsets[-1], offsets[-1]), volume.dtype)
+def _integrate(
+    space: Space,
+    tables: list[np.ndarray],
+    test: list[Component],
+    trial: list[Component],
+    volume: np.ndarray,
+) -> tuple[slice, np.ndarray]:
+    blocks: dict[tuple[int, int], _Pairs] = {}
     for left, right in zip(test, trial, strict=True):
         for (f, a), (g, b) in product(left, right):
-            weighted = (left[f, a] * right[g, b] * volume)[..., None] * space.tables[g][b]
-            rows, columns = (slice(offsets[k], offsets[k + 1]) for k in (f, g))
-            values[:, rows, columns] += space.tables[f][a].T @ weighted
-    return values
-
-
-def _integrate(
-    space: Space, tables: list[np.ndarray], quantity: list[Component], volume: np.ndarray
-) -> tuple[slice, np.ndarray]:
-    blocks: dict[tuple[int, int], dict[tuple[int, int], np.ndarray]] = {}
-    for component in quantity:
-        for (f, a), (g, b) in combinations_with_replacement(sorted(component), 2):
-            pairs = blocks.setdefault((f, g), {})
-            pairs[a, b] = pairs.get((a, b), 0) + component[f, a] * component[g, b] * volume
+            if f <= g or test is not trial:
+                pairs = blocks.setdefault((f, g), {})
+                pairs[a, b] = pairs.get((a, b), 0) + left[f, a] * right[g, b] * volume
     offsets = space.offsets.tolist()
-    start, stop = offsets[min(blocks)[0]], offsets[max(blocks)[1] + 1]
-    if len(blocks) == 1:
-        [((f, g), pairs)] = blocks.items()
-        return slice(start, stop), _block(tables, f, g, pairs)
+    start, stop = offsets[min(map(min, blocks))], offsets[max(map(max, blocks)) + 1]
     values = np.zeros((len(volume), stop - start, stop - start), volume.dtype)
     for (f, g), pairs in blocks.items():
         i, j = (slice(offsets[k] - start, offsets[k + 1] - start) for k in (f, g))
-        values[:, i, j] = block = _block(tables, f, g, pairs)
-        if f != g:
+        values[:, i, j] = block = _block(tables[f], tables[g], pairs)
+        if f != g and test is trial:
             values[:, j, i] = block.swapaxes(1, 2)
     return slice(start, stop), values
 
 
-def _block(
-    tables: list[np.ndarray], f: int, g: int, pairs: dict[tuple[int, int], np.ndarray]
-) -> np.ndarray:
-    """Returns the matrices between fields f and g, from the coefficients of pairs of reference
-    components.
-    """
-    left, right = tables[f], tables[g]
-    products = np.empty((len(pairs), left.shape[1], left.shape[2], right.shape[2]))
-    for table, (a, b) in zip(products, pairs, strict=True):
-        np.multiply(left[a][:, :, None], right[b][:, None, :], out=table)
-        if f == g and a != b:
-            table += left[b][:, :, None] * right[a][:, None, :]
-    coefficients = np.hstack(list(pairs.values()))
-    table = products.reshape(coefficients.shape[1], -1)
-    if np.iscomplexobj(coefficients):
-        values = np.empty((len(coefficients), table.shape[1]), complex)
-        values.real, values.imag = np.split(
-            np.vstack([coefficients.real, coefficients.imag]) @ table, 2
-        )
-    else:
-        values = coefficients @ table
-    return values.reshape(len(coefficients), left.shape[2], right.shape[2])
+def _block(left: np.ndarray, right: np.ndarray, pairs: _Pairs) -> np.ndarray:
+    """Returns the matrices between two fields' tables, as one product for all the cells."""
+    rows, columns = (sorted(set(side)) for side in zip(*pairs, strict=True))
+    cells, points = next(iter(pairs.values())).shape
+    weights = np.zeros((len(rows), points, cells, len(columns)), np.result_type(*pairs.values()))
+    for (a, b), coefficient in pairs.items():
+        weights[rows.index(a), :, :, columns.index(b)] = coefficient.T
+    if is_complex := np.iscomplexobj(weights):
+        weights = np.concatenate([weights.real, weights.imag], axis=2)
+    trial = (weights @ right[columns].swapaxes(0, 1)).reshape(len(rows) * points, -1)
+    values = left[rows].reshape(len(trial), -1).T @ trial
+    values = values.reshape(len(values), -1, right.shape[2]).swapaxes(0, 1)
+    return values[:cells] + 1j * values[cells:] if is_complex else values
 
 
 def combined(matrices: Sequence[CellMatrices], factors: np.ndarray, width: int) -> np.ndarray:

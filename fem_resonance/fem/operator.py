@@ -25,7 +25,8 @@ from fem_resonance.riesz.subspace import column_norms
 
 T = TypeVar("T")
 R = TypeVar("R")
-_WORTH_THREADS = 10_000  # unknowns; below, handing batches over costs what it gains
+_WORTH_THREADS = 5_000  # entries of vectors in a batch; below, handing it over costs what it gains
+_CONDENSING = 30  # columns that take as long
 _Products = Iterable[tuple[CellMatrices, np.ndarray]]
 # For a batch: the inverse of its interiors, and their response to the skeleton in T and in Tᵀ.
 _Eliminated = tuple[np.ndarray, np.ndarray, np.ndarray]
@@ -121,8 +122,9 @@ class CellOperator(Operator):
         z = np.asarray(z, complex)
         return np.array([function(z) for function in self.functions], complex)
 
-    def _each(self, function: Callable[[T], R], batches: Sequence[T]) -> Iterator[R]:
-        return (mapped if self.size > _WORTH_THREADS else map)(function, batches)
+    def _each(self, function: Callable[[T], R], batches: Sequence[T], columns: int) -> Iterator[R]:
+        is_worth_it = self.size * columns > _WORTH_THREADS * len(batches)
+        return (mapped if is_worth_it else map)(function, batches)
 
     def release(self) -> None:
         if not self._borrowed:
@@ -187,7 +189,7 @@ class CellOperator(Operator):
     def _summed(self, products: Callable[[Batch], _Products], columns: int) -> np.ndarray:
         total = np.zeros((self.size + 1, columns), complex)
         batches = self._batches if columns else []
-        sums = self._each(lambda batch: batch.summed(products(batch), columns), batches)
+        sums = self._each(lambda batch: batch.summed(products(batch), columns), batches, columns)
         for batch, rows in zip(batches, sums, strict=True):
             total[batch.scatter.rows] += rows
         return total[:-1]
@@ -200,7 +202,8 @@ class CellOperator(Operator):
             local = padded.take(batch.dofs, axis=0)
             return [batch.summed([(t, t.times(local))], padded.shape[1]) for t in batch.terms]
 
-        for batch, parts in zip(self._batches, self._each(products, self._batches), strict=True):
+        each = self._each(products, self._batches, padded.shape[1])
+        for batch, parts in zip(self._batches, each, strict=True):
             for term, rows in zip(batch.terms, parts, strict=True):
                 total[term.function, batch.scatter.rows] += rows
         return total[:, :-1]
@@ -249,7 +252,7 @@ class CellOperator(Operator):
     def factorize(self, z: complex) -> Solve:
         factors = self.coefficients(z)
         condensed = self._each(
-            lambda batch: batch.condensed(factors, self.symmetric), self._batches
+            lambda batch: batch.condensed(factors, self.symmetric), self._batches, _CONDENSING
         )
         eliminated, entries = zip(*condensed, strict=True)
         return partial(self._solve, eliminated, self._pattern.factorize(entries))
@@ -279,10 +282,12 @@ class CellOperator(Operator):
                 response, skeleton.take(batch.outer_dofs, axis=0)
             )
 
-        for batch, rows in zip(self._batches, self._each(forward, pairs), strict=True):
+        for batch, rows in zip(
+            self._batches, self._each(forward, pairs, result.shape[1]), strict=True
+        ):
             skeleton[batch.to_skeleton.rows] += rows
         skeleton[:-1] = solve_skeleton(result[: self._skeleton] - skeleton[:-1], transposed)
         skeleton[-1] = 0
         result[: self._skeleton] = skeleton[:-1]
-        list(self._each(backward, pairs))
+        list(self._each(backward, pairs, result.shape[1]))
         return result.reshape(rhs.shape)

@@ -18,6 +18,7 @@ from fem_resonance.base.polynomials import (
     interpolation,
     lobatto,
     quadrature,
+    shared_table,
 )
 from fem_resonance.geometry.lattice import steps_of
 from fem_resonance.geometry.mirror import Mirror, Symmetry
@@ -260,7 +261,7 @@ class CurvedMesh:
     def map(self, cells: np.ndarray | slice, reference: np.ndarray) -> np.ndarray:
         """Returns (position, ∂ξ, ∂η) at reference points (n, 2), with shape (3, cells, n)."""
         origin, coefficients = self._coefficients(cells)
-        values = coefficients @ h1_table(self.order, reference).transpose(0, 2, 1)
+        values = coefficients @ shared_table(self.order, reference).transpose(0, 2, 1)
         values[0] += origin
         return values
 
@@ -320,22 +321,20 @@ class CurvedMesh:
         with np.errstate(all="ignore"):
             reference = solve(u[cells], v[cells], points[which] - corners[cells, 0])
             bent = np.flatnonzero(self.bends[cells].any(axis=1))
-            step = np.zeros((len(bent), 2))
-            for turn in range(20 if len(bent) else 0):
-                reference[bent] = np.clip(reference[bent], -0.2, 1.2)
-                x, du, dv = self.map_each(cells[bent], reference[bent])
-                step = solve(du, dv, points[which[bent]] - x)
-                reference[bent] += step
-                # Those that left the cell by far are of no interest.
-                moving = np.abs(step).max(axis=1) > 1e-13
-                if (
-                    not np.any(moving & (np.abs(reference[bent] - 0.5).max(axis=1) < 0.7))
-                    and turn > 2
-                ):
+            step, moving = np.zeros((len(cells), 2)), bent
+            for turn in range(20):
+                if not len(moving):
                     break
+                reference[moving] = np.clip(reference[moving], -0.2, 1.2)
+                x, du, dv = self.map_each(cells[moving], reference[moving])
+                step[moving] = solve(du, dv, points[which[moving]] - x)
+                reference[moving] += step[moving]
+                # Those that left the cell by far are of no interest.
+                near = (np.abs(reference[moving] - 0.5).max(axis=1) < 0.7) | (turn < 3)
+                moving = moving[near & (np.abs(step[moving]).max(axis=1) > 1e-10)]
             margin = 1e-9 + 1e-14 * np.abs(points[which]) / self.sizes[cells]
             inside = (reference.min(axis=1) >= -margin) & (reference.sum(axis=1) <= 1 + margin)
-            inside[bent] &= np.abs(step).max(axis=1, initial=0) < 1e-7
+            inside &= np.abs(step).max(axis=1, initial=0) < 1e-7
         return which[inside], cells[inside], reference[inside]
 
 

@@ -24,6 +24,7 @@ _METHODS = (  # each is tried when the one before has failed or stalled
     "Mesh.Algorithm = 6; Mesh.RandomSeed = 2; Mesh.RandomFactor = 1e-11;",
     "Mesh.Algorithm = 1; Mesh.RandomSeed = 3; Mesh.RandomFactor = 1e-7;",
 )
+_SKEW = 0.35  # radians off a right angle, up to which a diagonal is little longer than the sides
 _MOST_SPLITS = 12  # each quarters the bulge of a side
 TIME_LIMIT, _SECONDS_PER_POINT = 10.0, 2e-3  # Gmsh takes some 1e-4 s for a point
 
@@ -93,6 +94,7 @@ def _attempt(
         nodes, triangles = _run(outline, edges, regions_beside, inner, last, method)
     except Unmeshable as failure:
         raise Unmeshable(complex(sizes.stretched(np.array(failure.where)))) from None
+    nodes, triangles = _without_centres(nodes, triangles, len(outline), len(inner))
     nodes = sizes.stretched(nodes)
     names_by_cell = _regions(nodes, triangles, edges, regions_beside)
     samples = np.concatenate(curves)[bent]
@@ -137,6 +139,30 @@ def _run(
     if not cells or np.abs(nodes[: len(points)] - points).max() > SNAP:
         raise Unmeshable(points[edges[np.abs(np.diff(points[edges])).argmin(), 0]])
     return nodes, file.rows(np.concatenate(cells))
+
+
+def _without_centres(
+    nodes: np.ndarray, triangles: np.ndarray, borders: int, seeds: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """In a thin layer Gmsh cuts each rectangle into four cells, where two resolve as much.
+
+    The first nodes lie on the `borders`, and the `seeds` follow them.
+    """
+    ordered = np.sort(triangles, axis=1)
+    valence = np.bincount(triangles.ravel())
+    spokes = np.flatnonzero((ordered[:, 1] < borders) & (valence[ordered[:, 2]] == 4))
+    spokes = spokes[ordered[spokes, 2] >= borders + seeds]
+    spokes = spokes[np.bincount(ordered[spokes, 2])[ordered[spokes, 2]] == 4]
+    fans = spokes[np.argsort(ordered[spokes, 2])].reshape(-1, 4)
+    centres, rims = ordered[fans[:, 0], 2], np.sort(ordered[fans, :2].reshape(-1, 8))[:, ::2]
+    rims = np.take_along_axis(rims, np.argsort(np.angle(nodes[rims] - nodes[centres, None])), 1)
+    sides = nodes[np.roll(rims, -1, axis=1)] - nodes[rims]
+    square = np.all(np.abs(np.angle(sides / np.roll(sides, 1, axis=1) / 1j)) < _SKEW, axis=1)
+    halves = rims[square][:, [[0, 1, 2], [0, 2, 3]]].reshape(-1, 3)
+    kept = np.ones(len(nodes), bool)
+    kept[centres[square]] = False
+    triangles = np.vstack([np.delete(triangles, fans[square].ravel(), axis=0), halves])
+    return nodes[kept], (np.cumsum(kept) - 1)[triangles]
 
 
 def _size_fields(sizes: np.ndarray, reach: float) -> list[str]:

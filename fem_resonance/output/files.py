@@ -7,6 +7,7 @@ import numpy as np
 
 from fem_resonance.base.deadline import OutOfTime, within
 from fem_resonance.output.extras import Extras, Files
+from fem_resonance.output.painter import painted
 from fem_resonance.output.report import report
 from fem_resonance.output.tables import as_csv, far_field_csv, modes_table, spectrum_csv
 from fem_resonance.results.archive import ARCHIVE, packed
@@ -39,15 +40,11 @@ def output_files(
         yield "far_field.csv", far_field_csv(record)
     yield ARCHIVE, archive(record, fields)
 
-    def extras() -> Files:
-        for words, job in Extras(record, figures, fields).jobs().items():
-            progress(words)
-            yield from job()
-
+    extras = painted(Extras(record, figures, fields), progress)
     pictures = {}
     seconds = last_moment(max_seconds) - record.cost.seconds if max_seconds else np.inf
     try:
-        for name, content in within(seconds, extras()) if figures or fields else ():
+        for name, content in within(seconds, extras) if figures or fields else ():
             yield name, content
             if name.startswith("figures/"):
                 pictures[name.removeprefix("figures/").removesuffix(".png")] = content

@@ -19,6 +19,7 @@ class Step:
     purcell: float | None
     failure: str | None
     is_best: bool
+    fractions: dict[str, float | None]  # β or an efficiency, if that is the goal
 
 
 def history_files(
@@ -33,6 +34,7 @@ def history_files(
         "purcell",
         "best",
         "taken_back",
+        *steps[0].fractions,
     ]
     rows = [
         [
@@ -42,6 +44,7 @@ def history_files(
             step.purcell,
             step.is_best,
             step.failure,
+            *step.fractions.values(),
         ]
         for k, step in enumerate(steps, start=1)
     ]

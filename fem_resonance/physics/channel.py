@@ -29,6 +29,8 @@ class Readout:
         Those of the quantity in the results.
     is_linear : bool
         Whether the quantity is linear in the field, so that each mode has a share of it.
+    is_own_dual : bool
+        Whether the detector is the load, up to a factor.
     is_exact : bool
         Whether full solves are so cheap that the spectrum needs no reduced model.
     full_scale : float or None
@@ -44,7 +46,7 @@ class Readout:
     name, unit = "", "1"
     source: SplitVector | None = None
     detector: SplitVector | None = None
-    is_linear = is_exact = False
+    is_linear, is_own_dual, is_exact = False, True, False
     full_scale: float | None = None
     dark, negligible, bias = 1e-300, 0.0, 0.0
 

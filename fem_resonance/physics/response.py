@@ -40,6 +40,7 @@ class Response:
     models: tuple[tuple[Window, Subspace], ...]
     cost: Cost
     deep_models: tuple[tuple[Window, Subspace], ...] = ()
+    confirmed: bool = False  # whether the models have passed a check in the full one
 
     def pieces(
         self, points: np.ndarray, earlier: bool = False, source: SplitVector | None = None

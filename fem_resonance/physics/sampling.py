@@ -83,11 +83,18 @@ class Sampling:
 
     def locate(self, where: np.ndarray) -> Located:
         """Finds points (n, 2), in the study's unit. Those in the PML are not found."""
+        key, last = where.tobytes(), vars(self).get("_last", (None, None))
+        if key == last[0]:  # each mode and each part of a field asks for the same points
+            return last[1]
         mesh, points = self.mesh, in_unit_cell(self.mesh, where @ [1, 1j] / self.scale)
         which, cells, reference = mesh.locate(folded(points, mesh.mirrors))
         outside = ~mesh.in_pml[cells]
         rows = np.searchsorted(self.cells, cells[outside])
-        return Located(points, which[outside], rows, reference[outside])
+        vars(self)["_last"] = (
+            key,
+            (found := Located(points, which[outside], rows, reference[outside])),
+        )
+        return found
 
 
 def copies_of(mesh: CurvedMesh) -> np.ndarray:

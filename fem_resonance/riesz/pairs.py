@@ -15,7 +15,7 @@ from fem_resonance.riesz.subspace import Span, Subspace
 _SAME_VALUE = 1e-8  # of the window's size: rounding mixes the vectors of closer values
 _WIDEST_CLUSTER = 2e-3  # of the window's size: over this, T is linear to its square
 _RITZ_ERROR = 30  # a Ritz value's error over its residual, with room for ill conditioning
-_FAR_SHIFT = 10  # the shift is farther from a pole than its neighbours are
+FAR_SHIFT = 10  # the shift is farther from a pole than its neighbours are
 
 
 @dataclass(frozen=True)
@@ -150,7 +150,7 @@ def checked(pairs: Eigenpairs, subspace: Subspace, solve: Solve) -> Eigenpairs:
     if pairs.left is not pairs.vectors:
         on_the_left = operator.transposed.apply(factors, pairs.left)
     corrections = solve(residuals)
-    second_order = _FAR_SHIFT * np.abs(np.einsum("nk,nk->k", on_the_left, corrections))
+    second_order = FAR_SHIFT * np.abs(np.einsum("nk,nk->k", on_the_left, corrections))
     rounding, backward = operator.rounding(factors, pairs.left, pairs.vectors, residuals)
     return replace(
         pairs,

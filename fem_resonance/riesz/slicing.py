@@ -20,6 +20,9 @@ from fem_resonance.riesz.window import Cost, Request, Searched, Stopped, WindowS
 
 # Unknowns. Below, the interpreter would hold two threads up; above, memory runs short.
 TWO_AT_ONCE = range(8_000, 160_000)
+_DEAR = (
+    100_000  # unknowns, from which the top window alone shows whether deeper ones are affordable
+)
 _SMALLEST_WINDOW = 1e-5  # of the whole
 _MOST_FAILURES = 24  # windows in a row that had to be split
 _SEAM = 1e-9  # of the whole: the least distance within which two windows may share a value
@@ -40,6 +43,7 @@ class Found:
     skipped: tuple[Window, ...]
     problems: tuple[str, ...]
     deep_models: tuple[tuple[Window, Subspace], ...] = ()  # of the windows off the real axis
+    confirmed: bool = False  # whether all models have passed a check in the full one
 
 
 def whole_windows(request: Request) -> list[Window]:
@@ -56,17 +60,22 @@ def search(
     windows: Sequence[Window] | None = None,
     proceed: Callable[[Window, Cost], bool] = lambda *_: True,
     report: Callable[[Window, Eigenpairs], None] = lambda *_: None,
+    sparing: bool = False,
 ) -> Found:
-    """The windows are searched from the top down, while `proceed` agrees to what has been spent."""
+    """The windows are searched from the top down, while `proceed` agrees to what has been spent.
+
+    If it is `sparing`, it may refuse the deep ones.
+    """
     pending = list(whole_windows(request) if windows is None else windows)
     scale = Window.around(np.array([z for w in pending for z in (w.low, w.high)])).size
     done: list[tuple[Window, Eigenpairs]] = []
     problems: list[str] = []
     skipped: list[Window] = []
-    models, deep, failed, failures = [], [], [], 0
+    models, deep, failed, failures, confirmed = [], [], [], 0, True
     while pending:
         pending.sort(key=lambda window: -window.high.imag)
-        count = 2 if request.operator.size in TWO_AT_ONCE else 1
+        size, is_optional = request.operator.size, not done and pending[-1].high.imag < 0
+        count = 2 if size in TWO_AT_ONCE and not (is_optional and size > _DEAR and sparing) else 1
         turn = [window for window in pending[:count] if len(request.points_in(window)) >= 4]
         pending = pending[count:]
         # Below a gap, no window would make the list any more complete.
@@ -91,13 +100,14 @@ def search(
             report(window, result.pairs)
             if len(request.also_at) and window.low.imag <= 0 <= window.high.imag:
                 models.append((window, result.subspace))
+                confirmed &= result.confirmed
             elif request.keeps_deep_models:
                 deep.append((window, result.subspace))
     request.operator.release()
     pairs = _without_doubles(done, scale) if done else Eigenpairs.none(request.operator.size)
     searched = tuple(window for window, _ in done if window not in skipped)
     unfinished = tuple(failed), tuple(skipped), tuple(problems)
-    return Found(pairs, tuple(models), searched, *unfinished, tuple(deep))
+    return Found(pairs, tuple(models), searched, *unfinished, tuple(deep), confirmed)
 
 
 def _searched(

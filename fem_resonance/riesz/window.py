@@ -12,6 +12,7 @@ from fem_resonance.riesz.groups import clusters
 from fem_resonance.riesz.krylov import KrylovSequence, Ritz
 from fem_resonance.riesz.operators import Operator, SplitVector, random_block
 from fem_resonance.riesz.pairs import Eigenpairs, checked, eigenpairs, joined
+from fem_resonance.riesz.solvers import Solve
 from fem_resonance.riesz.subspace import Span, Subspace
 
 TRUSTED = 1e-2  # a pair with a larger residual is an artefact of the projection
@@ -38,8 +39,9 @@ class Request:
 
     `probes` random loads excite every mode; `probe_sizes` scales their entries. `needed` gives the
     residual that each pair must reach. The subspace must also solve for the sources at the points
-    `also_at`, and grows until `settled` agrees. If it `inverts`, each left vector costs a
-    factorisation instead of all costing a second sequence.
+    `also_at`, and grows until `settled` agrees. `confirms` checks that in the full model, while a
+    factorisation is at hand. If it `inverts`, each left vector costs a factorisation instead of all
+    costing a second sequence.
     """
 
     operator: Operator
@@ -52,6 +54,7 @@ class Request:
     probe_sizes: np.ndarray | float = 1.0
     also_at: np.ndarray = field(default_factory=lambda: np.zeros(0))
     settled: Callable[[Subspace, Window], bool] | None = None
+    confirms: Callable[[Subspace, Window, Solve], bool] | None = None
     inverts: bool = False
     keeps_deep_models: bool = False
 
@@ -82,6 +85,7 @@ class Searched:
     pairs: Eigenpairs
     problems: tuple[str, ...]
     complete: bool
+    confirmed: bool
 
 
 class Stopped(Exception):
@@ -129,8 +133,9 @@ class WindowSearch:
         return self._result(self._sharpened(), complete=True)
 
     def _result(self, pairs: Eigenpairs, complete: bool) -> Searched:
-        subspace = self._sequences[0].subspace
-        return Searched(self._window, subspace, pairs, tuple(self._problems), complete)
+        subspace, confirms = self._sequences[0].subspace, self._request.confirms
+        confirmed = bool(complete and confirms and confirms(subspace, self._window, self._solve))
+        return Searched(self._window, subspace, pairs, tuple(self._problems), complete, confirmed)
 
     def _factor_at(self, shift: complex) -> None:
         self._shift, self._steps = shift, 0

@@ -44,16 +44,15 @@ class Antinodes:
             self._allowed[id(sampling)] = (
                 self._is_allowed(sampling, mesh.map(cells, reference)[0]) & inner
             )
-        gains = _best(mode, lattice_table(first.degree, first.degree), np.arange(len(cells)))[0]
+        members = [one.parts["E"] for one in mode.members if isinstance(one, CellField)]
+        table, regions = lattice_table(first.degree, first.degree), mesh.regions[cells, None]
+        gains = _best(mode, regions, [one.in_cells(table) for one in members])[0]
         gains = np.where(self._allowed[id(sampling)], gains, 0)
         rows = np.argsort(-gains.max(axis=1))[:_CANDIDATES]
         if not gains[rows[0]].max() > 0:
             return None
         starts = reference[gains[rows].argmax(axis=1)]
-        found = (
-            self._climbed(mode, first, row, start) for row, start in zip(rows, starts, strict=True)
-        )
-        _, z, direction = max(found, key=lambda one: one[0])
+        z, direction = self._climbed(mode, rows, starts)
         if (
             mode.azimuthal_order is not None
             and z.real < 10 * _INSIDE * mesh.sizes[cells[rows]].max()
@@ -77,29 +76,32 @@ class Antinodes:
         )
 
     def _climbed(
-        self, mode: ModeFields, first: CellField, row: int, centre: np.ndarray
-    ) -> tuple[float, complex, np.ndarray]:
-        """Returns the highest gain near a point of one cell, with its place and its direction."""
-        sampling, steps = first.sampling, np.mgrid[-3:4, -3:4].reshape(2, -1).T / 3
+        self, mode: ModeFields, rows: np.ndarray, centres: np.ndarray
+    ) -> tuple[complex, np.ndarray]:
+        """Returns the best place near one point in each of these cells, and its direction."""
+        members = [one for one in mode.members if isinstance(one, CellField)]
+        sampling, steps = members[0].sampling, np.mgrid[-3:4, -3:4].reshape(2, -1).T / 3
+        each = np.repeat(rows, len(steps))
+        cells = sampling.cells[each]
         for zoom in _ZOOMS:
-            points = np.maximum(centre + zoom * steps, _INSIDE)
+            points = np.maximum(centres[:, None] + zoom * steps, _INSIDE).reshape(-1, 2)
             points /= np.maximum(points.sum(axis=1, keepdims=True) / (1 - _INSIDE), 1)
-            z = sampling.mesh.map(sampling.cells[[row]], points)[0, 0]
-            [gains], [directions] = _best(mode, h1_table(first.degree, points)[0], np.array([row]))
-            k = np.where(self._is_allowed(sampling, z), gains, 0).argmax()
-            centre = points[k]
-        return float(gains[k]), complex(z[k]), directions[k] / np.linalg.norm(directions[k])
+            z, table = sampling.mesh.map_each(cells, points)[0], h1_table(members[0].degree, points)
+            fields = [one.parts["E"].each(table[0], each) for one in members]
+            gains, directions = _best(mode, sampling.mesh.regions[cells], fields)
+            gains = np.where(self._is_allowed(sampling, z), gains, 0).reshape(len(rows), -1)
+            centres = points[gains.argmax(axis=1) + len(steps) * np.arange(len(rows))]
+        k = gains.argmax()
+        return complex(z[k]), directions[k] / np.linalg.norm(directions[k])
 
 
-def _best(mode: ModeFields, table: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Returns the highest Purcell factor (cells, points) and the direction for it."""
-    members = [one for one in mode.members if isinstance(one, CellField)]
+def _best(
+    mode: ModeFields, regions: np.ndarray, fields: list[np.ndarray]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Returns the highest Purcell factor and the direction for it, from each member's E."""
     assert mode.hosts is not None
-    sampling = members[0].sampling
-    emission = mode.hosts.emission[sampling.mesh.regions[sampling.cells[rows]], None]
-    weights = np.nan_to_num(np.abs(emission) ** -0.5)
-    fields = np.array([one.parts["E"].in_cells(table, rows) for one in members])
-    x, y, z = np.moveaxis(fields * weights, -1, 0)
+    weights = np.nan_to_num(np.abs(mode.hosts.emission[regions]) ** -0.5)
+    x, y, z = np.moveaxis(np.array(fields) * weights, -1, 0)
     xx, yy, xy, zz = (np.sum(a * b, axis=0).real for a, b in ((x, x), (y, y), (x, y), (z, z)))
     zz *= -1 if mode.azimuthal_order else 1
     flat, angle = (xx + yy) / 2 + np.hypot((xx - yy) / 2, xy), np.arctan2(2 * xy, xx - yy) / 2

@@ -83,7 +83,7 @@ class Task:
             self.strongest,
             count if count >= _MANY else 1,
         )
-        response = Response(channel, found.models, cost, found.deep_models)
+        response = Response(channel, found.models, cost, found.deep_models, found.confirmed)
         values = found.pairs.values
         floor = floor_of([*self.left_out, *found.failed, *found.skipped])
         pairs = found.pairs.subset(problem.domain.contains(values) & (values.imag > floor))

@@ -120,7 +120,8 @@ class Effort:
                 return -np.inf
             began_deep.append(spent - first_work)
             if began_deep[0] > _SPARSE_TOP * unknowns:
-                return first_work + _DEEP_WORK
+                # A deeper layer costs at least what the top did, and half of one is of no use.
+                return first_work + _DEEP_WORK if 2 * began_deep[0] < _DEEP_WORK else -np.inf
             sparse = _SPARSE_LAYER * min(unknowns, _HUGE) * np.sum(tops >= window.high.imag)
             return first_work + max(_DEEP_WORK, float(sparse))
 

@@ -40,7 +40,7 @@ class Peaks:
             return NO_PEAKS
         modes = [k for k, pole in enumerate(poles) if not pole.has_unresolved_width]
         values = np.array([poles[k].value for k in modes], complex)
-        spacing = np.inf if is_listed else np.ptp(goals.points) / (len(goals.points) - 1)
+        spacing = np.inf if is_listed else np.ptp(goals.points) / max(len(goals.points) - 1, 1)
         offsets = np.outer(np.abs(values.imag), _ACROSS)
         useful = np.diff(offsets, prepend=0) < _FINER * spacing
         useful &= ~np.bool_(is_listed) | (offsets < 0.02 * np.abs(values[:, None]))

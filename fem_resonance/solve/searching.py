@@ -8,8 +8,9 @@ import numpy as np
 from fem_resonance.physics.channel import Channel
 from fem_resonance.physics.response import earlier_size
 from fem_resonance.riesz.domain import Domain, Window
-from fem_resonance.riesz.pairs import Eigenpairs
+from fem_resonance.riesz.pairs import FAR_SHIFT, Eigenpairs
 from fem_resonance.riesz.slicing import Found, search, whole_windows
+from fem_resonance.riesz.solvers import Solve
 from fem_resonance.riesz.subspace import Subspace
 from fem_resonance.riesz.window import Cost, Request
 from fem_resonance.solve.effort import Effort
@@ -17,7 +18,7 @@ from fem_resonance.solve.poles import heights, may_couple, moves_with_pml
 from fem_resonance.spec.model import Goals
 
 _MODEL_SHARE = 0.1  # of a spectrum's tolerance, for the reduced model
-_WATCHED = 24  # points in each window
+_WATCHED, _CONFIRMED = 24, 4  # points in each window
 _VECTOR_ERROR = 3  # tolerances; residues and the PML's error are of first order in it
 
 
@@ -62,11 +63,36 @@ class _Settled:
     points: np.ndarray
     tolerance: float
 
-    def __call__(self, subspace: Subspace, window: Window) -> bool:
+    def _spread(self, window: Window, count: int) -> np.ndarray:
         points = self.points[window.contains(self.points)]
-        if not len(points):
+        return points[
+            np.unique(np.linspace(0, len(points) - 1, min(count, len(points)), dtype=int))
+        ]
+
+    def _is_small(
+        self, changes: np.ndarray, points: np.ndarray, subspace: Subspace, coordinates: np.ndarray
+    ) -> bool:
+        readout = self.channel.readout
+        observed = readout.observed(points, subspace, coordinates)
+        rounding = 1e-11 * np.abs(readout.linear(points, 1j * observed))
+        size = np.abs(readout.values(points, subspace, coordinates)) + readout.negligible
+        return bool(np.all(np.hypot(*changes) <= self.tolerance * size + rounding))
+
+    def confirms(self, subspace: Subspace, window: Window, solve: Solve) -> bool:
+        """With the residual r of u, the reaction yᵀu is off by uᵀr + rᵀT⁻¹r."""
+        operator, load = subspace.operator, self.channel.loads[0]
+        if not len(points := self._spread(window, _CONFIRMED)):
             return True
-        points = points[np.unique(np.linspace(0, len(points) - 1, _WATCHED).astype(int))]
+        coordinates = subspace.solutions(load, points)
+        solutions = subspace.lift(coordinates)
+        residuals = load(points) - operator.apply(operator.coefficients(points), solutions)
+        missed = np.sum(residuals * (solutions + FAR_SHIFT * solve(residuals)), axis=0)
+        changes = np.array([self.channel.readout.error_of(points, t * missed) for t in (1, 1j)])
+        return self._is_small(changes, points, subspace, coordinates)
+
+    def __call__(self, subspace: Subspace, window: Window) -> bool:
+        if not len(points := self._spread(window, _WATCHED)):
+            return True
         channel = self.channel
         solutions = [
             subspace.solutions(channel.loads[0], points, n) for n in (0, earlier_size(subspace))
@@ -75,15 +101,8 @@ class _Settled:
             now, before = (channel.readout.readings(points, subspace, c) for c in solutions)
             return bool(np.abs(now - before).max() <= self.tolerance * channel.readout.full_scale)
         now, before = (channel.readout.observed(points, subspace, c) for c in solutions)
-        change = np.hypot(
-            *(channel.readout.linear(points, turn * (now - before)) for turn in (1, 1j))
-        )
-        rounding = 1e-11 * np.abs(channel.readout.linear(points, 1j * now))
-        size = (
-            np.abs(channel.readout.values(points, subspace, solutions[0]))
-            + channel.readout.negligible
-        )
-        return bool(np.all(change <= self.tolerance * size + rounding))
+        changes = np.array([channel.readout.linear(points, t * (now - before)) for t in (1, 1j)])
+        return self._is_small(changes, points, subspace, solutions[0])
 
 
 def search_channel(
@@ -104,6 +123,9 @@ def search_channel(
     modelled = goals.driven and len(goals.points) > 0 and not channel.readout.is_exact
     points = np.union1d(goals.points, goals.fields_at) if modelled else np.zeros(0)
     probes, probe_sizes = channel.random_loads()
+    settled = _Settled(channel, points, _MODEL_SHARE * goals.spectrum_tolerance)
+    readout = channel.readout
+    is_a_reaction = readout.is_linear and readout.is_own_dual and channel.operator.symmetric
     request = Request(
         channel.operator,
         domain,
@@ -114,9 +136,8 @@ def search_channel(
         weights=channel.weights,
         probe_sizes=probe_sizes,
         also_at=goals.real_points(100) if modelled else points,
-        settled=_Settled(channel, points, _MODEL_SHARE * goals.spectrum_tolerance)
-        if modelled
-        else None,
+        settled=settled if modelled else None,
+        confirms=settled.confirms if modelled and is_a_reaction and siblings == 1 else None,
         inverts=channel.exterior.has_long_states,
         keeps_deep_models=goals.wants_zeros,
     )
@@ -132,4 +153,6 @@ def search_channel(
             order = np.argsort(-ranks)[:4]
             effort.found(pairs.values[order[~moves_with_pml(channel, pairs.subset(order))[0]]])
 
-    return search(request, cost, windows or layers, allowance, report)
+    return search(
+        request, cost, windows or layers, allowance, report, effort.may_stop_short and not windows
+    )

@@ -272,12 +272,13 @@ def checked_in_full(
 
     What they show beyond that estimate is added everywhere, in proportion to what is allowed.
     """
-    if not any(part.sampled.response.models for part in parts):
+    samples = [part.sampled for part in parts if not part.sampled.response.confirmed]
+    if not any(one.response.models for one in samples):
         return errors
     order = np.argsort(points)
     bend = np.abs(np.diff(errors.total[order], 2)) / errors.size[order[1:-1]]
     at = np.unique([(errors.model / errors.allowed).argmax(), *order[1 + np.argsort(bend)[-1:]]])
-    misses, samples = np.zeros(len(at)), [part.sampled for part in parts]
+    misses = np.zeros(len(at))
     # Of a long series, those that are least sure there, and those that give most.
     ranks = [
         sorted(samples, key=lambda one: -np.abs(getattr(one, key)[at] / errors.size[at]).max())  # noqa: B023

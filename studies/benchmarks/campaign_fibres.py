@@ -84,7 +84,7 @@ def draw(seed: int) -> tuple[Fibre, dict, tuple[float, float, float]]:
     elif kind == 3:
         metal = -(cladding**2) * rng.uniform(6, 60) * (1 - 1j * rng.uniform(0.02, 0.1))
         radii, epsilons = (wavelength * rng.uniform(0.02, 0.2),), (metal, cladding**2)
-        low, high = 1.01 * cladding, 4 * cladding
+        low, high = 1.03 * cladding, 4 * cladding  # clear of the cladding's cut
     elif kind == 4:
         radii, epsilons = (radius, rng.uniform(2, 3.5) * radius), (core**2, cladding**2, core**2)
         low, high = cladding + 0.15 * (core - cladding), cladding + 0.93 * (core - cladding)

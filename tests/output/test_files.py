@@ -92,7 +92,7 @@ def test_driven_field_of_a_cylinder_and_its_parts(tmp_path):
     )
     parts = [read_vtu(path)[1]["E"] for path in (tmp_path / "fields").glob("driven_1_*")]
     assert len(parts) == len(results.modes) + 1
-    assert_close(sum(parts), fields["E"], 1e-12)
+    assert_close(sum(parts), fields["E"], 1e-6)  # single precision
     residue = read_vtu(tmp_path / "fields/mode_1.vtu")[1]["E"]
     assert_close(
         read_vtu(tmp_path / "fields/driven_1_mode_1.vtu")[1]["E"],

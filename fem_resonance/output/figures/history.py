@@ -14,10 +14,13 @@ def history_plot(
     header: list[str], rows: list[list[Any]], label: str, target: float | None
 ) -> Figure:
     """Draws an optimisation from the rows of history.csv."""
-    solves, *parameters, _, position, q, purcell, best, failures = zip(*rows, strict=True)
+    columns, has_fraction = list(zip(*rows, strict=True)), header[-1] != "taken_back"
+    fraction = columns.pop() if has_fraction else ()
+    solves, *parameters, _, position, q, purcell, best, failures = columns
     figure = Figure((6.8, 6.4), layout="constrained")
     top, middle, bottom = figure.subplots(3, sharex=True)
     merit = ("Purcell factor", purcell) if any(purcell) else ("Q", q)
+    merit = (header[-1].replace("_", " ").capitalize(), fraction) if has_fraction else merit
     for axes, (name, values) in ((top, merit), (middle, (label, position))):
         numbers = np.array(values, float)
         axes.plot(solves, numbers, "o-", ms=3, color=COLORS[0])

@@ -6,7 +6,7 @@ the PML. Up to units that is vᵀT′v = 1, which the Riesz projection gives.
 
 import numpy as np
 
-from fem_resonance.base.polynomials import h1_table, quadrature
+from fem_resonance.base.polynomials import quadrature, shared_table
 from fem_resonance.base.units import MU_0
 from fem_resonance.physics.field import CellField, Hosts
 from fem_resonance.physics.maxwell.formulations.formulation import Formulation
@@ -45,7 +45,7 @@ def te_fraction(field: CellField, bodies: Bodies) -> float | None:
     points, weights = quadrature(2 * field.degree)
     z, du, dv = bodies.mesh.map(field.sampling.cells[rows], points)
     volume = np.abs((du.conj() * dv).imag) * weights * (z.real if bodies.axisymmetric else 1)
-    values = field.parts["E"].in_cells(h1_table(field.degree, points)[0], rows)[..., :2]
+    values = field.parts["E"].in_cells(shared_table(field.degree, points)[0], rows)[..., :2]
     if any(field.bloch):
         volume = volume * np.exp(-2 * field.bloch[0].imag * field.sampling.scale * z.real)
     for mirror in bodies.mesh.mirrors:

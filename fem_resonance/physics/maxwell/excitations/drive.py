@@ -36,7 +36,6 @@ class Drive(Readout):
 
     setting: Setting
     probes: list[Any] = field(default_factory=list, init=False, repr=False)
-    is_own_dual = True  # whether the detector is the load, up to a factor
     degree: ClassVar[int | None] = None  # of the rule that integrates a current, if not the usual
 
     def random_loads(self) -> int:

@@ -4,10 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from fem_resonance.base.graphs import components
 from fem_resonance.geometry.corners import Corner, find_corners
 from fem_resonance.geometry.mesh import CurvedMesh
-from fem_resonance.geometry.refine import grade
+from fem_resonance.geometry.refine import bisect, grade
 from fem_resonance.geometry.strips import with_strips
+from fem_resonance.physics.maxwell.excitations.ball import Ball
 from fem_resonance.physics.maxwell.excitations.placement import Misplaced, resolving
 from fem_resonance.physics.maxwell.meshing import grading
 from fem_resonance.physics.maxwell.meshing.generated import generated
@@ -17,6 +19,7 @@ from fem_resonance.physics.maxwell.meshing.sensors import with_sensors
 from fem_resonance.physics.maxwell.meshing.unit_cell import cell_mesh
 from fem_resonance.physics.maxwell.singularities import neighbours
 
+_SMALL_CAVITY = 0.03  # of all cells: halving these costs far less than a second round
 _PLASMONIC = 12  # the contrast −ε₁/ε₂ up to which an uneven mesh has false surface modes
 # Of the ball's radius. The orders' large fields in its ring must cancel across the axis.
 _CELLS_IN_A_RING = 0.55
@@ -36,7 +39,19 @@ def first_mesh(plan: MeshPlan) -> FirstMesh:
     mesh = with_surface_cells(plan, first.mesh, first.order)
     if first.ball and plan.excitation.orders is None and len(plan.study.goals.fields_at):
         mesh = resolving(mesh, first.ball, _CELLS_IN_A_RING)
+    if first.ball:
+        mesh = _with_finer_cavity(mesh, first.ball)
     return with_sensors(plan, replace(first, mesh=mesh))
+
+
+def _with_finer_cavity(mesh: CurvedMesh, ball: Ball) -> CurvedMesh:
+    """A cavity between mirrors has few cells and most of the error, so they are halved at once."""
+    inner = mesh.edge_cells[(mesh.edge_cells[:, 1] >= 0) & ~mesh.interfaces]
+    pieces = components(len(mesh.triangles), inner)
+    own = pieces == pieces[mesh.locate(np.array([ball.center]))[1][0]]
+    if own.mean() > _SMALL_CAVITY:
+        return mesh
+    return bisect(mesh, np.flatnonzero(own & (mesh.sizes > mesh.sizes[own].max() / 2)))
 
 
 def with_surface_cells(plan: MeshPlan, mesh: CurvedMesh, order: int) -> CurvedMesh:

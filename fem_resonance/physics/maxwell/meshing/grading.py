@@ -8,6 +8,7 @@ from fem_resonance.geometry.refine import GRADING
 from fem_resonance.physics.maxwell.media import Media
 
 SMALLEST_CELL = 2e-7  # relative to the bodies' size: rounding errors take over below it
+_NEARLY = 1e-3  # a trace this near 2 may reach it between two samples of α
 LEAST_EXPONENT = 0.2  # no grading resolves a stronger singularity
 
 
@@ -23,14 +24,30 @@ def exponent(corner: Corner, media: Media, omega: np.ndarray, along_wire: bool) 
     angle = min(angles) if len(angles) == 2 or min(angles) < 0.05 else np.pi / 2
     epsilon = np.array([one.local_epsilon(omega) for one in materials])
     epsilon = mu if along_wire else np.hstack([epsilon, mu])
+    alpha = np.linspace(LEAST_EXPONENT, 1, 81)
+    if len(angles) > 2 and not (corner.on_axis or corner.halved) and np.all(epsilon.real > 0):
+        sectors = [
+            (media.materials[k].local_epsilon(omega).real.mean(), a) for k, a in corner.sectors
+        ]
+        if all(one.is_isotropic for one in materials) and np.all(mu == mu[0]):
+            return _of_a_junction(sectors, alpha)
     with np.errstate(all="ignore"):
         contrast = np.nan_to_num(
             np.abs((epsilon[:, None] - epsilon) / (epsilon[:, None] + epsilon))
         ).max()
     # The potential goes as r^α with sin απ = ± contrast · sin α(π − angle).
-    alpha = np.linspace(LEAST_EXPONENT, 1, 81)
     singular = np.sin(alpha * np.pi) <= contrast * np.abs(np.sin(alpha * (np.pi - angle))) + 1e-12
     return float(alpha[singular.argmax()]) + 0.5 * corner.on_axis
+
+
+def _of_a_junction(sectors: list[tuple[float, float]], alpha: np.ndarray) -> float:
+    """Returns the first α at which the potential and its flux come back the same after one turn."""
+    turn = np.eye(2)
+    for epsilon, angle in sectors:
+        c, s = np.cos(alpha * angle), np.sin(alpha * angle)
+        turn = turn @ np.transpose([[c, -epsilon * s], [s / epsilon, c]])
+    closed = np.append(np.trace(turn, axis1=1, axis2=2)[1:] > 2 - _NEARLY, True)
+    return float(alpha[closed.argmax()])
 
 
 def levels_for(reduction: np.ndarray | float, alpha: np.ndarray) -> np.ndarray:
