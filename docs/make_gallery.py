@@ -17,7 +17,7 @@ DOCS = Path(__file__).parent
 MODE_AND_SPECTRUM = "mode_1", "spectrum"
 MODE_AND_POLES = "mode_1", "complex_plane"
 PICTURES = {
-    "micropillar": ("mode_3", "spectrum"),
+    "micropillar": ("mode_2", "spectrum"),
     "fibre_cavity": MODE_AND_SPECTRUM,
     "bullseye": MODE_AND_SPECTRUM,
     "particle_on_mirror": MODE_AND_POLES,
@@ -32,7 +32,7 @@ PICTURES = {
     "optics": ("far_field_multipoles",),
     "beam": ("mode_1", "spectrum_fibre"),
     "waveguides": MODE_AND_POLES,
-    "periodic": MODE_AND_SPECTRUM,
+    "periodic": ("mode_2", "spectrum"),
     "quantum": MODE_AND_SPECTRUM,
     "sweeps": ("sweep",),
     "design": ("history",),

@@ -172,7 +172,7 @@ def show(
     bar = axes.inset_axes((1 + 0.7 * width, 0, width, 1))
     axes.figure.colorbar(shown, cax=bar, extend=extend, ticks=ticks, format="{x:.3g}")
     axes.set_title(
-        layer.label + f"\nclipped; up to {float(f'{highest:.2g}'):g}" * bool(is_clipped),
+        layer.label + f"\nclipped; up to {float(f'{highest:.3g}'):g}" * bool(is_clipped),
         y=1,
         size=9.5,
     )

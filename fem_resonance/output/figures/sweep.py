@@ -76,15 +76,17 @@ def _abscissae(points: Sequence[SweepPoint], name: str) -> tuple[list[Any], str]
 
 
 def draw_lines(axes: Axes, points: Sequence[SweepPoint], label: str, get: Getter) -> dict[str, Any]:
-    """Draws against the last parameter, a line for each mode and each value of the others.
+    """Draws against the parameter with the most values, a line for each value of the others.
 
     Returns the handles for a legend.
     """
-    x, x_label = _abscissae(points, list(points[0].parameters)[-1])
+    counts = {name: len({str(p.parameters[name]) for p in points}) for name in points[0].parameters}
+    along = max(reversed(counts), key=counts.__getitem__)
+    x, x_label = _abscissae(points, along)
     lines: dict[tuple[Any, ...], list[tuple[Any, ...]]] = {}
     for position, point in zip(x, points, strict=True):
         for number, match, mode in point.branches:
-            key = number, *list(point.parameters.values())[:-1]
+            key = number, *(str(point.parameters[name]) for name in counts if name != along)
             lines.setdefault(key, []).append((position, match, get(mode)))
     handles, every = {}, [np.zeros(0)]
     for (number, *_), rows in lines.items():
