@@ -65,6 +65,7 @@ class Extras:
                 yield f"figures/{name}.png", spectra.quantity_figure(record, quantities, own)
         orders = matching(r"(reflect|transmitt)ance_-?\d+")
         multipoles = matching(r"(scattering|radiated)_(electric|magnetic|multipole)_\d+")
+        power = "power" if "purcell" in record.spectrum.quantities else "cross_section"
         totals = {
             "spectrum_orders": {
                 "of_the_incident_flux": matching("(reflect|transmitt|absorpt)ance"),
@@ -73,10 +74,10 @@ class Extras:
             "spectrum_absorption": {"absorption": matching("absorption_.*")},
             "spectrum_phases": {"phase": matching(r"(reflect|transmiss)ion_phase_-?\d+")},
             "far_field_multipoles": {
-                "power": multipoles and matching("scattering|purcell") + multipoles
+                power: multipoles and matching("scattering|purcell") + multipoles
             },
             "far_field": {
-                "power": matching("purcell|scattering|(radiated|scattering)_(up|down)|collected")
+                power: matching("purcell|scattering|(radiated|scattering)_(up|down)|collected")
                 * study.has_far_field,
                 "efficiency": matching("(quantum|collection|fibre)_efficiency"),
             },
