@@ -83,6 +83,8 @@ class Effort:
 
     def found(self, values: np.ndarray) -> None:
         def place(z: complex) -> str:
+            if self.unit == INDEX:
+                return f"{z.real:.6g}"
             where = f"{nanometres(z.real):.6g} nm" if self.unit == "rad/s" else f"{z.real:.6g}"
             return f"{where} (Q {abs(z.real / (2 * z.imag or 1e-300)):.3g})"
 

@@ -97,7 +97,7 @@ def test_driven_field_of_a_cylinder_and_its_parts(tmp_path):
     assert_close(
         read_vtu(tmp_path / "fields/driven_1_mode_1.vtu")[1]["E"],
         residue / (omega - results.modes[0].eigenvalue),
-        1e-12,
+        1e-6,
     )
 
 

@@ -153,6 +153,38 @@ def test_a_rib_guides_only_above_its_slab():
     assert all(mode.eigenvalue.real > edge and not mode.eigenvalue.imag for mode in results.modes)
 
 
+def silicon(*layers):
+    """A wire of 500 × 220 nm in air, on layers that are given by their region and top."""
+    tops = [-np.inf, *(top for _, top in layers)]
+    return {
+        "problem": {"type": "waveguide", "wavelength": "1550 nm"},
+        "geometry": {
+            "unit": "nm",
+            "layers": [{"region": one[0], "y": tops[k : k + 2]} for k, one in enumerate(layers)],
+            "shapes": [{"region": "si", "type": "rectangle", "x": [-250, 250], "y": [0, 220]}],
+        },
+        "materials": {"oxide": {"index": 1.444}, "si": {"index": 3.476}},
+        "accuracy": {"tolerance": 1e-3},
+    }
+
+
+def test_a_thin_slab_puts_no_false_modes_into_the_search():
+    results = run_study(silicon(("oxide", 0), ("si", 90)))
+    assert results.converged and len(results.modes) == 1
+    assert not [pole for pole in results.rejected if 2.1 < pole.eigenvalue.real < 3.4]
+
+
+def test_a_wire_leaks_into_a_substrate_like_itself_as_its_tail_decays():
+    def first(oxide):
+        study = silicon(("si", -oxide), ("oxide", 0))
+        return run_study(study | {"search": {"neff": [2, 2.6]}} if oxide > 500 else study).modes[0]
+
+    near, far = first(500).eigenvalue, first(700).eigenvalue
+    decay = 2 * np.pi / 1550 * np.sqrt(far.real**2 - 1.444**2)
+    # The tail also spreads sideways, as one over the root of the distance.
+    assert near.imag / far.imag == pytest.approx(np.exp(400 * decay) * (7 / 5) ** 0.5, rel=0.1)
+
+
 def test_a_sweep_follows_the_modes_through_a_crossing_and_derivatives_agree():
     tables = {"sweep": {"width": [290, 310, 330, 350]}, "sensitivity.parameters": ["width"]}
     study = load_study(WIRE, {"height": 320, "search.neff": [1.8, 3]} | LOOSE | tables)

@@ -31,7 +31,8 @@ class Cladding:
     stack: Stack
     box: Window
     curvature: float
-    is_open: bool = True
+    is_open: bool
+    has_range: bool  # whether the user has given one
 
     @property
     def k0(self) -> float:
@@ -45,6 +46,10 @@ class Cladding:
         """Returns those of a region's waves that run along z."""
         return self.stack.media.wavenumbers(region, np.ones(1, complex))[:2, 0] / self.k0
 
+    @property
+    def densest(self) -> float:
+        return float(max(self.indices(region).real.max() for region in self.stack.regions))
+
     @cached_property
     def _slab_modes(self) -> np.ndarray:
         stack, media = self.stack, self.stack.media
@@ -56,7 +61,7 @@ class Cladding:
             for one in media.materials
         )
         still = replace(media, materials=turned, wave=replace(media.wave, sine_z=0.0))
-        densest = max(self.indices(region).real.max() for region in stack.regions)
+        densest = self.densest
         count = _STARTS_PER_MODE * (8 + int(self.k0 * densest * np.ptp(stack.heights)))
         starts = densest * np.cos(np.linspace(0, np.pi / 2, count)[1:-1])
         starts = np.append(starts, np.geomspace(densest, max(self.box.high.real, densest), 24))
@@ -85,16 +90,29 @@ class Cladding:
         """Gives the index above which nothing leaks."""
         return np.inf if self.curvature and self.is_open else self.branch_points.real.max(initial=0)
 
-    def singularities(self, guided_only: bool) -> list[Singularity]:
-        """Returns a wedge around each cut. A bend has none, since it leaks at every index."""
+    @property
+    def guided_only(self) -> bool:
+        """Says whether leaky modes are left out. All leak into a substrate like the core."""
+        edge = self.branch_points.real.max(initial=0)
+        return not self.has_range and edge < self.box.high.real - 2 * self.tip
+
+    def singularities(self) -> list[Singularity]:
+        """Returns a wedge around each cut. A bend has none, since it leaks at every index.
+
+        The PML's own modes also crowd above the bulk index of each layer that runs into it.
+        """
         found, tip, box = [], self.tip, self.box
         top = box.high.imag + 2 * tip
-        for point in self.branch_points.tolist():
+        clear = [k for k in self.stack.regions if self.is_open and not self.stack.media.is_wall(k)]
+        bulk = [n for k in clear for n in self.indices(k) if n.real > abs(n.imag)]
+        for point in distinct(
+            np.append(self.branch_points, bulk * (not self.guided_only))
+        ).tolist():
             way = max(top - point.imag, tip)
             foot, head = point - 1j * tip, point + 1j * way
             width = tip + _OPENING * way
             corners = [foot - tip, foot + tip, head + width, head - width]
-            if guided_only and point.real == self.branch_points.real.max():
+            if self.guided_only and point.real == self.branch_points.real.max():
                 low = box.low - tip * (1 + 1j)
                 corners = [low, complex(point.real + tip, low.imag), head + width]
                 corners.append(complex(low.real, head.imag))

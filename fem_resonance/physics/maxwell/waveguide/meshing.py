@@ -67,20 +67,24 @@ class GuidePlan(MeshPlan):
         return self.as_chosen(np.where(is_wall, 1.0, sizes)), skins
 
     def absorber(self) -> tuple[Absorber, float]:
-        """Returns the PML and its stretched length. It is real if all that is sought is guided."""
+        """Returns the PML and its stretched length.
+
+        It is real if all that is sought is guided, unless a slab runs into it. The slab's long,
+        thin cells hold false modes below its bulk index, which a turn takes off the real axis.
+        """
         cladding, (low, high) = self.cladding, self.study.search.real_range
         points, tip = cladding.branch_points.real, cladding.tip
         if not len(points):
             return Absorber(1, np.array([1j]), False), 1.0
-        guided_only = self.study.table.search.neff is None
-        low = max(low, points.max()) if guided_only else low
+        low = max(low, points.max()) if cladding.guided_only else low
         offsets = np.outer([1, -1], np.geomspace(tip, high - low + tip, _SAMPLES)).ravel()
         n = np.append(np.add.outer(points, offsets), [low, high, *self.omega.real])
         distance = np.abs(n[:, None] - points).min(axis=1)
         chosen = (n >= low) & (n <= max(self.omega.real.max(), low)) & (distance > 0.99 * tip)
         n, distance = n[chosen], distance[chosen]
         leaks = low < cladding.light_line
-        direction = self.stretch / abs(self.stretch) if self.stretch else TURN if leaks else 1
+        direction = TURN if leaks else TURN.conjugate() if cladding.densest > low + tip else 1
+        direction = self.stretch / abs(self.stretch) if self.stretch else direction
         k = cladding.transverse(n + 0j)
         if cladding.curvature:  # no wave is slower than the Airy function at its turning point
             airy = np.cbrt((cladding.k0 * points.max()) ** 2 * cladding.curvature)

@@ -89,8 +89,9 @@ def guide_problem(study: Study) -> GuideProblem:
     whole = Domain(study.search.contour, quadratic=True)
     curvature = scale / (table.problem.bend_radius or np.inf)
     is_open = geometry.mesh is None or bool(geometry.mesh.in_pml.any())
-    cladding = Cladding(stack, Window.around(whole.boundary()), curvature, is_open)
-    domain, cuts = cut_out(whole, cladding.singularities(table.search.neff is None))
+    box = Window.around(whole.boundary())
+    cladding = Cladding(stack, box, curvature, is_open, bool(table.search.neff))
+    domain, cuts = cut_out(whole, cladding.singularities())
     if not len(domain.boundary()):
         (study.where / "search" / "neff").refuse(
             table.search.neff,
