@@ -5,6 +5,7 @@ import itertools
 import json
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cache, partial
 from math import prod
 from os import PathLike
@@ -252,7 +253,10 @@ def _tracked(
         np.ndindex(*shape), grid, folders, outcomes, strict=True
     ):
         axis = max((k for k, step in enumerate(place) if step), default=0)
-        tracks[place] = tracks.get((*place[:axis], place[axis] - 1, *place[axis + 1 :]), {})
+        # A mode that the neighbour lacks may have entered the band in the row before.
+        before = next(reversed(tracks.values()), {})
+        tracks[place] = {k: replace(one, present=False) for k, one in before.items()}
+        tracks[place] |= tracks.get((*place[:axis], place[axis] - 1, *place[axis + 1 :]), {})
         if isinstance(outcome, str):
             points.append(SweepPoint(parameters, folder, None, outcome, (), ()))
             continue

@@ -118,6 +118,13 @@ def test_two_parameters_and_text_values(tmp_path):
         run_sweep(small_study(parameters={"x": 1}, sweep={"x": [1, 2]}), tmp_path)
 
 
+def test_a_mode_that_enters_a_grid_at_its_side_keeps_one_name():
+    study = rods([190, 200], materials={"rod": {"index": "$n"}})
+    study["parameters"]["n"], study["sweep"]["n"] = 3, [3, 3.1]
+    ids = [set(point.mode_ids) for point in run_sweep(study, workers=1)]
+    assert ids[0] < ids[1] == ids[2]
+
+
 def test_a_killed_sweep_resumes(tmp_path):
     path, out = write_study(tmp_path, rods(list(range(180, 228, 2)))), tmp_path / "out"
     line = ["sweep", path, "--out", out, "--workers", 2, "--no-figures", "--no-fields"]

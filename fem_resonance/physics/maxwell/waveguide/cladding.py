@@ -105,9 +105,8 @@ class Cladding:
         top = box.high.imag + 2 * tip
         clear = [k for k in self.stack.regions if self.is_open and not self.stack.media.is_wall(k)]
         bulk = [n for k in clear for n in self.indices(k) if n.real > abs(n.imag)]
-        for point in distinct(
-            np.append(self.branch_points, bulk * (not self.guided_only))
-        ).tolist():
+        points = np.append(self.branch_points, [] if self.guided_only else bulk)
+        for point in distinct(points).tolist():
             way = max(top - point.imag, tip)
             foot, head = point - 1j * tip, point + 1j * way
             width = tip + _OPENING * way
