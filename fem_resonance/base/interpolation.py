@@ -8,6 +8,8 @@ from numpy.polynomial.chebyshev import chebder, chebpts1, chebvander
 
 _MARGIN = 0.02  # curved cells bulge beyond the points that sample them
 
+_NEIGHBOURS = 3000  # points; for fewer, the step from their grid to the whole one costs too much
+
 
 @dataclass(frozen=True)
 class Interval:
@@ -70,6 +72,24 @@ class Grid:
         across = (self.x.slopes if slope == "x" else self.x.lagrange)(z.real)
         along = (self.y.slopes if slope == "y" else self.y.lagrange)(z.imag)
         return (across[:, :, None] * along[:, None]).reshape(len(z), -1)
+
+    def gathered(self, z: np.ndarray, sources: np.ndarray, slope: str = "") -> np.ndarray:
+        """Returns sources (x nodes, y nodes, columns) that act on waves as the given ones at z do.
+
+        Neighbours go by way of a grid around them alone, which has far fewer nodes on a large body.
+        """
+        if len(z) > _NEIGHBOURS:
+            halves = np.array_split(np.argsort(max(z.real, z.imag, key=np.ptp)), 2)
+            return np.add(*(self.gathered(z[half], sources[half], slope) for half in halves))
+        near = Grid.around(z, self.x.k, self.y.k)
+        if 2 * near.x.count * near.y.count > self.x.count * self.y.count:
+            near = self
+        real = np.ascontiguousarray(sources, complex).view(float)
+        own = (near.lagrange(z, slope).T @ real).reshape(near.x.count, near.y.count, -1)
+        if near is not self:
+            own = np.tensordot(self.x.lagrange(near.x.nodes).T, own, axes=1)
+            own = self.y.lagrange(near.y.nodes).T @ own
+        return own.view(complex)
 
     def at(self, z: np.ndarray, values: np.ndarray) -> np.ndarray:
         """Interpolates values (nodes, columns), with shape (*z.shape, columns)."""

@@ -1,6 +1,6 @@
 """Adaptive Gauss quadrature of many integrals at once."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -15,12 +15,11 @@ _AT_ONCE = 1000  # panels, so that the arrays stay in the cache
 
 def integrals(
     integrand: Callable[[np.ndarray, np.ndarray], np.ndarray],
-    breaks: np.ndarray,
-    count: int,
+    breaks: Sequence[np.ndarray],
     tolerance: float,
     size_of: Callable[[np.ndarray], np.ndarray],
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Computes `count` integrals at once, each halving its own panels. Gives values and errors.
+    """Computes an integral for each set of `breaks`, halving panels. Gives values and errors.
 
     `integrand` takes the integrals' numbers (panels, 1) and points (panels, nodes). The tolerance
     is relative to `size_of` the values.
@@ -37,9 +36,10 @@ def integrals(
     def summed(which: np.ndarray, values: np.ndarray) -> np.ndarray:
         return np.bincount(which, values, count)
 
-    which = np.repeat(np.arange(count), len(breaks) - 1)
-    start = np.tile(breaks[:-1], count)
-    width = np.tile(np.diff(breaks), count)
+    count, lengths = len(breaks), np.array([len(own) for own in breaks])
+    which = np.repeat(np.arange(count), lengths - 1)
+    start = np.concatenate([own[:-1] for own in breaks])
+    width = np.concatenate([own[1:] for own in breaks]) - start
     whole = rule(which, start, width)
     total = np.zeros(count, complex)
     error = np.zeros(count)
@@ -49,9 +49,7 @@ def integrals(
         rounding = _ROUNDING * np.abs(halves).sum(axis=0)
         size = size_of(total + summed(which, value.real) + 1j * summed(which, value.imag))
         miss = np.abs(value - whole)
-        done = (miss <= tolerance * size[which] / len(breaks) + rounding) | (
-            level == _MOST_HALVINGS
-        )
+        done = (miss <= tolerance * (size / lengths)[which] + rounding) | (level == _MOST_HALVINGS)
         done |= np.bincount(which, minlength=count)[which] > _MOST_PANELS
         total += summed(which, done * value.real) + 1j * summed(which, done * value.imag)
         error += summed(which, done * (miss + rounding))

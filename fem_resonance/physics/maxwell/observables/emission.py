@@ -9,7 +9,8 @@ import numpy as np
 from fem_resonance.base.interpolation import Grid
 from fem_resonance.base.threads import mapped
 from fem_resonance.fem.assembly import Term, region_of
-from fem_resonance.fem.space import Frame, real_times
+from fem_resonance.fem.space import Frame
+from fem_resonance.geometry.mesh import CurvedMesh
 from fem_resonance.physics.maxwell.excitations.drive import Drive
 from fem_resonance.physics.maxwell.observables.radiator import Currents, Radiator
 from fem_resonance.physics.maxwell.stack.contrast import (
@@ -32,6 +33,12 @@ class Combination:
     omega: np.ndarray
     coordinates: np.ndarray
     driven: bool
+
+
+def _in_a_row(mesh: CurvedMesh, cells: np.ndarray) -> np.ndarray:
+    """Sorts cells along the long side of their box, so that a batch of them is compact."""
+    z = mesh.points[mesh.triangles[cells]].mean(axis=1)
+    return cells[np.argsort(max(z.real, z.imag, key=np.ptp), kind="stable")]
 
 
 class Emission:
@@ -58,7 +65,7 @@ class Emission:
         jobs: list[tuple[_Key, Callable[[], np.ndarray]]] = [
             (one, partial(self._scattered, one, fields, cells))
             for one in bodies.contrasts
-            for cells in space.chunks(np.flatnonzero(one.holds))
+            for cells in space.chunks(_in_a_row(mesh, np.flatnonzero(one.holds)))
         ]
         self._sums: dict[_Key, np.ndarray] = {}
         for _, layer, holds in bodies.groups(driving):
@@ -134,7 +141,7 @@ class Emission:
             sign = -parity if magnetic else parity
             images += [(mirror.image(z), sign * mirror.matrix @ turn) for z, turn in images]
         grid, m = self._grids[layer], self._formulation.azimuthal_order
-        total = np.zeros((3, len(grid.nodes), weighted.shape[3]), complex)
+        total = np.zeros((3, grid.x.count, grid.y.count, weighted.shape[3]), complex)
         for z, turn in images:
             a, b, c = turned = np.tensordot(turn, weighted.reshape(3, len(z), -1), axes=1)
             parts = {"": turned}
@@ -145,10 +152,10 @@ class Emission:
                 elif self._formulation.media.wave.sine_z:
                     parts[""] = np.array([b, -a, 0 * a])
             for slope, sources in parts.items():
-                weights = grid.lagrange(z, slope).T
-                for component in np.flatnonzero(sources.any(axis=(1, 2))):
-                    total[component] += real_times(weights, sources[component])
-        return total.reshape(3, grid.x.count, grid.y.count, -1) / len(images)
+                if len(used := np.flatnonzero(sources.any(axis=(1, 2)))):
+                    moved = grid.gathered(z, np.hstack(list(sources[used])), slope)
+                    total[used] += np.split(moved, len(used), axis=2)
+        return total / len(images)
 
     def _loss(self, term: Term, omega: np.ndarray) -> np.ndarray:
         """Returns minus the imaginary part of the term's factor, continued from real ω."""

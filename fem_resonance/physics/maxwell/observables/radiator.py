@@ -138,23 +138,30 @@ class Radiator:
         def size(totals: np.ndarray) -> np.ndarray:
             return np.abs(totals) + _FAINT * np.abs(totals).max()
 
-        phase = self._extent * np.abs(
-            self.stack.media.wavenumber(self.stack.half_space(side), omega)
-        )
-        breaks = np.linspace(0, 1, 2 + int(phase.max() / _PHASE_PER_PANEL))
-        values, errors = integrals(integrand, breaks, len(owners), tolerance, size)
+        phases = self._phases(omega.real + 0j, side, edges)[owners, pieces]
+        breaks = [np.linspace(0, 1, 2 + int(phase / _PHASE_PER_PANEL)) for phase in phases]
+        values, errors = integrals(integrand, breaks, tolerance, size)
         result = np.zeros((len(omega), 3), complex)
         np.add.at(result, owners, np.transpose([values, values * (start < rim[owners]), errors]))
         return result.T
 
-    @property
-    def _extent(self) -> float:
-        x, y = (
-            np.concatenate([np.zeros(0), *(grid[k] for grid in self.grids.values())])
-            for k in (0, 1)
-        )
-        width = np.ptp(x) if self.m is None else 2 * x.max()
-        return float(np.hypot(width, np.ptp(np.append(y, self.stack.heights))))
+    def _phases(self, omega: np.ndarray, side: int, edges: np.ndarray) -> np.ndarray:
+        """Returns how far the phase between any two currents moves from one edge to the next."""
+        stack, omega = self.stack, omega[:, None]
+        x = np.concatenate([x for x, _ in self.grids.values()])
+        lateral = np.abs(stack.media.vacuum_wavenumber(omega) * self._lateral_index(omega, side))
+        total = (np.ptp(x) if self.m is None else 2 * x.max()) * np.diff(lateral * np.sin(edges))
+        home = np.abs(stack.media.wavenumber(stack.half_space(side), omega))
+        depths = dict.fromkeys(stack.regions, 0.0)
+        for layer, region in enumerate(stack.regions):
+            y = self.grids[layer][1] if layer in self.grids else np.zeros(0)
+            y = np.append(y, stack.heights[max(layer - 1, 0) : layer + 1])
+            depths[region] += np.ptp(y) if len(y) and not stack.conducts(layer) else 0
+        for region in filter(depths.get, depths):
+            k = stack.media.wavenumber(region, omega)
+            upwards = np.sqrt(k**2 - home**2 + (lateral * np.cos(edges)) ** 2 + 0j).real
+            total += depths[region] * np.abs(np.diff(upwards))
+        return total
 
     def _edges(
         self, omega: np.ndarray, side: int, aperture: float | None

@@ -80,8 +80,7 @@ class BareDipole:
         beyond = np.geomspace(2.2, reach, int(np.log(reach)) + 2)
         integral, error = integrals(
             integrand,
-            np.append(_FIRST_BREAKS, beyond),
-            len(omega),
+            [np.append(_FIRST_BREAKS, beyond)] * len(omega),
             tolerance,
             lambda total: np.abs(1 + total.real) + _DARK,
         )
