@@ -10,7 +10,7 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 _MOST_HALVINGS = 45
 _MOST_PANELS = 4000  # for one integral; more are only chasing rounding errors
 _ROUNDING = 2e-14
-_AT_ONCE = 1000  # panels, so that the arrays stay in the cache
+_AT_ONCE, _CACHED = 1000, 300_000  # panels, and numbers: the arrays should stay in the cache
 
 
 def integrals(
@@ -18,6 +18,7 @@ def integrals(
     breaks: Sequence[np.ndarray],
     tolerance: float,
     size_of: Callable[[np.ndarray], np.ndarray],
+    numbers_per_panel: int = 1,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Computes an integral for each set of `breaks`, halving panels. Gives values and errors.
 
@@ -27,10 +28,10 @@ def integrals(
 
     def rule(which: np.ndarray, start: np.ndarray, width: np.ndarray) -> np.ndarray:
         t = start[:, None] + width[:, None] * (_NODES + 1) / 2
-        sums = []
-        for k in range(0, len(t), _AT_ONCE):
+        sums, step = [], min(_AT_ONCE, 16 + _CACHED // numbers_per_panel)
+        for k in range(0, len(t), step):
             check_time()
-            sums.append(integrand(which[k : k + _AT_ONCE, None], t[k : k + _AT_ONCE]) @ _WEIGHTS)
+            sums.append(integrand(which[k : k + step, None], t[k : k + step]) @ _WEIGHTS)
         return width / 2 * np.concatenate(sums)
 
     def summed(which: np.ndarray, values: np.ndarray) -> np.ndarray:

@@ -140,7 +140,8 @@ class Radiator:
 
         phases = self._phases(omega.real + 0j, side, edges)[owners, pieces]
         breaks = [np.linspace(0, 1, 2 + int(phase / _PHASE_PER_PANEL)) for phase in phases]
-        values, errors = integrals(integrand, breaks, tolerance, size)
+        nodes = max(len(x) * len(y) for x, y in self.grids.values())
+        values, errors = integrals(integrand, breaks, tolerance, size, nodes)
         result = np.zeros((len(omega), 3), complex)
         np.add.at(result, owners, np.transpose([values, values * (start < rim[owners]), errors]))
         return result.T
