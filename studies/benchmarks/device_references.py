@@ -42,6 +42,7 @@ class Device:
     pml: float
     shapes: list
     guesses: list[tuple[float, float]]  # a wavelength and a Q
+    rings: int = 4  # of cells around each corner, in the first solve
 
 
 def bullseye():
@@ -53,6 +54,20 @@ def bullseye():
         *(("gaas", face, 0.1) for face in [box(0, 0.36, 0.3, 0.46), *rings]),
     ]
     return Device(1, (0, 4, -0.21, 1.3), (0, 1, 0, 1), 1.2, shapes, [(0.905, 100)])
+
+
+def micropillar():
+    low, high = 0.07881, 0.06643
+    pair = low + high
+    ceiling = 25 * pair + 3 * high
+    floors = [*(k * pair for k in range(25)), *(ceiling + k * pair for k in range(20))]
+    shapes = [
+        ("background", box(0, FAR, 0, FAR), 0.4),
+        ("gaas", box(0, FAR, -FAR, 0), 0.15),
+        ("gaas", box(0, 1, 0, ceiling + 20 * pair), 0.15),
+        ("alas", occ.Glue([box(0, 1, y, y + low) for y in floors]), 0.15),
+    ]
+    return Device(1, (0, 2, -0.3, 7.3), (0, 1, 1, 1), 0.9, shapes, [(0.92472, 2e4)], rings=1)
 
 
 def microdisk():
@@ -150,7 +165,10 @@ def forms_of(device, mesh, order):
 
 
 def modes(device, materials, level):
-    order, mesh = 5 + level, mesh_of(device, device.pml * (1 + 0.3 * level), 4 + 2 * level)
+    order, mesh = (
+        5 + level,
+        mesh_of(device, device.pml * (1 + 0.3 * level), device.rings + 2 * level),
+    )
     mesh.Curve(order)
     space, *forms = forms_of(device, mesh, order)
     regions = sorted(set(mesh.GetMaterials()))
@@ -191,7 +209,7 @@ def modes(device, materials, level):
 
 
 if __name__ == "__main__":
-    devices = bullseye, microdisk, ring, particle_on_mirror, crystal_cavity
+    devices = micropillar, bullseye, microdisk, ring, particle_on_mirror, crystal_cavity
     known = json.loads(STORE.read_text()) if STORE.exists() else {}
     ng.SetNumThreads(2)
     for make in (one for one in devices if one.__name__ in sys.argv[1:] or not sys.argv[1:]):

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 from layer_forms import Layers
-from measure import BARE, COMMAND, STUDIES, machine, measure, typical
+from measure import BARE, COMMAND, STUDIES, machine, measure
 
 from fem_resonance import load_results, load_study
 
@@ -26,7 +26,6 @@ def regenerated(name: str, count: int | None = None) -> tuple:
 
 # The wavelengths in nm, their relative accuracy, the first one's Q with its own, and the origin.
 MODES = {
-    "micropillar": ([924.722], 1e-6, 21_610, 1e-3, "NGSolve, order 6"),
     "vcsel": ([979.84], 1e-5, 2e4, 0.05, "NGSolve, in a finite domain"),
     **{name: regenerated(name) for name in NGSOLVE},
     "rim_dipole": regenerated("microdisk"),
@@ -84,11 +83,4 @@ for name in sys.argv[1:] or [*MODES, *STACKS]:
         f"{len(results.modes)} | {results.complete_to_q:.3g} | {text} |",
         flush=True,
     )
-for name, repeats in () if sys.argv[1:] else (("nanodisk", 7), ("bullseye", 1)):
-    with tempfile.TemporaryDirectory() as out:
-        line = [*COMMAND, "run", STUDIES / f"{name}.toml", *BARE, "--out", out]
-        lens = ["--set", "far_field.numerical_aperture=0.8"]
-        turns = [(measure(line), measure(line + lens)) for _ in range(repeats)]
-    plain, seen = (typical(list(runs)).seconds for runs in zip(*turns, strict=True))
-    print(f"{name}: {plain:.2f} s, and {seen:.2f} s with [far_field]")
 sys.exit(f"Wrong values: {', '.join(wrong)}" if wrong else 0)
