@@ -214,6 +214,7 @@ def listed_modes(
     for response in responses:
         own = [p for p in sets if p.channel is response.channel and p.peak >= threshold]
         backgrounds = _background(response, np.array([pole.value for pole in own], complex))
+        backgrounds += response.channel.readout.full_scale or 0
         floors = min(goals.min_coupling, goals.tolerance) * backgrounds
         modes += [pole for pole, floor in zip(own, floors, strict=True) if pole.peak > floor]
     weak = [Rejected(pole.value, WEAK) for pole in sets if pole not in modes]

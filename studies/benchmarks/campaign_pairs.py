@@ -199,6 +199,11 @@ def mode_ratios(study, first, second):
 def judge(seed):
     change, features = PAIRS[seed % len(PAIRS)]
     study = random_study(np.random.default_rng(seed), *features)
+    geometry = study["geometry"]
+    if change is reversed_wave and "layers" in geometry and "period" not in geometry:
+        # What the layers transmit adds to the extinction too, and its partner comes from below.
+        geometry["layers"].append({"region": "floor", "y": [-np.inf, -260.0]})
+        study["materials"]["floor"] = "pec"
     change(twin := deepcopy(study))
     first, second = run_study(study), run_study(twin)
     if not (first.converged and second.converged):

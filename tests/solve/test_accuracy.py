@@ -36,7 +36,7 @@ def test_bulk_plasmons_near_the_zero_of_epsilon_have_honest_errors(seed):
     assert verdict.sound and len(verdict.ratios) > 15 and max(verdict.ratios) < 1.5
 
 
-@pytest.mark.parametrize("seed", [3, 15, 33, 37, 42, 84, 88, 94])
+@pytest.mark.parametrize("seed", [3, 15, 33, 37, 42, 84, 88, 94, 3014, 3082])
 def test_a_sample_of_equivalent_pairs(seed):
     verdict = campaign_pairs.judge(seed)
     assert verdict.converged and verdict.sound, verdict
