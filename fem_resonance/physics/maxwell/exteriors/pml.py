@@ -74,29 +74,29 @@ class Pml(MaxwellExterior):
     def of_the_continuum(
         self, values: np.ndarray, vectors: np.ndarray, errors: np.ndarray
     ) -> np.ndarray:
-        """Deep in a PML the cells are long, and carry waves of their own."""
-        within, whole = errors[:, self.form.space.mesh.in_pml].sum(axis=1), errors.sum(axis=1)
-        coarse = (within > _UNRESOLVED * np.abs(values)) & (within > _MOSTLY * whole)
-        return coarse | self._unheld_plasmons(values, vectors, whole)
+        """Deep in a PML the cells are long, and carry waves of their own. Slow plasmons of the
+        layers die out before the PML, and stand between the cells instead.
 
-    def _unheld_plasmons(
-        self, values: np.ndarray, vectors: np.ndarray, errors: np.ndarray
-    ) -> np.ndarray:
-        """Slow plasmons of the layers die out before the PML, and stand between the cells instead.
-
-        A bare stack has no mode, so a pole counts only if the bodies move it beyond its error.
+        The bare surroundings have no mode, so such a pole counts if the bodies move it beyond its
+        error.
         """
+        within, whole = errors[:, self.form.space.mesh.in_pml].sum(axis=1), errors.sum(axis=1)
+        doubtful = (within > _UNRESOLVED * np.abs(values)) & (within > _MOSTLY * whole)
+        if self.stack.heights and len(values):
+            doubtful |= np.any([one.real < 0 for one in self.stack.epsilons(values).values()], 0)
+        if doubtful.any():
+            doubtful &= self._shifts_by_the_bodies(values, vectors) < whole
+        return doubtful
+
+    def _shifts_by_the_bodies(self, values: np.ndarray, vectors: np.ndarray) -> np.ndarray:
         stack, space, media = self.stack, self.form.space, self.stack.media
-        if not stack.heights or not len(values):
-            return np.zeros(len(values), bool)
         mesh, epsilon = space.mesh, np.array([one.mean_epsilon(values) for one in media.materials])
-        metallic = np.any([one.real < 0 for one in stack.epsilons(values).values()], axis=0)
         bare = np.array(stack.regions)[cell_layers(mesh, stack)]
         shifts = np.zeros(len(values))
-        for cells in space.chunks(np.flatnonzero((mesh.regions != bare) & metallic.any())):
+        for cells in space.chunks(np.flatnonzero((mesh.regions != bare) & ~mesh.in_pml)):
             _, quantities, volume = space.at_quadrature(cells)
             field = space.values(quantities["E"], space.local(vectors, cells))
             energy = np.einsum("kcpn,cp->cn", np.abs(field) ** 2, np.abs(volume))
             contrast = np.abs(epsilon[mesh.regions[cells]] - epsilon[bare[cells]])
             shifts += np.sum(contrast * energy, axis=0)
-        return metallic & (shifts * np.abs(media.vacuum_wavenumber(values)) ** 2 < errors)
+        return shifts * np.abs(media.vacuum_wavenumber(values)) ** 2
