@@ -44,3 +44,9 @@ with tempfile.TemporaryDirectory() as out:
     for name in ("nanodisk", "bullseye", "micropillar"):
         plain = run(STUDIES / f"{name}.toml", *BARE)
         compare(f"the {name} with `[far_field]`; without", plain + LENS, plain)
+    optics = ["--set", "far_field.multipoles=3", "--set", "far_field.fibre={}"]
+    for name in ("nanodisk", "bullseye"):
+        seen = run(STUDIES / f"{name}.toml", *BARE, *LENS)
+        compare(
+            f"the {name} with multipoles and a fibre too; `[far_field]` alone", seen + optics, seen
+        )
