@@ -16,6 +16,7 @@ from fem_resonance.solve.tracking import SweepPoint
 
 Getter = Callable[[Mode], Any]
 _MOST_PANELS, _MOST_LABELS = 6, 25
+_FLAT = 1e-3  # relative; a panel of what varies less, as a lossless efficiency does, shows noise
 _WIDE_RANGE = 20  # of the highest over the lowest value, from which an axis is logarithmic
 
 
@@ -36,7 +37,9 @@ def quantities(points: Sequence[SweepPoint], own: OwnUnit) -> dict[str, tuple[st
         "beta": ("β", lambda m: m.beta),
     }
     names = dict.fromkeys(name for mode in modes for name in mode.at_resonance or ())
-    for name in sorted(names, key=lambda name: not name.endswith("efficiency")):
+    for name in sorted(
+        names, key=lambda name: (not name.endswith("efficiency"), "quantum" in name)
+    ):
         if name.endswith(("efficiency", "extinction")) or name.startswith("enhancement"):
             known[name] = shortened(name.capitalize().replace("_", " ")), _at_resonance(name)
     known |= {
@@ -129,7 +132,14 @@ def main_mode(points: Sequence[SweepPoint]) -> int:
 
 @png
 def sweep_figure(points: Sequence[SweepPoint], own: OwnUnit, as_maps: bool) -> Figure:
-    shown = list(quantities(points, own).values())[:_MOST_PANELS]
+    modes = [mode for point in points for _, _, mode in point.branches]
+
+    def varies(get: Getter) -> bool:
+        values = [value for value in map(get, modes) if value is not None]
+        return not np.allclose(values, values[:1], _FLAT, 0)
+
+    panels = list(quantities(points, own).values())
+    shown = [one for k, one in enumerate(panels) if k < 2 or varies(one[1])][:_MOST_PANELS]
     columns, rows = 1 + (len(shown) > 3 or as_maps), len(shown)
     figure = Figure((2.3 + 4 * columns, 2.7 * -(-rows // columns)), layout="constrained")
     for k, (label, get) in enumerate(shown, start=1):
