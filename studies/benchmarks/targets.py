@@ -38,8 +38,8 @@ with tempfile.TemporaryDirectory() as out:
     compare("the whole pillar study; NGSolve's one mode", pillar, peer)
     wire, strip = run(STUDIES / "silicon_wire.toml", *BARE), HERE / "ngsolve_strip.py"
     compare("the silicon wire; NGSolve's", wire, [sys.executable, strip])
-    half = ["--set", "bottom=12", "--set", "top=10"]
-    compare("the pillar; half its mirror pairs", pillar, pillar + half)
+    twice = ["--set", "bottom=50", "--set", "top=40"]
+    compare("the pillar with twice the mirror pairs; as shipped", pillar + twice, pillar)
     compare("the pillar with figures and fields; without", run(PILLAR), pillar)
     for name in ("nanodisk", "bullseye", "micropillar"):
         plain = run(STUDIES / f"{name}.toml", *BARE)
