@@ -12,7 +12,6 @@ from contextvars import ContextVar
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from fem_resonance.base.processes import process_pool
 from fem_resonance.base.threads import cores, on_all_cores, side_by_side
 
 if TYPE_CHECKING:
@@ -28,7 +27,8 @@ def _warm_up() -> None:
 
 
 def _paint(extras: Extras | None, words: str) -> list[tuple[str, bytes]]:
-    _own.extend([extras] if extras else [])
+    if extras:
+        _own.append(extras)
     return list(_own[-1].jobs()[words]())
 
 
@@ -37,6 +37,8 @@ def painter() -> Iterator[None]:
     if cores() < 2:
         yield
         return
+    from fem_resonance.base.processes import process_pool
+
     with process_pool(1) as pool:
         pool.submit(_warm_up)
         token = _POOL.set(pool)

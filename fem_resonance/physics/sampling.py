@@ -90,10 +90,8 @@ class Sampling:
         which, cells, reference = mesh.locate(folded(points, mesh.mirrors))
         outside = ~mesh.in_pml[cells]
         rows = np.searchsorted(self.cells, cells[outside])
-        vars(self)["_last"] = (
-            key,
-            (found := Located(points, which[outside], rows, reference[outside])),
-        )
+        found = Located(points, which[outside], rows, reference[outside])
+        vars(self)["_last"] = key, found
         return found
 
 

@@ -134,10 +134,8 @@ def _resolve(raw: dict[str, Any], name: str, where: Where, folder: Path) -> Stud
         written = {region: material.as_table() for region, material in materials.items()}
         warnings = [text for material in materials.values() for text in material.warnings]
     if frequency:
-        axis, search = (
-            Axis(units.INDEX),
-            waveguide.index_search(table, drawn.geometry, materials, where),
-        )
+        axis = Axis(units.INDEX)
+        search = waveguide.index_search(table, drawn.geometry, materials, frequency, where)
     length = sum(segment.length for segment in table.geometry.segments)
     search, too_much_gain = with_room_for_gain(search, materials.values(), length)
     warnings += too_much_gain

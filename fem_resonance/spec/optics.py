@@ -1,4 +1,4 @@
-"""Refuses beams, fibres, multipoles and zeros where they have no meaning."""
+"""Refuses beams and fibres where they have no meaning."""
 
 from fem_resonance.base.validation import Where
 from fem_resonance.spec.schema import StudyTable

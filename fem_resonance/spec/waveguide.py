@@ -96,9 +96,10 @@ def _thinnest(geometry: Geometry) -> tuple[float, float]:
         *np.diff(levels),
         *(np.abs(z.imag[:, None] - levels).min(initial=np.inf) for z in outlines),
     ]
-    centres = np.array([[z.mean().real, z.mean().imag] for z in outlines])
-    pairs = list(combinations(range(len(outlines)), 2))
-    if len(outlines) > 4:  # only neighbours
+    if len(outlines) <= 4:
+        pairs = list(combinations(range(len(outlines)), 2))
+    else:  # only neighbours
+        centres = np.array([[z.mean().real, z.mean().imag] for z in outlines])
         pairs = [(k, j) for k, row in enumerate(KDTree(centres).query(centres, 4)[1]) for j in row]
     gaps += [geometry.bodies[k].distance(outlines[j]).min() for k, j in pairs if k != j]
     return float(body), float(min(gap for gap in [body, *gaps] if gap > 1e-4 * body))
@@ -138,9 +139,13 @@ def _guided_range(
 
 
 def index_search(
-    table: StudyTable, geometry: Geometry, materials: Mapping[str, Material], top: Where
+    table: StudyTable,
+    geometry: Geometry,
+    materials: Mapping[str, Material],
+    omega: float,
+    top: Where,
 ) -> Search:
-    omega, where, radius = frequency_of(table, top), top / "search", table.problem.bend_radius
+    where, radius = top / "search", table.problem.bend_radius
     x = geometry.points.real
     if not len(x):
         (top / "geometry").refuse(None, "there is no core. Add `shapes` or a `file`")

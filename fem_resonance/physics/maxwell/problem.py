@@ -40,6 +40,7 @@ from fem_resonance.spec.schema import MAX_ORDERS, AccuracyTable
 
 # The estimate leaves out how new functions act on old ones. Two coupled fields lose more by that.
 _SAFETY, _HYDRODYNAMIC_SAFETY = 1.5, 2.5
+RANDOM_AMPLITUDE = 1e-5  # a random load gives every mode an amplitude near 1 / √unknowns
 _GRID_POINTS = 35_000  # of a field file, unless the elements' order needs more
 _SMOOTH = 0.98  # the exponent from which a corner leaves the field bounded
 _CORNER_REACH = 0.15  # of the way to the next corner

@@ -24,7 +24,7 @@ from fem_resonance.physics.maxwell.meshing.first import first_mesh, graded
 from fem_resonance.physics.maxwell.meshing.plan import FirstMesh, MeshPlan, length_scale
 from fem_resonance.physics.maxwell.observables.probes import Probes
 from fem_resonance.physics.maxwell.orders import first_orders
-from fem_resonance.physics.maxwell.problem import MaxwellProblem
+from fem_resonance.physics.maxwell.problem import RANDOM_AMPLITUDE, MaxwellProblem
 from fem_resonance.physics.maxwell.singularities import material_poles, plasmonic_points
 from fem_resonance.physics.maxwell.stack.contrast import Bodies
 from fem_resonance.physics.maxwell.stack.stack import Stack
@@ -41,7 +41,6 @@ EXCITATIONS = {
     "beam": Beam,
     "spherical_waves": SphericalWaves,  # of `tmatrix`, and not for a study file
 }
-_RANDOM_AMPLITUDE = 1e-5  # a random load gives every mode an amplitude near 1 / √unknowns
 _ROUGHEST_SEARCH = 3e-3
 
 
@@ -200,7 +199,7 @@ def _search_accuracy(plan: MeshPlan, mesh: CurvedMesh) -> float:
     sees_fields = sees_fields or plan.study.table.reads_fields or plan.excitation.sees_fields
     roughest = goals.spectrum_tolerance if sees_fields else _ROUGHEST_SEARCH
     if not goals.driven or mesh.lattice:
-        return min(_RANDOM_AMPLITUDE, roughest)
+        return min(RANDOM_AMPLITUDE, roughest)
     inner = set(mesh.regions.tolist()) - set(mesh.regions[mesh.in_pml].tolist())
     epsilon = np.array(
         [plan.media.materials[k].mean_epsilon(goals.real_points() + 0j) for k in inner]

@@ -31,10 +31,11 @@ class Diffraction(Observable):
     @classmethod
     def of(cls, study: Study, ports: FloquetPorts, side: int) -> tuple[list[Observable], list[str]]:
         band, asked = real_band(study), study.table.search.zeros
+        leaves = ports.leaves(band)
         names = {
             f"{'reflectance' if order.side == side else 'transmittance'}_{order.number}": k
             for k, order in enumerate(ports.orders)
-            if ports.leaves(band)[k].any()
+            if leaves[k].any()
         }
         if asked is not None and asked not in names:
             (study.where / "search" / "zeros").refuse(

@@ -86,15 +86,18 @@ class Cladding:
         return points[points.real > np.abs(points.imag)]
 
     @property
+    def last_branch_point(self) -> float:
+        return self.branch_points.real.max(initial=0)
+
+    @property
     def light_line(self) -> float:
         """Gives the index above which nothing leaks."""
-        return np.inf if self.curvature and self.is_open else self.branch_points.real.max(initial=0)
+        return np.inf if self.curvature and self.is_open else self.last_branch_point
 
     @property
     def guided_only(self) -> bool:
         """Says whether leaky modes are left out. All leak into a substrate like the core."""
-        edge = self.branch_points.real.max(initial=0)
-        return not self.has_range and edge < self.box.high.real - 2 * self.tip
+        return not self.has_range and self.last_branch_point < self.box.high.real - 2 * self.tip
 
     def singularities(self) -> list[Singularity]:
         """Returns a wedge around each cut. A bend has none, since it leaks at every index.
@@ -111,7 +114,7 @@ class Cladding:
             foot, head = point - 1j * tip, point + 1j * way
             width = tip + _OPENING * way
             corners = [foot - tip, foot + tip, head + width, head - width]
-            if self.guided_only and point.real == self.branch_points.real.max():
+            if self.guided_only and point.real == self.last_branch_point:
                 low = box.low - tip * (1 + 1j)
                 corners = [low, complex(point.real + tip, low.imag), head + width]
                 corners.append(complex(low.real, head.imag))

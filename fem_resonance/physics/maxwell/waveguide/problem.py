@@ -15,7 +15,7 @@ from fem_resonance.physics.maxwell.meshing import grading
 from fem_resonance.physics.maxwell.meshing.crevices import find_crevices
 from fem_resonance.physics.maxwell.meshing.first import graded, with_surface_cells
 from fem_resonance.physics.maxwell.meshing.plan import length_scale
-from fem_resonance.physics.maxwell.problem import MaxwellProblem
+from fem_resonance.physics.maxwell.problem import RANDOM_AMPLITUDE, MaxwellProblem
 from fem_resonance.physics.maxwell.stack.stack import Stack
 from fem_resonance.physics.maxwell.waveguide.channel import GuideChannel, LineCurrent
 from fem_resonance.physics.maxwell.waveguide.cladding import Cladding, GuidePml
@@ -27,8 +27,6 @@ from fem_resonance.riesz.domain import Domain, Window
 from fem_resonance.spec.checks import unit_vector
 from fem_resonance.spec.model import Study
 from fem_resonance.spec.waveguide import decibels_per_metre
-
-_WEAKEST_AMPLITUDE = 1e-5  # a random load gives every mode one near 1 / √unknowns
 
 
 def _media(study: Study, names: tuple[str, ...], scale: float) -> GuidedMedia:
@@ -112,7 +110,7 @@ def guide_problem(study: Study) -> GuideProblem:
     problem = GuideProblem(
         domain=domain,
         order=first.order,
-        search_accuracy=_WEAKEST_AMPLITUDE,
+        search_accuracy=RANDOM_AMPLITUDE,
         singularities=cuts,
         warnings=[
             *conductors.notes(geometry, names, stack.media),
