@@ -1,14 +1,18 @@
-"""Fields as VTU files for ParaView."""
+"""Fields as VTU files for ParaView.
 
-import tempfile
-from pathlib import Path
+meshio would write them too, but its compression takes longer than a small run does.
+"""
 
-import meshio
+import zlib
+from base64 import b64encode
+
 import numpy as np
 
 from fem_resonance.physics.sampling import Arrays, Grid
 
 _LARGEST_SINGLE = 1e18
+_CELL_TYPES = {2: 3, 3: 5, 4: 10}  # VTK's numbers for a line, a triangle and a tetrahedron
+_BLOCK = 1 << 20  # bytes that are compressed together
 
 
 def magnitude(values: np.ndarray) -> np.ndarray:
@@ -23,6 +27,29 @@ def _compact(values: np.ndarray) -> np.ndarray:
     return ((bits + np.uint64(1 << 30)) >> np.uint64(31) << np.uint64(31)).view(float)
 
 
+def _deflated(block: bytes, are_floats: bool) -> bytes:
+    """Floats hardly repeat but for runs of zeros, so a search for anything else is wasted."""
+    stream = zlib.compressobj(1, strategy=zlib.Z_RLE if are_floats else zlib.Z_DEFAULT_STRATEGY)
+    return stream.compress(block) + stream.flush()
+
+
+def _data_array(name: str, values: np.ndarray) -> str:
+    """Returns the XML of one array: a header with the blocks' sizes, and then the blocks."""
+    content, are_floats = (
+        values.astype(values.dtype.newbyteorder("<")).tobytes(),
+        values.dtype.kind == "f",
+    )
+    blocks = [
+        _deflated(content[k : k + _BLOCK], are_floats) for k in range(0, len(content), _BLOCK)
+    ]
+    sizes = [len(blocks), _BLOCK, (len(content) - 1) % _BLOCK + 1, *map(len, blocks)]
+    text = b64encode(np.array(sizes, "<u4").tobytes()) + b64encode(b"".join(blocks))
+    kind = values.dtype.name.replace("uint", "UInt").replace("int", "Int").replace("float", "Float")
+    components = f' NumberOfComponents="{values.shape[1]}"' if values.ndim == 2 else ""
+    tag = f'<DataArray type="{kind}" Name="{name}"{components} format="binary">'
+    return f"{tag}{text.decode()}</DataArray>"
+
+
 def vtu_file(grid: Grid, fields: Arrays, maps: Arrays | None = None) -> bytes:
     """Writes complex `fields` with their parts, and real `maps` as they are."""
     arrays: Arrays = {}
@@ -30,18 +57,24 @@ def vtu_file(grid: Grid, fields: Arrays, maps: Arrays | None = None) -> bytes:
         parts = {"real": values.real, "imag": values.imag, "abs": magnitude(values)}
         arrays |= {f"{name}_{key}": part for key, part in parts.items()}
     point_data = {name: _compact(values) for name, values in (arrays | (maps or {})).items()}
-    mesh = meshio.Mesh(
-        np.pad(grid.points, ((0, 0), (0, 3 - grid.points.shape[1]))),
-        [
-            (
-                {2: "line", 3: "triangle", 4: "tetra"}[grid.cells.shape[1]],
-                grid.cells.astype(np.int32),
-            )
-        ],
-        point_data=point_data,
-        cell_data={"region": [grid.regions.astype(np.int32)]},
-    )
-    with tempfile.TemporaryDirectory(prefix="fem-resonance-") as folder:
-        path = Path(folder) / "field.vtu"
-        meshio.vtu.write(path, mesh, compression="zlib")
-        return path.read_bytes()
+    count, corners = grid.cells.shape
+    cells = {
+        "connectivity": grid.cells.astype(np.int32).ravel(),
+        "offsets": corners * np.arange(1, count + 1, dtype=np.int32),
+        "types": np.full(count, _CELL_TYPES[corners], np.uint8),
+    }
+    sections: dict[str, Arrays] = {
+        "Points": {"Points": np.pad(grid.points, ((0, 0), (0, 3 - grid.points.shape[1])))},
+        "Cells": cells,
+        "PointData": point_data,
+        "CellData": {"region": grid.regions.astype(np.int32)},
+    }
+    lines = [
+        '<?xml version="1.0"?>',
+        '<VTKFile type="UnstructuredGrid" version="0.1" byte_order="LittleEndian" '
+        'compressor="vtkZLibDataCompressor">',
+        f'<UnstructuredGrid><Piece NumberOfPoints="{len(grid.points)}" NumberOfCells="{count}">',
+    ]
+    for tag, own in sections.items():
+        lines += [f"<{tag}>", *(_data_array(*pair) for pair in own.items()), f"</{tag}>"]
+    return "\n".join([*lines, "</Piece></UnstructuredGrid></VTKFile>\n"]).encode()
