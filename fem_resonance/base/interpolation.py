@@ -1,35 +1,49 @@
 """Polynomial interpolation of waves."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebder, chebpts1, chebvander
 
 _MARGIN = 0.02  # curved cells bulge beyond the points that sample them
 
-_NEIGHBOURS = 3000  # points; for fewer, the step from their grid to the whole one costs too much
+_NEIGHBOURS = 600  # points; for fewer, the step from their grid to the next one costs too much
+_DIGITS = 27  # e-folds by which the first coefficient that is left out has fallen
+
+
+@cache
+def _to_coefficients(count: int) -> np.ndarray:
+    return np.linalg.inv(chebvander(chebpts1(count), count - 1))
 
 
 @dataclass(frozen=True)
 class Interval:
     """Holds Chebyshev nodes, enough to interpolate waves of wavenumber up to k between low and
-    high.
+    high, and fields that `decay` at up to this rate.
     """
 
     low: float
     high: float
     k: float
+    decay: float = 0.0
 
     @classmethod
-    def around(cls, x: np.ndarray, k: float) -> "Interval":
-        return cls(x.min() - _MARGIN * np.ptp(x), x.max() + _MARGIN * np.ptp(x), k)
+    def around(cls, x: np.ndarray, k: float, decay: float = 0.0) -> "Interval":
+        return cls(x.min() - _MARGIN * np.ptp(x), x.max() + _MARGIN * np.ptp(x), k, decay)
 
     @cached_property
     def count(self) -> int:
-        """Counts nodes until (κ/2)ⁿ/n!, which bounds the coefficient Jₙ(κ), is negligible."""
-        half = self.k * (self.high - self.low) / 4
-        return 2 + int(np.argmax(np.cumsum(np.log(half / np.arange(1, 50 + 8 * half))) < -27))
+        """Counts nodes until the Chebyshev coefficients are negligible.
+
+        Those of a wave are Jₙ(κ) < (κ/2)ⁿ/n!. Those of a steep decay, e^−κ·Iₙ(κ), fall sooner.
+        """
+        wave, decay = np.array([self.k, self.decay]) * (self.high - self.low) / 2 + 1e-300
+        n = np.arange(1, 50 + 4 * max(wave, decay))
+        of_the_decay = np.hypot(n, decay) - decay - n * np.arcsinh(n / decay)
+        return 2 + int(
+            np.argmax(np.maximum(np.cumsum(np.log(wave / (2 * n))), of_the_decay) < -_DIGITS)
+        )
 
     @property
     def nodes(self) -> np.ndarray:
@@ -47,9 +61,9 @@ class Interval:
     def _scaled(self, x: np.ndarray) -> np.ndarray:
         return (2 * x - self.low - self.high) / (self.high - self.low)
 
-    @cached_property
+    @property
     def _coefficients(self) -> np.ndarray:
-        return np.linalg.inv(chebvander(chebpts1(self.count), self.count - 1))
+        return _to_coefficients(self.count)
 
 
 @dataclass(frozen=True)
@@ -60,8 +74,8 @@ class Grid:
     y: Interval
 
     @classmethod
-    def around(cls, z: np.ndarray, kx: float, ky: float) -> "Grid":
-        return cls(Interval.around(z.real, kx), Interval.around(z.imag, ky))
+    def around(cls, z: np.ndarray, kx: float, ky: float, decay: float = 0.0) -> "Grid":
+        return cls(Interval.around(z.real, kx), Interval.around(z.imag, ky, decay))
 
     @cached_property
     def nodes(self) -> np.ndarray:
@@ -78,18 +92,17 @@ class Grid:
 
         Neighbours go by way of a grid around them alone, which has far fewer nodes on a large body.
         """
+        near = Grid.around(z, self.x.k, self.y.k, self.y.decay)
         if len(z) > _NEIGHBOURS:
             halves = np.array_split(np.argsort(max(z.real, z.imag, key=np.ptp)), 2)
-            return np.add(*(self.gathered(z[half], sources[half], slope) for half in halves))
-        near = Grid.around(z, self.x.k, self.y.k)
-        if 2 * near.x.count * near.y.count > self.x.count * self.y.count:
-            near = self
-        real = np.ascontiguousarray(sources, complex).view(float)
-        own = (near.lagrange(z, slope).T @ real).reshape(near.x.count, near.y.count, -1)
-        if near is not self:
-            own = np.tensordot(self.x.lagrange(near.x.nodes).T, own, axes=1)
-            own = self.y.lagrange(near.y.nodes).T @ own
-        return own.view(complex)
+            own = np.add(*(near.gathered(z[half], sources[half], slope) for half in halves)).view(
+                float
+            )
+        else:
+            real = np.ascontiguousarray(sources, complex).view(float)
+            own = (near.lagrange(z, slope).T @ real).reshape(near.x.count, near.y.count, -1)
+        own = np.tensordot(self.x.lagrange(near.x.nodes).T, own, axes=1)
+        return (self.y.lagrange(near.y.nodes).T @ own).view(complex)
 
     def at(self, z: np.ndarray, values: np.ndarray) -> np.ndarray:
         """Interpolates values (nodes, columns), with shape (*z.shape, columns)."""

@@ -69,21 +69,33 @@ class Detector:
         index = self.stack.index(self.side, np.array([omega.real]))[0]
         return Lens(self.side, float(index.real), self.aperture)
 
-    def powers(
+    def radiated(
         self, radiator: Radiator, omega: np.ndarray, currents: Currents, conjugate: Currents | None
     ) -> np.ndarray:
-        """Gives the rows UP, DOWN, COLLECTED, an empty one for HEAT, the QUADRATURE's error, and
-        those of the meters.
-        """
-        rows = np.zeros((5, len(omega)), complex)
+        """Gives the rows UP, DOWN, COLLECTED, an empty one for HEAT, and the QUADRATURE's error."""
+        rows: list[Any] = [np.zeros(len(omega), complex)] * 5
         for side in self.open_sides:
             aperture = self.aperture if side == self.side else None
             whole, within, error = radiator.powers(
                 omega, side, aperture, currents, conjugate, self.tolerance
             )
             rows[UP if side > 0 else DOWN] = whole
-            rows[COLLECTED] += within * (side == self.side)
-            rows[QUADRATURE] += error
+            rows[COLLECTED] = rows[COLLECTED] + within * (side == self.side)
+            rows[QUADRATURE] = rows[QUADRATURE] + error
+        return np.array(np.broadcast_arrays(*rows))
+
+    def powers(
+        self,
+        radiator: Radiator,
+        omega: np.ndarray,
+        currents: Currents,
+        conjugate: Currents | None,
+        radiated: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """Gives the `radiated` rows, which may be known already, and then those of the meters."""
+        if radiated is None:
+            radiated = self.radiated(radiator, omega, currents, conjugate)
+        rows = radiated + 0j
         for meter in self.meters:
             first, doubt = meter.amplitudes(radiator, omega, currents, conjugate is None)
             second = first

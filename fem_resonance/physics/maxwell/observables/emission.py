@@ -57,9 +57,8 @@ class Emission:
         self._grids = {}
         for layer, z in points_by_layer(mesh, stack, bodies.scattering | driving).items():
             k = np.abs(stack.media.wavenumbers(stack.regions[layer], omega)).max()
-            self._grids[layer] = Grid.around(
-                z, sideways, np.hypot(k, sideways) if stack.heights else k
-            )
+            decay = np.hypot(k, sideways) if stack.heights else 0.0
+            self._grids[layer] = Grid.around(z, sideways, k, decay)
         nodes = {layer: (grid.x.nodes, grid.y.nodes) for layer, grid in self._grids.items()}
         self.radiator = Radiator(stack, nodes, form.formulation.azimuthal_order)
         jobs: list[tuple[_Key, Callable[[], np.ndarray]]] = [

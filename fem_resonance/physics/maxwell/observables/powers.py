@@ -24,6 +24,7 @@ from fem_resonance.physics.maxwell.observables.detector import (
     Detector,
 )
 from fem_resonance.physics.maxwell.observables.emission import Combination, Emission
+from fem_resonance.physics.maxwell.observables.grams import interpolated_powers
 from fem_resonance.physics.maxwell.observables.patterns import patterns_of
 from fem_resonance.physics.maxwell.observables.request import detector_of
 from fem_resonance.physics.maxwell.stack.contrast import Bodies
@@ -153,17 +154,42 @@ def _spanning(response: Response, omega: np.ndarray, again: np.ndarray) -> tuple
 
 
 def _rows(
-    powers: Powers, emission: Emission, state: Combination, conjugate: Combination | None = None
+    powers: Powers,
+    emission: Emission,
+    state: Combination,
+    conjugate: Combination | None = None,
+    radiated: np.ndarray | None = None,
 ) -> np.ndarray:
+    is_known = radiated is not None and not powers.detector.meters
     rows = powers.detector.powers(
         emission.radiator,
         state.omega,
-        emission.currents(state),
+        {} if is_known else emission.currents(state),
         emission.currents(conjugate) if conjugate else None,
+        radiated,
     )
     heat = emission.heat(state, conjugate or state)
     rows[HEAT] = sum(heat.values())
     return np.vstack([rows, *(heat.get(region, 0 * rows[0]) for region in powers.absorbing)])
+
+
+def _driven_rows(powers: Powers, emission: Emission, states: Combination) -> np.ndarray:
+    radiated = interpolated_powers(powers.detector, emission, states)
+    is_known = np.isfinite(radiated[UP])
+    batches = [
+        some
+        for index in (np.flatnonzero(is_known), np.flatnonzero(~is_known))
+        for some in np.array_split(index, 1 + len(index) // _AT_ONCE)
+        if len(some)
+    ]
+
+    def rows(some: np.ndarray) -> np.ndarray:
+        state = Combination(states.omega[some], states.coordinates[:, some], True)
+        return _rows(
+            powers, emission, state, None, radiated[:, some] if is_known[some[0]] else None
+        )
+
+    return np.hstack(list(mapped(rows, batches))).real[:, np.argsort(np.concatenate(batches))]
 
 
 def _measured(
@@ -184,15 +210,10 @@ def _measured(
     after = len(own)
     coordinates, old = (np.pad(c, ((0, after), (0, 0))) for c in (coordinates, old))
 
-    def driven(omega: np.ndarray, coordinates: np.ndarray) -> np.ndarray:
-        states = [
-            Combination(omega[some], coordinates[:, some], True)
-            for some in np.array_split(np.arange(len(omega)), 1 + len(omega) // _AT_ONCE)
-        ]
-        return np.hstack(list(mapped(partial(_rows, powers, emission), states))).real
-
-    rows = driven(points, coordinates)
-    earlier = driven(points[compared], old)
+    states = Combination(
+        np.append(points, points[compared]), np.hstack([coordinates[:, :count], old]), True
+    )
+    rows, earlier = np.hsplit(_driven_rows(powers, emission, states), [count])
     now = np.abs(rows[:QUADRATURE, compared])
     sizes = np.sqrt(now * np.array([now[UP] + now[DOWN]] * HEAT + [now[HEAT]])) + 1e-300
     unsettled = np.max(np.abs(earlier - rows[:, compared])[:QUADRATURE] / sizes)

@@ -17,10 +17,12 @@ from fem_resonance.physics.maxwell.stack.stack import Stack
 from fem_resonance.physics.maxwell.stack.waves import StackWave
 
 # For each layer, the loads of T on a grid of points: (frequencies, 3, x nodes, y nodes).
+# At one frequency there may be several sets of them, along a further axis in front.
 Currents = Mapping[int, np.ndarray]
 # How a wave varies along the layers: s for the currents along x and z, then p for x, y and z.
 _Factors = tuple[np.ndarray | None, ...]
-_PHASE_PER_PANEL = 7  # radians, which a panel's rule integrates to about 1e-6 before it is halved
+# A panel's points, and the radians that they integrate to about 1e-6 before it is halved.
+_SHORT_RULE, _LONG_RULE = (8, 7), (20, 32)
 _FAINT = 1e-6  # of the strongest: a fainter range of angles needs no accuracy of its own
 
 
@@ -52,10 +54,10 @@ class Radiator:
         s, p = (
             StackWave(self.stack, omega[:, None], heading, side, tm, True) for tm in (False, True)
         )
-        total = np.zeros((2, *sine.shape), complex)
+        total = np.zeros((2, *_sets(currents), *sine.shape), complex)
         known: dict[bytes, _Factors] = {}
         for layer, (x, y) in self.grids.items():
-            px, py, pz = currents[layer].swapaxes(0, 1)
+            px, py, pz = np.moveaxis(currents[layer], -3, 0)
             if x.tobytes() not in known:  # the layers of a mirror share their nodes
                 known[x.tobytes()] = self._along_the_layers(
                     p if self.kinds[0] else s, x, sine * lateral
@@ -111,7 +113,8 @@ class Radiator:
         """Returns the power in that half space, its part within the aperture, and the quadrature's
         error.
 
-        With the currents at the `conjugate` frequencies it is continued to complex ω.
+        With the currents at the `conjugate` frequencies it is continued to complex ω. Several
+        sets of currents give, in place of each number, the Gram matrix of their far fields.
         """
         if len(self.kinds) > 1 and not all(map(self.stack.is_isotropic, (1, -1))):
             first, second = (
@@ -123,28 +126,32 @@ class Radiator:
             return first + second
         edges, rim = self._edges(omega.real, side, aperture)
         owners, pieces = np.nonzero(np.diff(edges) > 0)
+        result = np.zeros((3, len(omega), *_sets(currents) * 2), complex)
         if not len(owners):
-            return np.zeros((3, len(omega)), complex)
+            return result
         start, width = edges[owners, pieces], np.diff(edges)[owners, pieces]
 
         def integrand(which: np.ndarray, t: np.ndarray) -> np.ndarray:
             # The change of variable takes out the square root at a critical angle.
             angle = start[which] + width[which] * np.sin(np.pi * t / 2) ** 2
-            density = self._density(
-                omega, owners[which[:, 0]], np.sin(angle), side, currents, conjugate
-            )
-            return density * width[which] * np.pi / 2 * np.sin(np.pi * t)
+            weight = width[which] * np.pi / 2 * np.sin(np.pi * t)
+            if _sets(currents):
+                return self._gram_density(omega, np.sin(angle), weight, side, currents)
+            index = owners[which[:, 0]]
+            return weight * self._density(omega, index, np.sin(angle), side, currents, conjugate)
 
         def size(totals: np.ndarray) -> np.ndarray:
             return np.abs(totals) + _FAINT * np.abs(totals).max()
 
         phases = self._phases(omega.real + 0j, side, edges)[owners, pieces]
-        breaks = [np.linspace(0, 1, 2 + int(phase / _PHASE_PER_PANEL)) for phase in phases]
+        order, per_panel = _LONG_RULE if phases.max() > _LONG_RULE[1] / 2 else _SHORT_RULE
+        breaks = [np.linspace(0, 1, 2 + int(phase / per_panel)) for phase in phases]
         nodes = max(len(x) * len(y) for x, y in self.grids.values())
-        values, errors = integrals(integrand, breaks, tolerance, size, nodes)
-        result = np.zeros((len(omega), 3), complex)
-        np.add.at(result, owners, np.transpose([values, values * (start < rim[owners]), errors]))
-        return result.T
+        values, errors = integrals(integrand, breaks, tolerance, size, nodes * order // 8, order)
+        within = values.T * (start < rim[owners])
+        for total, parts in zip(result, (values.T, within, errors + 0 * within), strict=True):
+            np.add.at(total, owners, parts.T)
+        return result
 
     def _phases(self, omega: np.ndarray, side: int, edges: np.ndarray) -> np.ndarray:
         """Returns how far the phase between any two currents moves from one edge to the next."""
@@ -199,8 +206,31 @@ class Radiator:
         product = np.sum(first * second.conj(), axis=0)
         if self.m is None:
             return np.add(*np.hsplit(product, 2))
-        return product * sine * np.pi * (1 if self.m else 2)
+        return product * self._round_the_axis(sine)
+
+    def _round_the_axis(self, sine: np.ndarray) -> np.ndarray:
+        return sine * np.pi * (1 if self.m else 2)
+
+    def _gram_density(
+        self, omega: np.ndarray, sine: np.ndarray, weight: np.ndarray, side: int, currents: Currents
+    ) -> np.ndarray:
+        """Returns the same with a weight, between each two sets of currents at one frequency."""
+        sines = np.array([sine, -sine] if self.m is None else [sine])
+        weight = weight if self.m is None else weight * self._round_the_axis(sine)
+        amplitudes = self.amplitudes(omega, sines.reshape(1, -1), side, currents)
+        rows = amplitudes.reshape(2, -1, *sines.shape).transpose(3, 4, 0, 2, 1)
+        rows = rows.reshape(*sine.shape, -1, rows.shape[-1])
+        return (rows.conj() * weight[..., None, None]).swapaxes(2, 3) @ rows
+
+
+def _sets(currents: Currents) -> tuple[int, ...]:
+    return next(iter(currents.values())).shape[:-4] if currents else ()
 
 
 def _summed(factor: np.ndarray | None, current: np.ndarray, wave: np.ndarray) -> np.ndarray | float:
-    return 0.0 if factor is None else np.einsum("nxa,nxa->na", factor, current @ wave)
+    if factor is None:
+        return 0.0
+    if current.ndim == 3:
+        return np.einsum("nxa,nxa->na", factor, current @ wave)
+    products = current.reshape(-1, wave.shape[1]) @ wave[0]  # all sets as one matrix
+    return np.einsum("nxa,snxa->sna", factor, products.reshape(len(current), *factor.shape))
