@@ -1,6 +1,6 @@
 """The designs of an optimisation: each is solved, and its mode is known again by its field."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,8 @@ from fem_resonance.base import units
 from fem_resonance.base.errors import InputError
 from fem_resonance.results.mode import Mode
 from fem_resonance.results.record import Record
+from fem_resonance.solve.carrying import Start
+from fem_resonance.solve.following import following
 from fem_resonance.solve.solution import Solution
 from fem_resonance.solve.study import solve_study
 from fem_resonance.solve.tracking import Track, overlap
@@ -133,6 +135,7 @@ class Design:
 
     x: np.ndarray
     parameters: dict[str, Any]
+    is_final: bool = False
     failure: str | None = None
     index: int = 0
     track: Track | None = None
@@ -152,13 +155,30 @@ Solved = tuple[Study, Record, Solution]
 
 
 def solve_design(
-    goal: Goal, x: np.ndarray, known: list[Design], final: bool
+    goal: Goal, x: np.ndarray, known: list[Design], final: bool, best: tuple[Design, Solved] | None
 ) -> tuple[Design, Solved | None]:
-    """The first design must have its mode. Any other may fail."""
-    design = Design(np.array(x), goal.values(x))
+    """The first design must have its mode. Any other may fail, and starts from the `best`."""
+    design, start = Design(np.array(x), goal.values(x)), None
+    if best and (solution := best[1][2]).final and best[0].is_final == final:
+        steps = dict(zip(goal.names, (x - best[0].x) * (goal.high - goal.low), strict=True))
+        start = (
+            solution.final.start()
+            if final
+            else following(solution, goal.study.goals, steps, best[0].index)
+        )
+    design, solved = _solved(goal, replace(design, is_final=final), known, start)
+    if design.failure and start and start.fields:  # another mode may have been followed
+        return _solved(goal, replace(design, failure=None), known, replace(start, fields={}))
+    return design, solved
+
+
+def _solved(
+    goal: Goal, design: Design, known: list[Design], start: Start | None
+) -> tuple[Design, Solved | None]:
+    x = design.x
     try:
-        study = goal.study_at(x, final)
-        results, found = solve_study(study, lambda _: None)
+        study = goal.study_at(x, design.is_final)
+        results, found = solve_study(study, lambda _: None, start=start)
     except InputError as error:
         if not known:
             raise

@@ -77,7 +77,7 @@ class _Search:
         return np.nan_to_num((np.array(merits) - design.merit) / steps)
 
     def solved(self, x: np.ndarray, final: bool) -> Design:
-        design, solved = solve_design(self.goal, x, self.designs, final)
+        design, solved = solve_design(self.goal, x, self.designs, final, self.best)
         self.designs.append(design)
         if solved and (final or not self.best or self._rank(design) < self._rank(self.best[0])):
             self.best = design, solved

@@ -10,7 +10,7 @@ import os
 import sys
 from importlib.util import LazyLoader, find_spec, module_from_spec
 
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+_M_TRIM_THRESHOLD, _M_MMAP_MAX, _M_ARENA_MAX = -1, -4, -8
 
 
 def tune_process() -> None:
@@ -18,8 +18,9 @@ def tune_process() -> None:
     gc.set_threshold(100_000)  # imports make many objects and little garbage
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
         # Otherwise each temporary array is fetched from the kernel anew, page by page.
-        mallopt(_M_MMAP_THRESHOLD, 32 << 20)
-        mallopt(_M_TRIM_THRESHOLD, 128 << 20)
+        mallopt(_M_MMAP_MAX, 0)
+        mallopt(_M_ARENA_MAX, 1)
+        mallopt(_M_TRIM_THRESHOLD, 2**31 - 1)
 
 
 def defer_imports() -> None:

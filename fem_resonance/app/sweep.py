@@ -10,7 +10,7 @@ from functools import cache, partial
 from math import prod
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from pydantic import Field
@@ -18,6 +18,7 @@ from pydantic import Field
 from fem_resonance.app.bands import BLOCH, bloch_numbers, is_band_diagram
 from fem_resonance.app.progress import as_callback
 from fem_resonance.app.results import Results, load_results
+from fem_resonance.app.scheduling import Schedule, runs_in
 from fem_resonance.app.sweep_results import Sweep, as_sweep
 from fem_resonance.app.workers import RECORD, Job, in_processes, on_cluster, run_job
 from fem_resonance.base import units
@@ -31,8 +32,11 @@ from fem_resonance.results.archive import ARCHIVE
 from fem_resonance.results.json_file import from_json
 from fem_resonance.solve.tracking import SweepPoint, Track, follow, lines_through
 from fem_resonance.spec.load import StudyLike, load_study
-from fem_resonance.spec.model import Start, Study
+from fem_resonance.spec.model import Study
 from fem_resonance.spec.schema import MAX_SWEEP_POINTS, Count
+
+if TYPE_CHECKING:
+    from fem_resonance.solve.carrying import Start
 
 
 class _Span(Table):
@@ -94,29 +98,37 @@ def run_sweep(
     folders = [root and root / name for name in names]
     in_memory: dict[int, dict[str, bytes]] = {}
     failures: dict[int, str] = {}
+    kept: list[int] = []
     # Pictures of every mode at every Bloch number would take far longer than the bands.
     wanted = figures and not bands, fields and not bands
     start = cache(partial(_common_mesh, base, grid)) if bands else lambda: None
 
-    def jobs() -> Iterator[Job]:
-        for index, (point, folder) in enumerate(zip(grid, folders, strict=True)):
-            try:
-                loaded = load_study(base, {"problem.bloch": point[BLOCH]} if bands else point)
-            except InputError as error:
-                failures[index] = str(error)
-                continue
-            digest = _digest(loaded, *wanted)
-            if digest and folder and is_whole(folder) and _record(folder).get("input") == digest:
-                tell(f"{folder.name}: kept")
-            else:
-                yield Job(index, loaded, digest, *wanted, start(), bool(root))
+    def job_of(index: int) -> Job | None:
+        point, folder = grid[index], folders[index]
+        try:
+            loaded = load_study(base, {"problem.bloch": point[BLOCH]} if bands else point)
+        except InputError as error:
+            failures[index] = str(error)
+            return None
+        digest = _digest(loaded, *wanted)
+        if digest and folder and is_whole(folder) and _record(folder).get("input") == digest:
+            tell(f"{folder.name}: kept")
+            kept.append(index)
+            return None
+        return Job(index, loaded, digest, *wanted, start(), bool(root))
 
+    shape = [len(values) for values in axes.values()]
+    schedule = Schedule(runs_in([len(grid), 1] if bands else shape), job_of)
     count = min(workers or cores(), len(grid))
     if scheduler is not None:
-        outcomes = on_cluster(jobs(), scheduler)
+        outcomes = on_cluster(schedule.jobs(), scheduler)
+    elif count > 1:
+        outcomes = in_processes(schedule.jobs(), count)
     else:
-        outcomes = in_processes(jobs(), count) if count > 1 else (run_job(job) for job in jobs())
-    for index, files in outcomes:
+        outcomes = (run_job(job) for job in schedule.jobs() if job)
+    for solved, outcome in enumerate(outcomes, start=1):
+        schedule.report(outcome)
+        index, files = outcome.number, outcome.files
         if isinstance(files, str):
             failures[index] = files
         elif folder := folders[index]:
@@ -125,7 +137,7 @@ def run_sweep(
         else:
             in_memory[index] = dict(files)
         state = "failed" if index in failures else "done"
-        tell(f"{names[index]}: {state} ({index + 1} of {len(grid)})")
+        tell(f"{names[index]}: {state} ({solved + len(kept)} of {len(grid)})")
 
     def opened(index: int) -> tuple[Results, dict[str, Any]] | str:
         if index in failures:
@@ -137,7 +149,6 @@ def run_sweep(
         return Results.of(record, _scene=(own[ARCHIVE], names[index])), json.loads(own[RECORD])
 
     any_order = "$" in str(base.raw["problem"].get("azimuthal_order"))
-    shape = [len(values) for values in axes.values()]
     points = as_sweep(
         _tracked(grid, shape, folders, map(opened, range(len(grid))), bands, any_order), bands
     )
@@ -149,7 +160,7 @@ def run_sweep(
     return points
 
 
-def _common_mesh(study: Study, grid: list[dict[str, Any]]) -> Start | None:
+def _common_mesh(study: Study, grid: list[dict[str, Any]]) -> "Start | None":
     """Returns the mesh that the largest Bloch number needs, whose field varies fastest."""
     from fem_resonance.solve.study import final_mesh
 

@@ -1,16 +1,21 @@
 """Runs the points of a sweep in this process, in local processes or on a Dask cluster."""
 
+from __future__ import annotations
+
 import json
 import pickle
 import sys
 from collections.abc import Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from fem_resonance.base.errors import InputError
 from fem_resonance.base.processes import process_pool
-from fem_resonance.spec.model import Start, Study
+from fem_resonance.spec.model import Study
+
+if TYPE_CHECKING:
+    from fem_resonance.solve.carrying import Start
 
 RECORD = "sweep_point.json"
 _MOST_ON_WINDOWS = 60  # it waits on at most 63 handles, and the pool needs three of its own
@@ -19,7 +24,10 @@ _UNSENDABLE = "a material's function cannot be sent to another process ({}). Use
 
 @dataclass(frozen=True)
 class Job:
-    """Holds all the input of one point, so that a worker needs no files."""
+    """Holds all the input of one point, so that a worker needs no files.
+
+    If it `leads`, other points wait for the `Start` that it leaves.
+    """
 
     index: int
     study: Study
@@ -28,15 +36,24 @@ class Job:
     fields: bool
     start: Start | None = None
     for_a_folder: bool = True
+    leads: bool = False
 
 
-# The files of a point's folder, or why there are none.
-Outcome = tuple[int, list[tuple[str, bytes]] | str]
+class Outcome(NamedTuple):
+    """Holds the files of a point's folder, or why there are none."""
+
+    number: int
+    files: list[tuple[str, bytes]] | str
+    start: Start | None = None
+
+
+# None says that the next job must wait for an outcome.
+Jobs = Iterable[Job | None]
 
 
 def _failure(job: Job, error: BaseException) -> Outcome:
     kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
-    return job.index, f"{kind}{error}"
+    return Outcome(job.index, f"{kind}{error}")
 
 
 def run_job(job: Job) -> Outcome:
@@ -47,17 +64,20 @@ def run_job(job: Job) -> Outcome:
 
     try:
         results, found = solve_study(job.study, lambda _: None, start=job.start)
+        is_moved = job.start and job.start.mesh.origin and not job.study.table.accuracy.max_seconds
+        if is_moved and not results.converged:  # a mesh of its own may do better
+            del results, found
+            results, found = solve_study(job.study, lambda _: None)
         shapes = [[s.real.round(5).tolist(), s.imag.round(5).tolist()] for s in found.signatures()]
         record = json.dumps({"input": job.digest, "shapes": shapes}).encode()
-        if not job.for_a_folder:
+        if job.for_a_folder:
+            seconds = job.study.table.accuracy.max_seconds
+            files = list(output_files(results, job.figures, job.fields, max_seconds=seconds))
+        else:
             numbers, scene = to_json(results).encode(), archive(results, job.fields)
-            return job.index, [("results.json", numbers), (ARCHIVE, scene), (RECORD, record)]
-        return job.index, [
-            *output_files(
-                results, job.figures, job.fields, max_seconds=job.study.table.accuracy.max_seconds
-            ),
-            (RECORD, record),
-        ]
+            files = [("results.json", numbers), (ARCHIVE, scene)]
+        start = found.final.start() if job.leads and found.final and results.converged else None
+        return Outcome(job.index, [*files, (RECORD, record)], start)
     except Exception as error:  # one point must not stop the others
         return _failure(job, error)
 
@@ -66,7 +86,7 @@ def _run_packed(packed: bytes) -> Outcome:
     return run_job(pickle.loads(packed))
 
 
-def in_processes(jobs: Iterable[Job], workers: int, retry: bool = True) -> Iterator[Outcome]:
+def in_processes(jobs: Jobs, workers: int, retry: bool = True) -> Iterator[Outcome]:
     """If a process dies, the running jobs are tried again alone, to find the one to blame.
 
     Jobs are packed here and unpacked as part of the task, so that one which cannot travel fails
@@ -90,7 +110,7 @@ def in_processes(jobs: Iterable[Job], workers: int, retry: bool = True) -> Itera
                         suspects.append(job)
                         broken = True
                     except (pickle.PicklingError, TypeError) as unsendable:
-                        yield job.index, _UNSENDABLE.format(unsendable)
+                        yield Outcome(job.index, _UNSENDABLE.format(unsendable))
                 if not running:
                     break
                 for future in wait(running, return_when=FIRST_COMPLETED).done:
@@ -101,11 +121,11 @@ def in_processes(jobs: Iterable[Job], workers: int, retry: bool = True) -> Itera
                     else:
                         yield _failure(job, error) if error else future.result()
         for job in suspects:
-            died = job.index, "its process died. It may have run out of memory."
+            died = Outcome(job.index, "its process died. It may have run out of memory.")
             yield from in_processes([job], 1, retry=False) if retry else [died]
 
 
-def on_cluster(jobs: Iterable[Job], scheduler: Any) -> Iterator[Outcome]:
+def on_cluster(jobs: Jobs, scheduler: Any) -> Iterator[Outcome]:
     """Runs the jobs on a Dask cluster.
 
     `scheduler` is an address, a cluster or a client. Dask reruns a lost worker's jobs.
@@ -138,6 +158,9 @@ def on_cluster(jobs: Iterable[Job], scheduler: Any) -> Iterator[Outcome]:
 
     try:
         for job in jobs:
+            if job is None:
+                yield outcome(next(finished))
+                continue
             running[future := client.submit(run_job, job, pure=False)] = job
             finished.add(future)
             yield from map(outcome, finished.next_batch(block=False))

@@ -62,15 +62,23 @@ def _with_gradient(values: np.ndarray) -> np.ndarray:
     return np.array([values[0].real, values[0].imag / _STEP, values[1].imag / _STEP])
 
 
-def h1_table(order: int, points: np.ndarray) -> np.ndarray:
-    """Returns (value, ∂ξ, ∂η) at points (n, 2), with shape (3, n, functions)."""
-    bary = _barycentric(points)
+def _h1_functions(order: int, bary: np.ndarray) -> np.ndarray:
     functions = list(bary)
     for i, j in EDGES:
         functions += edge_functions(order, bary[i], bary[j])
     factors = _bubble_factors(order, bary)
     functions += [np.multiply(*factors[key]) for key in sorted(factors, key=sum)]
-    return _with_gradient(np.stack(functions, axis=-1))
+    return np.stack(functions, axis=-1)
+
+
+def h1_table(order: int, points: np.ndarray) -> np.ndarray:
+    """Returns (value, ∂ξ, ∂η) at points (n, 2), with shape (3, n, functions)."""
+    return _with_gradient(_h1_functions(order, _barycentric(points)))
+
+
+def h1_values(order: int, points: np.ndarray) -> np.ndarray:
+    """Returns the values alone, in a fraction of the time."""
+    return _h1_functions(order, np.array([1 - points[:, 0] - points[:, 1], *points.T]))
 
 
 def shared_table(order: int, points: np.ndarray) -> np.ndarray:

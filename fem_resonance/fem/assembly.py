@@ -1,15 +1,14 @@
-"""Cell matrices as matrix products of geometric coefficients with tabulated basis functions."""
+"""The terms of a weak form, and their matrices on batches of cells."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from itertools import product
 
 import numpy as np
 
+from fem_resonance.fem.integrals import integrated
 from fem_resonance.fem.space import Component, Quantities, Space, real_times
 from fem_resonance.geometry.mesh import CurvedMesh
 
-_Pairs = dict[tuple[int, int], np.ndarray]  # coefficients (cells, points) by reference components
 _WORTH_SHARING = 50_000  # entries of cell matrices, which take as long as one more batch does
 
 
@@ -107,11 +106,11 @@ def cell_matrices(space: Space, cells: np.ndarray, terms: Sequence[Term]) -> lis
     rules = {edge: space.at_quadrature(cells, edge=edge) for edge in {term.edge for term in terms}}
     matrices = []
     for term in terms:
-        (_, quantities, volume), tables = rules[term.edge], space.tables_of(edge=term.edge)
+        _, quantities, volume = rules[term.edge]
         trial, weights = term.trial(quantities), term.factor * volume
         test = trial if term.test is None else quantities[term.test]
         if any(left and right for left, right in zip(test, trial, strict=True)):
-            span, values = _integrate(space, tables, test, trial, weights)
+            span, values = integrated(space, term.edge, test, trial, weights)
             matrices.append(CellMatrices(term.function, span, values))
     return merged(matrices)
 
@@ -132,45 +131,6 @@ def merged(matrices: Sequence[CellMatrices]) -> list[CellMatrices]:
             own = [CellMatrices(function, slice(start, stop), values)]
         result += own
     return result
-
-
-def _integrate(
-    space: Space,
-    tables: list[np.ndarray],
-    test: list[Component],
-    trial: list[Component],
-    volume: np.ndarray,
-) -> tuple[slice, np.ndarray]:
-    blocks: dict[tuple[int, int], _Pairs] = {}
-    for left, right in zip(test, trial, strict=True):
-        for (f, a), (g, b) in product(left, right):
-            if f <= g or test is not trial:
-                pairs = blocks.setdefault((f, g), {})
-                pairs[a, b] = pairs.get((a, b), 0) + left[f, a] * right[g, b] * volume
-    offsets = space.offsets.tolist()
-    start, stop = offsets[min(map(min, blocks))], offsets[max(map(max, blocks)) + 1]
-    values = np.zeros((len(volume), stop - start, stop - start), volume.dtype)
-    for (f, g), pairs in blocks.items():
-        i, j = (slice(offsets[k] - start, offsets[k + 1] - start) for k in (f, g))
-        values[:, i, j] = block = _block(tables[f], tables[g], pairs)
-        if f != g and test is trial:
-            values[:, j, i] = block.swapaxes(1, 2)
-    return slice(start, stop), values
-
-
-def _block(left: np.ndarray, right: np.ndarray, pairs: _Pairs) -> np.ndarray:
-    """Returns the matrices between two fields' tables, as one product for all the cells."""
-    rows, columns = (sorted(set(side)) for side in zip(*pairs, strict=True))
-    cells, points = next(iter(pairs.values())).shape
-    weights = np.zeros((len(rows), points, cells, len(columns)), np.result_type(*pairs.values()))
-    for (a, b), coefficient in pairs.items():
-        weights[rows.index(a), :, :, columns.index(b)] = coefficient.T
-    if is_complex := np.iscomplexobj(weights):
-        weights = np.concatenate([weights.real, weights.imag], axis=2)
-    trial = (weights @ right[columns].swapaxes(0, 1)).reshape(len(rows) * points, -1)
-    values = left[rows].reshape(len(trial), -1).T @ trial
-    values = values.reshape(len(values), -1, right.shape[2]).swapaxes(0, 1)
-    return values[:cells] + 1j * values[cells:] if is_complex else values
 
 
 def combined(matrices: Sequence[CellMatrices], factors: np.ndarray, width: int) -> np.ndarray:

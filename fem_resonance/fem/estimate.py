@@ -16,6 +16,9 @@ from fem_resonance.fem.space import Space, real_times
 
 # Local loads (cells, functions, columns) for a space and a batch of cells; None where all vanish.
 Loads = Callable[[Space, np.ndarray], np.ndarray | None]
+Group = tuple[np.ndarray, np.ndarray]  # columns, and the factors of the T that they share
+_ALIKE = 0.2  # of a factor's size, and of its phase: the estimate changes by as much at most
+_WIDEST_TURN = 0.15
 
 
 def cell_errors(
@@ -23,14 +26,13 @@ def cell_errors(
     parts: Sequence[Part],
     factors: np.ndarray,
     vectors: np.ndarray,
-    groups: Sequence[np.ndarray],
+    groups: Sequence[Group],
     loads: Loads | None = None,
     duals: np.ndarray | None = None,
 ) -> np.ndarray:
     """Returns δ with shape (columns, cells), for scalar factors (terms, columns).
 
-    The columns of one group have such similar factors that they share the first one's T. If T is
-    not symmetric, `duals` solve with its transpose, and their loads follow those of the vectors.
+    If T is not symmetric, `duals` solve with its transpose. Their loads follow the vectors'.
     """
     symmetric, count = duals is None, vectors.shape[1]
     vectors = vectors if duals is None else np.hstack([vectors, duals])
@@ -62,8 +64,9 @@ def cell_errors(
         blocks, functions = _restricted(terms, np.concatenate([inner, new]))
         n = len(inner)
         remaining, matrices = residual[:, new], []
-        for group in groups:
-            matrix = np.tensordot(factors[functions, group[0]], blocks, axes=1)
+        for group, shared in groups:
+            scalars = shared[functions]
+            matrix = np.tensordot(scalars if scalars.imag.any() else scalars.real, blocks, axes=1)
             inside, dual = (residual[:, inner[:, None], own] for own in (group, left[group]))
             response, solved = _solved(matrix[:, :n, :n], matrix[:, :n, n:], inside)
             errors[cells[:, None], group] = np.sum(dual * solved, axis=1)
@@ -89,7 +92,7 @@ def cell_errors(
     jumps = np.zeros((free + 1, vectors.shape[1]), complex)
     np.add.at(jumps, numbers, np.concatenate(edge_loads))
     on_edges = np.zeros((free + 1, count), complex)
-    for group, matrices in zip(groups, edge_matrices, strict=True):
+    for (group, _), matrices in zip(groups, edge_matrices, strict=True):
         solve, own, dual = pattern.factorize(matrices), jumps[:-1, group], jumps[:-1, left[group]]
         on_edges[:-1, group] = dual * solve(own)
         if not symmetric:
@@ -107,32 +110,43 @@ def _solved(
     if len(matrix) < len(loads):
         inverse = np.linalg.inv(matrix)
         return inverse @ coupling, real_times(inverse, loads)
+    loads = np.ascontiguousarray(loads).view(matrix.dtype)
     both = np.linalg.solve(matrix, np.concatenate([coupling, loads], axis=2))
-    return both[..., : coupling.shape[2]], both[..., coupling.shape[2] :]
+    return both[..., : coupling.shape[2]], both[..., coupling.shape[2] :].view(complex)
 
 
 def _restricted(terms: Sequence[CellMatrices], chosen: np.ndarray) -> tuple[np.ndarray, list[int]]:
     """Returns each term's matrices between the chosen local functions, and the terms' scalar
     functions.
     """
-    functions = sorted({term.function for term in terms})
-    blocks = np.zeros((len(functions), len(terms[0].values), len(chosen), len(chosen)), complex)
-    for term in terms:
-        i = np.flatnonzero((chosen >= term.span.start) & (chosen < term.span.stop))
-        own = chosen[i] - term.span.start
-        place = (slice(None),) if len(i) == len(chosen) else (slice(None), i[:, None], i)
-        blocks[functions.index(term.function)][place] += term.values.take(own, 1).take(own, 2)
-    return blocks, functions
+    cells, count = len(terms[0].values), len(chosen)
+    blocks = np.empty((len(terms), cells, count**2), np.result_type(*(t.values for t in terms)))
+    for block, term in zip(blocks, terms, strict=True):
+        own, width = chosen - term.span.start, term.span.stop - term.span.start
+        entries = np.add.outer(own * width, own).ravel()
+        flat = term.values.reshape(cells, -1).astype(block.dtype, copy=False)
+        flat.take(entries, axis=1, out=block, mode="clip")
+        if (outside := (own < 0) | (own >= width)).any():
+            block *= np.outer(~outside, ~outside).ravel()
+    return blocks.reshape(-1, cells, count, count), [term.function for term in terms]
 
 
-def similar_columns(values: np.ndarray, factors: np.ndarray) -> list[np.ndarray]:
-    """Groups frequencies whose factors agree in size, and in phase as far as their Q needs."""
-    groups, left = [], np.arange(len(values))
-    while len(left):
-        with np.errstate(all="ignore"):
-            ratio = np.nan_to_num(factors[:, left] / factors[:, left[:1]], nan=1)
-        phase = np.minimum(0.15, 2 * np.abs(values[left].imag / values[left]) + 1e-14)
-        near = np.all((np.abs(ratio - 1) < 0.2) & (np.abs(np.angle(ratio)) <= phase), axis=0)
-        groups.append(left[near])
-        left = left[~near]
+def similar_columns(
+    values: np.ndarray, factors: np.ndarray, on_the_axis: np.ndarray
+) -> list[Group]:
+    """Groups frequencies whose factors agree with one set in size, and in phase as far as their Q
+    and their losses need. Those `on_the_axis` are preferred, since their T is cheaper to solve.
+    """
+    offered = np.hstack([on_the_axis, factors])
+    with np.errstate(all="ignore"):
+        ratio = np.nan_to_num(factors[:, None] / offered[..., None], nan=1)
+    loss = np.abs(np.sin(np.angle(factors)))
+    turn = np.minimum(_WIDEST_TURN, 2 * np.abs(values.imag / values.real) + _ALIKE * loss + 1e-14)
+    near = np.all((np.abs(ratio - 1) < _ALIKE) & (np.abs(np.angle(ratio)) <= turn[:, None]), axis=0)
+    near[len(values) :] |= np.eye(len(values), dtype=bool)
+    groups = []
+    while near.any():
+        members = np.flatnonzero(near[best := near.sum(axis=1).argmax()])
+        groups.append((members, offered[:, best]))
+        near[:, members] = False
     return groups

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from copy import copy
 from functools import cached_property, partial
+from itertools import chain, pairwise
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -15,7 +16,6 @@ from fem_resonance.fem.assembly import (
     cell_matrices,
     chunks_of,
     combined,
-    merged,
 )
 from fem_resonance.fem.pattern import CellPattern, stored_entries
 from fem_resonance.fem.space import Space, real_times
@@ -25,7 +25,8 @@ from fem_resonance.riesz.subspace import column_norms
 
 T = TypeVar("T")
 R = TypeVar("R")
-_WORTH_THREADS = 5_000  # entries of vectors in a batch; below, handing it over costs what it gains
+_WORTH_A_THREAD = 12_000  # entries of vectors; for fewer, handing them over costs what it gains
+_MOST_SHARES = 8
 _CONDENSING = 30  # columns that take as long
 _Products = Iterable[tuple[CellMatrices, np.ndarray]]
 # For a batch: the inverse of its interiors, and their response to the skeleton in T and in Tᵀ.
@@ -123,8 +124,10 @@ class CellOperator(Operator):
         return np.array([function(z) for function in self.functions], complex)
 
     def _each(self, function: Callable[[T], R], batches: Sequence[T], columns: int) -> Iterator[R]:
-        is_worth_it = self.size * columns > _WORTH_THREADS * len(batches)
-        return (mapped if is_worth_it else map)(function, batches)
+        count = min(1 + self.size * columns // _WORTH_A_THREAD, _MOST_SHARES, len(batches))
+        ends = pairwise(len(batches) * k // max(count, 1) for k in range(count + 1))
+        shares = [batches[start:stop] for start, stop in ends]
+        return chain.from_iterable(mapped(lambda share: list(map(function, share)), shares))
 
     def release(self) -> None:
         if not self._borrowed:
@@ -146,23 +149,11 @@ class CellOperator(Operator):
         del self._pattern
         vars(self).pop("_diagonals", None)
 
-    def folded(self, weight: float) -> "CellOperator":
-        """Returns a copy with the first half of the functions; the second half's terms join them,
-        so weighted.
-        """
-        other, half = copy(self), len(self.functions) // 2
-
-        def of_batch(batch: Batch) -> Batch:
-            terms = [
-                CellMatrices(t.function - half, t.span, weight * t.values)
-                if t.function >= half
-                else t
-                for t in batch.terms
-            ]
-            return batch.with_terms(merged(terms))
-
-        other.functions, other._borrowed = self.functions[:half], True
-        other._batches = list(mapped(of_batch, self._batches))
+    def with_functions(self, functions: Sequence[ScalarFunction]) -> "CellOperator":
+        """Returns an operator with the same matrices, and the same analysis of their pattern."""
+        self.diagonals()
+        other = copy(self)
+        other.functions, other._borrowed = functions, True
         return other
 
     @cached_property
@@ -195,18 +186,27 @@ class CellOperator(Operator):
         return total[:-1]
 
     def apply_terms(self, vectors: np.ndarray) -> np.ndarray:
+        ones = np.ones(vectors.shape[1])
+        return np.array(
+            [self.apply(np.outer(pick, ones), vectors) for pick in np.eye(len(self.functions))]
+        )
+
+    def project_terms(self, rows: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+        """Goes batch by batch, since each term lives on a few of them."""
         padded = self._padded(vectors)
-        total = np.zeros((len(self.functions), *padded.shape), complex)
+        total = np.zeros((len(self.functions), len(rows), vectors.shape[1]), complex)
 
         def products(batch: Batch) -> list[np.ndarray]:
-            local = padded.take(batch.dofs, axis=0)
-            return [batch.summed([(t, t.times(local))], padded.shape[1]) for t in batch.terms]
+            local, free = padded.take(batch.dofs, axis=0), batch.scatter.rows < self.size
+            own = rows.take(batch.scatter.rows[free], axis=1)
+            sums = (batch.summed([(t, t.times(local))], local.shape[2]) for t in batch.terms)
+            return [own @ one[: own.shape[1]] for one in sums]
 
-        each = self._each(products, self._batches, padded.shape[1])
+        each = self._each(products, self._batches, vectors.shape[1])
         for batch, parts in zip(self._batches, each, strict=True):
-            for term, rows in zip(batch.terms, parts, strict=True):
-                total[term.function, batch.scatter.rows] += rows
-        return total[:, :-1]
+            for term, part in zip(batch.terms, parts, strict=True):
+                total[term.function] += part
+        return total
 
     def apply(self, factors: np.ndarray, vectors: np.ndarray) -> np.ndarray:
         padded = self._padded(vectors)

@@ -81,4 +81,4 @@ class PortOperator(CellOperator):
 
     def project_terms(self, rows: np.ndarray, vectors: np.ndarray) -> np.ndarray:
         at_ports = (rows[:, p.dofs] @ (p.matrices @ vectors[p.dofs]) for p in self._ports)
-        return np.concatenate([rows @ self._cells.apply_terms(vectors), *at_ports])
+        return np.concatenate([CellOperator.project_terms(self._cells, rows, vectors), *at_ports])

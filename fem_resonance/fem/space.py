@@ -19,7 +19,7 @@ from fem_resonance.geometry.mesh import CurvedMesh
 # (field, reference component), with coefficients of shape (cells, points).
 Component = dict[tuple[int, int], np.ndarray]
 Quantities = dict[str, list[Component]]
-_CHUNK_ENTRIES = 1_500_000
+_CHUNK_ENTRIES = 500_000
 _SAME_SHAPE = 1e-11  # of a cell's size: far below what the estimates claim
 
 
@@ -255,6 +255,16 @@ class Space:
             for key, a in part.items():
                 total += a[..., None] * reference[key]
         return result
+
+    def reference_values(self, local: np.ndarray, edge: int | None) -> list[np.ndarray]:
+        """Returns each field's reference components (3, points · cells, columns)."""
+        rows = np.ascontiguousarray(local.swapaxes(0, 1)).reshape(local.shape[1], -1)
+        return [
+            real_times(table, own).reshape(3, -1, local.shape[2])
+            for table, own in zip(
+                self.tables_of(edge=edge), np.split(rows, self.offsets[1:-1]), strict=True
+            )
+        ]
 
     def tested(
         self, quantity: list[Component], data: np.ndarray, tables: list[np.ndarray] | None = None

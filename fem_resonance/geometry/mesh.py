@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from skfem import MeshTri
@@ -33,6 +34,18 @@ def cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return (np.conj(a) * b).imag
 
 
+class Cut(NamedTuple):
+    """Records one step of refinement: where it cut each edge, and the `points` that it left.
+
+    Each new cell has its parent, and its `corners` (cells, 3, 2) in the parent's reference cell.
+    """
+
+    fractions: np.ndarray
+    points: np.ndarray
+    parents: np.ndarray
+    corners: np.ndarray
+
+
 @dataclass(frozen=True)
 class CurvedMesh:
     """Each cell is the image of the reference triangle under a polynomial of degree `order`.
@@ -46,6 +59,7 @@ class CurvedMesh:
     mirrors    each of which halves what the mesh covers of a symmetric domain
     lattice    the one or two vectors by which it repeats; its sides then match
     solid      the cells that were taken out behind walls which have an impedance
+    cuts       the steps by which it was refined
     """
 
     points: np.ndarray
@@ -59,6 +73,7 @@ class CurvedMesh:
     mirrors: tuple[Mirror, ...] = ()
     lattice: tuple[complex, ...] = ()
     solid: CurvedMesh | None = None
+    cuts: tuple[Cut, ...] = ()
 
     @classmethod
     def from_edges(
@@ -268,7 +283,9 @@ class CurvedMesh:
     def map_each(self, cells: np.ndarray, reference: np.ndarray) -> np.ndarray:
         """Maps one reference point for each cell, with shape (3, cells)."""
         origin, coefficients = self._coefficients(cells)
-        values = np.sum(coefficients * h1_table(self.order, reference), axis=2)
+        order = self.order if coefficients[:, 3:].any() else 1
+        table = h1_table(order, reference)
+        values = np.sum(coefficients[:, : table.shape[2]] * table, axis=2)
         values[0] += origin[:, 0]
         return values
 

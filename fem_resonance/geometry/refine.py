@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from fem_resonance.base.polynomials import CORNERS, EDGES, h1_table
-from fem_resonance.geometry.mesh import CurvedMesh, restriction
+from fem_resonance.geometry.mesh import CurvedMesh, Cut, restriction
 
 GRADING = 0.2
 _OPPOSITE = (2, 0, 1)  # the vertex across from each local edge
@@ -24,10 +24,13 @@ def _children(cut: list[int], where: np.ndarray) -> list[tuple[int, int, int]]:
     return [(tip, p, q), (b, p, q), (a, p, b)]
 
 
-def split_edges(mesh: CurvedMesh, fractions: np.ndarray) -> CurvedMesh:
+def split_edges(
+    mesh: CurvedMesh, fractions: np.ndarray, guide: np.ndarray | None = None
+) -> CurvedMesh:
     """Cuts each edge at its fraction from the lower vertex (0: not at all).
 
-    Old vertices keep their numbers, and the new ones follow in the order of their edges.
+    Old vertices keep their numbers, and the new ones follow in the order of their edges. The points
+    of a similar mesh may `guide` the choice between two diagonals.
     """
     cut = np.flatnonzero(fractions)
     if not len(cut):
@@ -53,20 +56,25 @@ def split_edges(mesh: CurvedMesh, fractions: np.ndarray) -> CurvedMesh:
     )
     vertices = np.hstack([mesh.triangles, new_vertex[mesh.cell_edges]])
     touched = np.any(vertices[:, 3:] >= 0, axis=1)
-    triangles, bends, parents = [], [], []
+    guide = points if guide is None else guide
+    triangles, bends, parents, places = [], [], [], []
     for cell in np.flatnonzero(touched):
         ids = vertices[cell].tolist()
         reference = np.vstack([CORNERS, on_edges[cell]])
-        for child in _children([k for k in range(3) if ids[3 + k] >= 0], points[ids]):
+        for child in _children([k for k in range(3) if ids[3 + k] >= 0], guide[ids]):
             ordered = sorted(child, key=ids.__getitem__)
             triangles.append([ids[k] for k in ordered])
             parents.append(cell)
+            places.append(reference[ordered])
             bend = mesh.bends[cell]
             if bent[cell]:
                 bend = bend @ restriction(mesh.order, tuple(reference[ordered].flat))
             bends.append(bend)
+    kept = np.flatnonzero(~touched)
+    corners = np.vstack([np.tile(CORNERS, (len(kept), 1, 1)), places])
     return replace(
         mesh,
+        cuts=(*mesh.cuts, Cut(fractions, guide, np.append(kept, parents), corners)),
         points=points,
         triangles=np.vstack([mesh.triangles[~touched], triangles]),
         bends=np.vstack([mesh.bends[~touched], bends]),
@@ -74,6 +82,23 @@ def split_edges(mesh: CurvedMesh, fractions: np.ndarray) -> CurvedMesh:
         depth=depth,
         twins=np.concatenate([mesh.twins, new_twins]),
     )
+
+
+def refined_like(mesh: CurvedMesh, other: CurvedMesh) -> CurvedMesh:
+    """Repeats the cuts of a mesh that began with the same cells."""
+    for cut in other.cuts:
+        mesh = split_edges(mesh, cut.fractions, cut.points)
+    return mesh
+
+
+def lineage(coarse: CurvedMesh, fine: CurvedMesh) -> tuple[np.ndarray, np.ndarray]:
+    """Returns the coarse cell that holds each fine one, and its corners in that reference cell."""
+    count = len(coarse.triangles)
+    parents, corners = np.arange(count), np.tile(CORNERS, (count, 1, 1))
+    for cut in fine.cuts[len(coarse.cuts) :]:
+        parents, old = parents[cut.parents], corners[cut.parents]
+        corners = old[:, :1] + cut.corners @ (old[:, 1:] - old[:, :1])
+    return parents, corners
 
 
 def bisect(mesh: CurvedMesh, cells: np.ndarray) -> CurvedMesh:

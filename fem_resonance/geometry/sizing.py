@@ -89,7 +89,7 @@ def divide(borders: Sequence[Border], sizes: Sizes) -> list[np.ndarray]:
         even = _evenly(t, np.abs(np.diff(z)) * 2 / (h[1:] + h[:-1]))
         if len(even) == 2 and not border.curve.straight:
             even = np.array([0, 0.5, 1])  # a lens between two vertices needs a third
-        divisions.append(even if border.curve.straight else _faithful(border.curve, even, sizes))
+        divisions.append(even if border.curve.straight else faithful(border.curve, even, sizes))
     for first, second, reverse in _opposite(borders, sizes.lattice):
         both = divisions[first], 1 - divisions[second][::-1] if reverse else divisions[second]
         t = np.union1d(*both)
@@ -189,7 +189,7 @@ class _Gaps:
         return gaps
 
 
-def _faithful(curve: Curve, t: np.ndarray, sizes: Sizes) -> np.ndarray:
+def faithful(curve: Curve, t: np.ndarray, sizes: Sizes) -> np.ndarray:
     """Halves the edges that a polynomial cannot follow, such as those across a spline's knot."""
     nodes = lobatto(sizes.order)
     between = (nodes[1:] + nodes[:-1]) / 2

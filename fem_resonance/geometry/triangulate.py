@@ -1,6 +1,7 @@
 """Fills the borders with triangles, through Gmsh, and bends the cells along curves."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from fem_resonance.base.polynomials import lobatto
 from fem_resonance.geometry.arrangement import SNAP, Border
 from fem_resonance.geometry.gmsh_runner import GmshFailure, run_gmsh
 from fem_resonance.geometry.mesh import CUSP, CurvedMesh, cross, find_pairs
+from fem_resonance.geometry.moving import Triangulation
 from fem_resonance.geometry.msh_format import parse_msh
 from fem_resonance.geometry.seeds import lattice_within
 from fem_resonance.geometry.sizing import GROWTH, Sizes, divide
@@ -37,49 +39,97 @@ class Unmeshable(Exception):
 
 
 def triangulate(
-    vertices: np.ndarray, borders: Sequence[Border], names: tuple[str, ...], sizes: Sizes
-) -> CurvedMesh:
-    """Returns a mesh in which no cell is folded or overturned, or raises."""
+    vertices: np.ndarray,
+    borders: Sequence[Border],
+    sizes: Sizes,
+    earlier: Triangulation | None = None,
+) -> tuple[CurvedMesh, Triangulation]:
+    """Returns a mesh in which no cell is folded or overturned, or raises.
+
+    It has the cells of the `earlier` triangulation if they can be moved to these borders.
+    """
+    if earlier and earlier.suits(borders, sizes):
+        outline = _Outline.of(vertices, borders, sizes, earlier.divisions)
+        if (nodes := earlier.moved(outline.points, sizes)) is not None:
+            mesh = outline.filled(nodes, earlier.triangles)
+            if not _are_bad(mesh).any():
+                return mesh, earlier
     divisions, methods = divide(borders, sizes), list(_METHODS)
     for _ in range(_MOST_SPLITS):
         open_wedges(borders, divisions)
+        outline = _Outline.of(vertices, borders, sizes, divisions)
         try:
-            mesh = _attempt(vertices, borders, names, sizes, divisions, methods[0])
+            nodes, triangles = _attempt(outline, sizes, methods[0])
+            mesh = outline.filled(nodes, triangles)
         except (GmshFailure, Unmeshable):
             if not (methods := methods[1:]):
                 raise
             continue
-        # Gmsh's straight cells do not overlap, so only their bent sides can do harm.
+        if not (is_bad := _are_bad(mesh)).any():
+            return mesh, Triangulation(borders, sizes, divisions, nodes, triangles)
         corners = mesh.points[mesh.triangles]
-        is_bad = cross(*(corners[:, 1:] - corners[:, :1]).T) * mesh.orientation <= 0
-        is_bad[np.union1d(mesh.creased(), mesh.overturned_corners(CUSP))] = True
-        if not is_bad.any():
-            return mesh
         split_sides(borders, divisions, corners[is_bad])
     raise Unmeshable(corners[is_bad][0].mean())
 
 
-def _attempt(
-    vertices: np.ndarray,
-    borders: Sequence[Border],
-    names: tuple[str, ...],
-    sizes: Sizes,
-    divisions: list[np.ndarray],
-    method: str,
-) -> CurvedMesh:
-    used, numbers = np.unique([border.ends for border in borders], return_inverse=True)
-    points, sides, curves, bent = list(vertices[used]), [], [], []
-    pairs: list[tuple[int, int]] = []
-    for border, (start, stop), t in zip(borders, numbers.reshape(-1, 2), divisions, strict=True):
-        chain = [start, *range(len(points), len(points) + len(t) - 2), stop]
-        points += list(border.curve.at(t[1:-1]))
-        pairs += zip(chain[:-1], chain[1:], strict=True)
-        beside = [-1 if name is None else names.index(name) for name in (border.left, border.right)]
-        sides += [beside] * (len(t) - 1)
-        bent += [not border.curve.straight] * (len(t) - 1)
-        curves.append(border.curve.at(t[:-1, None] + np.diff(t)[:, None] * lobatto(sizes.order)))
-    edges, regions_beside = np.array(pairs), np.array(sides)
-    outline, dark = sizes.squeezed(np.array(points)), sizes.dark / sizes.stretch
+def _are_bad(mesh: CurvedMesh) -> np.ndarray:
+    """The straight cells do not overlap, so only their bent sides can do harm."""
+    corners = mesh.points[mesh.triangles]
+    is_bad = cross(*(corners[:, 1:] - corners[:, :1]).T) * mesh.orientation <= 0
+    is_bad[np.union1d(mesh.creased(), mesh.overturned_corners(CUSP))] = True
+    return is_bad
+
+
+@dataclass(frozen=True)
+class _Outline:
+    """Holds the divided borders: each edge's ends, its regions, and if it is `bent` its samples."""
+
+    names: tuple[str, ...]
+    points: np.ndarray
+    edges: np.ndarray
+    sides: np.ndarray
+    bent: np.ndarray
+    samples: np.ndarray
+
+    @classmethod
+    def of(
+        cls,
+        vertices: np.ndarray,
+        borders: Sequence[Border],
+        sizes: Sizes,
+        divisions: list[np.ndarray],
+    ) -> "_Outline":
+        names = tuple(sizes.by_region)
+        used, numbers = np.unique([border.ends for border in borders], return_inverse=True)
+        points, sides, curves, bent = list(vertices[used]), [], [], []
+        pairs: list[tuple[int, int]] = []
+        for border, (start, stop), t in zip(
+            borders, numbers.reshape(-1, 2), divisions, strict=True
+        ):
+            chain = [start, *range(len(points), len(points) + len(t) - 2), stop]
+            points += list(border.curve.at(t[1:-1]))
+            pairs += zip(chain[:-1], chain[1:], strict=True)
+            beside = [
+                -1 if name is None else names.index(name) for name in (border.left, border.right)
+            ]
+            sides += [beside] * (len(t) - 1)
+            bent += [not border.curve.straight] * (len(t) - 1)
+            curves.append(
+                border.curve.at(t[:-1, None] + np.diff(t)[:, None] * lobatto(sizes.order))
+            )
+        z, samples = np.array(points), np.concatenate(curves)[bent]
+        z = np.where(np.abs(z.real) < SNAP, 1j * z.imag, z)
+        return cls(names, z, np.array(pairs), np.array(sides), np.array(bent), samples)
+
+    def filled(self, nodes: np.ndarray, triangles: np.ndarray) -> CurvedMesh:
+        regions, curved = _regions(nodes, triangles, self.edges, self.sides), self.edges[self.bent]
+        return CurvedMesh.from_edges(nodes, triangles, regions, self.names, curved, self.samples)
+
+
+def _attempt(divided: _Outline, sizes: Sizes, method: str) -> tuple[np.ndarray, np.ndarray]:
+    """Returns the nodes and the triangles."""
+    names, edges, regions_beside = divided.names, divided.edges, divided.sides
+    outline, dark = sizes.squeezed(divided.points), sizes.dark / sizes.stretch
     spacings = [sizes.by_region[name] for name in names]
     counts = [np.sum(regions_beside == k, axis=1) for k in range(len(names))]
     seeds = [
@@ -95,10 +145,7 @@ def _attempt(
     except Unmeshable as failure:
         raise Unmeshable(complex(sizes.stretched(np.array(failure.where)))) from None
     nodes, triangles = _without_centres(nodes, triangles, len(outline), len(inner))
-    nodes = sizes.stretched(nodes)
-    names_by_cell = _regions(nodes, triangles, edges, regions_beside)
-    samples = np.concatenate(curves)[bent]
-    return CurvedMesh.from_edges(nodes, triangles, names_by_cell, names, edges[bent], samples)
+    return sizes.stretched(nodes), triangles
 
 
 def _run(
@@ -110,7 +157,6 @@ def _run(
     method: str,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Gmsh sees only numbers: one polygon, with the other edges and the seeds embedded in it."""
-    points = np.where(np.abs(points.real) < SNAP, 1j * points.imag, points)
     lines = [_OPTIONS, method]
     lines += [
         f"Point({k + 1}) = {{{z.real!r}, {z.imag!r}, 0}};"

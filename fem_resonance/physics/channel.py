@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,16 @@ from fem_resonance.riesz.pairs import Eigenpairs
 from fem_resonance.riesz.subspace import Span, Subspace
 
 Basis = Subspace | Span
+CellErrors = tuple[np.ndarray, np.ndarray]  # of modes, and of driven solutions
+
+
+class Unestimated(NamedTuple):
+    """Holds a channel's modes, and its driven `solutions` at some real `points`."""
+
+    channel: Channel
+    pairs: Eigenpairs
+    points: np.ndarray
+    solutions: np.ndarray
 
 
 class Readout:
@@ -187,6 +197,15 @@ class Channel(ABC):
             The errors of the eigenvalues (modes, cells), and the changes (points, cells) that
             `readout.error_of` turns into errors at the real frequencies `points`.
         """
+
+    @property
+    def is_symmetric(self) -> bool:
+        """Says whether T is its own transpose. That needs no matrices."""
+        return False
+
+    def prolonged(self, earlier: Channel, vectors: np.ndarray) -> np.ndarray | None:
+        """Returns fields of the same channel on the mesh before as its own, if they fit."""
+        return None
 
     def is_spurious(self, value: complex, errors: np.ndarray) -> bool:
         """Says whether an unresolved mode with these cell errors may belong to the mesh alone."""

@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from fem_resonance.base.polynomials import h1_table, interpolation, lattice
+from fem_resonance.base.polynomials import h1_values, interpolation, lattice
 from fem_resonance.physics.sampling import Arrays, Grid, Sampling, copies_of
 
 _STEPS = 2**21  # from zero to a cell's largest coefficient: about single precision
@@ -45,7 +45,7 @@ class Polynomials:
 
 @cache
 def lattice_table(degree: int, divisions: int) -> np.ndarray:
-    return h1_table(degree, lattice(divisions)[0])[0]
+    return h1_values(degree, lattice(divisions)[0])
 
 
 @dataclass(frozen=True)
@@ -93,7 +93,7 @@ class CellField:
         for start in range(0, len(where), _POINTS_AT_ONCE):
             some = slice(start, start + _POINTS_AT_ONCE)
             located = self.sampling.locate(where[some])
-            table = h1_table(self.degree, located.reference)[0]
+            table = h1_values(self.degree, located.reference)
             for name, one in parts.items():
                 values = found[name][some]
                 values[located.which] = one.each(table, located.rows)

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from fem_resonance.physics.channel import Channel
+from fem_resonance.physics.channel import CellErrors, Channel, Unestimated
 from fem_resonance.physics.observable import Observable
 from fem_resonance.physics.singularity import Singularity
+from fem_resonance.physics.start import MeshStart
 from fem_resonance.physics.views import CrossSection, Landscape
 from fem_resonance.riesz.domain import Domain
 
@@ -39,19 +40,28 @@ class Problem(ABC):
         Where modes are sought: the contour, less the `singularities`.
     search_accuracy : float
         The relative field amplitude down to which no mode may be missed.
+    narrowest : float
+        The half width of the narrowest mode that this is meant for.
+    field_accuracy : float
+        The relative error that a reduced model may leave in a driven field.
     unreliable : list
         Ranges of real frequencies in which modes and spectra may be wrong, each with its reason.
     observables : list of Observable
         What the spectrum reports beyond the channels' readout.
+    is_moved : bool
+        Whether it has the cells of the study that it started from, so that their fields fit.
     """
 
     domain: Domain
     order: int
     search_accuracy: float
+    narrowest: float = np.inf
+    field_accuracy: float = 1e-10
     singularities: list[Singularity] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     unreliable: list[tuple[float, float, str]] = field(default_factory=list)
     observables: list[Observable] = field(default_factory=list)
+    is_moved: bool = False
 
     @property
     @abstractmethod
@@ -65,6 +75,18 @@ class Problem(ABC):
     def further_channels(self) -> list[Channel]:
         """Adds the next ones of a series to `channels`."""
         return []
+
+    def errors(self, solved: Sequence[Unestimated]) -> list[CellErrors]:
+        """Returns `Channel.errors` for several channels, which may share the work."""
+        return [one.channel.errors(*one[1:]) for one in solved]
+
+    def orders_per_band(self, m: int) -> float:
+        """Returns in how many neighbouring orders, at least, a family of modes lies in the band."""
+        return 0.0
+
+    def mesh_start(self) -> MeshStart | None:
+        """Returns what a similar study may take over of this discretisation."""
+        return None
 
     def free(self) -> None:  # noqa: B027
         """Drops what the channels share."""

@@ -8,7 +8,8 @@ import numpy as np
 from fem_resonance.physics.channel import Channel
 from fem_resonance.physics.observable import Unmeshed
 from fem_resonance.physics.problem import Problem
-from fem_resonance.spec.model import Start, Study
+from fem_resonance.physics.start import MeshStart
+from fem_resonance.spec.model import Study
 
 if TYPE_CHECKING:
     from fem_resonance.spec.variations import Variation
@@ -27,8 +28,8 @@ class Derivatives(Protocol):
     def strains(self, channel: Channel) -> np.ndarray: ...
 
 
-def first_problem(study: Study, most_mirrors: int = 2, start: Start | None = None) -> Problem:
-    """Returns the study on its first mesh, or on the mesh `start` of a similar periodic one."""
+def first_problem(study: Study, most_mirrors: int = 2, start: MeshStart | None = None) -> Problem:
+    """Returns the study on its first mesh, or on that of a similar study if it can be moved."""
     if study.table.problem.type == "schroedinger":
         from fem_resonance.physics.schroedinger.problem import SchroedingerProblem
 

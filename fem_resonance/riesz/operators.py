@@ -11,9 +11,11 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
+from fem_resonance.base.threads import mapped
 from fem_resonance.riesz.solvers import Solve, factorize
 
 ScalarFunction = Callable[[Any], Any]
+_WORTH_A_THREAD = 300_000  # entries, which take longer to read than a thread does to wake
 _SAME_VALUE = 1e-11  # array and scalar arithmetic may round differently
 
 
@@ -39,6 +41,18 @@ def evaluate(function: ScalarFunction, z: np.ndarray) -> np.ndarray:
         ):
             return values
     return np.array([function(complex(x)) for x in z.flat], complex).reshape(z.shape)
+
+
+def combinations(mixes: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Returns mixes @ rows for long rows, whose parts the threads share."""
+    result = np.empty((len(mixes), rows.shape[1]), complex)
+    ends = np.linspace(0, rows.shape[1], 2 + min(rows.size // _WORTH_A_THREAD, 3), dtype=int)
+
+    def fill(part: slice) -> None:
+        np.matmul(mixes, rows[:, part], out=result[:, part])
+
+    list(mapped(fill, list(map(slice, ends[:-1], ends[1:]))))
+    return result
 
 
 class Operator(ABC):
@@ -95,7 +109,7 @@ class Operator(ABC):
         """Does `apply_each` for the vectors rowsᵀ · coordinates, from (rows, len(terms),
         columns).
         """
-        vectors = (coordinates.reshape(len(rows), -1).T @ rows).T
+        vectors = combinations(coordinates.reshape(len(rows), -1).T, rows).T
         return self.apply_each(terms, vectors.reshape(self.size, *coordinates.shape[1:]))
 
     def project_terms(self, rows: np.ndarray, vectors: np.ndarray) -> np.ndarray:

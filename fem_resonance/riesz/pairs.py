@@ -10,7 +10,7 @@ from fem_resonance.riesz.groups import clusters
 from fem_resonance.riesz.krylov import Ritz
 from fem_resonance.riesz.operators import Operator
 from fem_resonance.riesz.solvers import Solve
-from fem_resonance.riesz.subspace import Span, Subspace
+from fem_resonance.riesz.subspace import Span, Subspace, column_norms
 
 _SAME_VALUE = 1e-8  # of the window's size: rounding mixes the vectors of closer values
 _WIDEST_CLUSTER = 2e-3  # of the window's size: over this, T is linear to its square
@@ -142,9 +142,15 @@ def checked(pairs: Eigenpairs, subspace: Subspace, solve: Solve) -> Eigenpairs:
 
     `solve` is for T at a nearby shift.
     """
+    return corrected(pairs, subspace.operator, subspace.weights, solve)[0]
+
+
+def corrected(
+    pairs: Eigenpairs, operator: Operator, weights: np.ndarray, solve: Solve
+) -> tuple[Eigenpairs, np.ndarray]:
+    """Returns the pairs `checked`, and what their vectors are off by."""
     if not len(pairs.values):
-        return pairs
-    operator = subspace.operator
+        return pairs, pairs.vectors
     factors = operator.coefficients(pairs.values)
     residuals = on_the_left = operator.apply(factors, pairs.vectors)
     if pairs.left is not pairs.vectors:
@@ -152,9 +158,6 @@ def checked(pairs: Eigenpairs, subspace: Subspace, solve: Solve) -> Eigenpairs:
     corrections = solve(residuals)
     second_order = FAR_SHIFT * np.abs(np.einsum("nk,nk->k", on_the_left, corrections))
     rounding, backward = operator.rounding(factors, pairs.left, pairs.vectors, residuals)
-    return replace(
-        pairs,
-        vector_errors=subspace.norms(corrections) / subspace.norms(pairs.vectors),
-        value_errors=second_order + rounding,
-        residuals=backward,
-    )
+    errors = column_norms(corrections, weights**2) / column_norms(pairs.vectors, weights**2)
+    pairs = replace(pairs, vector_errors=errors, value_errors=second_order + rounding)
+    return replace(pairs, residuals=backward), corrections

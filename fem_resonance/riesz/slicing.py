@@ -20,10 +20,8 @@ from fem_resonance.riesz.window import Cost, Request, Searched, Stopped, WindowS
 
 # Unknowns. Below, the interpreter would hold two threads up; above, memory runs short.
 TWO_AT_ONCE = range(8_000, 160_000)
-_DEAR = (
-    100_000  # unknowns, from which the top window alone shows whether deeper ones are affordable
-)
 _SMALLEST_WINDOW = 1e-5  # of the whole
+_FEWEST_POINTS = 4  # round a window; with fewer it lies outside the domain
 _MOST_FAILURES = 24  # windows in a row that had to be split
 _SEAM = 1e-9  # of the whole: the least distance within which two windows may share a value
 
@@ -60,30 +58,31 @@ def search(
     windows: Sequence[Window] | None = None,
     proceed: Callable[[Window, Cost], bool] = lambda *_: True,
     report: Callable[[Window, Eigenpairs], None] = lambda *_: None,
-    sparing: bool = False,
 ) -> Found:
-    """The windows are searched from the top down, while `proceed` agrees to what has been spent.
-
-    If it is `sparing`, it may refuse the deep ones.
-    """
+    """The windows are searched from the top down, while `proceed` agrees to what has been spent."""
     pending = list(whole_windows(request) if windows is None else windows)
     scale = Window.around(np.array([z for w in pending for z in (w.low, w.high)])).size
     done: list[tuple[Window, Eigenpairs]] = []
     problems: list[str] = []
+    searched: list[Window] = []
     skipped: list[Window] = []
     models, deep, failed, failures, confirmed = [], [], [], 0, True
     while pending:
         pending.sort(key=lambda window: -window.high.imag)
-        size, is_optional = request.operator.size, not done and pending[-1].high.imag < 0
-        count = 2 if size in TWO_AT_ONCE and not (is_optional and size > _DEAR and sparing) else 1
-        turn = [window for window in pending[:count] if len(request.points_in(window)) >= 4]
-        pending = pending[count:]
+        count = 2 if request.operator.size in TWO_AT_ONCE else 1
+        turn: list[list[Window]] = []
         # Below a gap, no window would make the list any more complete.
         gap = max((window.low.imag for window in skipped), default=-np.inf) + _SEAM * scale
-        optional = turn if done else turn[1:]
-        skipped += [w for w in optional if w.high.imag <= gap or not proceed(w, cost)]
-        turn = [window for window in turn if window not in skipped]
-        for window, result in zip(turn, _searched(request, turn, cost, proceed), strict=True):
+        while len(turn) < count and (free := [w for w in pending if w not in sum(turn, [])]):
+            pending.remove(window := free[0])
+            if len(request.points_in(window)) < _FEWEST_POINTS:
+                continue
+            if (done or turn) and (window.high.imag <= gap or not proceed(window, cost)):
+                skipped.append(window)
+                continue
+            below = _below(request, window, pending, _SEAM * scale)
+            turn.append([window, *below])
+        for (window, *_), result in zip(turn, _searched(request, turn, cost, proceed), strict=True):
             if isinstance(result, list):
                 failures += 1
                 divisible = len(result) > 1 and window.size > _SMALLEST_WINDOW * scale
@@ -96,6 +95,9 @@ def search(
                 skipped.append(window)
             failures = max(failures - 1, 0)
             problems += result.problems
+            searched += [window, *result.deeper] * result.complete
+            pending = [one for one in pending if one not in result.deeper]
+            window = Window([window, *result.deeper][-1].low, window.high)
             done.append((window, result.pairs))
             report(window, result.pairs)
             if len(request.also_at) and window.low.imag <= 0 <= window.high.imag:
@@ -105,15 +107,28 @@ def search(
                 deep.append((window, result.subspace))
     request.operator.release()
     pairs = _without_doubles(done, scale) if done else Eigenpairs.none(request.operator.size)
-    searched = tuple(window for window, _ in done if window not in skipped)
     unfinished = tuple(failed), tuple(skipped), tuple(problems)
-    return Found(pairs, tuple(models), searched, *unfinished, tuple(deep), confirmed)
+    return Found(pairs, tuple(models), tuple(searched), *unfinished, tuple(deep), confirmed)
+
+
+def _below(request: Request, window: Window, others: list[Window], slack: float) -> list[Window]:
+    """Returns the layers that lie one below the other under a window on the real axis."""
+    layers = [window]
+    for other in others if window.high.imag >= 0 else ():
+        corner = complex(other.low.real, other.high.imag)
+        misfit = abs(corner - layers[-1].low) + abs(other.high.real - window.high.real)
+        if misfit < slack and len(request.points_in(other)) >= _FEWEST_POINTS:
+            layers.append(other)
+    return layers[1:]
 
 
 def _searched(
-    request: Request, windows: list[Window], cost: Cost, proceed: Callable[[Window, Cost], bool]
+    request: Request,
+    windows: list[list[Window]],
+    cost: Cost,
+    proceed: Callable[[Window, Cost], bool],
 ) -> list[Searched | list[Window]]:
-    """Returns, for each window, its result, or its parts if it was too much.
+    """Returns the result of each window with its layers, or its parts if it was too much.
 
     They share nothing that changes, so the results do not depend on the number of cores.
     """
@@ -123,8 +138,8 @@ def _searched(
     abandoned = threading.Event()
 
     def run(k: int) -> Searched | list[Window]:
-        def goes_on() -> bool:
-            return not abandoned.is_set() and proceed(windows[k], costs[k])
+        def goes_on(layer: Window) -> bool:
+            return not abandoned.is_set() and proceed(layer, costs[k])
 
         try:
             return WindowSearch(requests[k], windows[k], costs[k], goes_on).run()

@@ -154,7 +154,7 @@ class Pattern:
         solver = PardisoSolver(
             MTYPE_COMPLEX_SYM if self._symmetric else MTYPE_COMPLEX_STRUCT_SYM, 0
         )
-        ordering = 0 if self._size < 30_000 else 2  # minimum degree, or nested dissection
+        ordering = 0 if self._size < 80_000 else 2  # minimum degree, or nested dissection
         # Gradient fields on tiny cells give pivots of size (kh)², which must not be perturbed.
         for index, value in {
             0: 1,

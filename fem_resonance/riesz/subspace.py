@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from fem_resonance.riesz.operators import Operator, SplitVector
+from fem_resonance.riesz.operators import Operator, SplitVector, combinations
 
 _BATCH_ENTRIES = 500_000
+_AT_ONCE = 32  # new vectors, whose terms are projected together
 _SKETCH_ROWS = 1024  # norms in a subspace of 250 vectors are then right within a half
 _SKETCH_FROM = 2 * _SKETCH_ROWS
 _NOTHING_NEW = 1e-14
@@ -17,8 +18,10 @@ _SPANNED = 1e-8  # of a solution: what a shrunk subspace may leave out
 
 
 def column_norms(vectors: np.ndarray, squared_weights: np.ndarray) -> np.ndarray:
-    squares = vectors.real**2 + vectors.imag**2
-    return np.sqrt(np.sum(squared_weights.reshape(len(vectors), -1) * squares, axis=0))
+    weights = np.broadcast_to(squared_weights.reshape(len(vectors), -1), vectors.shape)
+    return np.sqrt(
+        sum(np.einsum("nk,nk,nk->k", weights, x, x) for x in (vectors.real, vectors.imag))
+    )
 
 
 @lru_cache(maxsize=2)
@@ -62,13 +65,20 @@ class Subspace:
         )
         self._terms = np.zeros((len(operator.functions), 0, 0), complex)
         self._kept: np.ndarray | None = None
+        self._outer: np.ndarray | None = None
         self._projections: dict[int, tuple[np.ndarray, np.ndarray]] = {}
 
     def lift(self, coordinates: np.ndarray) -> np.ndarray:
         """Returns Q · coordinates. Coordinates in an earlier, smaller subspace stay valid."""
         if self._kept is not None:
             coordinates = self._kept[: len(coordinates)].conj().T @ coordinates
-        return (coordinates.T @ self._vectors[: len(coordinates)]).T
+        rows = combinations(coordinates.T, self._vectors[: len(coordinates)])
+        return (rows if self._outer is None else combinations(rows, self._outer)).T
+
+    def place_in(self, outer: "Subspace") -> None:
+        """Takes its own vectors for coordinates in `outer`, whose full ones it then lifts to."""
+        self._terms, self._outer = self.terms, outer._vectors[: self.operator.size]
+        self._vectors, self._images = self._vectors[: self.size].copy(), self._images[:0].copy()
 
     def applied(self, terms: np.ndarray, coordinates: np.ndarray) -> np.ndarray:
         """Returns Σₖ A[terms[k]] · Q · coordinates[:, k]."""
@@ -85,7 +95,7 @@ class Subspace:
             np.ascontiguousarray(self.lift(kept).T),
             self._images[:0].copy(),
         )
-        self._kept, self._sketch = kept, None
+        self._kept, self._sketch, self._outer = kept, None, None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -95,7 +105,8 @@ class Subspace:
         """Returns Qᵀ · vectors. It is remembered, so the array must not change afterwards."""
         _, known = self._projections.get(id(vectors), (None, np.zeros((0, vectors.shape[1]))))
         if len(known) < self.size:
-            known = np.vstack([known, self._vectors[len(known) : self.size] @ vectors])
+            own = vectors if self._outer is None else self._outer @ vectors
+            known = np.vstack([known, self._vectors[len(known) : self.size] @ own])
             self._projections[id(vectors)] = vectors, known
         return known
 
@@ -113,6 +124,15 @@ class Subspace:
         first = (images.conj() @ known.T).conj()
         return first + ((images - first @ known).conj() @ known.T).conj()
 
+    def absorb(self, vectors: np.ndarray, accuracy: float) -> None:
+        """Adds the fewest vectors with which it spans the columns to this relative accuracy."""
+        images = self._image(vectors.T)
+        lengths = np.linalg.norm(images, axis=1, keepdims=True) + 1e-300
+        rest = images - self._overlaps(images, 0) @ self._images[: self.size]
+        mixes, sizes, _ = np.linalg.svd(rest / lengths, full_matrices=False)
+        if (new := sizes > accuracy).any():
+            self.append(vectors @ (mixes[:, new].conj() / lengths))
+
     def append(self, vectors: np.ndarray) -> np.ndarray:
         """Adds what is new in the columns, and returns their coordinates."""
         start, block = self.size, np.array(vectors.T, complex, order="C")
@@ -124,7 +144,7 @@ class Subspace:
         images = self._image(block)
         coordinates = np.zeros((len(block), start + len(block)), complex)
         coordinates[:, :start] = self._overlaps(images, 0)
-        block -= coordinates[:, :start] @ self._vectors[:start]
+        block -= combinations(coordinates[:, :start], self._vectors[:start])
         for row, known, whole in zip(
             block, coordinates, np.linalg.norm(images, axis=1), strict=True
         ):
@@ -152,7 +172,7 @@ class Subspace:
         New vectors go in batches, which is faster.
         """
         while (start := self._terms.shape[1]) < self.size:
-            stop = min(self.size, start + 16)
+            stop = min(self.size, start + _AT_ONCE)
             known, new = self._vectors[:stop], self._vectors[start:stop].T
             if self.operator.symmetric:
                 columns = rows = self.operator.project_terms(known, new)

@@ -23,14 +23,18 @@ _CROWDED = 75  # eigenvalues: beyond, orthogonalising costs more than starting a
 _PER_PART = 45
 _MOST_VECTORS = 220
 _MOST_PROBES = 32
+_DEEPENS_UP_TO, _DEEPEST = 64, 130  # steps before a layer, and vectors in it: then a new start pays
+_ROUGHEST = 1e-3  # with larger residuals, Ritz values may stand for several eigenvalues
 _LEFT_ACCURACY = 1e-5  # left vectors only enter errors and values, at second order
 _SETTLED = 0.3 * TRUSTED, 1e-4  # the residuals of right and left pairs that stand for one mode
 _BEST_RESIDUAL = 1e-12
+_ROUNDING = 1e-15  # of a sum's terms
+_UNSURE = 30  # a Ritz value's error over its residual
 _CERTAIN = 1e-7  # a pair with this residual in the subspace is no artefact of the projection
 _NOISY, _SHARP = 0.5, 1e-4  # the errors of such a vector, and of its value over the window's size
 _BESIDE_A_HOLE = 0.01  # of the window's size, beyond a few of the pole's own widths
 _FIT_SHARE = 3e-5  # of the accuracy, for roots beside their branch points, where digits are dear
-_OFF_CENTRE = 0.013 + 0.021j  # misses any axis of symmetry, and the real axis
+OFF_CENTRE = 0.013 + 0.021j  # misses any axis of symmetry, and the real axis
 
 
 @dataclass(frozen=True)
@@ -41,7 +45,7 @@ class Request:
     residual that each pair must reach. The subspace must also solve for the sources at the points
     `also_at`, and grows until `settled` agrees. `confirms` checks that in the full model, while a
     factorisation is at hand. If it `inverts`, each left vector costs a factorisation instead of all
-    costing a second sequence.
+    costing a second sequence. `accuracy` is meant for poles of the half width `narrowest`.
     """
 
     operator: Operator
@@ -57,6 +61,12 @@ class Request:
     confirms: Callable[[Subspace, Window, Solve], bool] | None = None
     inverts: bool = False
     keeps_deep_models: bool = False
+    narrowest: float = np.inf
+
+    def accuracy_in(self, window: Window) -> float:
+        """For a peak of the same height, a wider pole needs a larger amplitude."""
+        widths = max(-window.high.imag / self.narrowest, 1)
+        return min(self.accuracy * np.sqrt(widths), max(self.accuracy, _ROUGHEST))
 
     def points_in(self, window: Window) -> np.ndarray:
         beyond = self.also_at[
@@ -80,7 +90,9 @@ class Cost:
 
 @dataclass(frozen=True)
 class Searched:
-    window: Window
+    """Holds the result of a window, and of the `deeper` layers that were searched along with it."""
+
+    deeper: Sequence[Window]
     subspace: Subspace
     pairs: Eigenpairs
     problems: tuple[str, ...]
@@ -100,20 +112,31 @@ class _Interrupted(Exception):
 
 
 class WindowSearch:
-    """Searches one window.
+    """Searches one window, and goes on into the `layers` below it while that is cheap.
 
-    `proceed` is asked before each step. If it says no, the search ends with what it has.
+    `proceed` is asked before each step, for the layer in hand. If it says no, the search ends with
+    what it has.
     """
 
     def __init__(
-        self, request: Request, window: Window, cost: Cost, proceed: Callable[[], bool]
+        self,
+        request: Request,
+        layers: Sequence[Window],
+        cost: Cost,
+        proceed: Callable[[Window], bool],
     ) -> None:
-        self._request, self._cost, self._proceed = request, cost, proceed
-        self._window, self._points = window, request.points_in(window)
-        self._extent = Window.around(self._points)
+        self._request, self._cost, self._proceed, self._layers = request, cost, proceed, layers
+        self._rims = [request.points_in(layer) for layer in layers]
         self._rng = np.random.default_rng(0)
         self._problems: list[str] = []
         self._known_ritz: Ritz | None = None
+
+    def _reach(self, depth: int) -> None:
+        """Makes the window hold that many of the layers below the first."""
+        self._depth, self._known_ritz = depth, None
+        self._window = Window(self._layers[depth].low, self._layers[0].high)
+        self._points = np.concatenate(self._rims[: depth + 1])
+        self._extent = Window.around(self._points)
 
     def run(self) -> Searched:
         probes = self._request.probes
@@ -123,6 +146,7 @@ class WindowSearch:
                 self._converge()
             except _Interrupted:
                 return self._result(self._checked(self._pairs()), complete=False)
+            self._deepen()
             # k random loads show at most k members of a degenerate set.
             largest = self._largest_set() if probes else -1
             if largest < probes or probes >= min(_MOST_PROBES, self._request.operator.size):
@@ -132,20 +156,38 @@ class WindowSearch:
             self._problems.append(f"A degenerate set may have more than {largest} members.")
         return self._result(self._sharpened(), complete=True)
 
+    def _deepen(self) -> None:
+        """A sequence that has resolved a layer has done much of the work for the next one."""
+        for depth, layer in enumerate(self._layers[1:], start=1):
+            if self._size > min(
+                _DEEPENS_UP_TO * self._loads, _DEEPEST * 3 / 4
+            ) or not self._proceed(layer):
+                return
+            self._reach(depth)
+            try:
+                self._converge()
+            except _Interrupted:
+                return self._reach(depth - 1)
+
     def _result(self, pairs: Eigenpairs, complete: bool) -> Searched:
         subspace, confirms = self._sequences[0].subspace, self._request.confirms
         confirmed = bool(complete and confirms and confirms(subspace, self._window, self._solve))
-        return Searched(self._window, subspace, pairs, tuple(self._problems), complete, confirmed)
+        deeper = self._layers[1 : self._depth + 1]
+        return Searched(deeper, subspace, pairs, tuple(self._problems), complete, confirmed)
 
     def _factor_at(self, shift: complex) -> None:
         self._shift, self._steps = shift, 0
         self._solver = self._request.operator.factorize(shift)
         self._cost.factorizations += 1
-        self._cost.work += _STEPS_PER_SHIFT * self._request.operator.size
+        self._spend(_STEPS_PER_SHIFT * self._request.operator.size)
+
+    def _spend(self, work: float) -> None:
+        # Searched on its own, a deeper layer would share its time with another one.
+        self._cost.work += work / 2 if self._depth else work
 
     def _solve(self, loads: np.ndarray, transposed: bool = False) -> np.ndarray:
         self._cost.solves += loads.shape[1]
-        self._cost.work += loads.size * (1 + self._size / _MOST_VECTORS)
+        self._spend(loads.size * (1 + self._size / _MOST_VECTORS))
         return self._solver(loads, True) if transposed else self._solver(loads)
 
     def _probes(self, operator: Operator, count: int) -> list[SplitVector]:
@@ -159,23 +201,24 @@ class WindowSearch:
         )
 
     def _start(self, probes: int) -> None:
+        self._reach(0)
         request, operator, extent = self._request, self._request.operator, self._extent
         self._factor_at(
-            self._outside_holes((extent.low + extent.high + _OFF_CENTRE * extent.size) / 2)
+            self._outside_holes((extent.low + extent.high + OFF_CENTRE * extent.size) / 2)
         )
         self._size, self._looked, self._known_ritz = 0, False, None
         sides = [(operator, [*request.sources, *self._probes(operator, probes)], False)]
-        if not (operator.symmetric or request.inverts):
+        if not (operator.symmetric or request.inverts or self._is_hermitian()):
             sides.append(
                 (operator.transposed, self._probes(operator.transposed, max(probes, 2)), True)
             )
-        self._most = _MOST_VECTORS + 20 * len(sides[0][1])
+        self._loads = len(sides[0][1])
         self._sequences = [
             KrylovSequence(
                 side,
                 request.weights,
                 loads,
-                self._points,
+                np.concatenate(self._rims),
                 self._shift,
                 request.domain.quadratic,
                 partial(self._solve, transposed=transposed),
@@ -184,13 +227,27 @@ class WindowSearch:
             for side, loads, transposed in sides
         ]
         if self._sequences[0].function_error > max(1e-3 * request.accuracy, 1e-11):
-            raise Stopped(self._halves(np.zeros(0)))
+            if len(self._layers) == 1:
+                raise Stopped(self._halves(np.zeros(0)))
+            self._layers, self._rims = self._layers[:1], self._rims[:1]
+            self._start(probes)
+
+    def _is_hermitian(self) -> bool:
+        """Says whether T is, all along the window's part of the real axis."""
+        operator, extent = self._request.operator, self._extent
+        if not extent.low.imag <= 0 <= extent.high.imag:
+            return False
+        z = np.linspace(extent.low.real, extent.high.real, 3)
+        fields = random_block(np.random.default_rng(0), operator.size, len(z))
+        fields /= self._request.weights[:, None]
+        parts = fields.conj() * operator.apply(operator.coefficients(z), fields)
+        return bool(np.all(np.abs(parts.sum(axis=0).imag) < _ROUNDING * np.abs(parts).sum(axis=0)))
 
     def _outside_holes(self, z: complex) -> complex:
         if not self._request.domain.in_holes(np.array([z]))[0]:
             return z
         top = self._points[self._points.imag >= np.median(self._points.imag)]
-        return complex(top[np.abs(top - z).argmin()] + 0.3 * _OFF_CENTRE * self._extent.size)
+        return complex(top[np.abs(top - z).argmin()] + 0.3 * OFF_CENTRE * self._extent.size)
 
     def _advance(self, steps: int = 1, sides: Sequence[int] = (0,)) -> None:
         for _ in range(steps):
@@ -204,20 +261,30 @@ class WindowSearch:
 
     def _converge(self) -> None:
         request = self._request
-        goals = [request.accuracy, max(request.accuracy, _LEFT_ACCURACY)]
-        self._advance(2, range(len(self._sequences)))
+        if not self._depth:
+            self._advance(2, range(len(self._sequences)))
         while True:
             excess = np.array(
-                [s.residuals / goal for s, goal in zip(self._sequences, goals, strict=False)]
+                [
+                    sequence.residuals[: len(self._points)] / self._goals(self._points, side)
+                    for side, sequence in enumerate(self._sequences)
+                ]
             )
             points, steps = self._points, 1
             if excess.max() <= 1:
-                (points, excess), steps = self._unsettled(goals), 3 + self._size // 25
+                (points, excess), steps = self._unsettled(), 3 + self._size // 25
             if excess.max(initial=0) <= 1:
                 break
-            if not self._proceed():
+            if (
+                not self._proceed(self._layers[self._depth])
+                or self._depth
+                and self._size > _DEEPEST
+            ):
                 raise _Interrupted
-            self._split_if_crowded(far_off=steps > 1 or excess[0].max() * goals[0] > TRUSTED)
+            if not self._depth:
+                self._split_if_crowded(
+                    steps > 1 or self._sequences[0].residuals[: len(points)].max() > TRUSTED
+                )
             if self._steps >= _STEPS_PER_SHIFT * (1 if excess.max() > _NEARLY_THERE else 2):
                 self._factor_at(self._next_shift(points, excess.max(axis=0)))
             self._advance(steps, np.flatnonzero(excess.max(axis=1) > 1).tolist())
@@ -227,7 +294,14 @@ class WindowSearch:
                 break  # the spectrum's error will say what is left
             self._advance(max(3, self._size // 10))
 
-    def _unsettled(self, goals: list[float]) -> tuple[np.ndarray, np.ndarray]:
+    def _goals(self, z: np.ndarray, side: int) -> np.ndarray:
+        """Returns the amplitudes that must be found at these places, on the right or the left."""
+        layers = self._layers[: self._depth + 1]
+        goals = np.array([self._request.accuracy_in(layer) for layer in layers])
+        above = np.sum(z.imag[:, None] < [layer.high.imag for layer in layers[1:]], axis=1)
+        return np.maximum(goals[above], side * _LEFT_ACCURACY)
+
+    def _unsettled(self) -> tuple[np.ndarray, np.ndarray]:
         """Returns the Ritz values that matter, and their residuals (sides, values) over what will
         do.
         """
@@ -235,9 +309,9 @@ class WindowSearch:
         excess = [
             ritz.residuals
             / settled
-            * (ritz.amplitudes > goal)
+            * (ritz.amplitudes > self._goals(ritz.values, side))
             * self._request.domain.contains(ritz.values)
-            for ritz, goal, settled in zip(sides, goals, _SETTLED, strict=False)
+            for side, (ritz, settled) in enumerate(zip(sides, _SETTLED, strict=False))
         ]
         return np.concatenate([ritz.values for ritz in sides]), scipy.linalg.block_diag(*excess)
 
@@ -245,14 +319,14 @@ class WindowSearch:
         """Returns a shift near the worst point, and towards the others that are nearly as bad."""
         worst, size = points[excess.argmax()], self._extent.size
         bad = points[(excess > np.sqrt(excess.max())) & (np.abs(points - worst) < 0.3 * size)]
-        shift = (worst + bad.mean()) / 2 + _OFF_CENTRE * (
+        shift = (worst + bad.mean()) / 2 + OFF_CENTRE * (
             0.1 * np.abs(bad - worst).max() + 1e-4 * size
         )
         in_hole = self._request.domain.in_holes(np.array([shift]))[0]
         return complex(worst + 1e-9j * size if in_hole else shift)
 
     def _split_if_crowded(self, far_off: bool) -> None:
-        if self._size > self._most * (1 if far_off else 1.8):
+        if self._size > (_MOST_VECTORS + 20 * self._loads) * (1 if far_off else 1.8):
             raise Stopped(self._halves(self._ritz().values))
         if self._size < _FIRST_LOOK or self._looked:
             return
@@ -263,7 +337,7 @@ class WindowSearch:
             expected = len(found) * min((stop - start) / (np.ptp((found / way).real) + 1e-300), 12)
             if expected > _CROWDED:
                 parts = int(np.ceil(expected / _PER_PART))
-                shares = (np.arange(1, parts) + _OFF_CENTRE.real) / parts
+                shares = (np.arange(1, parts) + OFF_CENTRE.real) / parts
                 raise Stopped(self._window.cut(way, start + (stop - start) * shares))
 
     def _way_to_cut(self, values: np.ndarray) -> tuple[complex, float, float]:
@@ -278,7 +352,7 @@ class WindowSearch:
     def _halves(self, values: np.ndarray) -> list[Window]:
         way, start, stop = self._way_to_cut(values)
         share = (np.median((values / way).real) - start) / (stop - start) if len(values) else 0.5
-        seam = start + (stop - start) * (np.clip(share, 0.2, 0.8) + _OFF_CENTRE.real)
+        seam = start + (stop - start) * (np.clip(share, 0.2, 0.8) + OFF_CENTRE.real)
         return self._window.cut(way, np.array([seam]))
 
     def _ritz(self) -> Ritz:
@@ -306,22 +380,26 @@ class WindowSearch:
         for sequence in others:
             left = sequence.subspace, self._nearby(sequence.ritz(), 0.05)
         ritz = ritz.subset(ritz.residuals < 5 * TRUSTED)
-        if self._request.inverts and not self._request.operator.symmetric and len(ritz.values):
-            left = self._left_by_inversion(ritz)
+        if not (others or self._request.operator.symmetric) and len(ritz.values):
+            duals = first.subspace.lift(ritz.coordinates).conj()
+            # Of a Hermitian T, that is the left vector of a real eigenvalue.
+            doubt = self._extent.size * np.maximum(_UNSURE * ritz.residuals, _BEST_RESIDUAL)
+            if self._request.inverts or np.any(np.abs(ritz.values.imag) > doubt):
+                self._invert_on_the_left(ritz.values, duals)
+            left = Span(duals), replace(ritz, coordinates=np.eye(len(ritz.values)))
         return eigenpairs(first.subspace, ritz, left, self._extent.size)
 
-    def _left_by_inversion(self, ritz: Ritz) -> tuple[Span, Ritz]:
+    def _invert_on_the_left(self, values: np.ndarray, duals: np.ndarray) -> None:
+        """Turns rough left vectors into true ones, in place."""
         operator, size = self._request.operator, self._extent.size
-        duals = self._sequences[0].subspace.lift(ritz.coordinates).conj()
-        slopes = operator.slopes(ritz.values, size)
-        for k, value in enumerate(ritz.values.tolist()):
-            solve = operator.factorize(value + 1e-9 * _OFF_CENTRE * size)
+        slopes = operator.slopes(values, size)
+        for k, value in enumerate(values.tolist()):
+            solve = operator.factorize(value + 1e-9 * OFF_CENTRE * size)
             for _ in range(2):
                 dual = solve(operator.transposed.apply(slopes[:, [k]], duals[:, [k]]), True)
                 duals[:, [k]] = dual / np.linalg.norm(dual)
-        self._cost.factorizations += len(ritz.values) + 1
+        self._cost.factorizations += len(values) + 1
         self._solver = operator.factorize(self._shift)
-        return Span(duals), replace(ritz, coordinates=np.eye(len(ritz.values)))
 
     def _sharpened(self) -> Eigenpairs:
         """Goes on until each pair has the residual that it needs, then checks it in full."""
@@ -362,7 +440,7 @@ class WindowSearch:
         excess = np.full(len(values), 1e3)
         while excess.max() > 1 and self._size <= limit and not self._sequences[0].exhausted:
             if self._steps >= 2 * _STEPS_PER_SHIFT and excess.max() > _NEARLY_THERE:
-                self._factor_at(values[excess.argmax()] + 0.3 * _OFF_CENTRE * self._extent.size)
+                self._factor_at(values[excess.argmax()] + 0.3 * OFF_CENTRE * self._extent.size)
             self._advance(int(np.clip(1.5 * np.log10(excess.max()), 2, 4)) + self._size // 50)
             if not len((ritz := self._ritz()).values):
                 return

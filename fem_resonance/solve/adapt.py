@@ -9,8 +9,10 @@ import numpy as np
 from fem_resonance.physics.channel import Channel
 from fem_resonance.physics.pole import PoleSet
 from fem_resonance.physics.problem import Problem, Shortfall
+from fem_resonance.riesz.domain import Window
 from fem_resonance.riesz.window import Cost
 from fem_resonance.solve import spectra
+from fem_resonance.solve.carrying import Start
 from fem_resonance.solve.effort import Effort
 from fem_resonance.solve.rounds import Earlier, Round, solve_round
 from fem_resonance.spec.model import Goals
@@ -82,26 +84,28 @@ def solve_adaptively(
     effort: Effort,
     cost: Cost,
     executor: Any = None,
+    start: Start | None = None,
 ) -> Round | None:
     """Returns None if `max_seconds` ran out before anything was solved."""
+    earlier = Earlier()
+    if start and problem.is_moved:
+        effort.owed = start.floor
+        unsearched = [Window.around(problem.domain.boundary())] * bool(start.fields)
+        earlier = Earlier(left_out=unsearched, carried=start.fields)
     policy = _Policy(accuracy, max(_ALWAYS_ALLOWED, _GROWTH * problem.unknowns))
     search_accuracy, current = problem.search_accuracy, None
     while True:
         effort.say(f"Solving: order {problem.order}, {problem.unknowns:,} unknowns")
         # The last round's matrices would double the memory, so it is kept only as a fallback.
         fallback = current if accuracy.max_seconds else None
-        earlier = Earlier()
         if current:
-            earlier = current.handed_on(
-                effort.spares(problem.unknowns), _unmet_channels(current, goals)
+            sparing, unmet_channels = (
+                effort.spares(problem.unknowns),
+                _unmet_channels(current, goals),
             )
+            earlier = current.handed_on(problem, goals, sparing, unmet_channels)
         del current
         current = solve_round(problem, goals, search_accuracy, effort, cost, earlier, executor)
-        if current and len(current.modes) < earlier.least_modes and not effort.out_of_time():
-            del current
-            current = solve_round(
-                problem, goals, search_accuracy, effort, cost, Earlier(), executor
-            )
         if effort.expired or current is None:
             last = fallback or current
             return last and replace(last, obstacle=_OUT_OF_TIME)

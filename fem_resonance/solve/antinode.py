@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fem_resonance.base.polynomials import h1_table, lattice
+from fem_resonance.base.polynomials import h1_values, lattice
 from fem_resonance.base.units import LIGHT_SPEED
 from fem_resonance.physics.field import CellField, lattice_table
 from fem_resonance.physics.sampling import Sampling
@@ -86,8 +86,11 @@ class Antinodes:
         for zoom in _ZOOMS:
             points = np.maximum(centres[:, None] + zoom * steps, _INSIDE).reshape(-1, 2)
             points /= np.maximum(points.sum(axis=1, keepdims=True) / (1 - _INSIDE), 1)
-            z, table = sampling.mesh.map_each(cells, points)[0], h1_table(members[0].degree, points)
-            fields = [one.parts["E"].each(table[0], each) for one in members]
+            z, table = (
+                sampling.mesh.map_each(cells, points)[0],
+                h1_values(members[0].degree, points),
+            )
+            fields = [one.parts["E"].each(table, each) for one in members]
             gains, directions = _best(mode, sampling.mesh.regions[cells], fields)
             gains = np.where(self._is_allowed(sampling, z), gains, 0).reshape(len(rows), -1)
             centres = points[gains.argmax(axis=1) + len(steps) * np.arange(len(rows))]

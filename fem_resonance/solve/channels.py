@@ -1,34 +1,31 @@
-"""Solves the channels of one discretisation: one by one, on two threads, or on an executor."""
+"""Solves one channel of a discretisation: its search, its poles and its errors."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from time import perf_counter
-from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from fem_resonance.base.deadline import check_time
-from fem_resonance.base.threads import side_by_side
+from fem_resonance.physics.channel import CellErrors, Channel, Unestimated
 from fem_resonance.physics.observable import Estimate
 from fem_resonance.physics.pole import PoleSet
 from fem_resonance.physics.problem import Problem
 from fem_resonance.physics.response import Response
+from fem_resonance.results.mode import Rejected
 from fem_resonance.riesz.domain import Window
 from fem_resonance.riesz.pairs import Eigenpairs
-from fem_resonance.riesz.parallel import SharedMap
-from fem_resonance.riesz.slicing import Found
-from fem_resonance.riesz.window import Cost
+from fem_resonance.riesz.polishing import Polishing
+from fem_resonance.riesz.slicing import Found, whole_windows
+from fem_resonance.riesz.window import Cost, Request
 from fem_resonance.solve import poles, spectra
+from fem_resonance.solve.carrying import Carried, carried_accuracy, spanning_solutions
 from fem_resonance.solve.effort import Effort
-from fem_resonance.solve.searching import search_channel
+from fem_resonance.solve.searching import request_of, search_channel
 from fem_resonance.spec.model import Goals
 
-_MANY = 3  # channels, from which each is freed when it is done
+MANY = 3  # channels, from which each is freed when it is done
 _SPANNING = 24  # frequencies whose solutions span those of a band, apart from narrow peaks
 _OFF_THE_PEAK = 2  # half widths
-_GROUP = 6  # channels that start from the same knowledge, however many cores there are
-_TWO_AT_ONCE = 400_000  # unknowns; above, memory runs short
 
 
 @dataclass(frozen=True)
@@ -40,17 +37,40 @@ class Solved:
     sorted: poles.Sorted
     estimate: spectra.Estimated | None
     own_estimates: dict[str, Estimate] = field(default_factory=dict)  # of observables, by label
+    solutions: np.ndarray | None = None  # of an anchor: those that span all of its own
 
     @property
     def strongest(self) -> float:
         return max((pole.peak for pole in self.sorted.sets), default=0)
+
+    @property
+    def is_smooth(self) -> bool:
+        """Says whether its spectrum is known throughout, and has no pole but the PML's."""
+        found, rejected = self.found, self.sorted.rejected
+        has_poles = self.sorted.sets or any(pole.reason != poles.PML_MODE for pole in rejected)
+        return bool(
+            self.estimate and found.models and not (has_poles or found.failed or found.problems)
+        )
+
+
+@dataclass(frozen=True)
+class _Searched:
+    """Holds a channel before its errors are estimated. `fields` is None if there are none."""
+
+    response: Response
+    found: Found
+    rejected: list[Rejected]
+    pml_errors: np.ndarray
+    sampled: spectra.Sampled | None
+    fields: Unestimated | None
 
 
 @dataclass(frozen=True)
 class Task:
     """Holds all that solving a channel needs.
 
-    `windows` has, for the first channels, those that an earlier mesh needed.
+    `windows` has, for the first channels, those that an earlier mesh needed, and `carried` its
+    fields. If `anchors`, each channel gives the solutions that span its own.
     """
 
     problem: Problem
@@ -59,77 +79,103 @@ class Task:
     effort: Effort
     windows: Sequence[tuple[Window, ...]]
     left_out: Sequence[Window]
+    carried: Mapping[int, Carried] = field(default_factory=dict)
     strongest: float = 0.0
+    anchors: bool = False
 
-    def solve(self, index: int) -> Solved | None:
-        """Returns None if there is no time even to begin."""
+    def request(self, channel: Channel) -> Request:
+        return request_of(channel, self.problem, self.accuracy, self.goals, self.strongest)
+
+    def solve(self, indices: Sequence[int]) -> list[Solved | None]:
+        """Solves channels, which share one estimate. None stands for one with no time to begin."""
+        searched = [self._searched(index) if self._can_begin(index) else None for index in indices]
+        if self.effort.is_slow and len(self.problem.channels) < MANY:
+            self.effort.say("Estimating errors")
+        fields, errors = [one.fields for one in searched if one and one.fields], {}
+        with self.effort.while_time_lasts():
+            for own, found in zip(fields, self.problem.errors(fields), strict=True):
+                errors[own.channel] = found
+        return [
+            self._finished(one, errors.get(one.response.channel)) if one else None
+            for one in searched
+        ]
+
+    def _can_begin(self, index: int) -> bool:
         operator = None
         with self.effort.while_time_lasts():
             check_time()
             operator = self.problem.channels[index].operator
-        return None if operator is None else self._solve(index)
+        return operator is not None
 
-    def _solve(self, index: int) -> Solved:
-        problem, goals, cost = self.problem, self.goals, Cost()
+    def _found(self, index: int, cost: Cost) -> tuple[Found, list[Rejected]]:
+        """Returns a channel's poles and models. Polishing leaves rejected poles as they were."""
+        problem = self.problem
         channel, count = problem.channels[index], len(problem.channels)
-        found = search_channel(
-            channel,
-            problem.domain,
-            self.accuracy,
-            goals,
-            self.effort,
-            cost,
-            self.windows[index] if index < len(self.windows) else None,
-            self.strongest,
-            count if count >= _MANY else 1,
-        )
+        windows = self.windows[index] if index < len(self.windows) else None
+        if carried := self.carried.get(index):
+            request = self.request(channel)
+            polishing = Polishing(request, carried.fields, carried_accuracy(problem), cost)
+            found = polishing.run(windows or whole_windows(request))
+            del polishing
+            channel.operator.release()
+            if found:
+                return found, carried.rejected
+        search = channel, self.request(channel), self.effort, cost, windows, self.strongest
+        return search_channel(*search, count if count >= MANY else 1), []
+
+    def _searched(self, index: int) -> _Searched:
+        channel, goals, cost = self.problem.channels[index], self.goals, Cost()
+        found, settled = self._found(index, cost)
         response = Response(channel, found.models, cost, found.deep_models, found.confirmed)
         values = found.pairs.values
         floor = floor_of([*self.left_out, *found.failed, *found.skipped])
-        pairs = found.pairs.subset(problem.domain.contains(values) & (values.imag > floor))
-        if self.effort.is_slow and count < _MANY:
-            self.effort.say("Estimating errors")
-        result, estimate, others = self._estimated(response, pairs)
-        if count >= _MANY:
-            mirrored = np.conj([pole.value for pole in result.sets])
+        pairs = found.pairs.subset(self.problem.domain.contains(values) & (values.imag > floor))
+        pairs, pml_errors, rejected = poles.candidates(channel, pairs, goals, self.strongest)
+        sampled, at, solutions = None, np.zeros(0), pairs.vectors[:, :0]
+        if channel.loads and len(goals.points):
+            sampled = spectra.sample(response, goals, self.problem.is_series)
+            at, solutions = goals.points[sampled.probes], sampled.solutions
+        fields = Unestimated(channel, pairs, at, solutions) if len(at) + len(pairs.values) else None
+        found = replace(found, pairs=Eigenpairs.none(0))
+        return _Searched(response, found, settled + rejected, pml_errors, sampled, fields)
+
+    def _finished(self, searched: _Searched, errors: CellErrors | None) -> Solved:
+        problem, goals, response = self.problem, self.goals, searched.response
+        solved = Solved(response, searched.found, poles.Sorted(), None)
+        if searched.fields:
+            solved = self._estimated(searched, searched.fields, errors)
+        solved.sorted.rejected[:0] = searched.rejected
+        if self.anchors and solved.is_smooth:
+            solved = replace(solved, solutions=spanning_solutions(response, goals.real_points(100)))
+        if len(problem.channels) >= MANY:
+            mirrored = np.conj([pole.value for pole in solved.sorted.sets])
             rim = problem.domain.boundary().real
             band = np.linspace(rim.min(), rim.max(), _SPANNING)
             for_powers = [goals.points, band, mirrored] if problem.observables else []
             response.shrink(np.concatenate([goals.fields_at, *for_powers]))
-        return Solved(response, replace(found, pairs=Eigenpairs.none(0)), result, estimate, others)
+        return solved
 
     def _estimated(
-        self, response: Response, pairs: Eigenpairs
-    ) -> tuple[poles.Sorted, spectra.Estimated | None, dict[str, Estimate]]:
-        channel, goals = response.channel, self.goals
-        pairs, pml_errors, rejected = poles.candidates(channel, pairs, goals, self.strongest)
-        sampled = None
-        if channel.loads and len(goals.points):
-            sampled = spectra.sample(response, goals, self.problem.is_series)
-        if sampled is None and not len(pairs.values):
-            return poles.Sorted(rejected=rejected), None, {}
-        at = goals.points[sampled.probes] if sampled else np.zeros(0)
-        solutions = sampled.solutions if sampled else pairs.vectors[:, :0]
-        cells = self.problem.summary()["cells"]
-        errors, changes, estimate = np.zeros((len(pairs.values), cells)), None, None
-        others = {}
+        self, searched: _Searched, fields: Unestimated, errors: CellErrors | None
+    ) -> Solved:
+        """With no time for the `errors`, the modes are in doubt and there is no spectrum."""
+        response, sampled, (_, pairs, at, solutions) = searched.response, searched.sampled, fields
+        problem, others = self.problem, None
         with self.effort.while_time_lasts():
-            for one in self.problem.observables:
-                if one.has_own_errors and sampled:
-                    others[one.label] = Estimate(
-                        one.estimate(response, at, solutions), sampled.weights
-                    )
-            errors, changes = channel.errors(pairs, at, solutions)
-        result = poles.sort_poles(
-            response, pairs, errors, pml_errors, self.problem.singularities, goals.tolerance
-        )
-        result.rejected = rejected + result.rejected
-        if changes is None:
+            others = {
+                one.label: Estimate(one.estimate(response, at, solutions), sampled.weights)
+                for one in problem.observables
+                if one.has_own_errors and sampled
+            }
+        cells = errors[0] if errors else np.zeros((len(pairs.values), problem.summary()["cells"]))
+        given = pairs, cells, searched.pml_errors, problem.singularities, self.goals.tolerance
+        result, estimate = poles.sort_poles(response, *given), None
+        if errors is None:
             result.sets = [replace(pole, other_error=abs(pole.value)) for pole in result.sets]
-        elif sampled is not None:
-            estimate = spectra.estimated(sampled, at, changes)
-            result.sets = [_with_residue_error(pole, at, changes) for pole in result.sets]
-        return result, estimate, others
+        elif sampled and others is not None:
+            estimate = spectra.estimated(sampled, at, errors[1])
+            result.sets = [_with_residue_error(pole, at, errors[1]) for pole in result.sets]
+        return Solved(response, searched.found, result, estimate, others or {})
 
 
 def _with_residue_error(pole: PoleSet, at: np.ndarray, changes: np.ndarray) -> PoleSet:
@@ -150,38 +196,3 @@ def _with_residue_error(pole: PoleSet, at: np.ndarray, changes: np.ndarray) -> P
 def floor_of(left_out: Sequence[Window]) -> float:
     """Returns the Im ω above which nothing is left out."""
     return max((w.high.imag for w in left_out if w.high.imag < 0), default=-np.inf)
-
-
-def _elsewhere(task: Task, indices: list[int]) -> list[Solved | None]:
-    task = replace(task, effort=replace(task.effort, start=perf_counter()))
-    with threadpool_limits(1):
-        return [task.solve(index) for index in indices]
-
-
-def solve_channels(task: Task, indices: Sequence[int], executor: Any) -> list[Solved | None]:
-    """Solves from the last one back, since beside the sharp modes of high orders most others are
-    too weak to need an estimate.
-    """
-    problem, effort = task.problem, task.effort
-    if len(problem.channels) < _MANY:
-        return [task.solve(index) for index in indices]
-    if executor is not None:
-        spread = SharedMap(executor, replace(task, effort=effort.silent()))
-        effort.say(f"Solving {len(indices)} azimuthal parts on {spread.workers} workers")
-        shares = [
-            list(indices[k :: spread.workers]) for k in range(min(spread.workers, len(indices)))
-        ]
-        results = dict(zip(sum(shares, []), sum(spread(_elsewhere, shares), []), strict=True))
-        effort.out_of_time()
-        return [results[index] for index in indices]
-    done: dict[int, Solved | None] = {}
-    waiting = list(indices)[::-1]
-    for start in range(0, len(waiting), _GROUP):
-        group = waiting[start : start + _GROUP]
-        if effort.is_slow:
-            effort.say(f"Solving the order m = {problem.channels[group[0]].azimuthal_order}")
-        each = side_by_side if problem.unknowns < _TWO_AT_ONCE else map
-        done |= zip(group, each(task.solve, group), strict=True)
-        strongest = max([task.strongest, *(one.strongest for one in done.values() if one)])
-        task = replace(task, strongest=strongest)
-    return [done[index] for index in indices]

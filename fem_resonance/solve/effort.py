@@ -20,9 +20,11 @@ _GRACE_SECONDS, _GRACE_SHARE = 2.5, 0.1  # half of what the manual promises
 _DEEP_WORK = 3e7  # passes over an unknown, for all that lies below the real axis: some ten seconds
 # Where the top layer has few poles, the others are granted what few poles take, up to a huge mesh.
 _SPARSE_TOP, _SPARSE_LAYER, _HUGE = 80, 100, 500_000  # passes, passes and unknowns
+_DEAR = 100_000  # unknowns, from which the top layer's cost decides on the deeper ones
 _LARGE = 25_000  # unknowns, from which a band is searched in layers
 _LONG_SERIES = 600_000  # unknowns of all orders, from which only the top layer is searched
 _FIRST_DEPTH = 0.06  # of the band's width; deep enough that the real axis costs hardly less
+_JUST_ABOVE = 0.999  # so that rounding cannot owe the next layer too
 _DEEPER = 3.5  # each layer over the last
 
 
@@ -39,13 +41,15 @@ def _say_nothing(_: str) -> None:
 class Effort:
     """Keeps the clock and the progress line.
 
-    `may_stop_short` lets the search leave out deep windows that cost too much.
+    `may_stop_short` lets the search leave out deep windows that cost too much, but none above the
+    Im ω that is `owed`, since a similar study went that deep.
     """
 
     progress: Progress
     unit: str
     max_seconds: float | None
     may_stop_short: bool
+    owed: float = 0.0
     start: float = field(default_factory=time.perf_counter)
     expired: bool = False
     _last_word: float = 0.0
@@ -75,7 +79,7 @@ class Effort:
     def silent(self) -> "Effort":
         """Returns a copy for another process."""
         left = self.max_seconds and max(self.max_seconds - self.seconds, 1e-9)
-        return Effort(_say_nothing, self.unit, left, self.may_stop_short)
+        return Effort(_say_nothing, self.unit, left, self.may_stop_short, self.owed)
 
     def say(self, text: str) -> None:
         self._last_word = self.seconds
@@ -116,11 +120,11 @@ class Effort:
         began_deep: list[float] = []
 
         def limit(window: Window, spent: float) -> float:
-            if not (self.may_stop_short and window.high.imag < 0 and layers):
+            if not (self.may_stop_short and window.high.imag < self.owed * _JUST_ABOVE and layers):
                 return np.inf
             if siblings * unknowns > _LONG_SERIES:
                 return -np.inf
-            began_deep.append(spent - first_work)
+            began_deep.append((spent - first_work) * (unknowns > _DEAR))
             if began_deep[0] > _SPARSE_TOP * unknowns:
                 # A deeper layer costs at least what the top did, and half of one is of no use.
                 return first_work + _DEEP_WORK if 2 * began_deep[0] < _DEEP_WORK else -np.inf

@@ -17,10 +17,11 @@ from fem_resonance.riesz.domain import Window
 from fem_resonance.riesz.slicing import Found
 from fem_resonance.riesz.window import Cost
 from fem_resonance.solve import poles, spectra
-from fem_resonance.solve.channels import Solved, Task, floor_of, solve_channels
+from fem_resonance.solve.carrying import Carried, Start, snapshots_of
+from fem_resonance.solve.channels import MANY, Solved, Task, floor_of
 from fem_resonance.solve.effort import Effort
 from fem_resonance.solve.peaks import NO_PEAKS, Peaks, driven_field
-from fem_resonance.solve.polishing import narrowed
+from fem_resonance.solve.series import solve_channels
 from fem_resonance.spec.model import Goals
 
 _CUT_OFF_SHARE = 0.1  # of the error that is allowed, for the orders that are left out
@@ -34,14 +35,15 @@ class Earlier:
     """Holds what a round hands on: each channel's windows to search again, and what the others
     held.
 
-    The channels that are `kept`, by their index, are good enough as they are.
+    The channels that are `kept`, by their index, are good enough as they are. Those that are
+    `carried` start from their fields.
     """
 
     windows: Sequence[tuple[Window, ...]] = ()
     left_out: Sequence[Window] = ()
     rejected: Sequence[Rejected] = ()
     kept: Mapping[int, Solved] = field(default_factory=dict)
-    least_modes: int = 0  # that must be found again, since only boxes around them are searched
+    carried: Mapping[int, Carried] = field(default_factory=dict)
 
 
 @dataclass
@@ -104,10 +106,32 @@ class Round:
             k: one for k, one in kept.items() if one.response.channel.azimuthal_order not in moving
         }
 
-    def handed_on(self, sparing: bool, unmet: Collection[Channel] | None) -> Earlier:
+    def carried(self, goals: Goals, windows: Sequence[Sequence[Window]]) -> dict[int, Carried]:
+        """Returns the channels' fields in their windows. Spurious poles may hide true ones, and the
+        models of many channels are freed, so then there are none.
+        """
+        if len(self.spurious) or goals.driven and len(windows) >= MANY:
+            return {}
+        carried, band = {}, goals.real_points(100) if len(goals.points) else np.zeros(0)
+        for k, (one, own) in enumerate(zip(self.solved, windows, strict=True)):
+            sets = [pole for pole in one.sorted.sets if _within(own, pole.value)]
+            if fields := snapshots_of(self.problem, one.response, sets, band):
+                rejected = [pole for pole in one.sorted.rejected if _within(own, pole.eigenvalue)]
+                carried[k] = Carried(fields, rejected)
+        return carried
+
+    def start(self) -> Start | None:
+        """Returns what a similar study may start from."""
+        mesh = self.problem.mesh_start()
+        return Start(mesh, floor_of(self.left_out)) if mesh else None
+
+    def handed_on(
+        self, finer: Problem, goals: Goals, sparing: bool, unmet: Collection[Channel] | None
+    ) -> Earlier:
         """Returns what the next round starts from.
 
-        If `sparing`, deep windows that held no mode are not searched again.
+        If `sparing`, deep windows that held no mode are not searched again, and the others are
+        polished.
 
         `unmet` are the channels of the modes that need a finer mesh; None if all must have it.
         """
@@ -119,22 +143,18 @@ class Round:
             return not sparing or window.high.imag >= 0 or bool(held)
 
         windows = [tuple(filter(matters, own)) for own in self.windows]
-        wide = windows
-        if sparing and not len(self.spurious):
-            parts = [part for pole in self.modes for part in pole.parts]
-            windows = [
-                narrowed(own, [p for p in parts if p.channel is one.channel], bool(self.errors))
-                for own, one in zip(wide, self.responses, strict=True)
-            ]
         again = [window for own in windows for window in own]
-        settled = [
-            pole
-            for pole in self.rejected
-            if sparing and not any(w.contains(np.array(pole.eigenvalue)) for w in again)
-        ]
+        settled = [p for p in self.rejected if sparing and not _within(again, p.eigenvalue)]
         still = [pole for one in kept.values() for pole in one.sorted.rejected]
-        least = len(self.modes) * (windows != wide)
-        return Earlier(windows, self.left_out, [p for p in settled if p not in still], kept, least)
+        settled = [pole for pole in settled if pole not in still]
+        carried = self.carried(goals, windows) if sparing and finer is not self.problem else {}
+        moved = {
+            k: one.refined(self.responses[k].channel, finer.channels[k])
+            for k, one in carried.items()
+        }
+        return Earlier(
+            windows, self.left_out, settled, kept, {k: one for k, one in moved.items() if one}
+        )
 
     @property
     def spurious(self) -> np.ndarray:
@@ -159,6 +179,10 @@ class Round:
         return [box_around(values, 0.01 * np.abs(values).min(), "")] if len(values) else []
 
 
+def _within(windows: Sequence[Window], value: complex) -> bool:
+    return any(window.contains(np.array(value)) for window in windows)
+
+
 def solve_round(
     problem: Problem,
     goals: Goals,
@@ -169,7 +193,9 @@ def solve_round(
     executor: Any = None,
 ) -> Round | None:
     """Returns None if the time ran out before any channel was solved."""
-    task = Task(problem, goals, accuracy, effort, earlier.windows, earlier.left_out)
+    task = Task(
+        problem, goals, accuracy, effort, earlier.windows, earlier.left_out, earlier.carried
+    )
     again = [k for k in range(len(problem.channels)) if k not in earlier.kept]
     fresh = dict(zip(again, solve_channels(task, again, executor), strict=True))
     kept = {

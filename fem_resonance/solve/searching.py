@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from fem_resonance.physics.channel import Channel
+from fem_resonance.physics.problem import Problem
 from fem_resonance.physics.response import earlier_size
-from fem_resonance.riesz.domain import Domain, Window
+from fem_resonance.riesz.domain import Window
 from fem_resonance.riesz.pairs import FAR_SHIFT, Eigenpairs
 from fem_resonance.riesz.slicing import Found, search, whole_windows
 from fem_resonance.riesz.solvers import Solve
@@ -80,7 +81,7 @@ class _Settled:
 
     def confirms(self, subspace: Subspace, window: Window, solve: Solve) -> bool:
         """With the residual r of u, the reaction yᵀu is off by uᵀr + rᵀT⁻¹r."""
-        operator, load = subspace.operator, self.channel.loads[0]
+        operator, load = self.channel.operator, self.channel.loads[0]
         if not len(points := self._spread(window, _CONFIRMED)):
             return True
         coordinates = subspace.solutions(load, points)
@@ -105,11 +106,41 @@ class _Settled:
         return self._is_small(changes, points, subspace, solutions[0])
 
 
-def search_channel(
+def request_of(
     channel: Channel,
-    domain: Domain,
+    problem: Problem,
     accuracy: float,
     goals: Goals,
+    strongest: float,
+) -> Request:
+    """Says what is sought in a channel, beside others whose highest peak is `strongest`."""
+    readout, operator = channel.readout, channel.operator
+    modelled = goals.driven and len(goals.points) > 0 and not readout.is_exact
+    points = np.union1d(goals.points, goals.fields_at) if modelled else np.zeros(0)
+    probes, probe_sizes = channel.random_loads()
+    settled = _Settled(channel, points, _MODEL_SHARE * goals.spectrum_tolerance)
+    is_a_reaction = readout.is_linear and readout.is_own_dual and operator.symmetric
+    return Request(
+        operator,
+        problem.domain,
+        sources=channel.loads,
+        probes=probes,
+        accuracy=accuracy,
+        needed=_Needs(channel, goals, strongest),
+        weights=channel.weights,
+        probe_sizes=probe_sizes,
+        also_at=goals.real_points(100) if modelled else points,
+        settled=settled if modelled else None,
+        confirms=settled.confirms if modelled and is_a_reaction else None,
+        inverts=channel.exterior.has_long_states,
+        keeps_deep_models=goals.wants_zeros,
+        narrowest=problem.narrowest,
+    )
+
+
+def search_channel(
+    channel: Channel,
+    request: Request,
     effort: Effort,
     cost: Cost,
     windows: Sequence[Window] | None,
@@ -120,27 +151,6 @@ def search_channel(
 
     `windows` are those that an earlier mesh needed. The problem has `siblings` channels.
     """
-    modelled = goals.driven and len(goals.points) > 0 and not channel.readout.is_exact
-    points = np.union1d(goals.points, goals.fields_at) if modelled else np.zeros(0)
-    probes, probe_sizes = channel.random_loads()
-    settled = _Settled(channel, points, _MODEL_SHARE * goals.spectrum_tolerance)
-    readout = channel.readout
-    is_a_reaction = readout.is_linear and readout.is_own_dual and channel.operator.symmetric
-    request = Request(
-        channel.operator,
-        domain,
-        sources=channel.loads,
-        probes=probes,
-        accuracy=accuracy,
-        needed=_Needs(channel, goals, strongest),
-        weights=channel.weights,
-        probe_sizes=probe_sizes,
-        also_at=goals.real_points(100) if modelled else points,
-        settled=settled if modelled else None,
-        confirms=settled.confirms if modelled and is_a_reaction and siblings == 1 else None,
-        inverts=channel.exterior.has_long_states,
-        keeps_deep_models=goals.wants_zeros,
-    )
     size = channel.operator.size
     layers = [] if windows else effort.first_windows(whole_windows(request), size * siblings)
     allowance = effort.allowance(cost, size, layers, siblings)
@@ -148,11 +158,9 @@ def search_channel(
     def report(window: Window, pairs: Eigenpairs) -> None:
         if not (effort.is_slow and len(pairs.values)):
             return
-        ranks = heights(channel, pairs) if goals.driven else 1 / np.abs(pairs.values.imag)
+        ranks = heights(channel, pairs) if request.sources else 1 / np.abs(pairs.values.imag)
         if ranks.max() >= strongest:
             order = np.argsort(-ranks)[:4]
             effort.found(pairs.values[order[~moves_with_pml(channel, pairs.subset(order))[0]]])
 
-    return search(
-        request, cost, windows or layers, allowance, report, effort.may_stop_short and not windows
-    )
+    return search(request, cost, windows or layers, allowance, report)

@@ -183,8 +183,19 @@ def estimated(sampled: Sampled, at: np.ndarray, changes: np.ndarray) -> Estimate
         if np.any(column[:, 0] * row.sum() > _NOTABLE * known):
             rows.append(row)
             columns.append(column)
-    sampled = replace(sampled, weights=np.hstack(columns), solutions=sampled.solutions[:0])
+    sampled = replace(sampled, weights=np.hstack(columns), solutions=sampled.solutions[:0].copy())
     return Estimated(sampled, np.vstack(rows), np.pad(pml, (0, len(rows) - 1)))
+
+
+def borrowed(sampled: Sampled, neighbours: list[Estimated]) -> Estimated:
+    """Returns an order with, at each point, the larger error of the two orders around it."""
+    worse = np.argmax([one.error for one in neighbours], axis=0)
+    weights = [one.sampled.weights * (worse == k)[:, None] for k, one in enumerate(neighbours)]
+    return Estimated(
+        replace(sampled, weights=np.hstack(weights), solutions=sampled.solutions[:0].copy()),
+        np.vstack([one.cells for one in neighbours]),
+        np.concatenate([one.pml for one in neighbours]),
+    )
 
 
 @dataclass(frozen=True)

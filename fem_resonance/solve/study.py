@@ -3,16 +3,18 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from fem_resonance.base.errors import InputError
 from fem_resonance.base.validation import Where
 from fem_resonance.physics.problem import Problem
 from fem_resonance.physics.setup import first_problem, slopes_of, solve_bare_stack
 from fem_resonance.physics.singularity import cut_out
+from fem_resonance.physics.start import MeshStart
 from fem_resonance.results.mode import Entry, Rejected
 from fem_resonance.results.record import Cost, Record
 from fem_resonance.results.scene import Description, Excluded, Scene
@@ -22,28 +24,30 @@ from fem_resonance.riesz.contours import Rectangle
 from fem_resonance.riesz.domain import Domain
 from fem_resonance.solve import listing, verdict
 from fem_resonance.solve.adapt import solve_adaptively
+from fem_resonance.solve.carrying import Start
 from fem_resonance.solve.channels import floor_of
 from fem_resonance.solve.effort import Effort, Progress
 from fem_resonance.solve.finishing import finished
 from fem_resonance.solve.rounds import Round
 from fem_resonance.solve.solution import Solution
-from fem_resonance.spec.model import Search, Start, Study
+from fem_resonance.spec.model import Search, Study
 
 if TYPE_CHECKING:
     from fem_resonance.spec.variations import Variation
 
 _AROUND_FIELDS = 1e-3
+_thread_pools = cache(ThreadpoolController)  # finding the libraries takes as long as a small solve
 
 
 def final_mesh(study: Study) -> Start | None:
+    """Returns the mesh that a study ends with, for others of the very same structure."""
     effort = Effort(lambda _: None, study.goals.unit, study.table.accuracy.max_seconds, True)
     with guarded(study.where):
         final = solve_adaptively(
             first_problem(study), study.goals, study.table.accuracy, effort, window.Cost()
         )
-    if final is None:
-        return None
-    return replace(final.problem.mesh), final.problem.order  # type: ignore[attr-defined]
+    start = final.start() if final else None
+    return start and replace(start, mesh=replace(start.mesh, origin=None))
 
 
 @contextmanager
@@ -53,7 +57,7 @@ def guarded(where: Where) -> Iterator[None]:
     The dense algebra is on small matrices, where more BLAS threads only cost time.
     """
     try:
-        with threadpool_limits(1):
+        with _thread_pools().limit(limits=1):
             yield
     except np.linalg.LinAlgError as error:
         raise InputError(
@@ -174,10 +178,10 @@ def _on_meshes(
     effort.say("Meshing")
     problem = None
     with effort.while_time_lasts():
-        problem, variations = checked_problem(study, start)
+        problem, variations = checked_problem(study, start.mesh if start else None)
     if problem is None:
         return _nothing(study)
-    final = solve_adaptively(problem, goals, table.accuracy, effort, cost, executor)
+    final = solve_adaptively(problem, goals, table.accuracy, effort, cost, executor, start)
     if final is None:
         return _nothing(study)
     failures = list(final.problems)
@@ -200,7 +204,9 @@ def _on_meshes(
     )
 
 
-def checked_problem(study: Study, start: Start | None = None) -> tuple[Problem, list["Variation"]]:
+def checked_problem(
+    study: Study, start: MeshStart | None = None
+) -> tuple[Problem, list["Variation"]]:
     """Returns the first problem, and what its derivatives need.
 
     A bad parameter fails before the work.

@@ -18,9 +18,6 @@ from fem_resonance.spec.schema import StudyTable
 if TYPE_CHECKING:
     from fem_resonance.geometry.mesh import CurvedMesh
 
-# The mesh and the order that a periodic study ended with at another Bloch number.
-Start = tuple["CurvedMesh", int]
-
 
 @dataclass(frozen=True)
 class Geometry:

@@ -78,7 +78,8 @@ def test_the_estimate_is_the_error(polarization):
     space, parts, T = operator(disc(2, 6), 3, polarization)
     value, u = eigenpair(T, exact)
     vectors = u[:, None] / np.sqrt(-2 * value + 0j)
-    estimate = cell_errors(space, parts, T.coefficients([value]), vectors, [np.array([0])]).sum()
+    groups = [(np.array([0]), T.coefficients(value))]
+    estimate = cell_errors(space, parts, T.coefficients([value]), vectors, groups).sum()
     assert estimate == pytest.approx(exact - value, rel=0.2)
 
 

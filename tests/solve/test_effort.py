@@ -105,7 +105,7 @@ def test_modes_are_written_even_if_no_time_is_left_to_estimate_them(monkeypatch)
         raise deadline.OutOfTime
 
     expected = eigenvalues(run_study(small_study()))
-    monkeypatch.setattr("fem_resonance.physics.maxwell.channel.cell_errors", late)
+    monkeypatch.setattr("fem_resonance.physics.maxwell.estimating.cell_errors", late)
     results = run_study(small_study(accuracy={"max_seconds": 1000}))
     assert np.abs(eigenvalues(results)[:, None] / expected - 1).min(axis=0).max() < 1e-3
     assert all(mode.error >= 1 for mode in results.modes)

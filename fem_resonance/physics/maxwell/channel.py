@@ -2,17 +2,20 @@
 
 from collections.abc import Sequence
 from functools import cached_property, partial
+from typing import cast
 
 import numpy as np
 from scipy.linalg import block_diag
 
-from fem_resonance.fem.estimate import Loads, cell_errors, similar_columns
+from fem_resonance.fem.estimate import Loads
 from fem_resonance.fem.operator import CellOperator
 from fem_resonance.fem.ports import PortOperator
 from fem_resonance.fem.space import Space
-from fem_resonance.physics.channel import Channel
+from fem_resonance.fem.transfer import prolonged
+from fem_resonance.physics.channel import CellErrors, Channel, Unestimated
 from fem_resonance.physics.field import CellField, Field, Hosts
 from fem_resonance.physics.maxwell import modal
+from fem_resonance.physics.maxwell.estimating import LoadCase, errors_of_cases
 from fem_resonance.physics.maxwell.excitations.drive import Drive, transposed_solutions
 from fem_resonance.physics.maxwell.exteriors.exterior import Columns, MaxwellExterior
 from fem_resonance.physics.maxwell.fields import cell_fields
@@ -41,7 +44,7 @@ class MaxwellChannel(Channel):
     ) -> None:
         self.readout, self.form, self.exterior = drive, drive.setting.form, drive.setting.exterior
         self.space, self.formulation = self.form.space, self.form.formulation
-        self._safety, self._sampling, self._shared = safety, sampling, shared
+        self.safety, self._sampling, self._shared = safety, sampling, shared
         self.azimuthal_order, self.angle = self.formulation.azimuthal_order, self.formulation.angle
 
     @cached_property
@@ -52,6 +55,17 @@ class MaxwellChannel(Channel):
         ports = self.exterior.ports()
         return PortOperator(*terms, ports) if ports else CellOperator(*terms)
 
+    @property
+    def is_symmetric(self) -> bool:
+        terms = (term for part in self.form.parts for term in part.terms)
+        return self.exterior.is_self_adjoint and all(term.test is None for term in terms)
+
+    def prolonged(self, earlier: Channel, vectors: np.ndarray) -> np.ndarray | None:
+        assert isinstance(earlier, MaxwellChannel)
+        if earlier.space.stretch != self.space.stretch:  # the fields in the PML are others
+            return None
+        return prolonged(earlier.space, self.space, vectors)
+
     def free(self) -> None:
         if operator := vars(self).pop("operator", None):
             operator.free()
@@ -60,7 +74,10 @@ class MaxwellChannel(Channel):
     def weights(self) -> np.ndarray:  # type: ignore[override]
         terms = (term for part in self.form.parts for term in part.terms if term.edge is None)
         masses = {term.function for term in terms if term.quantity in self.formulation.masses}
-        return np.sqrt(np.abs(self.operator.diagonals()[sorted(masses)]).sum(axis=0))
+        diagonals = self.operator.diagonals()
+        if self._shared and (m := self.azimuthal_order):
+            diagonals = np.tensordot([1, 1 / m**2], np.split(diagonals, 2), axes=1)
+        return np.sqrt(np.abs(diagonals[sorted(masses)]).sum(axis=0))
 
     def random_loads(self) -> tuple[int, np.ndarray]:
         space, sizes = self.space, np.ones(self.space.size + 1)
@@ -70,17 +87,17 @@ class MaxwellChannel(Channel):
     def errors(
         self, pairs: Eigenpairs, points: np.ndarray, solutions: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
+        return errors_together([Unestimated(self, pairs, points, solutions)])[0]
+
+    def load_case(self, pairs: Eigenpairs, points: np.ndarray, solutions: np.ndarray) -> LoadCase:
+        """Returns the columns whose errors stand for those of the modes and the readout."""
         drive = self.readout
         rows, at = drive.estimated_at(points)
         omega, left = np.concatenate([pairs.values, points[at]]), None
         if not (self.exterior.is_self_adjoint and drive.is_own_dual):
             left = np.hstack([pairs.left, drive.duals(self.operator, points[at], rows)])
         columns = Columns(omega, np.hstack([pairs.vectors, solutions[:, at]]), left, rows)
-        errors = self._cell_errors(columns, partial(drive.residual, columns))
-        of_modes, driven = np.split(errors, [columns.modes])
-        sizes = np.abs(driven).sum(axis=1)
-        worst = [np.where(at == k, sizes, -1).argmax() for k in range(len(points))]
-        return of_modes, driven[worst]
+        return self._case(columns, partial(drive.residual, columns))
 
     def errors_of(
         self,
@@ -112,23 +129,19 @@ class MaxwellChannel(Channel):
             return local
 
         errors = np.zeros((len(used), len(self.space.mesh.triangles)), complex)
-        errors[used] = self._cell_errors(columns, loads)
+        errors[used] = errors_of_cases([self._case(columns, loads)], self.safety)[0]
         rows = errors.reshape(-1, len(points), errors.shape[1])
         return np.split(rows, np.cumsum([len(one) for one in weights])[:-1])
 
-    def _cell_errors(self, columns: Columns, driving: Loads) -> np.ndarray:
+    def _case(self, columns: Columns, driving: Loads) -> LoadCase:
         def loads(space: Space, cells: np.ndarray) -> np.ndarray | None:
-            parts = driving(space, cells), self.exterior.residual(columns, space, cells)
+            own = space.with_formulation(self.formulation)
+            parts = driving(own, cells), self.exterior.residual(columns, own, cells)
             found = [part for part in parts if part is not None]
             return np.sum(found, axis=0) if found else None
 
-        omega, media = columns.omega, self.formulation.media
-        factors = self.form.factors(omega)
-        # Near ε = 0 the terms of a hydrodynamic metal cancel, so their sum must be alike too.
-        sums = [media.materials[region].epsilon(omega) for region in media.hydrodynamic]
-        groups = similar_columns(omega, np.vstack([factors, *sums]))
-        given = self.space, self.form.parts, factors, columns.right, groups, loads, columns.left
-        return self._safety * cell_errors(*given)
+        m = self.azimuthal_order
+        return LoadCase(self._shared.form(m) if self._shared and m else self.form, columns, loads)
 
     def is_spurious(self, value: complex, errors: np.ndarray) -> bool:
         """An interface across which ε changes sign carries modes at the scale of its cells."""
@@ -163,3 +176,16 @@ class MaxwellChannel(Channel):
     def te_fraction(self, field: Field) -> float | None:
         assert isinstance(field, CellField)
         return modal.te_fraction(field, self.readout.setting.bodies)
+
+
+def errors_together(solved: Sequence[Unestimated]) -> list[CellErrors]:
+    """Returns the errors of channels whose terms differ only in their scalar factors."""
+    channels = [cast(MaxwellChannel, one.channel) for one in solved]
+    cases = [channel.load_case(*one[1:]) for channel, one in zip(channels, solved, strict=True)]
+    every, found = errors_of_cases(cases, channels[0].safety) if cases else [], []
+    for channel, one, errors in zip(channels, solved, every, strict=True):
+        of_modes, driven = np.split(errors, [len(one.pairs.values)])
+        at, sizes = channel.readout.estimated_at(one.points)[1], np.abs(driven).sum(axis=1)
+        worst = [np.where(at == k, sizes, -1).argmax() for k in range(len(one.points))]
+        found.append((of_modes, driven[worst]))
+    return found

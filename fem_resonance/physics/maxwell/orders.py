@@ -1,7 +1,7 @@
 """The azimuthal orders of a study, and the matrices that all orders m ≠ 0 share."""
 
 import threading
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from fem_resonance.fem.operator import CellOperator
 from fem_resonance.physics.maxwell.formulations.azimuthal import OVER_M
 from fem_resonance.physics.maxwell.formulations.formulation import WeakForm
 from fem_resonance.physics.maxwell.meshing.plan import MeshPlan
+from fem_resonance.riesz.operators import ScalarFunction
 from fem_resonance.spec.schema import MAX_ORDERS
 
 _HIGHEST_Q = 1e12  # a narrower mode is ranked as if it had this
@@ -41,34 +42,51 @@ def first_orders(plan: MeshPlan) -> list[int]:
     return list(range(max(last + 1, _FEWEST)))
 
 
-class SharedOrders:
-    """T for the order m is A + B / m², and is assembled once. `form` is that of m = 1."""
+@dataclass(frozen=True)
+class _Over:
+    """Stands for a function of ω over a number. Unlike a lambda, it pickles."""
 
-    def __init__(self, form: WeakForm) -> None:
-        self._form, self.space, self._functions = form, form.space, form.functions
+    function: ScalarFunction
+    divisor: int
+
+    def __call__(self, omega: np.ndarray) -> np.ndarray:
+        return self.function(omega) / self.divisor
+
+
+class SharedOrders:
+    """T for the order m is A + B / m², and is assembled once. `first` is the form of m = 1."""
+
+    def __init__(self, first: WeakForm) -> None:
+        self._first, self.space = first, first.space
+        self._parts = [
+            Part(part.cells, [half for term in part.terms for half in self._halves(term)])
+            for part in first.parts
+        ]
         self._both: CellOperator | None = None
         self._lock = threading.Lock()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return SharedOrders, (self._form,)
+        return SharedOrders, (self._first,)
 
     def _halves(self, term: Term) -> list[Term]:
         axes, scaled = set(term.axes or range(3)), set(OVER_M[term.quantity])
+        later = term.function + len(self._first.functions)
         return [
             replace(term, axes=tuple(axes - scaled)),
-            replace(term, axes=tuple(axes & scaled), function=term.function + len(self._functions)),
+            replace(term, axes=tuple(axes & scaled), function=later),
         ]
 
+    def form(self, m: int) -> WeakForm:
+        """Returns the terms of A and of B, with the functions of one order."""
+        own = self._first.functions
+        functions: list[ScalarFunction] = [*own, *(_Over(function, m**2) for function in own)]
+        return replace(self._first, parts=self._parts, functions=functions)
+
     def operator(self, m: int) -> CellOperator:
+        functions = self.form(m).functions
         with self._lock:
-            if self._both is None:
-                parts = [
-                    Part(part.cells, [half for term in part.terms for half in self._halves(term)])
-                    for part in self._form.parts
-                ]
-                self._both = CellOperator(self.space, parts, [*self._functions] * 2)
-            both = self._both
-        return both.folded(1 / m**2)
+            self._both = self._both or CellOperator(self.space, self._parts, functions)
+            return self._both.with_functions(functions)
 
     def free(self) -> None:
         self._both = None

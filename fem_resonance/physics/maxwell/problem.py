@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -14,8 +14,8 @@ from fem_resonance.fem.space import Space
 from fem_resonance.geometry.mesh import CurvedMesh
 from fem_resonance.geometry.mirror import with_images
 from fem_resonance.geometry.periodic import open_ends
-from fem_resonance.physics.channel import Channel
-from fem_resonance.physics.maxwell.channel import MaxwellChannel
+from fem_resonance.physics.channel import CellErrors, Channel, Unestimated
+from fem_resonance.physics.maxwell.channel import MaxwellChannel, errors_together
 from fem_resonance.physics.maxwell.excitations.ball import Ball
 from fem_resonance.physics.maxwell.excitations.drive import Setting
 from fem_resonance.physics.maxwell.excitations.excitation import Excitation
@@ -33,6 +33,7 @@ from fem_resonance.physics.maxwell.stack.contrast import Bodies
 from fem_resonance.physics.maxwell.stack.stack import Stack
 from fem_resonance.physics.problem import Problem, Shortfall
 from fem_resonance.physics.sampling import Sampling, copies_of
+from fem_resonance.physics.start import MeshStart, Origin
 from fem_resonance.physics.views import CrossSection
 from fem_resonance.riesz.solvers import sparse_backend
 from fem_resonance.spec.model import Geometry
@@ -72,6 +73,7 @@ class MaxwellProblem(Problem):
     host: int
     series: list[int]
     include_pml: bool
+    origin: Origin | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key != "channels"}
@@ -136,6 +138,28 @@ class MaxwellProblem(Problem):
             for m, weights in enumerate(fading_weights(self.ball), start=len(self.series)):
                 yield from ((channel, weights) for channel in self._channels([m]))
 
+    def errors(self, solved: Sequence[Unestimated]) -> list[CellErrors]:
+        orders = [one for one in solved if self._shared and one.channel.azimuthal_order]
+        shared = dict(zip((one.channel for one in orders), errors_together(orders), strict=True))
+        return [shared.get(one.channel) or one.channel.errors(*one[1:]) for one in solved]
+
+    def orders_per_band(self, m: int) -> float:
+        """From one order to the next a mode moves by about ω/m, and never by more than light that
+        circles at the bodies' least radius would.
+        """
+        real = self.domain.boundary().real
+        radius = max(self.geometry.points.real.min(initial=np.inf), 0) / self.scale
+        circling = np.abs(self.media.vacuum_wavenumber(real)).min() * np.nan_to_num(
+            radius, posinf=0
+        )
+        return float(max(m, circling) * np.ptp(real) / real.max())
+
+    def mesh_start(self) -> MeshStart | None:
+        """Most orders of a series never need the refined mesh."""
+        if self.origin is None or self.series:
+            return None
+        return MeshStart(replace(self.mesh), self.order, self.stretch, self.origin)
+
     def free(self) -> None:
         if self._shared:
             self._shared.free()
@@ -167,7 +191,9 @@ class MaxwellProblem(Problem):
         shown = np.flatnonzero(~self.mesh.in_pml | self.include_pml)
         cells = len(shown) * 2 ** len(self.mesh.mirrors)
         divisions = np.clip(np.sqrt(2 * _GRID_POINTS / cells), self.order - 1, self.order + 3)
-        return Sampling(replace(self.mesh, solid=None), shown, max(int(divisions), 2), self.scale)
+        return Sampling(
+            replace(self.mesh, solid=None, cuts=()), shown, max(int(divisions), 2), self.scale
+        )
 
     @cached_property
     def _safety(self) -> np.ndarray:

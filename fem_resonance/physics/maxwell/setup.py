@@ -30,9 +30,10 @@ from fem_resonance.physics.maxwell.stack.contrast import Bodies
 from fem_resonance.physics.maxwell.stack.stack import Stack
 from fem_resonance.physics.observable import Observable
 from fem_resonance.physics.singularity import Singularity, cut_out
+from fem_resonance.physics.start import MeshStart
 from fem_resonance.riesz.domain import Domain
 from fem_resonance.spec.checks import unit_vector
-from fem_resonance.spec.model import Start, Study
+from fem_resonance.spec.model import Study
 
 EXCITATIONS = {
     "dipole": Dipole,
@@ -77,7 +78,7 @@ def surroundings_of(study: Study, excitation: Excitation) -> Surroundings:
     )
 
 
-def maxwell_problem(study: Study, most_mirrors: int, start: Start | None) -> MaxwellProblem:
+def maxwell_problem(study: Study, most_mirrors: int, start: MeshStart | None) -> MaxwellProblem:
     """Raises InputError if the study is not supported, or would be too large."""
     geometry, goals, excitation = study.geometry, study.goals, excitation_of(study)
     around = surroundings_of(study, excitation)
@@ -87,7 +88,7 @@ def maxwell_problem(study: Study, most_mirrors: int, start: Start | None) -> Max
     domain, holes = _without(study, whole, list(poles))
     omega = np.concatenate([domain.boundary(8), goals.real_points() if goals.driven else []])
     plan = MeshPlan(study, excitation, around, omega, most_mirrors)
-    first = FirstMesh(*start) if start else first_mesh(plan)
+    first = first_mesh(plan, start)
     mesh = first.mesh
     support.check_mesh(study, mesh, media)
     bodies, host = Bodies(mesh, stack, omega, geometry.axisymmetric), _host(first, media)
@@ -107,6 +108,8 @@ def maxwell_problem(study: Study, most_mirrors: int, start: Start | None) -> Max
         domain=domain,
         order=first.order,
         search_accuracy=_search_accuracy(plan, mesh),
+        narrowest=_narrowest(plan, mesh),
+        field_accuracy=_field_accuracy(plan, mesh),
         singularities=holes + met + cuts + of_the_load,
         warnings=[
             *notes.singularity_notes(holes + met),
@@ -124,7 +127,7 @@ def maxwell_problem(study: Study, most_mirrors: int, start: Start | None) -> Max
         excitation=excitation,
         exterior=exterior,
         stack=stack,
-        mesh=mesh if start else graded(plan, first, corners, alpha),
+        mesh=mesh if first.is_refined else graded(plan, first, corners, alpha),
         stretch=first.stretch,
         scale=around.scale,
         omega=omega,
@@ -137,6 +140,8 @@ def maxwell_problem(study: Study, most_mirrors: int, start: Start | None) -> Max
         host=host,
         series=first_orders(plan),
         include_pml=study.table.output.include_pml,
+        origin=first.origin,
+        is_moved=bool(start and first.is_refined and len(mesh.cuts) == len(start.mesh.cuts)),
     )
     problem.require_affordable(study.where)
     return problem
@@ -187,24 +192,33 @@ def _without(
     return domain, met
 
 
+def _field_accuracy(plan: MeshPlan, mesh: CurvedMesh) -> float:
+    """The readout converges with the square of the field's error, and all else with that error."""
+    study, on_layers = plan.study, plan.follows_layers and plan.geometry.layers
+    sees_fields = len(study.goals.fields_at) or study.table.far_field or on_layers or mesh.lattice
+    sees_fields = sees_fields or study.table.reads_fields or plan.excitation.sees_fields
+    return study.goals.spectrum_tolerance if sees_fields else _ROUGHEST_SEARCH
+
+
+def _narrowest(plan: MeshPlan, mesh: CurvedMesh) -> float:
+    """Returns the least half width of a mode that a source ranks. Absorption keeps it up."""
+    if not plan.study.goals.driven or mesh.lattice:
+        return np.inf
+    inner = set(mesh.regions.tolist()) - set(mesh.regions[mesh.in_pml].tolist())
+    band = plan.study.goals.real_points() + 0j
+    epsilon = np.array([plan.media.materials[k].mean_epsilon(band) for k in inner])
+    loss = np.min(epsilon.imag / (np.abs(epsilon) + 1), initial=1 if inner else 0)
+    return plan.omega.real.min() * max(loss, 1e-8) / 20
+
+
 def _search_accuracy(plan: MeshPlan, mesh: CurvedMesh) -> float:
     """Returns the relative amplitude of the weakest mode that must be found.
 
-    Amplitudes go as √(coupling · width), and absorption keeps a mode from being narrow.
+    Amplitudes go as √(coupling · width).
     """
-    goals, omega = plan.study.goals, plan.omega
-    # The readout converges with the square of the field's error, and all else with that error.
-    on_layers = plan.follows_layers and plan.geometry.layers
-    sees_fields = len(goals.fields_at) or plan.study.table.far_field or on_layers or mesh.lattice
-    sees_fields = sees_fields or plan.study.table.reads_fields or plan.excitation.sees_fields
-    roughest = goals.spectrum_tolerance if sees_fields else _ROUGHEST_SEARCH
-    if not goals.driven or mesh.lattice:
+    roughest, narrowest = _field_accuracy(plan, mesh), _narrowest(plan, mesh)
+    if narrowest == np.inf:
         return min(RANDOM_AMPLITUDE, roughest)
-    inner = set(mesh.regions.tolist()) - set(mesh.regions[mesh.in_pml].tolist())
-    epsilon = np.array(
-        [plan.media.materials[k].mean_epsilon(goals.real_points() + 0j) for k in inner]
-    )
-    loss = np.min(epsilon.imag / (np.abs(epsilon) + 1), initial=1 if inner else 0)
-    narrowest = omega.real.min() * max(loss, 1e-8) / 20
-    widest = max(-omega.imag.min(), narrowest)
-    return min(float(0.5 * np.sqrt(max(goals.min_coupling, 1e-10) * narrowest / widest)), roughest)
+    widest = max(-plan.omega.imag.min(), narrowest)
+    coupling = max(plan.study.goals.min_coupling, 1e-10)
+    return min(float(0.5 * np.sqrt(coupling * narrowest / widest)), roughest)

@@ -10,6 +10,7 @@ from itertools import product
 
 import numpy as np
 
+from fem_resonance.fem.integrals import coefficients
 from fem_resonance.physics.maxwell.exteriors.exterior import MaxwellExterior
 from fem_resonance.physics.maxwell.stack.contrast import cell_layers
 from fem_resonance.physics.maxwell.stack.cutoffs import Cutoff
@@ -46,15 +47,18 @@ class Pml(MaxwellExterior):
         space, factors = self.form.space, self.form.factors(omega)
         slope = np.zeros(len(omega), complex)
         for part in (part for part in self.form.parts if space.mesh.in_pml[part.cells[0]]):
-            for cells in space.chunks(part.cells):
-                local = space.local(vectors, cells)
-                for sign, edge in product((1, -1), {term.edge for term in part.terms}):
-                    stretch, tables = space.stretch * (1 + sign * _STEP), space.tables_of(edge=edge)
-                    _, quantities, volume = space.at_quadrature(cells, stretch, edge=edge)
-                    for term in (term for term in part.terms if term.edge == edge):
-                        values = space.values(term.trial(quantities), local, tables)
-                        integral = np.tensordot(volume, np.sum(values**2, axis=0), axes=2)
-                        slope += sign * term.factor * factors[term.function] * integral
+            for cells, edge in product(space.chunks(part.cells), {t.edge for t in part.terms}):
+                fields = space.reference_values(space.local(vectors, cells), edge)
+                stretches = space.stretch * np.exp([_STEP, -_STEP])
+                rules = [space.at_quadrature(cells, one, edge=edge)[1:] for one in stretches]
+                for term in (term for term in part.terms if term.edge == edge):
+                    trials = [(term.trial(quantities), volume) for quantities, volume in rules]
+                    more, less = (coefficients(trial, trial, volume) for trial, volume in trials)
+                    for (f, g), pairs in more.items():
+                        for (a, b), value in pairs.items():
+                            change = (value - less[f, g][a, b]).T.ravel() * (1 + (f != g))
+                            integral = change @ (fields[f][a] * fields[g][b])
+                            slope += term.factor * factors[term.function] * integral
         return slope / (2 * _STEP)
 
     def _slope_per_echo(self, omega: np.ndarray) -> np.ndarray | float:

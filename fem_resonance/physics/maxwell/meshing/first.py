@@ -7,7 +7,7 @@ import numpy as np
 from fem_resonance.base.graphs import components
 from fem_resonance.geometry.corners import Corner, find_corners
 from fem_resonance.geometry.mesh import CurvedMesh
-from fem_resonance.geometry.refine import bisect, grade
+from fem_resonance.geometry.refine import bisect, grade, refined_like
 from fem_resonance.geometry.strips import with_strips
 from fem_resonance.physics.maxwell.excitations.ball import Ball
 from fem_resonance.physics.maxwell.excitations.placement import Misplaced, resolving
@@ -18,6 +18,7 @@ from fem_resonance.physics.maxwell.meshing.plan import FirstMesh, MeshPlan
 from fem_resonance.physics.maxwell.meshing.sensors import with_sensors
 from fem_resonance.physics.maxwell.meshing.unit_cell import cell_mesh
 from fem_resonance.physics.maxwell.singularities import neighbours
+from fem_resonance.physics.start import MeshStart, Origin
 
 _SMALL_CAVITY = 0.03  # of all cells: halving these costs far less than a second round
 _PLASMONIC = 12  # the contrast −ε₁/ε₂ up to which an uneven mesh has false surface modes
@@ -25,9 +26,12 @@ _PLASMONIC = 12  # the contrast −ε₁/ε₂ up to which an uneven mesh has fa
 _CELLS_IN_A_RING = 0.55
 
 
-def first_mesh(plan: MeshPlan) -> FirstMesh:
-    """Returns the mesh before its corners are graded."""
-    drawn = plan.geometry.mesh
+def first_mesh(plan: MeshPlan, start: MeshStart | None) -> FirstMesh:
+    """Returns the mesh before its corners are graded, or with the refinement of the `start`."""
+    if start and not start.origin:
+        return FirstMesh(start.mesh, start.order, start.stretch, is_refined=True)
+    drawn, earlier = plan.geometry.mesh, start and start.origin
+    plan.triangulation = earlier.triangulation if earlier else None
     try:
         if plan.geometry.lattice:
             first = cell_mesh(plan)
@@ -36,10 +40,24 @@ def first_mesh(plan: MeshPlan) -> FirstMesh:
     except Misplaced as reason:
         position = plan.excitation.source and plan.excitation.source.position
         (plan.where / "source" / "position").refuse(list(position or ()), str(reason))
-    mesh = with_surface_cells(plan, first.mesh, first.order)
+    mesh = replace(with_surface_cells(plan, first.mesh, first.order), cuts=())
+    first = replace(
+        first, origin=Origin(plan.triangulation, mesh.triangles, first.order, first.stretch)
+    )
+    is_alike = (
+        earlier
+        and earlier.order == first.order
+        and np.array_equal(earlier.triangles, mesh.triangles)
+    )
+    if start and earlier and is_alike:
+        mesh, stretch = (
+            refined_like(mesh, start.mesh),
+            first.stretch * start.stretch / earlier.stretch,
+        )
+        first = replace(first, order=start.order, stretch=stretch, is_refined=True)
     if first.ball and plan.excitation.orders is None and len(plan.study.goals.fields_at):
         mesh = resolving(mesh, first.ball, _CELLS_IN_A_RING)
-    if first.ball:
+    if first.ball and not first.is_refined:
         mesh = _with_finer_cavity(mesh, first.ball)
     return with_sensors(plan, replace(first, mesh=mesh))
 

@@ -190,7 +190,7 @@ def triangulated(
         lattice,
     )
     try:
-        mesh = triangulate(vertices, borders, tuple(sizes), rules)
+        mesh, plan.triangulation = triangulate(vertices, borders, rules, plan.triangulation)
     except TooManyEdges:
         plan.refuse_size("too many cells along its borders, as a very thin gap or layer does")
     except GmshFailure as failure:

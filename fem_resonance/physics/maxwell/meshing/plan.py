@@ -11,11 +11,13 @@ from fem_resonance.base.errors import suggest
 from fem_resonance.base.validation import Where
 from fem_resonance.geometry.layers import heights
 from fem_resonance.geometry.mesh import CurvedMesh
+from fem_resonance.geometry.moving import Triangulation
 from fem_resonance.physics.maxwell.excitations.ball import Ball, Sensor
 from fem_resonance.physics.maxwell.excitations.excitation import Excitation, Surroundings
 from fem_resonance.physics.maxwell.excitations.placement import Placement
 from fem_resonance.physics.maxwell.stack.cutoffs import Cutoff
 from fem_resonance.physics.resolution import first_order, phase_per_cell
+from fem_resonance.physics.start import Origin
 from fem_resonance.spec.model import Geometry, Study
 
 _SMALLEST_BODY = 1e-6  # in wavelengths
@@ -35,7 +37,8 @@ _TRAVELS = 0.7  # Re k over Im k. What decays faster than it oscillates lives at
 class FirstMesh:
     """Holds a mesh that is not yet graded.
 
-    `stretch` is the PML's. `unreliable` are real frequencies for which the sides reflect.
+    `stretch` is the PML's. `unreliable` are real frequencies for which the sides reflect. A mesh
+    that `is_refined` like a similar study's needs no grading.
     """
 
     mesh: CurvedMesh
@@ -47,6 +50,8 @@ class FirstMesh:
     unreliable: list[tuple[float, float, str]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     sensors: tuple[Sensor, ...] = ()
+    origin: Origin | None = None
+    is_refined: bool = False
 
 
 def length_scale(geometry: Geometry, highest: float, where: Where) -> float:
@@ -73,7 +78,8 @@ class MeshPlan:
     """Holds all that decides the first mesh. `omega` samples the contour and the spectrum.
 
     Lengths are in units of `scale`. If it `follows_layers`, the mesh has edges along their faces
-    within the bodies too, where the bare stack's field has a kink.
+    within the bodies too, where the bare stack's field has a kink. `triangulation` is that of a
+    similar study, until the plan has its own.
     """
 
     def __init__(
@@ -86,6 +92,7 @@ class MeshPlan:
     ) -> None:
         self.study, self.excitation, self.around, self.omega = study, excitation, around, omega
         self.where, self.geometry, self.accuracy = study.where, study.geometry, study.table.accuracy
+        self.triangulation: Triangulation | None = None
         self.names, self.media, self.scale = around.names, around.stack.media, around.scale
         self.most_mirrors = most_mirrors * self.accuracy.symmetry * study.goals.driven
         self.along_wire = study.table.problem.polarization == "Ez"

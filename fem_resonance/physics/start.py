@@ -1,0 +1,28 @@
+"""The discretisation that a solved study ended with, from which a similar study may start."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fem_resonance.geometry.mesh import CurvedMesh
+from fem_resonance.geometry.moving import Triangulation
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Describes a mesh before any refinement: its `triangles`, its order and its PML's stretch."""
+
+    triangulation: Triangulation | None
+    triangles: np.ndarray
+    order: int
+    stretch: complex
+
+
+@dataclass(frozen=True)
+class MeshStart:
+    """Holds a refined mesh with its order and stretch. With no `origin` it is taken as it is."""
+
+    mesh: CurvedMesh
+    order: int
+    stretch: complex
+    origin: Origin | None

@@ -1,0 +1,112 @@
+"""Spares a problem its search: the fields of a similar one need only a few corrections.
+
+Each step finds the poles and the solutions within the basis, and adds what their residuals say they
+lack. They share one factorisation and are solved for together, which is far cheaper than a Krylov
+sequence. Only known modes are followed. That no others are missing rests on the earlier search.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from fem_resonance.base.threads import side_by_side
+from fem_resonance.riesz.carried import Snapshots, search_within
+from fem_resonance.riesz.domain import Window
+from fem_resonance.riesz.pairs import Eigenpairs, corrected
+from fem_resonance.riesz.slicing import TWO_AT_ONCE, Found
+from fem_resonance.riesz.subspace import Subspace
+from fem_resonance.riesz.window import OFF_CENTRE, Cost, Request
+
+_MOST_STEPS = 7  # by then a search would have been as cheap
+_FAR_OFF = 100  # times its goal: the shared shift would take a mode several steps
+_PATIENCE = 2  # steps, after which any mode that is short of its goal gets a shift of its own
+_BESIDE = 1e-7  # relative: a shift this near to a pole leaves only its mode
+_NOTHING_NEW = 1e-6  # of a correction
+
+
+class Polishing:
+    """Follows the `start`'s modes, and brings its solutions to a relative `accuracy`."""
+
+    def __init__(self, request: Request, start: Snapshots, accuracy: float, cost: Cost) -> None:
+        self._request, self._start, self._accuracy, self._cost = request, start, accuracy, cost
+        self._operator, self._basis = request.operator, Subspace(request.operator, request.weights)
+        extent = Window.around(start.points.real + 0j if len(start.points) else start.values)
+        reach = max(extent.size, start.reach * abs(extent.low))
+        self._factor_at((extent.low + extent.high) / 2 + OFF_CENTRE * reach)
+
+    def _factor_at(self, shift: complex) -> None:
+        self._shift, self._solver = shift, self._operator.factorize(shift)
+        self._cost.factorizations += 1
+
+    def _solve(self, loads: np.ndarray) -> np.ndarray:
+        self._cost.solves += loads.shape[1]
+        return self._solver(loads)
+
+    def _misses(self, values: np.ndarray, points: np.ndarray, fields: np.ndarray) -> np.ndarray:
+        """Returns what modes, and after them solutions, are off by."""
+        factors = self._operator.coefficients(np.append(values, points))
+        residuals = self._operator.apply(factors, fields)
+        if len(points):
+            residuals[:, len(values) :] -= self._request.sources[0](points)
+        return self._solve(residuals) if fields.shape[1] else fields
+
+    def run(self, windows: Sequence[Window]) -> Found | None:
+        """Returns None if the fields do not settle, or if a mode is not found again."""
+        request, start, basis = self._request, self._start, self._basis
+        fields, points = np.hstack([start.modes, start.solutions]), start.points
+        basis.append(fields - self._misses(start.values, points, fields))
+        del fields
+        for step in range(_MOST_STEPS):
+            found = search_within(request, basis, windows)
+            if found is None or (pairs := _followed(found.pairs, start)) is None:
+                return None
+            pairs, of_modes = corrected(pairs, self._operator, request.weights, self._solve)
+            excess = pairs.vector_errors / request.needed(pairs)
+            is_far = excess > (_FAR_OFF if step < _PATIENCE else 1)
+            misses = [of_modes[:, (excess > 1) & ~is_far]]
+            if len(points):
+                solutions = basis.lift(basis.solutions(request.sources[0], points))
+                own = self._misses(pairs.values[:0], points, solutions)
+                errors = basis.norms(own) / basis.norms(solutions)
+                is_short = errors > self._accuracy * start.response
+                points, misses = points[is_short], [*misses, own[:, is_short]]
+            if not len(points) and np.all(excess <= 1):
+                confirms = request.confirms or (lambda *_: False)
+                confirmed = all(confirms(one, window, self._solve) for window, one in found.models)
+                return replace(found, pairs=pairs, confirmed=confirmed)
+            basis.absorb(np.hstack(misses + self._inverted(pairs.subset(is_far))), _NOTHING_NEW)
+        return None
+
+    def _inverted(self, pairs: Eigenpairs) -> list[np.ndarray]:
+        """Returns what inverse iteration, each with a factorisation of its own, adds to modes."""
+        operator = self._operator
+
+        def change(k: int) -> np.ndarray:
+            shift, old = pairs.values[[k]] * (1 + 1j * _BESIDE), pairs.vectors[:, [k]]
+            solve, new = operator.factorize(shift[0]), old
+            for _ in range(2):
+                new = solve(operator.apply(operator.slopes(shift), new))
+                new /= np.vdot(old, new) / np.vdot(old, old)
+            return new - old
+
+        count = len(pairs.values)
+        each = side_by_side if operator.size in TWO_AT_ONCE else map
+        changes = list(each(change, range(count)))
+        if count:
+            self._factor_at(self._shift)
+        self._cost.factorizations += count
+        self._cost.solves += 2 * count
+        return changes
+
+
+def _followed(pairs: Eigenpairs, start: Snapshots) -> Eigenpairs | None:
+    """Returns the pair that is nearest to each known value, or None if one has none."""
+    distances, chosen = np.abs(pairs.values[:, None] / start.values - 1), []
+    for _ in start.values:
+        if distances.min(initial=np.inf) > start.reach:
+            return None
+        k, j = np.unravel_index(distances.argmin(), distances.shape)
+        distances[k], distances[:, j] = np.inf, np.inf
+        chosen.append(k)
+    return pairs.subset(np.sort(np.array(chosen, int)))

@@ -1,0 +1,87 @@
+"""What a solved channel hands on: to a finer mesh, to its neighbours, or to a similar study."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from fem_resonance.physics.channel import Channel
+from fem_resonance.physics.pole import PoleSet
+from fem_resonance.physics.problem import Problem
+from fem_resonance.physics.response import Response
+from fem_resonance.physics.start import MeshStart
+from fem_resonance.results.mode import Rejected
+from fem_resonance.riesz.carried import Snapshots, spanning
+
+_RESOLVED = 1e-3  # a mesh on which modes are off by more may lack some
+_ROUGHEST = 1e-3  # the readout is then off by a millionth of its resonant part
+_SPANNED = 0.1  # of the accuracy that is needed: the error of a basis, before any change of T
+_OF_AN_ANCHOR = 1e-5  # the same for the orders in between, since interpolation magnifies errors
+
+
+@dataclass(frozen=True)
+class Carried:
+    """Holds a channel's fields from an earlier problem, and the poles that were rejected there."""
+
+    fields: Snapshots
+    rejected: list[Rejected]
+
+    def refined(self, earlier: Channel, finer: Channel) -> "Carried | None":
+        """Returns the same on a finer mesh, if they are a sound start there."""
+        old = self.fields
+        if (new := finer.prolonged(earlier, np.hstack([old.modes, old.solutions]))) is None:
+            return None
+        modes, solutions = np.hsplit(new, [len(old.values)])
+        return replace(self, fields=replace(old, modes=modes, solutions=solutions))
+
+
+@dataclass(frozen=True)
+class Start:
+    """Holds what a similar study has left: its mesh, and the Im ω down to which it searched.
+
+    Channels with `fields`, by their index, only follow those modes. Others may then be missing.
+    """
+
+    mesh: MeshStart
+    floor: float
+    fields: Mapping[int, Carried] = field(default_factory=dict)
+
+
+def carried_accuracy(problem: Problem) -> float:
+    """Returns the relative error that a carried basis may leave in a driven field."""
+    return min(problem.field_accuracy, _ROUGHEST)
+
+
+def _spanning(
+    response: Response, points: np.ndarray, accuracy: float
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """Returns the fewest points whose solutions span all, these solutions, and how they differ."""
+    at, solutions, least = [], [], 1.0
+    for piece in response.pieces(points):
+        chosen, change = spanning(piece.coordinates, accuracy)
+        at.append(points[piece.index[chosen]])
+        solutions.append(piece.basis.lift(piece.coordinates[:, chosen]))
+        least = min(least, change)
+    return np.concatenate(at), np.hstack(solutions), least
+
+
+def spanning_solutions(response: Response, points: np.ndarray) -> np.ndarray:
+    return _spanning(response, points, _OF_AN_ANCHOR)[1]
+
+
+def snapshots_of(
+    problem: Problem, response: Response, sets: list[PoleSet], band: np.ndarray
+) -> Snapshots | None:
+    """Returns the modes and the solutions in the band, if they can be polished."""
+    channel = response.channel
+    is_resolved = all(pole.error < _RESOLVED * abs(pole.value) for pole in sets)
+    if not (channel.is_symmetric and is_resolved and len(channel.loads) <= 1):
+        return None
+    values = np.array([pole.value for pole in sets for _ in pole.vectors.T], complex)
+    modes = [pole.vectors for pole in sets]
+    if not response.models:
+        return Snapshots(values, np.hstack(modes), np.zeros(0), modes[0][:, :0]) if sets else None
+    peaks = values.real[(values.real > band.min()) & (values.real < band.max())]
+    points = np.concatenate([band, peaks, values.conj() if problem.observables else []])
+    at, solutions, change = _spanning(response, points, _SPANNED * carried_accuracy(problem))
+    return Snapshots(values, np.hstack([solutions[:, :0], *modes]), at, solutions, change)
