@@ -11,9 +11,9 @@ from typing import Annotated, Any, NoReturn
 import typer
 
 from fem_resonance.app.heartbeat import with_heartbeat
-from fem_resonance.app.startup import defer_imports, tune_process
 from fem_resonance.base.errors import InputError
 from fem_resonance.base.markup import aligned
+from fem_resonance.base.startup import defer_imports, tune_process
 from fem_resonance.base.version import __version__
 
 app = typer.Typer(
@@ -129,11 +129,10 @@ def run(
             from fem_resonance.geometry.gmsh_runner import start_gmsh
 
             start_gmsh()
+        from fem_resonance.app.run import run_study
         from fem_resonance.output.painter import painter
 
         with nullcontext() if no_figures or loaded.table.accuracy.max_seconds else painter():
-            from fem_resonance.app.run import run_study
-
             results = run_study(
                 loaded, folder, figures=not no_figures, fields=not no_fields, progress=progress
             )
@@ -280,6 +279,7 @@ def sweep(
     """Run a study at every point of its [sweep], and follow the modes. Finished points are kept."""
     loaded = _load(study, settings)
     folder = out or Path("results") / study.stem
+    defer_imports()
     from fem_resonance.app.sweep import run_sweep
 
     with _progress(quiet) as progress:

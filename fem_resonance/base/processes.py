@@ -9,10 +9,14 @@ from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection
 from typing import Any
 
+from fem_resonance.base.startup import defer_imports, tune_process
+
 
 def _prepare(lifeline: Connection) -> None:
     """Leaves Ctrl-C to the parent, and ends with it even if it is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    tune_process()
+    defer_imports()
 
     def watch() -> None:
         with suppress(EOFError, OSError):

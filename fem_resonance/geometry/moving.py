@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import splu
 
 from fem_resonance.geometry.arrangement import Border
 from fem_resonance.geometry.mesh import cross
 from fem_resonance.geometry.sizing import Sizes, faithful
+from fem_resonance.riesz.solvers import factorize
 
 _MOST_STRAIN = 1.5  # the factor by which a cell may grow or shrink, along any direction
 _MOST_COARSENING = 1.15  # of the cells, beside the wavelength; the error goes as a high power of it
@@ -71,5 +71,5 @@ class Triangulation:
         return (
             slope * nodes[count:]
             + offset
-            - splu(stiffness[:, count:]).solve(stiffness[:, :count] @ rest)
+            - factorize(stiffness[:, count:])(stiffness[:, :count] @ rest)
         )

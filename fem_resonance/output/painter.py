@@ -1,6 +1,7 @@
 """A second process that draws half of the figures. Matplotlib cannot use two threads.
 
-Only the command starts one, while it solves. It ends with the command.
+Only the command starts one. Both load Matplotlib while it solves, and the second one ends
+with the command.
 """
 
 from __future__ import annotations
@@ -21,9 +22,17 @@ _POOL: ContextVar[Any] = ContextVar("painter", default=None)
 _own: list[Extras] = []  # in the second process: what it was sent
 
 
-def _warm_up() -> None:
-    for name in ("extras", "figures.fields", "figures.spectra", "vtu"):
+def _load() -> None:
+    for name in ("extras", "figures.fields", "figures.spectra", "figures.plane", "vtu"):
         import_module(f"fem_resonance.output.{name}")
+
+
+def _warm_up() -> None:
+    """Loads all that draws, and Matplotlib's fonts."""
+    _load()
+    from fem_resonance.output.figures.canvas import on_own_axes, png
+
+    png(on_own_axes)((1, 1), lambda axes: axes.set_title("Mode"))
 
 
 def _paint(extras: Extras | None, words: str) -> list[tuple[str, bytes]]:
@@ -41,11 +50,13 @@ def painter() -> Iterator[None]:
 
     with process_pool(1) as pool:
         pool.submit(_warm_up)
+        (loading := threading.Thread(target=_load)).start()
         token = _POOL.set(pool)
         try:
             yield
         finally:
             _POOL.reset(token)
+            loading.join()
 
 
 def painted(extras: Extras, progress: Callable[[str], None]) -> Files:

@@ -12,6 +12,7 @@ from fem_resonance.physics.sampling import Arrays, Grid
 
 _LARGEST_SINGLE = 1e18
 _CELL_TYPES = {2: 3, 3: 5, 4: 10}  # VTK's numbers for a line, a triangle and a tetrahedron
+_LEVEL = 4  # a higher one takes five times as long for a mesh, and gains a few percent
 _BLOCK = 1 << 20  # bytes that are compressed together
 
 
@@ -27,27 +28,46 @@ def _compact(values: np.ndarray) -> np.ndarray:
     return ((bits + np.uint64(1 << 30)) >> np.uint64(31) << np.uint64(31)).view(float)
 
 
-def _deflated(block: bytes, are_floats: bool) -> bytes:
-    """Floats hardly repeat but for runs of zeros, so a search for anything else is wasted."""
-    stream = zlib.compressobj(1, strategy=zlib.Z_RLE if are_floats else zlib.Z_DEFAULT_STRATEGY)
+def _deflated(block: bytes, repeats: bool) -> bytes:
+    stream = zlib.compressobj(_LEVEL, strategy=zlib.Z_DEFAULT_STRATEGY if repeats else zlib.Z_RLE)
     return stream.compress(block) + stream.flush()
 
 
-def _data_array(name: str, values: np.ndarray) -> str:
-    """Returns the XML of one array: a header with the blocks' sizes, and then the blocks."""
-    content, are_floats = (
-        values.astype(values.dtype.newbyteorder("<")).tobytes(),
-        values.dtype.kind == "f",
-    )
-    blocks = [
-        _deflated(content[k : k + _BLOCK], are_floats) for k in range(0, len(content), _BLOCK)
-    ]
+def _data_array(name: str, values: np.ndarray, repeats: bool) -> str:
+    """Returns the XML of one array: a header with the blocks' sizes, and then the blocks.
+
+    Only in one that `repeats` is it worth searching for more than runs of zeros.
+    """
+    content = values.astype(values.dtype.newbyteorder("<")).tobytes()
+    blocks = [_deflated(content[k : k + _BLOCK], repeats) for k in range(0, len(content), _BLOCK)]
     sizes = [len(blocks), _BLOCK, (len(content) - 1) % _BLOCK + 1, *map(len, blocks)]
     text = b64encode(np.array(sizes, "<u4").tobytes()) + b64encode(b"".join(blocks))
     kind = values.dtype.name.replace("uint", "UInt").replace("int", "Int").replace("float", "Float")
     components = f' NumberOfComponents="{values.shape[1]}"' if values.ndim == 2 else ""
     tag = f'<DataArray type="{kind}" Name="{name}"{components} format="binary">'
     return f"{tag}{text.decode()}</DataArray>"
+
+
+def _section(tag: str, arrays: Arrays, repeats: bool = True) -> str:
+    return "\n".join(
+        [f"<{tag}>", *(_data_array(*one, repeats) for one in arrays.items()), f"</{tag}>"]
+    )
+
+
+def _mesh(grid: Grid) -> str:
+    """Returns the XML of a grid, which remembers it for its other fields."""
+    if "_vtu" not in vars(grid):
+        count, corners = grid.cells.shape
+        points = np.pad(grid.points, ((0, 0), (0, 3 - grid.points.shape[1])))
+        cells = {
+            "connectivity": grid.cells.astype(np.int32).ravel(),
+            "offsets": corners * np.arange(1, count + 1, dtype=np.int32),
+            "types": np.full(count, _CELL_TYPES[corners], np.uint8),
+        }
+        regions = {"region": grid.regions.astype(np.int32)}
+        sections = ("Points", {"Points": points}), ("Cells", cells), ("CellData", regions)
+        vars(grid)["_vtu"] = "\n".join(_section(*one) for one in sections)
+    return vars(grid)["_vtu"]
 
 
 def vtu_file(grid: Grid, fields: Arrays, maps: Arrays | None = None) -> bytes:
@@ -57,24 +77,14 @@ def vtu_file(grid: Grid, fields: Arrays, maps: Arrays | None = None) -> bytes:
         parts = {"real": values.real, "imag": values.imag, "abs": magnitude(values)}
         arrays |= {f"{name}_{key}": part for key, part in parts.items()}
     point_data = {name: _compact(values) for name, values in (arrays | (maps or {})).items()}
-    count, corners = grid.cells.shape
-    cells = {
-        "connectivity": grid.cells.astype(np.int32).ravel(),
-        "offsets": corners * np.arange(1, count + 1, dtype=np.int32),
-        "types": np.full(count, _CELL_TYPES[corners], np.uint8),
-    }
-    sections: dict[str, Arrays] = {
-        "Points": {"Points": np.pad(grid.points, ((0, 0), (0, 3 - grid.points.shape[1])))},
-        "Cells": cells,
-        "PointData": point_data,
-        "CellData": {"region": grid.regions.astype(np.int32)},
-    }
     lines = [
         '<?xml version="1.0"?>',
         '<VTKFile type="UnstructuredGrid" version="0.1" byte_order="LittleEndian" '
         'compressor="vtkZLibDataCompressor">',
-        f'<UnstructuredGrid><Piece NumberOfPoints="{len(grid.points)}" NumberOfCells="{count}">',
+        "<UnstructuredGrid>",
+        f'<Piece NumberOfPoints="{len(grid.points)}" NumberOfCells="{len(grid.cells)}">',
+        _mesh(grid),
+        _section("PointData", point_data, repeats=False),
+        "</Piece></UnstructuredGrid></VTKFile>\n",
     ]
-    for tag, own in sections.items():
-        lines += [f"<{tag}>", *(_data_array(*pair) for pair in own.items()), f"</{tag}>"]
-    return "\n".join([*lines, "</Piece></UnstructuredGrid></VTKFile>\n"]).encode()
+    return "\n".join(lines).encode()

@@ -8,9 +8,12 @@ from functools import wraps
 from typing import Any, ParamSpec
 
 import matplotlib
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from PIL import Image
+from PIL.PngImagePlugin import PngInfo
 
 from fem_resonance.output.folder import SIGNATURE
 
@@ -40,9 +43,11 @@ def png(draw: Callable[P, Figure]) -> Callable[P, bytes]:
             warnings.filterwarnings("ignore", "Glyph|constrained_layout")
             figure, file = draw(*args, **kwargs), io.BytesIO()
             figure.set_dpi(DPI)
-            FigureCanvasAgg(figure).print_png(
-                file, metadata={"Software": SIGNATURE}, pil_kwargs={"compress_level": 3}
-            )
+            (canvas := FigureCanvasAgg(figure)).draw()
+            (notes := PngInfo()).add_text("Software", SIGNATURE)
+            # Without its alpha channel it is packed a third faster.
+            picture = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+            picture.save(file, "png", pnginfo=notes, dpi=(DPI, DPI), compress_level=2)
             return file.getvalue()
 
     return rendered

@@ -18,6 +18,7 @@ _PIXELS = 480  # along the longer side
 _VISIBLE = 0.06  # of the highest value: a frame need not hold what is fainter
 _HOT, _NARROW = 0.5, 0.02  # a spot above this share of the top, and thinner than this of the frame
 _LONGEST = 3.0  # a fitted frame's long side over its short one
+_NEAR_THE_EDGE = 0.15  # of a fitted frame's side
 _THIN = 3  # pixels: an outline would hide a region that is thinner
 _DECADES = 4  # of a logarithmic scale
 
@@ -86,7 +87,11 @@ class Section:
             return self.whole
         if self.structure.axisymmetric and np.abs(z.real).min() > 0.3 * z.real.max():
             z = z[z.real > 0]
-        return self._around(z, 0.08, _LONGEST)
+        # Modes of about the same size get the same frame, and share its raster.
+        frame, whole = np.array(self._around(z, 0.08, _LONGEST)), np.array(self.whole)
+        is_near = np.abs(frame - whole) < _NEAR_THE_EDGE * np.repeat(np.diff(frame)[::2], 2)
+        left, right, bottom, top = np.where(is_near, whole, frame).tolist()
+        return left, right, bottom, top
 
     def zoom(self, layer: Layer) -> Frame | None:
         """Returns a frame around the hottest spot, if that is too thin to be seen in the whole."""
@@ -147,10 +152,10 @@ class Section:
             raster.regions_at(pixels[:, 1] + np.outer([-d, d], normals)) for d in (1, _THIN)
         )
         kept = lines[(near[0] != near[1]) & np.all(near == far, axis=0)]
-        segments = list(np.stack([kept.real, kept.imag], axis=-1))
-        axes.add_collection(
-            LineCollection(segments, colors=color, linewidths=0.4, alpha=0.5), False
-        )
+        # One path with gaps is drawn far faster than thousands of lines.
+        z = np.pad(kept, ((0, 0), (0, 1)), constant_values=np.nan).ravel()
+        path = np.column_stack([z.real, z.imag])
+        axes.add_collection(LineCollection([path], colors=color, linewidths=0.4, alpha=0.5), False)
 
 
 def show(

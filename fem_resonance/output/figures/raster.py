@@ -25,8 +25,16 @@ class Raster:
         copies = len(points) // len(grid.points)
         cells = np.vstack([grid.cells + k * len(grid.points) for k in range(copies)])
         (rows, columns), (left, right, bottom, top) = shape, frame
-        x = ((points.real - left) / (right - left) * columns - 0.5)[cells.T]
-        y = ((points.imag - bottom) / (top - bottom) * rows - 0.5)[cells.T]
+        x = (points.real - left) / (right - left) * columns - 0.5
+        y = (points.imag - bottom) / (top - bottom) * rows - 0.5
+        # A cell whose corners all lie between the same two rows or columns holds no pixel.
+        strips = (
+            np.clip(np.floor(v), -1, n - 1).astype(np.int32)[cells.T]
+            for v, n in ((x, columns), (y, rows))
+        )
+        crossed = np.flatnonzero(np.all([(a != b) | (a != c) for a, b, c in strips], axis=0))
+        cells = cells[np.append(crossed, 0)]
+        x, y = x[cells.T], y[cells.T]
         firsts = [np.ceil(np.maximum(one.min(axis=0), 0)) for one in (x, y)]
         lasts = [
             np.floor(np.minimum(one.max(axis=0), n - 1)) for one, n in ((x, columns), (y, rows))
@@ -52,7 +60,9 @@ class Raster:
                 k[inside],
                 areas[:, inside],
             )
-        regions = np.where(owners < 0, -1, np.tile(grid.regions, copies)[owners])
+        regions = np.where(
+            owners < 0, -1, grid.regions[np.append(crossed, 0) % len(grid.cells)][owners]
+        )
         return cls(frame, cells.T[:, owners], weights, regions)
 
     def __call__(self, values: np.ndarray) -> np.ndarray:

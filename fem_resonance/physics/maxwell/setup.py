@@ -1,6 +1,7 @@
 """Turns a Maxwell study, open or periodic, into its first problem."""
 
 from dataclasses import replace
+from importlib import import_module
 
 import numpy as np
 
@@ -8,21 +9,14 @@ from fem_resonance.geometry.corners import Corner, find_corners
 from fem_resonance.geometry.mesh import CurvedMesh
 from fem_resonance.materials.model import Material
 from fem_resonance.physics.maxwell import conductors, notes, support
-from fem_resonance.physics.maxwell.excitations.beam import Beam
-from fem_resonance.physics.maxwell.excitations.conical_wave import ConicalWave
-from fem_resonance.physics.maxwell.excitations.dipole import Dipole
 from fem_resonance.physics.maxwell.excitations.excitation import Excitation, Surroundings
-from fem_resonance.physics.maxwell.excitations.magnetic_dipole import MagneticDipole
-from fem_resonance.physics.maxwell.excitations.plane_wave import PlaneWave
-from fem_resonance.physics.maxwell.excitations.spherical_waves import SphericalWaves
-from fem_resonance.physics.maxwell.exteriors.floquet import FloquetPorts
+from fem_resonance.physics.maxwell.exteriors.exterior import MaxwellExterior
 from fem_resonance.physics.maxwell.exteriors.pml import Pml
 from fem_resonance.physics.maxwell.media import Media, WaveVector, as_seen
 from fem_resonance.physics.maxwell.meshing import grading
 from fem_resonance.physics.maxwell.meshing.crevices import find_crevices
 from fem_resonance.physics.maxwell.meshing.first import first_mesh, graded
 from fem_resonance.physics.maxwell.meshing.plan import FirstMesh, MeshPlan, length_scale
-from fem_resonance.physics.maxwell.observables.probes import Probes
 from fem_resonance.physics.maxwell.orders import first_orders
 from fem_resonance.physics.maxwell.problem import RANDOM_AMPLITUDE, MaxwellProblem
 from fem_resonance.physics.maxwell.singularities import material_poles, plasmonic_points
@@ -35,20 +29,24 @@ from fem_resonance.riesz.domain import Domain
 from fem_resonance.spec.checks import unit_vector
 from fem_resonance.spec.model import Study
 
+# Each one's file and class. A run imports only its own.
 EXCITATIONS = {
-    "dipole": Dipole,
-    "magnetic_dipole": MagneticDipole,
-    "plane_wave": PlaneWave,
-    "beam": Beam,
-    "spherical_waves": SphericalWaves,  # of `tmatrix`, and not for a study file
+    "dipole": "Dipole",
+    "magnetic_dipole": "MagneticDipole",
+    "plane_wave": "PlaneWave",
+    "conical_wave": "ConicalWave",
+    "beam": "Beam",
+    "spherical_waves": "SphericalWaves",  # of `tmatrix`, and not for a study file
 }
 _ROUGHEST_SEARCH = 3e-3
 
 
 def excitation_of(study: Study) -> Excitation:
     source = study.table.source
-    kind = EXCITATIONS[source.type] if source else Excitation
-    return (ConicalWave if study.table.is_conical else kind)(study.table.problem, source)
+    if not (name := "conical_wave" if study.table.is_conical else source and source.type):
+        return Excitation(study.table.problem, source)
+    module = import_module(f"fem_resonance.physics.maxwell.excitations.{name}")
+    return getattr(module, EXCITATIONS[name])(study.table.problem, source)
 
 
 def stack_of(study: Study, excitation: Excitation, names: tuple[str, ...], scale: float) -> Stack:
@@ -93,9 +91,11 @@ def maxwell_problem(study: Study, most_mirrors: int, start: MeshStart | None) ->
     support.check_mesh(study, mesh, media)
     bodies, host = Bodies(mesh, stack, omega, geometry.axisymmetric), _host(first, media)
     remarks = excitation.check(study, bodies, host)
-    exterior = (
-        FloquetPorts.of(study, stack, mesh, omega) if mesh.lattice else Pml(stack, first.cutoffs)
-    )
+    exterior: MaxwellExterior = Pml(stack, first.cutoffs)
+    if mesh.lattice:
+        from fem_resonance.physics.maxwell.exteriors.floquet import FloquetPorts
+
+        exterior = FloquetPorts.of(study, stack, mesh, omega)
     observables, more = excitation.observables(study, bodies, exterior)
     observables += _probes(study, excitation, first, media.materials[host])
     corners = find_corners(mesh, geometry.axisymmetric)
@@ -160,6 +160,8 @@ def _probes(
             "the Lamb shift and the coupling of dipoles are not supported in an anisotropic host. "
             "Put the dipole in a small isotropic shape, or leave this out",
         )
+    from fem_resonance.physics.maxwell.observables.probes import Probes
+
     moment = unit_vector(source) if source.is_dipole and not source.is_average else None
     magnetic, is_series = source.type == "magnetic_dipole", excitation.orders is None
     return [Probes(first.sensors, moment, magnetic, is_series, study.goals.tolerance)]

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from fem_resonance.geometry.mirror import Mirror
-from fem_resonance.physics.maxwell.excitations.bare_dipole import on_bare_stack
 from fem_resonance.physics.maxwell.excitations.dipole_drive import DipoleDrive
 from fem_resonance.physics.maxwell.excitations.drive import Drive, Setting
 from fem_resonance.physics.maxwell.excitations.excitation import Excitation, Surroundings
@@ -110,4 +109,6 @@ class Dipole(Excitation):
         return notes
 
     def on_bare_stack(self, study: Study, around: Surroundings) -> Unmeshed:
+        from fem_resonance.physics.maxwell.excitations.bare_dipole import on_bare_stack
+
         return on_bare_stack(study, around, self.wave_kinds)

@@ -11,7 +11,6 @@ from fem_resonance.physics.maxwell.exteriors.exterior import MaxwellExterior
 from fem_resonance.physics.maxwell.formulations.azimuthal import of_order
 from fem_resonance.physics.maxwell.formulations.formulation import Formulation
 from fem_resonance.physics.maxwell.media import Media
-from fem_resonance.physics.maxwell.observables.powers import Powers
 from fem_resonance.physics.maxwell.stack.contrast import Bodies
 from fem_resonance.physics.maxwell.stack.stack import Stack
 from fem_resonance.physics.observable import Observable, Unmeshed
@@ -124,7 +123,11 @@ class Excitation:
         self, study: Study, bodies: Bodies, exterior: MaxwellExterior
     ) -> tuple[list[Observable], list[str]]:
         """Returns what is computed beyond the readout, and notes for the user."""
-        return Powers.of(study, bodies, self.azimuth) if study.table.far_field else ([], [])
+        if not study.table.far_field:
+            return [], []
+        from fem_resonance.physics.maxwell.observables.powers import Powers
+
+        return Powers.of(study, bodies, self.azimuth)
 
     @property
     def azimuth(self) -> float:

@@ -1,7 +1,6 @@
-"""Tunes the command's own process, where starting up is half of a small run.
+"""Tunes the processes of the command and of its workers. Starting up is half of a small run.
 
-The library never calls this: a program that imports it keeps its interpreter as it was. Each tuning
-saves about 0.1 s of the nanodisk's 1.7 s.
+A program that imports the library keeps its own interpreter as it was.
 """
 
 import ctypes
@@ -15,6 +14,7 @@ _M_TRIM_THRESHOLD, _M_MMAP_MAX, _M_ARENA_MAX = -1, -4, -8
 
 def tune_process() -> None:
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")  # or it reads every package's metadata
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, and none is used
     gc.set_threshold(100_000)  # imports make many objects and little garbage
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
         # Otherwise each temporary array is fetched from the kernel anew, page by page.
@@ -27,6 +27,7 @@ def defer_imports() -> None:
     """SciPy imports NumPy's Fortran compiler and test helpers, and never uses them."""
     import numpy
 
+    gc.freeze()  # what is loaded stays, and need not be searched for cycles
     for name in ("f2py", "testing"):
         spec = find_spec(f"numpy.{name}")
         if spec and spec.loader and spec.name not in sys.modules:
