@@ -12,6 +12,7 @@ import scipy.linalg
 
 from fem_resonance.riesz.domain import Window
 from fem_resonance.riesz.operators import Operator, SplitOperator, SplitVector
+from fem_resonance.riesz.pairs import Eigenpairs
 from fem_resonance.riesz.slicing import Found, search
 from fem_resonance.riesz.subspace import Subspace
 from fem_resonance.riesz.window import Cost, Request
@@ -59,7 +60,7 @@ class _Projected(SplitOperator):
 def search_within(request: Request, basis: Subspace, windows: Sequence[Window]) -> Found | None:
     """Searches the projected problem, and returns None if that did not finish.
 
-    The pairs' errors are those within the basis.
+    The pairs' vectors are coordinates, and their errors are those within the basis.
     """
     small = replace(
         request,
@@ -76,5 +77,9 @@ def search_within(request: Request, basis: Subspace, windows: Sequence[Window]) 
         return None
     for _, model in found.models:
         model.place_in(basis)
-    vectors = basis.lift(found.pairs.vectors)
-    return replace(found, pairs=replace(found.pairs, vectors=vectors, left=vectors))
+    return found
+
+
+def lifted(pairs: Eigenpairs, basis: Subspace) -> Eigenpairs:
+    vectors = basis.lift(pairs.vectors)
+    return replace(pairs, vectors=vectors, left=vectors)

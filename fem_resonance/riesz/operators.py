@@ -16,6 +16,7 @@ from fem_resonance.riesz.solvers import Solve, factorize
 
 ScalarFunction = Callable[[Any], Any]
 _WORTH_A_THREAD = 300_000  # entries, which take longer to read than a thread does to wake
+_BLOCK = 8
 _SAME_VALUE = 1e-11  # array and scalar arithmetic may round differently
 
 
@@ -53,6 +54,11 @@ def combinations(mixes: np.ndarray, rows: np.ndarray) -> np.ndarray:
 
     list(mapped(fill, list(map(slice, ends[:-1], ends[1:]))))
     return result
+
+
+def in_blocks(count: int) -> list[slice]:
+    """Splits columns into blocks. Wider ones are no faster, and fill the memory."""
+    return [slice(k, k + _BLOCK) for k in range(0, count, _BLOCK)]
 
 
 class Operator(ABC):

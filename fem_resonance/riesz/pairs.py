@@ -8,9 +8,9 @@ import scipy.linalg
 
 from fem_resonance.riesz.groups import clusters
 from fem_resonance.riesz.krylov import Ritz
-from fem_resonance.riesz.operators import Operator
+from fem_resonance.riesz.operators import Operator, in_blocks
 from fem_resonance.riesz.solvers import Solve
-from fem_resonance.riesz.subspace import Span, Subspace, column_norms
+from fem_resonance.riesz.subspace import Span, Subspace
 
 _SAME_VALUE = 1e-8  # of the window's size: rounding mixes the vectors of closer values
 _WIDEST_CLUSTER = 2e-3  # of the window's size: over this, T is linear to its square
@@ -137,27 +137,31 @@ def _orthonormal(vectors: np.ndarray, slope: np.ndarray) -> np.ndarray:
     return np.transpose(basis)
 
 
-def checked(pairs: Eigenpairs, subspace: Subspace, solve: Solve) -> Eigenpairs:
+def checked(
+    pairs: Eigenpairs, subspace: Subspace, solve: Solve, corrections: np.ndarray | None = None
+) -> Eigenpairs:
     """Returns the pairs with errors from the residuals in the full model.
 
-    `solve` is for T at a nearby shift.
+    `solve` is for T at a nearby shift. What the vectors are off by is written to `corrections`.
     """
-    return corrected(pairs, subspace.operator, subspace.weights, solve)[0]
-
-
-def corrected(
-    pairs: Eigenpairs, operator: Operator, weights: np.ndarray, solve: Solve
-) -> tuple[Eigenpairs, np.ndarray]:
-    """Returns the pairs `checked`, and what their vectors are off by."""
-    if not len(pairs.values):
-        return pairs, pairs.vectors
-    factors = operator.coefficients(pairs.values)
-    residuals = on_the_left = operator.apply(factors, pairs.vectors)
-    if pairs.left is not pairs.vectors:
-        on_the_left = operator.transposed.apply(factors, pairs.left)
-    corrections = solve(residuals)
-    second_order = FAR_SHIFT * np.abs(np.einsum("nk,nk->k", on_the_left, corrections))
-    rounding, backward = operator.rounding(factors, pairs.left, pairs.vectors, residuals)
-    errors = column_norms(corrections, weights**2) / column_norms(pairs.vectors, weights**2)
-    pairs = replace(pairs, vector_errors=errors, value_errors=second_order + rounding)
-    return replace(pairs, residuals=backward), corrections
+    operator, errors = subspace.operator, np.zeros((3, len(pairs.values)))
+    for some in in_blocks(len(pairs.values)):
+        factors, right, left = (
+            operator.coefficients(pairs.values[some]),
+            pairs.vectors[:, some],
+            pairs.left[:, some],
+        )
+        residuals = on_the_left = operator.apply(factors, right)
+        if pairs.left is not pairs.vectors:
+            on_the_left = operator.transposed.apply(factors, left)
+        misses = solve(residuals)
+        if corrections is not None:
+            corrections[:, some] = misses
+        second_order = FAR_SHIFT * np.abs(np.einsum("nk,nk->k", on_the_left, misses))
+        rounding, backward = operator.rounding(factors, left, right, residuals)
+        errors[:, some] = (
+            subspace.norms(misses) / subspace.norms(right),
+            second_order + rounding,
+            backward,
+        )
+    return replace(pairs, vector_errors=errors[0], value_errors=errors[1], residuals=errors[2])

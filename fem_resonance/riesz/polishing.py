@@ -11,9 +11,10 @@ from dataclasses import replace
 import numpy as np
 
 from fem_resonance.base.threads import side_by_side
-from fem_resonance.riesz.carried import Snapshots, search_within
+from fem_resonance.riesz.carried import Snapshots, lifted, search_within
 from fem_resonance.riesz.domain import Window
-from fem_resonance.riesz.pairs import Eigenpairs, corrected
+from fem_resonance.riesz.operators import in_blocks
+from fem_resonance.riesz.pairs import Eigenpairs, checked
 from fem_resonance.riesz.slicing import TWO_AT_ONCE, Found
 from fem_resonance.riesz.subspace import Subspace
 from fem_resonance.riesz.window import OFF_CENTRE, Cost, Request
@@ -43,39 +44,47 @@ class Polishing:
         self._cost.solves += loads.shape[1]
         return self._solver(loads)
 
-    def _misses(self, values: np.ndarray, points: np.ndarray, fields: np.ndarray) -> np.ndarray:
-        """Returns what modes, and after them solutions, are off by."""
-        factors = self._operator.coefficients(np.append(values, points))
-        residuals = self._operator.apply(factors, fields)
-        if len(points):
-            residuals[:, len(values) :] -= self._request.sources[0](points)
-        return self._solve(residuals) if fields.shape[1] else fields
+    def _misses(self, z: np.ndarray, fields: np.ndarray, driven: bool) -> np.ndarray:
+        """Returns what modes are off by, or solutions if they are `driven`."""
+        residuals = self._operator.apply(self._operator.coefficients(z), fields)
+        return self._solve(residuals - self._request.sources[0](z) if driven else residuals)
+
+    def _short_solutions(self, points: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
+        """Returns the points whose solutions are short of their goal, and what those are off by."""
+        basis, is_short, misses = self._basis, np.zeros(len(points), bool), []
+        for some in in_blocks(len(points)):
+            solutions = basis.lift(basis.solutions(self._request.sources[0], points[some]))
+            own = self._misses(points[some], solutions, driven=True)
+            is_short[some] = basis.norms(own) > self._accuracy * self._start.response * basis.norms(
+                solutions
+            )
+            misses.append(own[:, is_short[some]])
+        return points[is_short], misses
 
     def run(self, windows: Sequence[Window]) -> Found | None:
         """Returns None if the fields do not settle, or if a mode is not found again."""
-        request, start, basis = self._request, self._start, self._basis
-        fields, points = np.hstack([start.modes, start.solutions]), start.points
-        basis.append(fields - self._misses(start.values, points, fields))
-        del fields
+        request, start, basis, points = self._request, self._start, self._basis, self._start.points
+        for z, fields, driven in (
+            (start.values, start.modes, False),
+            (points, start.solutions, True),
+        ):
+            for some in in_blocks(len(z)):
+                basis.append(fields[:, some] - self._misses(z[some], fields[:, some], driven))
         for step in range(_MOST_STEPS):
             found = search_within(request, basis, windows)
             if found is None or (pairs := _followed(found.pairs, start)) is None:
                 return None
-            pairs, of_modes = corrected(pairs, self._operator, request.weights, self._solve)
+            pairs = lifted(pairs, basis)
+            pairs = checked(pairs, basis, self._solve, of_modes := np.empty_like(pairs.vectors))
             excess = pairs.vector_errors / request.needed(pairs)
             is_far = excess > (_FAR_OFF if step < _PATIENCE else 1)
-            misses = [of_modes[:, (excess > 1) & ~is_far]]
-            if len(points):
-                solutions = basis.lift(basis.solutions(request.sources[0], points))
-                own = self._misses(pairs.values[:0], points, solutions)
-                errors = basis.norms(own) / basis.norms(solutions)
-                is_short = errors > self._accuracy * start.response
-                points, misses = points[is_short], [*misses, own[:, is_short]]
+            points, misses = self._short_solutions(points)
             if not len(points) and np.all(excess <= 1):
                 confirms = request.confirms or (lambda *_: False)
                 confirmed = all(confirms(one, window, self._solve) for window, one in found.models)
                 return replace(found, pairs=pairs, confirmed=confirmed)
-            basis.absorb(np.hstack(misses + self._inverted(pairs.subset(is_far))), _NOTHING_NEW)
+            misses += [of_modes[:, (excess > 1) & ~is_far], *self._inverted(pairs.subset(is_far))]
+            basis.absorb(np.hstack(misses), _NOTHING_NEW)
         return None
 
     def _inverted(self, pairs: Eigenpairs) -> list[np.ndarray]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from fem_resonance.riesz.operators import Operator, SplitVector, combinations
+from fem_resonance.riesz.operators import Operator, SplitVector, combinations, in_blocks
 
 _BATCH_ENTRIES = 500_000
 _AT_ONCE = 32  # new vectors, whose terms are projected together
@@ -126,12 +126,14 @@ class Subspace:
 
     def absorb(self, vectors: np.ndarray, accuracy: float) -> None:
         """Adds the fewest vectors with which it spans the columns to this relative accuracy."""
-        images = self._image(vectors.T)
+        blocks = (self._image(vectors[:, some].T) for some in in_blocks(vectors.shape[1]))
+        images = np.vstack([self._images[:0], *blocks])
         lengths = np.linalg.norm(images, axis=1, keepdims=True) + 1e-300
         rest = images - self._overlaps(images, 0) @ self._images[: self.size]
         mixes, sizes, _ = np.linalg.svd(rest / lengths, full_matrices=False)
-        if (new := sizes > accuracy).any():
-            self.append(vectors @ (mixes[:, new].conj() / lengths))
+        mixes = mixes[:, sizes > accuracy].conj() / lengths
+        for some in in_blocks(mixes.shape[1]):
+            self.append(vectors @ mixes[:, some])
 
     def append(self, vectors: np.ndarray) -> np.ndarray:
         """Adds what is new in the columns, and returns their coordinates."""

@@ -36,7 +36,6 @@ _CELL_AREA = 0.45  # over the square of its size
 _PER_CIRCLE, _PER_PLASMONIC_CIRCLE = 8, 24  # without a source, plasmons of high order count too
 _CROWDED = 1.6  # the contrast −ε₁/ε₂ below which those plasmons lie
 
-_PARAXIAL_STRETCH = 3.0  # of cells along the layers: enough for waves within 20° of their normal
 _BLOCH, _ACROSS = np.pi, 0.34  # per period; and the largest cell, which must not meet itself
 _OUTLINE_SHARE = 0.02  # of the tolerance
 
@@ -186,7 +185,7 @@ def triangulated(
         max(order + 2, 5),
         _OUTLINE_SHARE * plan.tolerance,
         dark or -np.inf,
-        _PARAXIAL_STRETCH if plan.is_paraxial and not lattice else 1.0,
+        plan.paraxial_stretch,
         lattice,
     )
     try:

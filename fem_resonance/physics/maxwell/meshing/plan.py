@@ -1,5 +1,6 @@
 """What a first mesh must resolve, and the rules that every kind of mesh shares."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NoReturn
@@ -30,6 +31,9 @@ _CELL_SHARES = 0.5, 0.1
 _DISPERSION_SHARE = 1 / 6  # of the tolerance; corners, curves and the PML need the rest
 _GOOD_CONDUCTOR = 30  # Im k over the vacuum's: the skin is then far thinner than any cell
 _BRAGG_STACK = 12  # layers of less than half a wave
+# Such stretches are enough for waves within 20° of the layers' normal, and within 30°.
+_IN_A_STACK, _IN_A_PILLAR = 3.0, 2.0
+_FLAT, _STEEP_ORDER = 3, 2  # a mirror's radius over a layer's height; the last |m| with no gallery
 _TRAVELS = 0.7  # Re k over Im k. What decays faster than it oscillates lives at the surface only
 
 
@@ -132,15 +136,33 @@ class MeshPlan:
         return stretch
 
     @cached_property
-    def is_paraxial(self) -> bool:
-        """Says whether the fields cross the layers nearly at right angles.
+    def paraxial_stretch(self) -> float:
+        """Gives by how much cells may be longer in x, since fields cross a mirror's layers steeply.
 
-        In a Bragg stack, what runs sideways leaves, so modes lie near a cutoff. A dipole sends
-        light every way.
+        In a Bragg stack, what runs sideways leaves, so modes lie near a cutoff. In a pillar it
+        leaves too, unless it circles along the wall. A dipole sends light every way.
         """
-        thicknesses = np.diff(heights(self.geometry.layers)) / self.scale
-        thin = thicknesses * np.abs(self.wavenumbers).max() < np.pi
-        return not self.study.goals.driven and bool(thin.sum() >= _BRAGG_STACK)
+        if self.study.goals.driven or self.geometry.lattice:
+            return 1.0
+
+        def is_a_mirror(levels: Sequence[float]) -> bool:
+            phases = np.diff(np.unique(levels)) / self.scale * np.abs(self.wavenumbers).max()
+            return bool(np.sum(phases < np.pi) >= _BRAGG_STACK)
+
+        if is_a_mirror(heights(self.geometry.layers)):
+            return _IN_A_STACK
+        outlines = [body.outline for body in self.geometry.bodies]
+        disks = [
+            z.imag for z in outlines if z.real.min() <= 0 and z.real.max() > _FLAT * np.ptp(z.imag)
+        ]
+        is_steep = (
+            self.geometry.axisymmetric and np.abs(self.excitation.orders or 0).max() <= _STEEP_ORDER
+        )
+        return (
+            _IN_A_PILLAR
+            if is_steep and is_a_mirror([y.max() for y in disks] + [y.min() for y in disks])
+            else 1.0
+        )
 
     @property
     def orders(self) -> range:
