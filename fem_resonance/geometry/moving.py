@@ -16,6 +16,7 @@ from fem_resonance.riesz.solvers import factorize
 
 _MOST_STRAIN = 1.5  # the factor by which a cell may grow or shrink, along any direction
 _MOST_COARSENING = 1.15  # of the cells, beside the wavelength; the error goes as a high power of it
+_LESS_DARK = 0.97  # the coarse cells near the axis must stay where no wave is
 
 
 @dataclass(frozen=True)
@@ -35,9 +36,14 @@ class Triangulation:
             sides = [(one.ends, one.left, one.right, one.curve.straight) for one in borders]
             return sides, sizes.order, sizes.stretch, sizes.angle, list(sizes.by_region)
 
-        return layout(borders, sizes) == layout(self.borders, self.sizes) and all(
-            one.curve.straight or len(faithful(one.curve, t, sizes)) == len(t)
-            for one, t in zip(borders, self.divisions, strict=True)
+        is_lit_alike = sizes.dark >= self.sizes.dark * _LESS_DARK
+        return (
+            is_lit_alike
+            and layout(borders, sizes) == layout(self.borders, self.sizes)
+            and all(
+                one.curve.straight or len(faithful(one.curve, t, sizes)) == len(t)
+                for one, t in zip(borders, self.divisions, strict=True)
+            )
         )
 
     def moved(self, outline: np.ndarray, sizes: Sizes) -> np.ndarray | None:

@@ -6,16 +6,21 @@ import numpy as np
 
 from fem_resonance.geometry.mesh import CurvedMesh
 from fem_resonance.geometry.moving import Triangulation
+from fem_resonance.spec.schema import AccuracyTable
 
 
 @dataclass(frozen=True)
 class Origin:
-    """Describes a mesh before any refinement: its `triangles`, its order and its PML's stretch."""
+    """Describes a mesh before any refinement: its `triangles`, its order and its PML's stretch.
+
+    It suits only studies with the same settings of `accuracy`.
+    """
 
     triangulation: Triangulation | None
     triangles: np.ndarray
     order: int
     stretch: complex
+    accuracy: AccuracyTable
 
 
 @dataclass(frozen=True)

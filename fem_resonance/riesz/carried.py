@@ -18,7 +18,7 @@ from fem_resonance.riesz.subspace import Subspace
 from fem_resonance.riesz.window import Cost, Request
 
 SAME_MODE = 3e-3  # relative; a mode that moves further on a finer mesh was not resolved before
-_SMALL_RESIDUAL = 1e-10  # in the projected problem, where steps are free
+_SMALL_RESIDUAL, _SMALL_AMPLITUDE = 1e-10, 1e-6  # in the projected problem, where steps are free
 _LEAST_RESPONSE = 1e-6  # as in a Krylov sequence
 
 
@@ -68,6 +68,7 @@ def search_within(request: Request, basis: Subspace, windows: Sequence[Window]) 
         sources=[SplitVector(basis.project(y.vectors), y.coefficients) for y in request.sources],
         needed=lambda pairs: np.full(len(pairs.values), _SMALL_RESIDUAL),
         weights=np.ones(basis.size),
+        accuracy=min(request.accuracy, _SMALL_AMPLITUDE),
         probe_sizes=1.0,
         settled=None,
         confirms=None,

@@ -5,7 +5,7 @@ lack. They share one factorisation and are solved for together, which is far che
 sequence. Only known modes are followed. That no others are missing rests on the earlier search.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -61,8 +61,8 @@ class Polishing:
             misses.append(own[:, is_short[some]])
         return points[is_short], misses
 
-    def run(self, windows: Sequence[Window]) -> Found | None:
-        """Returns None if the fields do not settle, or if a mode is not found again."""
+    def run(self, windows: Sequence[Window], proceed: Callable[[], bool]) -> Found | None:
+        """Returns None if the fields do not settle while `proceed` agrees, or if a mode is lost."""
         request, start, basis, points = self._request, self._start, self._basis, self._start.points
         for z, fields, driven in (
             (start.values, start.modes, False),
@@ -83,6 +83,8 @@ class Polishing:
                 confirms = request.confirms or (lambda *_: False)
                 confirmed = all(confirms(one, window, self._solve) for window, one in found.models)
                 return replace(found, pairs=pairs, confirmed=confirmed)
+            if not proceed():
+                break
             misses += [of_modes[:, (excess > 1) & ~is_far], *self._inverted(pairs.subset(is_far))]
             basis.absorb(np.hstack(misses), _NOTHING_NEW)
         return None

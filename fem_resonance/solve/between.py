@@ -1,7 +1,8 @@
 """Solves the azimuthal orders between two anchors, within the basis that the anchors span.
 
 Neither anchor has a pole, and every family of modes would cross the band at one of them. So these
-orders add only a smooth background. Each is checked by its residual in the full problem.
+orders should add only a smooth background. Each is searched within the basis, and checked by its
+residual in the full problem.
 """
 
 from collections.abc import Sequence
@@ -12,7 +13,7 @@ import numpy as np
 
 from fem_resonance.physics.channel import Channel
 from fem_resonance.physics.response import Response
-from fem_resonance.riesz.carried import search_within
+from fem_resonance.riesz.carried import lifted, search_within
 from fem_resonance.riesz.domain import Window
 from fem_resonance.riesz.solvers import Solve
 from fem_resonance.riesz.subspace import Subspace
@@ -54,9 +55,11 @@ def _checked(
     found, confirms = search_within(request, basis, like.searched), request.confirms
     if not (found and confirms):
         return None
-    # The projection may have broad poles of its own. They must leave the spectrum as it is.
-    values, width = found.pairs.values, np.ptp(task.goals.points)
+    # The projection may have weak, broad poles of its own. They must leave the spectrum as it is.
+    values, width = found.pairs.values, np.ptp(task.problem.domain.boundary().real)
     if np.any(np.abs(values.imag) < _BROAD * width):
+        return None
+    if len(values) and np.isfinite(request.needed(lifted(found.pairs, basis))).any():
         return None
     peaks = [
         Window(z.real - abs(z.imag) * (1 + 1j), z.real + abs(z.imag) * (1 + 1j)) for z in values

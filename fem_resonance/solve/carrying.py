@@ -12,19 +12,25 @@ from fem_resonance.physics.response import Response
 from fem_resonance.physics.start import MeshStart
 from fem_resonance.results.mode import Rejected
 from fem_resonance.riesz.carried import Snapshots, spanning
+from fem_resonance.spec.model import Goals
 
 _RESOLVED = 1e-3  # a mesh on which modes are off by more may lack some
-_ROUGHEST = 1e-3  # the readout is then off by a millionth of its resonant part
+_FIELD_SHARE, _READOUT_SHARE = 0.35, 0.02  # of their tolerances; the readout's error is a square
 _SPANNED = 0.1  # of the accuracy that is needed: the error of a basis, before any change of T
 _OF_AN_ANCHOR = 1e-5  # the same for the orders in between, since interpolation magnifies errors
 
 
 @dataclass(frozen=True)
 class Carried:
-    """Holds a channel's fields from an earlier problem, and the poles that were rejected there."""
+    """Holds a channel's fields from an earlier problem, and the poles that were rejected there.
+
+    `echo` is the PML's error along the spectrum. Polishing leaves the PML as it is, and its fields
+    are too rough to tell that error, which is of first order in theirs.
+    """
 
     fields: Snapshots
     rejected: list[Rejected]
+    echo: np.ndarray | None = None
 
     def refined(self, earlier: Channel, finer: Channel) -> "Carried | None":
         """Returns the same on a finer mesh, if they are a sound start there."""
@@ -47,9 +53,11 @@ class Start:
     fields: Mapping[int, Carried] = field(default_factory=dict)
 
 
-def carried_accuracy(problem: Problem) -> float:
+def carried_accuracy(problem: Problem, goals: Goals) -> float:
     """Returns the relative error that a carried basis may leave in a driven field."""
-    return min(problem.field_accuracy, _ROUGHEST)
+    return min(
+        _FIELD_SHARE * problem.field_accuracy, (_READOUT_SHARE * goals.spectrum_tolerance) ** 0.5
+    )
 
 
 def _spanning(
@@ -70,9 +78,9 @@ def spanning_solutions(response: Response, points: np.ndarray) -> np.ndarray:
 
 
 def snapshots_of(
-    problem: Problem, response: Response, sets: list[PoleSet], band: np.ndarray
+    problem: Problem, response: Response, sets: list[PoleSet], goals: Goals
 ) -> Snapshots | None:
-    """Returns the modes and the solutions in the band, if they can be polished."""
+    """Returns the modes and the solutions along the spectrum, if they can be polished."""
     channel = response.channel
     is_resolved = all(pole.error < _RESOLVED * abs(pole.value) for pole in sets)
     if not (channel.is_symmetric and is_resolved and len(channel.loads) <= 1):
@@ -81,7 +89,8 @@ def snapshots_of(
     modes = [pole.vectors for pole in sets]
     if not response.models:
         return Snapshots(values, np.hstack(modes), np.zeros(0), modes[0][:, :0]) if sets else None
+    band = goals.real_points(100)
     peaks = values.real[(values.real > band.min()) & (values.real < band.max())]
     points = np.concatenate([band, peaks, values.conj() if problem.observables else []])
-    at, solutions, change = _spanning(response, points, _SPANNED * carried_accuracy(problem))
+    at, solutions, change = _spanning(response, points, _SPANNED * carried_accuracy(problem, goals))
     return Snapshots(values, np.hstack([solutions[:, :0], *modes]), at, solutions, change)

@@ -63,6 +63,7 @@ class _Searched:
     pml_errors: np.ndarray
     sampled: spectra.Sampled | None
     fields: Unestimated | None
+    echo: np.ndarray | None
 
 
 @dataclass(frozen=True)
@@ -107,25 +108,25 @@ class Task:
             operator = self.problem.channels[index].operator
         return operator is not None
 
-    def _found(self, index: int, cost: Cost) -> tuple[Found, list[Rejected]]:
-        """Returns a channel's poles and models. Polishing leaves rejected poles as they were."""
+    def _found(self, index: int, cost: Cost) -> tuple[Found, Carried | None]:
+        """Returns a channel's poles and models, and what they were polished from."""
         problem = self.problem
         channel, count = problem.channels[index], len(problem.channels)
         windows = self.windows[index] if index < len(self.windows) else None
         if carried := self.carried.get(index):
-            request = self.request(channel)
-            polishing = Polishing(request, carried.fields, carried_accuracy(problem), cost)
-            found = polishing.run(windows or whole_windows(request))
-            del polishing
+            request, accuracy = self.request(channel), carried_accuracy(problem, self.goals)
+            found = Polishing(request, carried.fields, accuracy, cost).run(
+                windows or whole_windows(request), lambda: not self.effort.out_of_time()
+            )
             channel.operator.release()
             if found:
-                return found, carried.rejected
+                return found, carried
         search = channel, self.request(channel), self.effort, cost, windows, self.strongest
-        return search_channel(*search, count if count >= MANY else 1), []
+        return search_channel(*search, count if count >= MANY else 1), None
 
     def _searched(self, index: int) -> _Searched:
         channel, goals, cost = self.problem.channels[index], self.goals, Cost()
-        found, settled = self._found(index, cost)
+        found, carried = self._found(index, cost)
         response = Response(channel, found.models, cost, found.deep_models, found.confirmed)
         values = found.pairs.values
         floor = floor_of([*self.left_out, *found.failed, *found.skipped])
@@ -137,7 +138,8 @@ class Task:
             at, solutions = goals.points[sampled.probes], sampled.solutions
         fields = Unestimated(channel, pairs, at, solutions) if len(at) + len(pairs.values) else None
         found = replace(found, pairs=Eigenpairs.none(0))
-        return _Searched(response, found, settled + rejected, pml_errors, sampled, fields)
+        settled, echo = (carried.rejected, carried.echo) if carried else ([], None)
+        return _Searched(response, found, settled + rejected, pml_errors, sampled, fields, echo)
 
     def _finished(self, searched: _Searched, errors: CellErrors | None) -> Solved:
         problem, goals, response = self.problem, self.goals, searched.response
@@ -173,7 +175,7 @@ class Task:
         if errors is None:
             result.sets = [replace(pole, other_error=abs(pole.value)) for pole in result.sets]
         elif sampled and others is not None:
-            estimate = spectra.estimated(sampled, at, errors[1])
+            estimate = spectra.estimated(sampled, at, errors[1], searched.echo)
             result.sets = [_with_residue_error(pole, at, errors[1]) for pole in result.sets]
         return Solved(response, searched.found, result, estimate, others or {})
 

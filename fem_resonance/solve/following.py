@@ -30,7 +30,7 @@ def following(
         return replace(start, fields=final.carried(goals, final.windows) if is_small else {})
     pole = final.modes[index]
     [k] = (k for k, one in enumerate(final.responses) if one.channel is pole.channel)
-    if (fields := snapshots_of(final.problem, final.responses[k], [pole], np.zeros(0))) is None:
+    if (fields := snapshots_of(final.problem, final.responses[k], [pole], goals)) is None:
         return start
     reach = max(SAME_MODE, _MISPREDICTED * float(distances[index]))
     fields = replace(fields, values=fields.values + moves[index], reach=reach)

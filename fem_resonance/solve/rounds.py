@@ -112,12 +112,12 @@ class Round:
         """
         if len(self.spurious) or goals.driven and len(windows) >= MANY:
             return {}
-        carried, band = {}, goals.real_points(100) if len(goals.points) else np.zeros(0)
+        carried = {}
         for k, (one, own) in enumerate(zip(self.solved, windows, strict=True)):
             sets = [pole for pole in one.sorted.sets if _within(own, pole.value)]
-            if fields := snapshots_of(self.problem, one.response, sets, band):
+            if fields := snapshots_of(self.problem, one.response, sets, goals):
                 rejected = [pole for pole in one.sorted.rejected if _within(own, pole.eigenvalue)]
-                carried[k] = Carried(fields, rejected)
+                carried[k] = Carried(fields, rejected, one.estimate.echo if one.estimate else None)
         return carried
 
     def start(self) -> Start | None:

@@ -142,6 +142,11 @@ class Estimated:
     def error(self) -> np.ndarray:
         return self.sampled.weights @ (self.cells.sum(axis=1) + self.pml) + self.settled
 
+    @property
+    def echo(self) -> np.ndarray:
+        """Gives the PML's part of the error."""
+        return self.sampled.weights @ self.pml
+
     def elsewhere(self, points: np.ndarray, interpolation: np.ndarray) -> "Estimated":
         """Returns the channel at other points, with errors interpolated from its own."""
         sampled, readout = self.sampled, self.sampled.response.channel.readout
@@ -160,10 +165,12 @@ class Estimated:
         return Estimated(self.sampled, np.zeros((len(self.pml), 1)), 0 * self.pml, self.error)
 
 
-def estimated(sampled: Sampled, at: np.ndarray, changes: np.ndarray) -> Estimated:
+def estimated(
+    sampled: Sampled, at: np.ndarray, changes: np.ndarray, known_echo: np.ndarray | None
+) -> Estimated:
     """Returns the errors from the `changes` (probes, cells) at the probes' frequencies.
 
-    Pairs of probes join them.
+    Pairs of probes join them. The PML's error is no more than one that is known at all points.
 
     A shifted pole leaves the top of its peak and the far wings as they were, and moves the flanks.
     There the solution mixes two probes, and the error is in their cross term. In a cell that one
@@ -173,6 +180,7 @@ def estimated(sampled: Sampled, at: np.ndarray, changes: np.ndarray) -> Estimate
     cells = channel.readout.error_of(at, changes)
     echo = channel.exterior.echo(at, sampled.solutions)
     pml = np.hypot(*(channel.readout.error_of(at, turn * echo) for turn in (1, 1j)))
+    pml = pml if known_echo is None else np.minimum(pml, known_echo[sampled.probes])
     known, roots = weights @ cells.sum(axis=1), np.sqrt(changes + 0j)
     rows, columns = [cells], [weights]
     for k, j in zip(*np.nonzero(np.triu(weights.T @ weights, 1)), strict=True):
@@ -239,7 +247,7 @@ def spectrum_errors(
     allowed = size * (goals.spectrum_tolerance + goals.tolerance * steepness)
     own = np.sum([part.sampled.own_error for part in parts], axis=0)
     cells = np.sum([part.sampled.weights @ part.cells.sum(axis=1) for part in parts], axis=0)
-    pml = np.sum([part.sampled.weights @ part.pml for part in parts], axis=0)
+    pml = np.sum([part.echo for part in parts], axis=0)
     if channel.readout.is_exact:
         return SpectrumErrors(total, size, allowed, own, pml, 0 * own, 0 * own)
     samples = [part.sampled for part in parts]

@@ -1,6 +1,6 @@
 """Seeded random problems with known answers: is any mode missed or invented, any error too small?
 
-Run: python studies/benchmarks/campaign.py [--cases 456] [--first 0] [--workers 2]
+Run: python studies/benchmarks/campaign.py [--cases 456] [--first 0] [--workers 2] [--as-large]
 """
 
 import argparse
@@ -20,6 +20,7 @@ from campaign_gratings import grating
 from scipy.optimize import linear_sum_assignment
 
 from fem_resonance import run_study
+from fem_resonance.solve import effort
 
 TOLERANCES = (1e-3, 1e-5, 1e-7, 1e-4, 1e-9, 1e-6)
 DIPOLE_TOLERANCES = (1e-2, 1e-3, 1e-4, 1e-5, 1e-7)
@@ -197,14 +198,24 @@ def summary(verdicts: list[Verdict]) -> str:
     return "\n".join(lines)
 
 
+def as_large() -> None:
+    """Has even a small mesh searched layer by layer, and polished after a refinement."""
+    effort._LARGE = 0
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cases", type=int, default=CASES)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--workers", type=int, default=2)
+    parser.add_argument(
+        "--as-large", action="store_true", help="take the shortcuts of large meshes"
+    )
     options = parser.parse_args()
     verdicts = []
-    with ProcessPoolExecutor(options.workers) as pool:
+    with ProcessPoolExecutor(
+        options.workers, initializer=as_large if options.as_large else None
+    ) as pool:
         for verdict in pool.map(judge, range(options.first, options.first + options.cases)):
             verdicts.append(verdict)
             if not (verdict.converged and verdict.sound) or verdict.boxed:

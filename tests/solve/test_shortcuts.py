@@ -1,5 +1,8 @@
 """What saves time changes no answer."""
 
+import os
+
+import meshio
 import numpy as np
 import pytest
 from closed_forms import Medium, Particle
@@ -8,8 +11,12 @@ from hypothesis import strategies as st
 from support import band, command, dipole, plane_wave, small_study, write_study
 
 from fem_resonance import run_study
+from fem_resonance.base.interpolation import Interval
 from fem_resonance.geometry.triangulate import _without_centres
+from fem_resonance.output.vtu import vtu_file
 from fem_resonance.physics.maxwell.meshing.grading import _of_a_junction
+from fem_resonance.physics.maxwell.observables import powers
+from fem_resonance.physics.sampling import Grid
 from fem_resonance.solve import searching
 
 
@@ -55,6 +62,57 @@ def test_a_spectrum_is_the_same_when_full_solves_check_it(monkeypatch):
     checked = run_study(study)
     assert checked.cost.factorizations >= quick.cost.factorizations
     assert checked.spectrum["extinction"].total == pytest.approx(quick.spectrum["extinction"].total)
+
+
+@given(st.floats(0, 30), st.floats(0, 300), st.floats(0, 1))
+def test_an_interval_has_the_nodes_for_its_waves_and_decays(k, decay, share):
+    interval, x = Interval(0, 2, k, decay), np.linspace(0, 2, 301)
+    for rate in (1j * share * k, -share * decay):
+        values = interval.lagrange(x) @ np.exp(rate * interval.nodes)
+        np.testing.assert_allclose(values, np.exp(rate * x), atol=1e-10)
+
+
+@pytest.mark.parametrize(("sphere", "direction"), [(True, "tangential"), (False, "radial")])
+def test_interpolated_far_fields_are_those_that_are_integrated(monkeypatch, sphere, direction):
+    body, known = Particle(sphere, [200], [Medium(12 + 0.01j)]), []
+    source = dipole([0, 260], [1, 0, 0] if sphere else [0, 1, 0])
+    study = body.study(source=source, search=band(1.2e15, 2.6e15), accuracy={"tolerance": 1e-4})
+    study["far_field"] = {"numerical_aperture": 0.6}
+    interpolated = powers.interpolated_powers
+    monkeypatch.setattr(
+        powers, "interpolated_powers", lambda *given: known.append(interpolated(*given)) or known[0]
+    )
+    quick = run_study(study).spectrum
+    monkeypatch.setattr(powers, "interpolated_powers", lambda *_: np.nan * known[0])
+    slow = run_study(study).spectrum
+    assert np.isfinite(known[0]).mean() > 0.9
+    for name in ("radiated_up", "radiated_down", "collected"):
+        assert quick[name].total == pytest.approx(slow[name].total, rel=2e-5)
+    radiated = quick["radiated_up"].total + quick["radiated_down"].total
+    assert radiated == pytest.approx(body.radiated(quick.axis, 260, direction), rel=1e-3)
+
+
+@pytest.mark.parametrize("count", [5, 2**17, 100_001])
+def test_a_field_file_is_read_back_whatever_its_number_of_blocks(tmp_path, count):
+    rng = np.random.default_rng(count)
+    cells = rng.integers(count, size=(count // 2, 3))
+    grid = Grid(rng.random((count, 2)), cells, rng.integers(3, size=len(cells)), ())
+    field = rng.random((count, 3)) * (1 + 2j)
+    (tmp_path / "field.vtu").write_bytes(vtu_file(grid, {"E": field}))
+    file = meshio.read(tmp_path / "field.vtu")
+    assert np.array_equal(file.points[:, :2], grid.points)
+    assert np.array_equal(file.cells_dict["triangle"], cells)
+    assert np.array_equal(file.cell_data["region"][0], grid.regions)
+    assert np.array_equal(file.point_data["E_imag"], field.imag.astype(np.float32))
+
+
+def test_a_run_imports_only_its_own_source(tmp_path):
+    study = write_study(tmp_path, small_study(source=dipole([90, 30], [0, 0, 1])))
+    line = "run", study, "--out", tmp_path / "out", "--no-figures", "--no-fields"
+    imported = command(*line, env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}).stderr
+    assert "maxwell.excitations.dipole_drive" in imported
+    for unused in ("wave_drive", "floquet", "observables.powers", "matplotlib", "scipy.optimize"):
+        assert unused not in imported
 
 
 def test_the_commands_second_process_draws_the_same_files(tmp_path):

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property, partial
-from typing import cast
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -20,11 +20,13 @@ from fem_resonance.physics.maxwell.excitations.drive import Drive, transposed_so
 from fem_resonance.physics.maxwell.exteriors.exterior import Columns, MaxwellExterior
 from fem_resonance.physics.maxwell.fields import cell_fields
 from fem_resonance.physics.maxwell.heat import heat_by_region
-from fem_resonance.physics.maxwell.observables.reading import Reading
 from fem_resonance.physics.maxwell.orders import SharedOrders
 from fem_resonance.physics.maxwell.singularities import neighbours
 from fem_resonance.physics.sampling import Arrays, Sampling
 from fem_resonance.riesz.pairs import Eigenpairs
+
+if TYPE_CHECKING:
+    from fem_resonance.physics.maxwell.observables.reading import Reading
 
 _TINY_CELL = 3e-3  # of the bodies' size: such cells hold no mode of their own, only rounding errors
 
@@ -101,7 +103,7 @@ class MaxwellChannel(Channel):
 
     def errors_of(
         self,
-        readings: Sequence[Reading],
+        readings: Sequence["Reading"],
         weights: Sequence[np.ndarray],
         points: np.ndarray,
         solutions: np.ndarray,

@@ -30,7 +30,10 @@ def first_mesh(plan: MeshPlan, start: MeshStart | None) -> FirstMesh:
     """Returns the mesh before its corners are graded, or with the refinement of the `start`."""
     if start and not start.origin:
         return FirstMesh(start.mesh, start.order, start.stretch, is_refined=True)
-    drawn, earlier = plan.geometry.mesh, start and start.origin
+    drawn = plan.geometry.mesh
+    earlier = (
+        start.origin if start and start.origin and start.origin.accuracy == plan.accuracy else None
+    )
     plan.triangulation = earlier.triangulation if earlier else None
     try:
         if plan.geometry.lattice:
@@ -42,7 +45,10 @@ def first_mesh(plan: MeshPlan, start: MeshStart | None) -> FirstMesh:
         (plan.where / "source" / "position").refuse(list(position or ()), str(reason))
     mesh = replace(with_surface_cells(plan, first.mesh, first.order), cuts=())
     first = replace(
-        first, origin=Origin(plan.triangulation, mesh.triangles, first.order, first.stretch)
+        first,
+        origin=Origin(
+            plan.triangulation, mesh.triangles, first.order, first.stretch, plan.accuracy
+        ),
     )
     is_alike = (
         earlier
