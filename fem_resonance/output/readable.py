@@ -92,6 +92,7 @@ def _beta(mode: Mode) -> str | None:
     # What moves the share moves the total alike.
     purcell, own = mode.at_resonance["purcell"], (mode.mode_volume_error or 0) + (mode.q_error or 0)
     rest = max(purcell.error / abs(purcell.total) - own * abs(mode.beta), 0)
+    rest += np.finfo(float).eps * abs(mode.q)  # but rounding gives each a width of its own
     return with_error(100 * mode.beta, 100 * abs(mode.beta) * (abs(1 - mode.beta) * own + rest))
 
 

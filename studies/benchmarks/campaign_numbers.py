@@ -157,6 +157,8 @@ def maps(rng: np.random.Generator, tolerance: float) -> Iterator[Check]:
             (np.array([*node.position, 0]), np.array(node.direction)),
             *((r, u) for r in places),
         ]:
+            if sizes and np.isnan(results.field(own[0], [r])["E"]).all():  # outside the domain
+                continue
             ours = sum(1 / results.mode_volume(mode, [r], way)[0] for mode in own)
             sizes.append(abs(exact := 1 / mie_green.mode_volume(particle, pole, r, way)))
             yield (

@@ -9,6 +9,7 @@ from scipy.special import hankel1, jv
 from support import at, band, dipole, plane_wave, small_study
 
 from fem_resonance import InputError, run_study
+from fem_resonance.output import readable
 
 EPSILON_0, HBAR, DEBYE = 8.8541878188e-12, 1.054571817e-34, 3.33564095e-30
 SPHERE = Particle(True, [140], [Medium(3.5**2)])
@@ -26,6 +27,21 @@ def test_against_mie_theory(seed):
     found = campaign_numbers.judge(seed)
     assert len(found) >= 2 and "not converged" not in found
     assert {name: pair for name, pair in found.items() if pair[0] > 1.5e-3 or pair[1] > 3} == {}
+
+
+def test_the_printed_beta_of_a_very_sharp_mode_allows_for_rounding():
+    """Without loss, a mode of Q over 1e10 takes all but 1e-8 of the power at its resonance."""
+    disk = {"region": "disk", "type": "rectangle", "x": [0, 1000], "y": [-100, 100]}
+    study = {
+        "problem": {"type": "axisymmetric"},
+        "geometry": {"unit": "nm", "shapes": [disk]},
+        "materials": {"disk": {"index": 3.45}},
+        "source": dipole([880, 0], [1, 0, 0]),
+        "search": {"band": ["910 nm", "925 nm"], "min_q": 1000},
+    }
+    mode = run_study(study).modes[0]
+    shown, spread = map(float, readable._beta(mode).split(" ± "))
+    assert mode.q > 1e10 and abs(shown - 100) < 3 * spread < 0.1
 
 
 def test_g_kappa_and_the_normalised_field():
