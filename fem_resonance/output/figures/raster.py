@@ -33,7 +33,8 @@ class Raster:
             for v, n in ((x, columns), (y, rows))
         )
         crossed = np.flatnonzero(np.all([(a != b) | (a != c) for a, b, c in strips], axis=0))
-        cells = cells[np.append(crossed, 0)]
+        kept = np.append(crossed, 0)  # so that there is always one
+        cells = cells[kept]
         x, y = x[cells.T], y[cells.T]
         firsts = [np.ceil(np.maximum(one.min(axis=0), 0)) for one in (x, y)]
         lasts = [
@@ -60,9 +61,7 @@ class Raster:
                 k[inside],
                 areas[:, inside],
             )
-        regions = np.where(
-            owners < 0, -1, grid.regions[np.append(crossed, 0) % len(grid.cells)][owners]
-        )
+        regions = np.where(owners < 0, -1, grid.regions[kept % len(grid.cells)][owners])
         return cls(frame, cells.T[:, owners], weights, regions)
 
     def __call__(self, values: np.ndarray) -> np.ndarray:

@@ -104,12 +104,13 @@ def maxwell_problem(study: Study, most_mirrors: int, start: MeshStart | None) ->
     domain, cuts = exterior.clear_of_cuts(domain, np.append(band, omega.real))
     domain, of_the_load = cut_out(domain, excitation.singularities(stack, omega))
     alpha = np.array([grading.exponent(one, media, omega, plan.along_wire) for one in corners])
+    field_accuracy, narrowest = _field_accuracy(plan, mesh), _narrowest(plan, mesh)
     problem = MaxwellProblem(
         domain=domain,
         order=first.order,
-        search_accuracy=_search_accuracy(plan, mesh),
-        narrowest=_narrowest(plan, mesh),
-        field_accuracy=_field_accuracy(plan, mesh),
+        search_accuracy=_search_accuracy(plan, field_accuracy, narrowest),
+        narrowest=narrowest,
+        field_accuracy=field_accuracy,
         singularities=holes + met + cuts + of_the_load,
         warnings=[
             *notes.singularity_notes(holes + met),
@@ -213,12 +214,11 @@ def _narrowest(plan: MeshPlan, mesh: CurvedMesh) -> float:
     return plan.omega.real.min() * max(loss, 1e-8) / 20
 
 
-def _search_accuracy(plan: MeshPlan, mesh: CurvedMesh) -> float:
+def _search_accuracy(plan: MeshPlan, roughest: float, narrowest: float) -> float:
     """Returns the relative amplitude of the weakest mode that must be found.
 
     Amplitudes go as √(coupling · width).
     """
-    roughest, narrowest = _field_accuracy(plan, mesh), _narrowest(plan, mesh)
     if narrowest == np.inf:
         return min(RANDOM_AMPLITUDE, roughest)
     widest = max(-plan.omega.imag.min(), narrowest)
