@@ -58,6 +58,15 @@ def mapped(function: Callable[[T], R], batches: Sequence[T]) -> Iterator[R]:
     return pools[0].map(lambda batch: settings.copy().run(in_time, batch), batches)
 
 
+def ahead(task: Callable[[], R]) -> Callable[[], R]:
+    """Starts a task on the second thread, and returns what waits for its result.
+
+    With no such thread, the task runs when its result is asked for.
+    """
+    pools = _POOLS.get()
+    return pools[1].submit(_alone().run, task).result if pools else task
+
+
 def side_by_side(function: Callable[[T], R], tasks: Sequence[T]) -> list[R]:
     """Maps on two threads. The first task runs in the caller's, and the second in the other."""
     pools = _POOLS.get()

@@ -1,6 +1,7 @@
 """Finds the corners of a mesh, where fields are singular."""
 
 from dataclasses import dataclass
+from operator import sub
 
 import numpy as np
 
@@ -82,7 +83,8 @@ def find_corners(mesh: CurvedMesh, axisymmetric: bool) -> list[Corner]:
         smooth = [[np.pi], [np.pi / 2], [np.pi / 2] * 2] if on_boundary[vertex] else [[np.pi] * 2]
         found = [angle for _, angle in sectors]
         smooth.append([2 * np.pi])  # on a side of a periodic cell
-        if not any(len(s) == len(found) and np.allclose(s, found, 0, _FLAT) for s in smooth):
+        alike = (s for s in smooth if len(s) == len(found))
+        if not any(max(map(abs, map(sub, s, found))) <= _FLAT for s in alike):
             halved = on_axis or bool(mesh.on_mirrors[:, vertex].any())
             on_wall = bool(on_boundary[vertex]) and not halved
             corners.append(Corner(vertex, sectors, on_wall, on_axis, halved))

@@ -3,8 +3,8 @@
 import numpy as np
 
 _SLANT = np.exp(-0.7j)  # no row of a lattice lies across this direction
-
-_WORTH_A_TREE = 3e6  # pairs; fewer are compared sooner than SciPy's trees are imported
+_ROOMY = 1.01  # radii, so that rounding loses no point on a circle
+_WORTH_A_TREE = 5e6  # pairs; fewer are compared sooner than SciPy's trees are imported
 
 
 def first_within(points: np.ndarray, reach: float) -> np.ndarray:
@@ -46,15 +46,21 @@ def pairs_within(
     points: np.ndarray, centers: np.ndarray, radii: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Returns the indices of each point and of each circle that holds it, ordered by point."""
-    if len(points) * len(centers) < _WORTH_A_TREE:
-        which, circles = np.nonzero(np.abs(points[:, None] - centers) <= radii)
-        return which, circles
+    keys, middles = (points * _SLANT).real, (centers * _SLANT).real
+    order = np.argsort(keys)
+    low, high = np.searchsorted(keys[order], middles + np.outer([-_ROOMY, _ROOMY], radii))
+    if (counts := high - low).sum() < _WORTH_A_TREE:
+        circles = np.repeat(np.arange(len(centers)), counts)
+        which = order[np.arange(len(circles)) + (high - np.cumsum(counts))[circles]]
+        held = np.flatnonzero(np.abs(points[which] - centers[circles]) <= radii[circles])
+        held = held[np.argsort(which[held], kind="stable")]
+        return which[held], circles[held]
     from scipy.spatial import KDTree
 
     finite = np.flatnonzero(np.isfinite(points))
-    held = KDTree(np.column_stack([points.real, points.imag])[finite]).query_ball_point(
+    lists = KDTree(np.column_stack([points.real, points.imag])[finite]).query_ball_point(
         np.column_stack([centers.real, centers.imag]), radii
     )
-    which = finite[np.concatenate(held).astype(int)]
+    which = finite[np.concatenate(lists).astype(int)]
     order = np.argsort(which, kind="stable")
-    return which[order], np.repeat(np.arange(len(centers)), list(map(len, held)))[order]
+    return which[order], np.repeat(np.arange(len(centers)), list(map(len, lists)))[order]

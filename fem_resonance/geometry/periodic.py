@@ -9,6 +9,7 @@ import numpy as np
 from fem_resonance.geometry.curves import Body
 from fem_resonance.geometry.lattice import coordinates, steps_of
 from fem_resonance.geometry.mesh import CurvedMesh
+from fem_resonance.geometry.nearby import pairs_within
 
 _CLEAR = 0.08  # of the cell: the narrowest gap between bodies through which a side is laid
 _STRAY = 1e-6  # of the cell: what rounding may leave between matching vertices
@@ -52,16 +53,13 @@ def made_periodic(mesh: CurvedMesh, lattice: Sequence[complex]) -> CurvedMesh:
     """Returns the mesh with matching vertices exactly a vector apart, and matching edges in the
     same direction.
     """
-    from scipy.spatial import KDTree
-
     points = mesh.points.copy()
     rim = np.unique(mesh.edges[mesh.edge_cells[:, 1] < 0])
     for step in steps_of(lattice):
         z = points[rim]
-        tree = KDTree(np.column_stack([z.real, z.imag]))
-        distance, nearest = tree.query(np.column_stack([(z + step).real, (z + step).imag]))
-        matches = distance < _STRAY * abs(step)
-        points[rim[nearest[matches]]] = z[matches] + step
+        matches, sources = pairs_within(z, z + step, np.full(len(z), _STRAY * abs(step)))
+        order = np.argsort(-np.abs(z[matches] - z[sources] - step))  # the nearest is written last
+        points[rim[matches[order]]] = z[sources[order]] + step
     joined = replace(mesh, points=points, lattice=tuple(lattice))
     return joined.renumbered(np.argsort(joined.masters, kind="stable"))
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from itertools import product
 
 import numpy as np
@@ -63,13 +63,15 @@ def divide(borders: Sequence[Border], sizes: Sizes) -> list[np.ndarray]:
         raise TooManyEdges
     samples = [np.linspace(0, 1, 3 if b.curve.straight else 9) for b in borders]
     gaps = _Gaps(borders)
+
+    @cache
+    def wanted(k: int, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """Most borders keep their `count` of samples from one turn to the next."""
+        z, gap_at = borders[k].curve.at(samples[k]), partial(gaps.from_border, k)
+        return sizes.squeezed(z), _wanted(borders[k], samples[k], z, sizes, gap_at)
+
     for _ in range(12):
-        points = [b.curve.at(t) for b, t in zip(borders, samples, strict=True)]
-        own = [
-            _wanted(border, samples[k], points[k], sizes, partial(gaps.from_border, k))
-            for k, border in enumerate(borders)
-        ]
-        points = [sizes.squeezed(z) for z in points]
+        points, own = zip(*(wanted(k, len(t)) for k, t in enumerate(samples)), strict=True)
         graded = _graded(np.concatenate(points), np.concatenate(own))
         local = np.split(graded, np.cumsum([len(t) for t in samples]))[:-1]
         steps = [
@@ -129,7 +131,7 @@ def _wanted(
     check_time()
     curve, radius, along = border.curve, border.curve.radius(t), np.ones(1)
     if sizes.stretch != 1:
-        along = np.abs(curve.velocity(t) / sizes.squeezed(curve.velocity(t)))
+        along = np.abs((velocity := curve.velocity(t)) / sizes.squeezed(velocity))
     limit = np.minimum(along * sizes.cap(border, points), 1.5 * curve.length)
     limit = np.minimum(limit, sizes.angle * radius)
     gap = gap_at(points, limit.max() / _LEAST_ACROSS)
@@ -140,6 +142,8 @@ def _wanted(
 
 
 def _subdivided(t: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    if steps.max() <= 1:
+        return t
     parts = np.where(steps > 1, np.minimum(np.ceil(1.3 * steps), 8), 1)
     return np.interp(np.arange(parts.sum() + 1), np.cumsum([0, *parts]), t)
 
@@ -172,8 +176,7 @@ class _Gaps:
         near = np.flatnonzero(
             meeting(self._boxes, self._boxes[index] + reach * np.array([-1, -1, 1, 1]))
         )
-        a, b = self._ends[index]
-        apart = [k for k in near if a not in self._ends[k] and b not in self._ends[k]]
+        apart = near[(self._ends[near, :, None] != self._ends[index]).all(axis=(1, 2))].tolist()
         lines = [self._lines[k] for k in apart]
         if not lines:
             return np.full(len(points), 1e30)

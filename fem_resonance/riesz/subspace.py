@@ -1,16 +1,19 @@
 """A growing basis of full vectors, and the Galerkin model of an operator on it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
+from fem_resonance.base.threads import ahead
 from fem_resonance.riesz.operators import Operator, SplitVector, combinations, in_blocks
 
+_Batch = tuple[np.ndarray, np.ndarray]  # the new rows and columns of the projected terms
 _BATCH_ENTRIES = 500_000
-_AT_ONCE = 32  # new vectors, whose terms are projected together
+_AT_ONCE = 16  # new vectors, whose terms are projected together
 _SKETCH_ROWS = 1024  # norms in a subspace of 250 vectors are then right within a half
 _SKETCH_FROM = 2 * _SKETCH_ROWS
 _NOTHING_NEW = 1e-14
@@ -31,7 +34,7 @@ def _sketch(size: int) -> sp.csc_matrix:
     rows = rng.integers(quarter, size=(size, 4), dtype=np.int32) + quarter * np.arange(
         4, dtype=np.int32
     )
-    signs = rng.integers(2, size=4 * size) - 0.5
+    signs = rng.integers(2, size=4 * size) - (0.5 + 0j)
     return sp.csc_matrix((signs, rows.ravel(), 4 * np.arange(size + 1)), (_SKETCH_ROWS, size))
 
 
@@ -64,6 +67,7 @@ class Subspace:
             (0, _SKETCH_ROWS if self._sketch is not None else operator.size), complex
         )
         self._terms = np.zeros((len(operator.functions), 0, 0), complex)
+        self._planned, self._pending = 0, list[Callable[[], _Batch]]()
         self._kept: np.ndarray | None = None
         self._outer: np.ndarray | None = None
         self._projections: dict[int, tuple[np.ndarray, np.ndarray]] = {}
@@ -116,8 +120,7 @@ class Subspace:
     def _image(self, rows: np.ndarray) -> np.ndarray:
         if self._sketch is None:
             return rows * self.weights
-        columns = np.ascontiguousarray((rows * self.weights).T)
-        return (self._sketch @ columns.view(float)).view(complex).T
+        return (self._sketch @ np.multiply(rows.T, self.weights[:, None], order="C")).T
 
     def _overlaps(self, images: np.ndarray, start: int) -> np.ndarray:
         known = self._images[start : self.size]
@@ -167,6 +170,15 @@ class Subspace:
                 self.size += 1
         return coordinates[:, : self.size].T
 
+    def look_ahead(self) -> None:
+        """Lets a second thread project the terms of each full batch of new vectors."""
+        while self._planned + _AT_ONCE <= self.size:
+            self._pending.append(ahead(self._next_batch()))
+
+    def _next_batch(self) -> Callable[[], _Batch]:
+        start, self._planned = self._planned, min(self.size, self._planned + _AT_ONCE)
+        return partial(_projected, self.operator, self._vectors[: self._planned], start)
+
     @property
     def terms(self) -> np.ndarray:
         """Gives QᵀAⱼQ, or QᴴAⱼQ if T is not symmetric.
@@ -174,14 +186,9 @@ class Subspace:
         New vectors go in batches, which is faster.
         """
         while (start := self._terms.shape[1]) < self.size:
-            stop = min(self.size, start + _AT_ONCE)
-            known, new = self._vectors[:stop], self._vectors[start:stop].T
-            if self.operator.symmetric:
-                columns = rows = self.operator.project_terms(known, new)
-            else:
-                columns = self.operator.project_terms(known.conj(), new)
-                rows = self.operator.transposed.project_terms(known, new.conj())
-            terms = np.empty((len(columns), stop, stop), complex)
+            rows, columns = (self._pending.pop(0) if self._pending else self._next_batch())()
+            count, stop, _ = columns.shape
+            terms = np.empty((count, stop, stop), complex)
             terms[:, :start, :start] = self._terms
             terms[:, start:] = rows.transpose(0, 2, 1)
             terms[:, :, start:] = columns
@@ -206,6 +213,14 @@ class Subspace:
             for k in range(0, max(len(points), 1), step)
         ]
         return np.pad(np.concatenate(parts)[..., 0].T, ((0, self.size - size), (0, 0)))
+
+
+def _projected(operator: Operator, known: np.ndarray, start: int) -> _Batch:
+    new = known[start:].T
+    if operator.symmetric:
+        return (columns := operator.project_terms(known, new)), columns
+    rows = operator.transposed.project_terms(known, new.conj())
+    return rows, operator.project_terms(known.conj(), new)
 
 
 def _grown(array: np.ndarray, used: int, rows: int) -> np.ndarray:

@@ -257,6 +257,8 @@ class WindowSearch:
                         self._shift, partial(self._solve, transposed=side > 0)
                     )
             self._steps += 1
+        if self._request.settled and self._window.low.imag <= 0 <= self._window.high.imag:
+            self._sequences[0].subspace.look_ahead()
         self._size, self._known_ritz = self._sequences[0].size, None
 
     def _converge(self) -> None:
@@ -285,7 +287,9 @@ class WindowSearch:
                 self._split_if_crowded(
                     steps > 1 or self._sequences[0].residuals[: len(points)].max() > TRUSTED
                 )
-            if self._steps >= _STEPS_PER_SHIFT * (1 if excess.max() > _NEARLY_THERE else 2):
+            # A deeper layer lies far from the shift, so a new one pays sooner.
+            spent = self._steps * (self._loads if self._depth else 1)
+            if spent >= _STEPS_PER_SHIFT * (1 if excess.max() > _NEARLY_THERE else 2):
                 self._factor_at(self._next_shift(points, excess.max(axis=0)))
             self._advance(steps, np.flatnonzero(excess.max(axis=1) > 1).tolist())
         first, limit = self._sequences[0], 2 * self._size + 20

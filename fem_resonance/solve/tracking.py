@@ -7,6 +7,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 
 from fem_resonance.results.mode import Mode
 
@@ -76,7 +78,8 @@ def overlap(track: Track, mode: Mode, signature: np.ndarray, any_order: bool = F
     other_order = track.mode.azimuthal_order != mode.azimuthal_order and not any_order
     if other_order or len(track.signature) != len(signature):
         return 0.0
-    return float(np.linalg.norm(track.signature.conj().T @ signature, 2))
+    products = track.signature.conj().T @ signature
+    return float(np.linalg.norm(products, 2 if min(products.shape) > 1 else None))
 
 
 def follow(
@@ -92,8 +95,6 @@ def follow(
     `by_member`, a track keeps its own field through a degenerate set, and so goes straight on.
     With `any_order`, it goes on from one azimuthal order to another.
     """
-    from scipy.optimize import linear_sum_assignment
-
     known = list(tracks)
     overlaps = np.array(
         [
@@ -107,7 +108,9 @@ def follow(
     needed = np.array([_DIFFERENT if tracks[k].present else _SAME for k in known])
     # The eigenvalue only breaks ties: at a crossing it says nothing.
     gain = np.where(overlaps > needed, overlaps**2 - 0.2 * moved, 0)
-    partner = {i: j for i, j in zip(*linear_sum_assignment(-gain), strict=True) if gain[i, j] > 0}
+    # A zero would be no edge. The same method in scipy.optimize takes a point's time to import.
+    best = min_weight_full_bipartite_matching(sp.csr_matrix(2 - gain))
+    partner = {i: j for i, j in zip(*best, strict=True) if gain[i, j] > 0}
     after = {k: Track(track.mode, track.signature, present=False) for k, track in tracks.items()}
     ids, matches = [], []
     for i, (mode, signature) in enumerate(zip(modes, signatures, strict=True)):
