@@ -15,7 +15,7 @@ from fem_resonance.base.processes import process_pool
 from fem_resonance.spec.model import Study
 
 if TYPE_CHECKING:
-    from fem_resonance.solve.carrying import Start
+    from fem_resonance.solve.carrying import Anchor, Start
 
 RECORD = "sweep_point.json"
 _MOST_ON_WINDOWS = 60  # it waits on at most 63 handles, and the pool needs three of its own
@@ -40,11 +40,12 @@ class Job:
 
 
 class Outcome(NamedTuple):
-    """Holds the files of a point's folder, or why there are none."""
+    """Holds the files of a point's folder, or why there are none, and what it leaves to others."""
 
     number: int
     files: list[tuple[str, bytes]] | str
     start: Start | None = None
+    anchor: Anchor | None = None
 
 
 # None says that the next job must wait for an outcome.
@@ -60,6 +61,7 @@ def run_job(job: Job) -> Outcome:
     from fem_resonance.output.files import archive, output_files
     from fem_resonance.results.archive import ARCHIVE
     from fem_resonance.results.json_file import to_json
+    from fem_resonance.solve.anchors import anchor_of
     from fem_resonance.solve.study import solve_study
 
     try:
@@ -76,8 +78,11 @@ def run_job(job: Job) -> Outcome:
         else:
             numbers, scene = to_json(results).encode(), archive(results, job.fields)
             files = [("results.json", numbers), (ARCHIVE, scene)]
-        start = found.final.start() if job.leads and found.final and results.converged else None
-        return Outcome(job.index, [*files, (RECORD, record)], start)
+        outcome = Outcome(job.index, [*files, (RECORD, record)])
+        if not (found.final and results.converged):
+            return outcome
+        start = found.final.start() if job.leads else None
+        return outcome._replace(start=start, anchor=anchor_of(found.final, job.study.goals))
     except Exception as error:  # one point must not stop the others
         return _failure(job, error)
 

@@ -24,7 +24,9 @@ class CellPattern:
             key = low * size + high if symmetric else a * size + b
             keys.append(np.where(high < size, key, size * size).ravel())
         # To give first places it sorts stably, which is twice as fast on these rising runs.
-        unique, _, places = np.unique(np.concatenate([*keys, [size * size]]), return_index=True, return_inverse=True)
+        unique, _, places = np.unique(
+            np.concatenate([*keys, [size * size]]), return_index=True, return_inverse=True
+        )
         self._indptr = np.searchsorted(unique, np.arange(size + 1) * size).astype(np.int32)
         self._indices, self._places = (unique[:-1] % max(size, 1)).astype(np.int32), places[:-1]
         self._per_thread: dict[int, Pattern] = {}

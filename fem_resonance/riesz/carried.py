@@ -29,6 +29,9 @@ class Snapshots:
 
     `response` is how much those solutions differ, since a small source's static field may dwarf
     all else. The modes will be found again within the relative distance `reach`.
+
+    In place of modes and solutions there may be fields that are `spanning` them: those of problems
+    on either side, with poles at the `values`. Then modes may have entered or left the region.
     """
 
     values: np.ndarray
@@ -37,6 +40,7 @@ class Snapshots:
     solutions: np.ndarray
     response: float = 1.0
     reach: float = SAME_MODE
+    spanning: Sequence[np.ndarray] = ()
 
 
 def spanning(coordinates: np.ndarray, accuracy: float) -> tuple[np.ndarray, float]:
@@ -72,6 +76,7 @@ def search_within(request: Request, basis: Subspace, windows: Sequence[Window]) 
         probe_sizes=1.0,
         settled=None,
         confirms=None,
+        fringe=0.0,
     )
     found = search(small, Cost(), windows)
     if found.failed or found.problems:

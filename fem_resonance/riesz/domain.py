@@ -14,6 +14,7 @@ _PER_SIDE = 20  # points; residuals are smooth on the scale of the spacing of ei
 _PER_HOLE_SIDE = 6
 _TOWARDS_CORNERS = 0.3 ** np.arange(2, 9)  # a hole's corner may be beside a branch point
 _ON_THE_EDGE = 1e-9
+OFF_CENTRE = 0.013 + 0.021j  # misses any axis of symmetry, and the real axis
 
 
 @dataclass(frozen=True)
@@ -31,10 +32,19 @@ class Window:
         return abs(self.high - self.low)
 
     @property
+    def shorter_side(self) -> float:
+        extent = self.high - self.low
+        return min(extent.real, extent.imag)
+
+    @property
     def long_way(self) -> complex:
         """Gives the direction of the longer side, 1 or i."""
         extent = self.high - self.low
         return 1 if extent.real >= extent.imag else 1j
+
+    def shift(self, least_size: float = 0.0) -> complex:
+        """Returns a place near the centre at which to factorise."""
+        return (self.low + self.high + OFF_CENTRE * max(self.size, least_size)) / 2
 
     def contains(self, z: np.ndarray, margin: np.ndarray | float = 0.0) -> np.ndarray:
         a, b = z - self.low, self.high - z

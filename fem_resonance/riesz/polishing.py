@@ -2,7 +2,7 @@
 
 Each step finds the poles and the solutions within the basis, and adds what their residuals say they
 lack. They share one factorisation and are solved for together, which is far cheaper than a Krylov
-sequence. Only known modes are followed. That no others are missing rests on the earlier search.
+sequence. That no mode is missing rests on the searches that the fields came from.
 """
 
 from collections.abc import Callable, Sequence
@@ -17,12 +17,13 @@ from fem_resonance.riesz.operators import in_blocks
 from fem_resonance.riesz.pairs import Eigenpairs, checked
 from fem_resonance.riesz.slicing import TWO_AT_ONCE, Found
 from fem_resonance.riesz.subspace import Subspace
-from fem_resonance.riesz.window import OFF_CENTRE, Cost, Request
+from fem_resonance.riesz.window import TRUSTED, Cost, Request
 
 _MOST_STEPS = 7  # by then a search would have been as cheap
 _FAR_OFF = 100  # times its goal: the shared shift would take a mode several steps
 _PATIENCE = 2  # steps, after which any mode that is short of its goal gets a shift of its own
 _BESIDE = 1e-7  # relative: a shift this near to a pole leaves only its mode
+_NO_LIKENESS = 0.1  # a vector that is off by more owes nothing to the fields it came from
 _NOTHING_NEW = 1e-6  # of a correction
 
 
@@ -33,8 +34,7 @@ class Polishing:
         self._request, self._start, self._accuracy, self._cost = request, start, accuracy, cost
         self._operator, self._basis = request.operator, Subspace(request.operator, request.weights)
         extent = Window.around(start.points.real + 0j if len(start.points) else start.values)
-        reach = max(extent.size, start.reach * abs(extent.low))
-        self._factor_at((extent.low + extent.high) / 2 + OFF_CENTRE * reach)
+        self._factor_at(extent.shift(start.reach * abs(extent.low)))
 
     def _factor_at(self, shift: complex) -> None:
         self._shift, self._solver = shift, self._operator.factorize(shift)
@@ -61,27 +61,35 @@ class Polishing:
             misses.append(own[:, is_short[some]])
         return points[is_short], misses
 
-    def run(self, windows: Sequence[Window], proceed: Callable[[], bool]) -> Found | None:
-        """Returns None if the fields do not settle while `proceed` agrees, or if a mode is lost."""
-        request, start, basis, points = self._request, self._start, self._basis, self._start.points
+    def _begin(self) -> None:
+        start, basis = self._start, self._basis
+        if start.spanning:
+            return basis.absorb(np.hstack(start.spanning), _NOTHING_NEW)
         for z, fields, driven in (
             (start.values, start.modes, False),
-            (points, start.solutions, True),
+            (start.points, start.solutions, True),
         ):
             for some in in_blocks(len(z)):
                 basis.append(fields[:, some] - self._misses(z[some], fields[:, some], driven))
+
+    def run(self, windows: Sequence[Window], proceed: Callable[[], bool]) -> Found | None:
+        """Returns None if the fields do not settle while `proceed` agrees, or if a mode is lost."""
+        request, start, basis, points = self._request, self._start, self._basis, self._start.points
+        self._begin()
         for step in range(_MOST_STEPS):
-            found = search_within(request, basis, windows)
-            if found is None or (pairs := _followed(found.pairs, start)) is None:
+            if (found := search_within(request, basis, windows)) is None:
+                return None
+            if (pairs := found.pairs if start.spanning else _followed(found.pairs, start)) is None:
                 return None
             pairs = lifted(pairs, basis)
             pairs = checked(pairs, basis, self._solve, of_modes := np.empty_like(pairs.vectors))
-            excess = pairs.vector_errors / request.needed(pairs)
+            excess = pairs.vector_errors / request.needed(pairs) * ~_are_artefacts(pairs, start)
             is_far = excess > (_FAR_OFF if step < _PATIENCE else 1)
             points, misses = self._short_solutions(points)
             if not len(points) and np.all(excess <= 1):
                 confirms = request.confirms or (lambda *_: False)
                 confirmed = all(confirms(one, window, self._solve) for window, one in found.models)
+                pairs = pairs.subset(pairs.vector_errors < TRUSTED)
                 return replace(found, pairs=pairs, confirmed=confirmed)
             if not proceed():
                 break
@@ -109,6 +117,13 @@ class Polishing:
         self._cost.factorizations += count
         self._cost.solves += 2 * count
         return changes
+
+
+def _are_artefacts(pairs: Eigenpairs, start: Snapshots) -> np.ndarray:
+    """A true pole may be rough, but then it is the nearest one to a known value."""
+    distances = np.abs(pairs.values[:, None] / start.values - 1)
+    is_nearest = distances <= distances.min(axis=0, initial=start.reach)
+    return (pairs.vector_errors > _NO_LIKENESS) & ~is_nearest.any(axis=1)
 
 
 def _followed(pairs: Eigenpairs, start: Snapshots) -> Eigenpairs | None:

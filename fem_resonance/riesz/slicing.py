@@ -42,6 +42,7 @@ class Found:
     problems: tuple[str, ...]
     deep_models: tuple[tuple[Window, Subspace], ...] = ()  # of the windows off the real axis
     confirmed: bool = False  # whether all models have passed a check in the full one
+    around: tuple[Eigenpairs, ...] = ()  # of each window: all pairs in it and in its `fringe`
 
 
 def whole_windows(request: Request) -> list[Window]:
@@ -66,7 +67,7 @@ def search(
     problems: list[str] = []
     searched: list[Window] = []
     skipped: list[Window] = []
-    models, deep, failed, failures, confirmed = [], [], [], 0, True
+    models, deep, around, failed, failures, confirmed = [], [], [], [], 0, True
     while pending:
         pending.sort(key=lambda window: -window.high.imag)
         count = 2 if request.operator.size in TWO_AT_ONCE else 1
@@ -99,6 +100,7 @@ def search(
             pending = [one for one in pending if one not in result.deeper]
             window = Window([window, *result.deeper][-1].low, window.high)
             done.append((window, result.pairs))
+            around += [result.around] if result.around else []
             report(window, result.pairs)
             if len(request.also_at) and window.low.imag <= 0 <= window.high.imag:
                 models.append((window, result.subspace))
@@ -108,7 +110,9 @@ def search(
     request.operator.release()
     pairs = _without_doubles(done, scale) if done else Eigenpairs.none(request.operator.size)
     unfinished = tuple(failed), tuple(skipped), tuple(problems)
-    return Found(pairs, tuple(models), tuple(searched), *unfinished, tuple(deep), confirmed)
+    return Found(
+        pairs, tuple(models), tuple(searched), *unfinished, tuple(deep), confirmed, tuple(around)
+    )
 
 
 def _below(request: Request, window: Window, others: list[Window], slack: float) -> list[Window]:

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import scipy.linalg
 
-from fem_resonance.riesz.domain import Domain, Window
+from fem_resonance.riesz.domain import OFF_CENTRE, Domain, Window
 from fem_resonance.riesz.groups import clusters
 from fem_resonance.riesz.krylov import KrylovSequence, Ritz
 from fem_resonance.riesz.operators import Operator, SplitVector, random_block
@@ -16,6 +16,7 @@ from fem_resonance.riesz.solvers import Solve
 from fem_resonance.riesz.subspace import Span, Subspace
 
 TRUSTED = 1e-2  # a pair with a larger residual is an artefact of the projection
+_ROUGH = 5 * TRUSTED  # up to here, a two-sided projection may yet make it a true one
 _STEPS_PER_SHIFT = 28  # about what a factorisation costs, in back-substitutions
 _NEARLY_THERE = 300  # a residual this near its goal gets there sooner without a new shift
 _FIRST_LOOK = 72  # vectors, after which the density of the eigenvalues shows
@@ -34,7 +35,6 @@ _CERTAIN = 1e-7  # a pair with this residual in the subspace is no artefact of t
 _NOISY, _SHARP = 0.5, 1e-4  # the errors of such a vector, and of its value over the window's size
 _BESIDE_A_HOLE = 0.01  # of the window's size, beyond a few of the pole's own widths
 _FIT_SHARE = 3e-5  # of the accuracy, for roots beside their branch points, where digits are dear
-OFF_CENTRE = 0.013 + 0.021j  # misses any axis of symmetry, and the real axis
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,8 @@ class Request:
     residual that each pair must reach. The subspace must also solve for the sources at the points
     `also_at`, and grows until `settled` agrees. `confirms` checks that in the full model, while a
     factorisation is at hand. If it `inverts`, each left vector costs a factorisation instead of all
-    costing a second sequence. `accuracy` is meant for poles of the half width `narrowest`.
+    costing a second sequence. `accuracy` is meant for poles of the half width `narrowest`. With a
+    `fringe`, the rough pairs within that distance of a window are kept too, if T is symmetric.
     """
 
     operator: Operator
@@ -62,6 +63,7 @@ class Request:
     inverts: bool = False
     keeps_deep_models: bool = False
     narrowest: float = np.inf
+    fringe: float = 0.0
 
     def accuracy_in(self, window: Window) -> float:
         """For a peak of the same height, a wider pole needs a larger amplitude."""
@@ -98,6 +100,7 @@ class Searched:
     problems: tuple[str, ...]
     complete: bool
     confirmed: bool
+    around: Eigenpairs | None
 
 
 class Stopped(Exception):
@@ -173,7 +176,18 @@ class WindowSearch:
         subspace, confirms = self._sequences[0].subspace, self._request.confirms
         confirmed = bool(complete and confirms and confirms(subspace, self._window, self._solve))
         deeper = self._layers[1 : self._depth + 1]
-        return Searched(deeper, subspace, pairs, tuple(self._problems), complete, confirmed)
+        problems = tuple(self._problems)
+        return Searched(deeper, subspace, pairs, problems, complete, confirmed, self._around())
+
+    def _around(self) -> Eigenpairs | None:
+        """A residual that is small on the rim leaves no pole just beyond it unseen either."""
+        request, first = self._request, self._sequences[0]
+        if not request.fringe:
+            return None
+        ritz = first.ritz(np.inf)
+        near = self._window.contains(ritz.values, request.fringe)
+        near &= (ritz.residuals < _ROUGH) & ~request.domain.in_holes(ritz.values)
+        return eigenpairs(first.subspace, ritz.subset(near), None, self._extent.size)
 
     def _factor_at(self, shift: complex) -> None:
         self._shift, self._steps = shift, 0
@@ -202,10 +216,8 @@ class WindowSearch:
 
     def _start(self, probes: int) -> None:
         self._reach(0)
-        request, operator, extent = self._request, self._request.operator, self._extent
-        self._factor_at(
-            self._outside_holes((extent.low + extent.high + OFF_CENTRE * extent.size) / 2)
-        )
+        request, operator = self._request, self._request.operator
+        self._factor_at(self._outside_holes(self._extent.shift()))
         self._size, self._looked, self._known_ritz = 0, False, None
         sides = [(operator, [*request.sources, *self._probes(operator, probes)], False)]
         if not (operator.symmetric or request.inverts or self._is_hermitian()):
@@ -383,7 +395,7 @@ class WindowSearch:
         left: tuple[Subspace | Span, Ritz] | None = None
         for sequence in others:
             left = sequence.subspace, self._nearby(sequence.ritz(), 0.05)
-        ritz = ritz.subset(ritz.residuals < 5 * TRUSTED)
+        ritz = ritz.subset(ritz.residuals < _ROUGH)
         if not (others or self._request.operator.symmetric) and len(ritz.values):
             duals = first.subspace.lift(ritz.coordinates).conj()
             # Of a Hermitian T, that is the left vector of a real eigenvalue.

@@ -12,6 +12,7 @@ from fem_resonance.physics.problem import Problem, Shortfall
 from fem_resonance.riesz.domain import Window
 from fem_resonance.riesz.window import Cost
 from fem_resonance.solve import spectra
+from fem_resonance.solve.anchors import between_anchors
 from fem_resonance.solve.carrying import Start
 from fem_resonance.solve.effort import Effort
 from fem_resonance.solve.rounds import Earlier, Round, solve_round
@@ -91,7 +92,9 @@ def solve_adaptively(
     if start and problem.is_moved:
         effort.owed = start.floor
         unsearched = [Window.around(problem.domain.boundary())] * bool(start.fields)
-        earlier = Earlier(left_out=unsearched, carried=start.fields)
+        earlier = Earlier(left_out=unsearched, carried=start.fields, keeps_fringe=start.is_anchor)
+        if start.anchors:
+            earlier = between_anchors(problem, start.anchors)
     policy = _Policy(accuracy, max(_ALWAYS_ALLOWED, _GROWTH * problem.unknowns))
     search_accuracy, current = problem.search_accuracy, None
     while True:

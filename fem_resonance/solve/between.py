@@ -17,7 +17,7 @@ from fem_resonance.riesz.carried import lifted, search_within
 from fem_resonance.riesz.domain import Window
 from fem_resonance.riesz.solvers import Solve
 from fem_resonance.riesz.subspace import Subspace
-from fem_resonance.riesz.window import OFF_CENTRE, Cost
+from fem_resonance.riesz.window import Cost
 from fem_resonance.solve import poles, spectra
 from fem_resonance.solve.channels import Solved, Task
 
@@ -36,8 +36,7 @@ def solved_between(
         np.array([z for w in anchors[0].found.searched for z in (w.low, w.high)])
     )
     with task.effort.while_time_lasts():
-        shift = (extent.low + extent.high + OFF_CENTRE * extent.size) / 2
-        solve = copy(channels[middle].operator).factorize(shift)  # it outlives the channel's
+        solve = copy(channels[middle].operator).factorize(extent.shift())  # outlives the channel's
         for index in dict.fromkeys([middle, *indices]):
             if one := _checked(task, channels[index], anchors, basis, solve):
                 solved[index] = one

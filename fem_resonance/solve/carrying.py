@@ -1,6 +1,6 @@
 """What a solved channel hands on: to a finer mesh, to its neighbours, or to a similar study."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -12,6 +12,7 @@ from fem_resonance.physics.response import Response
 from fem_resonance.physics.start import MeshStart
 from fem_resonance.results.mode import Rejected
 from fem_resonance.riesz.carried import Snapshots, spanning
+from fem_resonance.riesz.domain import Window
 from fem_resonance.spec.model import Goals
 
 _RESOLVED = 1e-3  # a mesh on which modes are off by more may lack some
@@ -42,15 +43,33 @@ class Carried:
 
 
 @dataclass(frozen=True)
+class Anchor:
+    """Holds what a searched point of a sweep leaves to those beside it, for each channel.
+
+    `cutoffs` tell how far another point's operators are from its own.
+    """
+
+    fields: Sequence[Snapshots]
+    cutoffs: Sequence[np.ndarray]
+    windows: Sequence[tuple[Window, ...]]
+    left_out: Sequence[Window]
+
+
+@dataclass(frozen=True)
 class Start:
     """Holds what a similar study has left: its mesh, and the Im ω down to which it searched.
 
     Channels with `fields`, by their index, only follow those modes. Others may then be missing.
+    If it `suits_anchors`, a point of a sweep may be asked to become one (`is_anchor`), or be given
+    some `anchors`, of which the first two are its neighbours.
     """
 
     mesh: MeshStart
     floor: float
     fields: Mapping[int, Carried] = field(default_factory=dict)
+    suits_anchors: bool = False
+    is_anchor: bool = False
+    anchors: Sequence[Anchor] = ()
 
 
 def carried_accuracy(problem: Problem, goals: Goals) -> float:

@@ -25,6 +25,7 @@ from fem_resonance.spec.model import Goals
 
 MANY = 3  # channels, from which each is freed when it is done
 _SPANNING = 24  # frequencies whose solutions span those of a band, apart from narrow peaks
+_FRINGE = 0.2  # of the region's shorter side: farther poles are too rough to be of use
 _OFF_THE_PEAK = 2  # half widths
 
 
@@ -71,7 +72,8 @@ class Task:
     """Holds all that solving a channel needs.
 
     `windows` has, for the first channels, those that an earlier mesh needed, and `carried` its
-    fields. If `anchors`, each channel gives the solutions that span its own.
+    fields. If `anchors`, each channel gives the solutions that span its own. If it
+    `keeps_fringe`, each search gives the poles around its windows too.
     """
 
     problem: Problem
@@ -83,9 +85,14 @@ class Task:
     carried: Mapping[int, Carried] = field(default_factory=dict)
     strongest: float = 0.0
     anchors: bool = False
+    keeps_fringe: bool = False
 
     def request(self, channel: Channel) -> Request:
-        return request_of(channel, self.problem, self.accuracy, self.goals, self.strongest)
+        request = request_of(channel, self.problem, self.accuracy, self.goals, self.strongest)
+        if self.keeps_fringe:
+            whole = Window.around(self.problem.domain.boundary())
+            return replace(request, fringe=_FRINGE * whole.shorter_side)
+        return request
 
     def solve(self, indices: Sequence[int]) -> list[Solved | None]:
         """Solves channels, which share one estimate. None stands for one with no time to begin."""

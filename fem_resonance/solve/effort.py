@@ -21,7 +21,7 @@ _DEEP_WORK = 3e7  # passes over an unknown, for all that lies below the real axi
 # Where the top layer has few poles, the others are granted what few poles take, up to a huge mesh.
 _SPARSE_TOP, _SPARSE_LAYER, _HUGE = 80, 100, 500_000  # passes, passes and unknowns
 _DEAR = 100_000  # unknowns, from which the top layer's cost decides on the deeper ones
-_LARGE = 25_000  # unknowns, from which a band is searched in layers
+_LARGE = 25_000  # unknowns, from which layers and carried bases save more than they cost
 _LONG_SERIES = 600_000  # unknowns of all orders, from which only the top layer is searched
 _FIRST_DEPTH = 0.06  # of the band's width; deep enough that the real axis costs hardly less
 _JUST_ABOVE = 0.999  # so that rounding cannot owe the next layer too
@@ -31,6 +31,10 @@ _DEEPER = 3.5  # each layer over the last
 def last_moment(max_seconds: float) -> float:
     """A search ends at `max_seconds`. What it found may be estimated and drawn until this time."""
     return max_seconds + max(_GRACE_SECONDS, _GRACE_SHARE * max_seconds)
+
+
+def is_large(unknowns: int) -> bool:
+    return unknowns >= _LARGE
 
 
 def _say_nothing(_: str) -> None:
@@ -96,7 +100,7 @@ class Effort:
             self.say(f"Provisional modes: {', '.join(map(place, values[:4].tolist()))}")
 
     def spares(self, unknowns: int) -> bool:
-        return self.may_stop_short and unknowns >= _LARGE
+        return self.may_stop_short and is_large(unknowns)
 
     def first_windows(self, whole: list[Window], unknowns: int) -> list[Window]:
         if not self.spares(unknowns):

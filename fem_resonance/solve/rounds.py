@@ -19,7 +19,7 @@ from fem_resonance.riesz.window import Cost
 from fem_resonance.solve import poles, spectra
 from fem_resonance.solve.carrying import Carried, Start, snapshots_of
 from fem_resonance.solve.channels import MANY, Solved, Task, floor_of
-from fem_resonance.solve.effort import Effort
+from fem_resonance.solve.effort import Effort, is_large
 from fem_resonance.solve.peaks import NO_PEAKS, Peaks, driven_field
 from fem_resonance.solve.series import solve_channels
 from fem_resonance.spec.model import Goals
@@ -36,7 +36,7 @@ class Earlier:
     held.
 
     The channels that are `kept`, by their index, are good enough as they are. Those that are
-    `carried` start from their fields.
+    `carried` start from their fields. The search of a sweep's anchor `keeps_fringe`.
     """
 
     windows: Sequence[tuple[Window, ...]] = ()
@@ -44,6 +44,7 @@ class Earlier:
     rejected: Sequence[Rejected] = ()
     kept: Mapping[int, Solved] = field(default_factory=dict)
     carried: Mapping[int, Carried] = field(default_factory=dict)
+    keeps_fringe: bool = False
 
 
 @dataclass
@@ -122,8 +123,13 @@ class Round:
 
     def start(self) -> Start | None:
         """Returns what a similar study may start from."""
-        mesh = self.problem.mesh_start()
-        return Start(mesh, floor_of(self.left_out)) if mesh else None
+        problem, channels = self.problem, self.problem.channels
+        if (mesh := problem.mesh_start()) is None:
+            return None
+        # A basis gives the readout to the square of the fields' error, but the fields too roughly.
+        suits = is_large(problem.unknowns) and len(channels) < MANY and not problem.observables
+        suits = suits and all(one.is_symmetric for one in channels)
+        return Start(mesh, floor_of(self.left_out), suits_anchors=suits)
 
     def handed_on(
         self, finer: Problem, goals: Goals, sparing: bool, unmet: Collection[Channel] | None
@@ -196,6 +202,7 @@ def solve_round(
     task = Task(
         problem, goals, accuracy, effort, earlier.windows, earlier.left_out, earlier.carried
     )
+    task = replace(task, keeps_fringe=earlier.keeps_fringe)
     again = [k for k in range(len(problem.channels)) if k not in earlier.kept]
     fresh = dict(zip(again, solve_channels(task, again, executor), strict=True))
     kept = {
