@@ -131,8 +131,10 @@ def run(
             start_gmsh()
         from fem_resonance.app.run import run_study
         from fem_resonance.output.painter import painter
+        from fem_resonance.results.scene import Description
 
-        with nullcontext() if no_figures or loaded.table.accuracy.max_seconds else painter():
+        is_alone = no_figures or loaded.table.accuracy.max_seconds
+        with nullcontext() if is_alone else painter(Description.of(loaded)):
             results = run_study(
                 loaded, folder, figures=not no_figures, fields=not no_fields, progress=progress
             )

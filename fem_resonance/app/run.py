@@ -60,12 +60,14 @@ def run_study(
             require_writable(Path(out))
         with on_all_cores():
             results = solve_study(loaded, tell, executor)[0]
-        if out is not None:
-            from fem_resonance.output.files import output_files
+            if out is not None:
+                from fem_resonance.output.files import output_files
 
-            files = output_files(results, figures, fields, tell, loaded.table.accuracy.max_seconds)
-            for note in write_folder(Path(out), files):
-                tell(f"Warning: {note}")
+                seconds = loaded.table.accuracy.max_seconds
+                for note in write_folder(
+                    Path(out), output_files(results, figures, fields, tell, seconds)
+                ):
+                    tell(f"Warning: {note}")
         if progress is None or progress is True:
             tell(f"Done in {results.cost.seconds:.1f} s.")
     return Results.of(results)

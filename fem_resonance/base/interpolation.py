@@ -9,7 +9,7 @@ from numpy.polynomial.chebyshev import chebder, chebpts1, chebvander
 _MARGIN = 0.02  # curved cells bulge beyond the points that sample them
 
 _NEIGHBOURS = 600  # points; for fewer, the step from their grid to the next one costs too much
-_DIGITS = 27  # e-folds by which the first coefficient that is left out has fallen
+FINEST = 2e-12  # the accuracy of an interpolation, unless less will do
 
 
 @cache
@@ -20,17 +20,22 @@ def _to_coefficients(count: int) -> np.ndarray:
 @dataclass(frozen=True)
 class Interval:
     """Holds Chebyshev nodes, enough to interpolate waves of wavenumber up to k between low and
-    high, and fields that `decay` at up to this rate.
+    high, and fields that `decay` at up to this rate. The first coefficient that is left out
+    has fallen to `accuracy`.
     """
 
     low: float
     high: float
     k: float
     decay: float = 0.0
+    accuracy: float = FINEST
 
     @classmethod
-    def around(cls, x: np.ndarray, k: float, decay: float = 0.0) -> "Interval":
-        return cls(x.min() - _MARGIN * np.ptp(x), x.max() + _MARGIN * np.ptp(x), k, decay)
+    def around(
+        cls, x: np.ndarray, k: float, decay: float = 0.0, accuracy: float = FINEST
+    ) -> "Interval":
+        margin = _MARGIN * np.ptp(x)
+        return cls(x.min() - margin, x.max() + margin, k, decay, accuracy)
 
     @cached_property
     def count(self) -> int:
@@ -41,9 +46,8 @@ class Interval:
         wave, decay = np.array([self.k, self.decay]) * (self.high - self.low) / 2 + 1e-300
         n = np.arange(1, 50 + 4 * max(wave, decay))
         of_the_decay = np.hypot(n, decay) - decay - n * np.arcsinh(n / decay)
-        return 2 + int(
-            np.argmax(np.maximum(np.cumsum(np.log(wave / (2 * n))), of_the_decay) < -_DIGITS)
-        )
+        sizes = np.maximum(np.cumsum(np.log(wave / (2 * n))), of_the_decay)
+        return 2 + int(np.argmax(sizes < np.log(self.accuracy)))
 
     @property
     def nodes(self) -> np.ndarray:
@@ -74,8 +78,12 @@ class Grid:
     y: Interval
 
     @classmethod
-    def around(cls, z: np.ndarray, kx: float, ky: float, decay: float = 0.0) -> "Grid":
-        return cls(Interval.around(z.real, kx), Interval.around(z.imag, ky, decay))
+    def around(
+        cls, z: np.ndarray, kx: float, ky: float, decay: float = 0.0, accuracy: float = FINEST
+    ) -> "Grid":
+        return cls(
+            Interval.around(z.real, kx, 0, accuracy), Interval.around(z.imag, ky, decay, accuracy)
+        )
 
     @cached_property
     def nodes(self) -> np.ndarray:
@@ -92,7 +100,7 @@ class Grid:
 
         Neighbours go by way of a grid around them alone, which has far fewer nodes on a large body.
         """
-        near = Grid.around(z, self.x.k, self.y.k, self.y.decay)
+        near = Grid.around(z, self.x.k, self.y.k, self.y.decay, self.y.accuracy)
         if len(z) > _NEIGHBOURS:
             halves = np.array_split(np.argsort(max(z.real, z.imag, key=np.ptp)), 2)
             own = np.add(*(near.gathered(z[half], sources[half], slope) for half in halves)).view(

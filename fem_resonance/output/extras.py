@@ -10,12 +10,23 @@ from fem_resonance.output import field_sets
 from fem_resonance.output.field_sets import FieldSet
 from fem_resonance.physics.views import CrossSection, Landscape
 from fem_resonance.results.record import Record, own_unit, scene_of
+from fem_resonance.results.scene import Description
 
 if TYPE_CHECKING:
     from fem_resonance.output.figures.maps import Section
 
 Files = Iterator[tuple[str, bytes]]
 _MOST_MAPS = 3  # modes whose Purcell maps are drawn
+OF_THE_INPUT = "Drawing the structure"
+
+
+def input_figures(study: Description) -> Files:
+    """Yields the figures that need no solution."""
+    from fem_resonance.output.figures import materials, structure
+
+    yield "figures/structure.png", structure.structure_figure(study.structure)
+    for name, curve in study.fits.items():
+        yield f"figures/{name}.png", materials.fit_figure(curve)
 
 
 @dataclass
@@ -29,6 +40,7 @@ class Extras:
         """Returns each job under the words that announce it."""
         scene, jobs = scene_of(self.record), dict[str, Callable[[], Files]]()
         if self.figures:
+            jobs[OF_THE_INPUT] = partial(input_figures, scene.study)
             jobs["Drawing figures"] = self._plots
         for k in range(len(scene.modes or ())):
             jobs[f"Writing mode_{k + 1}"] = partial(self._mode, k)
@@ -43,10 +55,9 @@ class Extras:
         return jobs if self.figures or self.fields else {}
 
     def _plots(self) -> Files:
-        from fem_resonance.output.figures import materials, plane, spectra, structure
+        from fem_resonance.output.figures import plane, spectra
 
         record, study, own = self.record, scene_of(self.record).study, own_unit(self.record)
-        yield "figures/structure.png", structure.structure_figure(study.structure)
         yield "figures/complex_plane.png", plane.plane_figure(record, own)
 
         def matching(pattern: str) -> list[str]:
@@ -85,8 +96,6 @@ class Extras:
         for name, panels in totals.items():
             if filled := {title: names for title, names in panels.items() if names}:
                 yield f"figures/{name}.png", spectra.totals_figure(record, filled, own)
-        for name, curve in study.fits.items():
-            yield f"figures/{name}.png", materials.fit_figure(curve)
 
     def _patterns(self) -> Files:
         from fem_resonance.output.figures.far_field import pattern_figure

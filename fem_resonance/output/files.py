@@ -2,10 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from fem_resonance.base.deadline import OutOfTime, within
+from fem_resonance.base.threads import ahead
 from fem_resonance.output.extras import Extras, Files
 from fem_resonance.output.painter import painted
 from fem_resonance.output.report import report
@@ -38,8 +40,8 @@ def output_files(
     yield from scene.study.attachments.items()
     if scene.study.has_far_field:
         yield "far_field.csv", far_field_csv(record)
-    yield ARCHIVE, archive(record, fields)
 
+    packing = ahead(partial(archive, record, fields))
     extras = painted(Extras(record, figures, fields), progress)
     pictures = {}
     seconds = last_moment(max_seconds) - record.cost.seconds if max_seconds else np.inf
@@ -50,6 +52,7 @@ def output_files(
                 pictures[name.removeprefix("figures/").removesuffix(".png")] = content
     except OutOfTime:
         progress(f"Warning: max_seconds = {max_seconds:g} left no time for all figures and fields.")
+    yield ARCHIVE, packing()
     if "history.png" in scene.extra_files:
         pictures["history"] = scene.extra_files["history.png"]
     yield "report.html", report(record, pictures)

@@ -1,7 +1,7 @@
 """A second process that draws half of the figures. Matplotlib cannot use two threads.
 
-Only the command starts one. Both load Matplotlib while it solves, and the second one ends
-with the command.
+Only the command starts one. While the command solves, it draws the structure and the materials, and
+both load Matplotlib. It ends with the command.
 """
 
 from __future__ import annotations
@@ -11,28 +11,25 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from fem_resonance.base.threads import cores, on_all_cores, side_by_side
+from fem_resonance.output.extras import OF_THE_INPUT, Extras, Files, input_figures
+from fem_resonance.results.scene import Description
 
-if TYPE_CHECKING:
-    from fem_resonance.output.extras import Extras, Files
-
-_POOL: ContextVar[Any] = ContextVar("painter", default=None)
+# The pool, and the future of the input's figures.
+_SECOND: ContextVar[tuple[Any, Any]] = ContextVar("painter", default=(None, None))
 _own: list[Extras] = []  # in the second process: what it was sent
 
 
 def _load() -> None:
-    for name in ("extras", "figures.fields", "figures.spectra", "figures.plane", "vtu"):
+    for name in ("figures.fields", "figures.spectra", "figures.plane", "vtu"):
         import_module(f"fem_resonance.output.{name}")
 
 
-def _warm_up() -> None:
-    """Loads all that draws, and Matplotlib's fonts."""
+def _begin(study: Description) -> list[tuple[str, bytes]]:
     _load()
-    from fem_resonance.output.figures.canvas import on_own_axes, png
-
-    png(on_own_axes)((1, 1), lambda axes: axes.set_title("Mode"))
+    return list(input_figures(study))
 
 
 def _paint(extras: Extras | None, words: str) -> list[tuple[str, bytes]]:
@@ -42,26 +39,26 @@ def _paint(extras: Extras | None, words: str) -> list[tuple[str, bytes]]:
 
 
 @contextmanager
-def painter() -> Iterator[None]:
+def painter(study: Description) -> Iterator[None]:
     if cores() < 2:
         yield
         return
     from fem_resonance.base.processes import process_pool
 
     with process_pool(1) as pool:
-        pool.submit(_warm_up)
+        token = _SECOND.set((pool, pool.submit(_begin, study)))
         (loading := threading.Thread(target=_load)).start()
-        token = _POOL.set(pool)
         try:
             yield
         finally:
-            _POOL.reset(token)
+            _SECOND.reset(token)
             loading.join()
 
 
 def painted(extras: Extras, progress: Callable[[str], None]) -> Files:
     """Yields the files of all jobs, in their order."""
-    jobs, pool, caller, unsent = extras.jobs(), _POOL.get(), threading.get_ident(), [extras]
+    jobs, caller, unsent = extras.jobs(), threading.get_ident(), [extras]
+    pool, begun = _SECOND.get()
 
     def done(words: str) -> list[tuple[str, bytes]] | None:
         progress(words)
@@ -71,11 +68,14 @@ def painted(extras: Extras, progress: Callable[[str], None]) -> Files:
             return pool.submit(_paint, unsent.pop() if unsent else None, words).result()
         return None
 
-    found: list[Any] = [None] * len(jobs)
+    found: dict[str, list[tuple[str, bytes]] | None] = {}
     if pool is not None:
+        rest = [words for words in jobs if words != OF_THE_INPUT]
         with on_all_cores():
-            found = side_by_side(done, list(jobs))
-    for (words, job), files in zip(jobs.items(), found, strict=True):
-        if files is None:
+            found = dict(zip(rest, side_by_side(done, rest), strict=True))
+        with suppress(Exception):
+            found[OF_THE_INPUT] = begun.result()
+    for words, job in jobs.items():
+        if (files := found.get(words)) is None:
             progress(words)
         yield from job() if files is None else files

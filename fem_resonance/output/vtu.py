@@ -5,6 +5,7 @@ meshio would write them too, but its compression takes longer than a small run d
 
 import zlib
 from base64 import b64encode
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -14,6 +15,7 @@ _LARGEST_SINGLE = 1e18
 _CELL_TYPES = {2: 3, 3: 5, 4: 10}  # VTK's numbers for a line, a triangle and a tetrahedron
 _LEVEL = 4  # a higher one takes five times as long for a mesh, and gains a few percent
 _BLOCK = 1 << 20  # bytes that are compressed together
+_MESHES = WeakKeyDictionary[Grid, str]()  # all fields of a run share one
 
 
 def magnitude(values: np.ndarray) -> np.ndarray:
@@ -55,8 +57,8 @@ def _section(tag: str, arrays: Arrays, repeats: bool = True) -> str:
 
 
 def _mesh(grid: Grid) -> str:
-    """Returns the XML of a grid, which remembers it for its other fields."""
-    if "_vtu" not in vars(grid):
+    """Returns the XML of a grid."""
+    if grid not in _MESHES:
         count, corners = grid.cells.shape
         points = np.pad(grid.points, ((0, 0), (0, 3 - grid.points.shape[1])))
         cells = {
@@ -66,8 +68,8 @@ def _mesh(grid: Grid) -> str:
         }
         regions = {"region": grid.regions.astype(np.int32)}
         sections = ("Points", {"Points": points}), ("Cells", cells), ("CellData", regions)
-        vars(grid)["_vtu"] = "\n".join(_section(*one) for one in sections)
-    return vars(grid)["_vtu"]
+        _MESHES[grid] = "\n".join(_section(*one) for one in sections)
+    return _MESHES[grid]
 
 
 def vtu_file(grid: Grid, fields: Arrays, maps: Arrays | None = None) -> bytes:

@@ -14,7 +14,7 @@ from fem_resonance.geometry.mirror import folded
 Arrays = dict[str, np.ndarray]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Grid:
     """Holds points (n, 2) and linear cells that resolve the fields, with the cells' regions."""
 

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from fem_resonance.base.interpolation import Grid
+from fem_resonance.base.interpolation import FINEST, Grid
 from fem_resonance.base.threads import mapped
 from fem_resonance.fem.assembly import Term, region_of
 from fem_resonance.fem.space import Frame
@@ -21,6 +21,7 @@ from fem_resonance.physics.maxwell.stack.contrast import (
 
 # A contrast, the layer of a dipole's current, or a layer, a lossy term and its region.
 _Key = Contrast | int | tuple[int, Term, int]
+_CANCELLING = 0.03  # of the tolerance: the currents of a sharp mode all but cancel in the far field
 
 
 @dataclass(frozen=True)
@@ -44,10 +45,12 @@ def _in_a_row(mesh: CurvedMesh, cells: np.ndarray) -> np.ndarray:
 class Emission:
     """Holds the fields' currents on small grids, and their Gram matrices in absorbing bodies.
 
-    `omega` samples the frequencies that will be asked for.
+    `omega` samples the frequencies that will be asked for, and `tolerance` is that of the powers.
     """
 
-    def __init__(self, drive: Drive, omega: np.ndarray, fields: np.ndarray) -> None:
+    def __init__(
+        self, drive: Drive, omega: np.ndarray, fields: np.ndarray, tolerance: float
+    ) -> None:
         form, bodies, driving = drive.setting.form, drive.setting.bodies, drive.current_cells
         self._space, self._functions, self._drive = form.space, form.functions, drive
         self._formulation = form.formulation
@@ -58,7 +61,9 @@ class Emission:
         for layer, z in points_by_layer(mesh, stack, bodies.scattering | driving).items():
             k = np.abs(stack.media.wavenumbers(stack.regions[layer], omega)).max()
             decay = np.hypot(k, sideways) if stack.heights else 0.0
-            self._grids[layer] = Grid.around(z, sideways, k, decay)
+            self._grids[layer] = Grid.around(
+                z, sideways, k, decay, max(_CANCELLING * tolerance, FINEST)
+            )
         nodes = {layer: (grid.x.nodes, grid.y.nodes) for layer, grid in self._grids.items()}
         self.radiator = Radiator(stack, nodes, form.formulation.azimuthal_order)
         jobs: list[tuple[_Key, Callable[[], np.ndarray]]] = [

@@ -51,7 +51,9 @@ def patterns_of(
                 vectors += list(pole.excited)
         if not columns:
             continue
-        emission = Emission(drive, np.array([c[1] for c in columns]), np.transpose(vectors))
+        emission = Emission(
+            drive, np.array([c[1] for c in columns]), np.transpose(vectors), lens.tolerance
+        )
         angle = channel.angle - (channel.azimuthal_order or 0) * lens.azimuth
         for (name, omega, scale), pick in zip(columns, np.eye(len(columns)), strict=True):
             state = Combination(np.array([omega]), pick[:, None], name.startswith("driven"))

@@ -84,7 +84,7 @@ class Powers(Observable):
         for response in driven.responses:
             if response.channel.azimuthal_order == 1:
                 assert isinstance(drive := response.channel.readout, VolumeDrive)
-                emission = Emission(drive, here, response.vectors(here))
+                emission = Emission(drive, here, response.vectors(here), self.detector.tolerance)
                 state = Combination(here, np.eye(1), True)
                 sources.append((emission.radiator, emission.currents(state)))
         return replace(self, detector=self.detector.best_for(here[0], sources))
@@ -206,7 +206,9 @@ def _measured(
     compared = np.unique(np.linspace(0, count - 1, _COMPARED).astype(int))
     fields, coordinates, old = _spanning(response, omega, points[compared])
     residues = [part.vectors @ part.amplitudes for part in parts.values()]
-    emission = Emission(drive, omega, np.column_stack([fields, *residues]))
+    emission = Emission(
+        drive, omega, np.column_stack([fields, *residues]), powers.detector.tolerance
+    )
     after = len(own)
     coordinates, old = (np.pad(c, ((0, after), (0, 0))) for c in (coordinates, old))
 
