@@ -93,7 +93,7 @@ class CellField:
         for start in range(0, len(where), _POINTS_AT_ONCE):
             some = slice(start, start + _POINTS_AT_ONCE)
             located = self.sampling.locate(where[some])
-            table = h1_values(self.degree, located.reference)
+            table = located.table(self.degree)
             for name, one in parts.items():
                 values = found[name][some]
                 values[located.which] = one.each(table, located.rows)

@@ -1,12 +1,12 @@
 """The cells on which fields are kept, the grid on which they are drawn, and points among them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import product
 
 import numpy as np
 
-from fem_resonance.base.polynomials import lattice
+from fem_resonance.base.polynomials import h1_values, lattice
 from fem_resonance.geometry.lattice import coordinates
 from fem_resonance.geometry.mesh import CurvedMesh
 from fem_resonance.geometry.mirror import folded
@@ -38,6 +38,13 @@ class Located:
     which: np.ndarray
     rows: np.ndarray
     reference: np.ndarray
+    _tables: dict[int, np.ndarray] = field(default_factory=dict)
+
+    def table(self, degree: int) -> np.ndarray:
+        """Returns the shape functions at the points, which all fields of that degree share."""
+        if degree not in self._tables:
+            self._tables[degree] = h1_values(degree, self.reference)
+        return self._tables[degree]
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ import numpy as np
 from fem_resonance.base.graphs import components
 from fem_resonance.geometry.corners import Corner, find_corners
 from fem_resonance.geometry.mesh import CurvedMesh
+from fem_resonance.geometry.nearby import pairs_within
 from fem_resonance.geometry.refine import bisect, grade, refined_like
 from fem_resonance.geometry.strips import with_strips
 from fem_resonance.physics.maxwell.excitations.ball import Ball
@@ -20,7 +21,8 @@ from fem_resonance.physics.maxwell.meshing.unit_cell import cell_mesh
 from fem_resonance.physics.maxwell.singularities import neighbours
 from fem_resonance.physics.start import MeshStart, Origin
 
-_SMALL_CAVITY = 0.03  # of all cells: halving these costs far less than a second round
+_CHEAP = 0.03  # of all cells: halving so few costs far less than a second round
+_CLOSE = 0.3  # of a cell's size; the cells of a ring are about as close to their corner
 _PLASMONIC = 12  # the contrast −ε₁/ε₂ up to which an uneven mesh has false surface modes
 # Of the ball's radius. The orders' large fields in its ring must cancel across the axis.
 _CELLS_IN_A_RING = 0.55
@@ -73,7 +75,7 @@ def _with_finer_cavity(mesh: CurvedMesh, ball: Ball) -> CurvedMesh:
     inner = mesh.edge_cells[(mesh.edge_cells[:, 1] >= 0) & ~mesh.interfaces]
     pieces = components(len(mesh.triangles), inner)
     own = pieces == pieces[mesh.locate(np.array([ball.center]))[1][0]]
-    if own.mean() > _SMALL_CAVITY:
+    if own.mean() > _CHEAP:
         return mesh
     return bisect(mesh, np.flatnonzero(own & (mesh.sizes > mesh.sizes[own].max() / 2)))
 
@@ -99,6 +101,17 @@ def with_surface_cells(plan: MeshPlan, mesh: CurvedMesh, order: int) -> CurvedMe
     return mesh
 
 
+def _with_finer_bystanders(mesh: CurvedMesh, corners: np.ndarray) -> CurvedMesh:
+    """Halves long cells that pass close by a corner, as in a thin gap. Its rings miss those."""
+    centres = mesh.points[mesh.triangles].mean(axis=1)
+    near, cells = pairs_within(mesh.points[corners], centres, mesh.sizes)
+    distances = np.abs(mesh.points[mesh.triangles[cells]] - mesh.points[corners[near], None]).min(
+        axis=1
+    )
+    cells = np.unique(cells[(distances > 0) & (distances < _CLOSE * mesh.sizes[cells])])
+    return bisect(mesh, cells) if 0 < len(cells) < _CHEAP * len(mesh.triangles) else mesh
+
+
 def graded(
     plan: MeshPlan, first: FirstMesh, corners: list[Corner], alpha: np.ndarray
 ) -> CurvedMesh:
@@ -113,4 +126,6 @@ def graded(
     )
     if plan.accuracy.corner_levels is not None:
         levels[:] = plan.accuracy.corner_levels
+    else:
+        mesh = _with_finer_bystanders(mesh, vertices[levels > 0])
     return grade(mesh, vertices, np.minimum(levels, grading.levels_left(mesh, vertices)))
