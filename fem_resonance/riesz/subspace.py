@@ -186,7 +186,9 @@ class Subspace:
         New vectors go in batches, which is faster.
         """
         while (start := self._terms.shape[1]) < self.size:
-            rows, columns = (self._pending.pop(0) if self._pending else self._next_batch())()
+            self._pending = self._pending or [self._next_batch()]
+            rows, columns = self._pending[0]()
+            del self._pending[0]
             count, stop, _ = columns.shape
             terms = np.empty((count, stop, stop), complex)
             terms[:, :start, :start] = self._terms

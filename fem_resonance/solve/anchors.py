@@ -51,7 +51,7 @@ def _cutoffs(problem: Problem, channel: Channel) -> np.ndarray:
     real, operator = problem.domain.boundary().real, channel.operator
     z, diagonals = np.linspace(real.min(), real.max(), _FREQUENCIES), np.abs(operator.diagonals().T)
     sizes, slopes = (diagonals @ np.abs(f) for f in (operator.coefficients(z), operator.slopes(z)))
-    return np.log(sizes / slopes) / 2
+    return np.log(sizes / (slopes + 1e-300)) / 2
 
 
 def _change(first: Sequence[np.ndarray], second: Sequence[np.ndarray]) -> float:

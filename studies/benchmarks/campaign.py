@@ -6,6 +6,7 @@ Run: python studies/benchmarks/campaign.py [--cases 456] [--first 0] [--workers 
 import argparse
 import time
 from collections import Counter
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
 from functools import partial
@@ -115,10 +116,10 @@ def _spectrum_ratio(case: Case, spectrum: Any) -> float:
     return float(np.concatenate(ratios).max())
 
 
-def judge(seed: int) -> Verdict:
+def judge(seed: int, solve: Callable[[dict], Any] = run_study) -> Verdict:
     family, case = case_of(seed)
     start, tolerance = time.perf_counter(), case.study["accuracy"]["tolerance"]
-    results = run_study(case.study)
+    results = solve(case.study)
     verdict = Verdict(
         seed,
         family,

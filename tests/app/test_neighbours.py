@@ -14,8 +14,10 @@ from fem_resonance.app.workers import Job, Outcome
 from fem_resonance.fem.elements import rule
 from fem_resonance.geometry.mesh import cross
 from fem_resonance.physics.setup import first_problem
+from fem_resonance.solve.carrying import Start
 
 COARSE = {"tolerance": 1e-6, "order": 4, "cell_size": 110}
+ANY = load_study(small_study())
 
 
 def with_shapes(*shapes, **tables):
@@ -84,16 +86,24 @@ def test_a_swept_setting_of_the_mesh_is_obeyed():
     assert np.all(np.diff(cells(run_sweep(study, workers=1))) > 0)
 
 
-@given(st.lists(st.integers(1, 30), min_size=1, max_size=2), st.integers(1, 5), st.randoms())
-def test_every_point_is_scheduled_once_and_after_its_leader(shape, workers, random):
+@given(
+    st.lists(st.integers(1, 30), min_size=1, max_size=2),
+    st.integers(1, 5),
+    st.booleans(),
+    st.randoms(),
+)
+def test_every_point_is_scheduled_once_and_after_those_it_needs(shape, workers, large, random):
     runs = runs_in(shape)
     needed = {index for run in runs for index in run if random.random() < 0.8}
-    schedule = Schedule(runs, lambda k: Job(k, None, None, False, False) if k in needed else None)
+    schedule = Schedule(runs, lambda k: Job(k, ANY, None, False, False) if k in needed else None)
     running, starts = [], {}
 
     def finish():
+        """A point's number stands for the mesh and the anchor that it leaves."""
         job = running.pop(random.randrange(len(running)))
-        schedule.report(Outcome(job.index, [], ("left by", job.index) if job.leads else None))
+        start = Start(job.index, 0, suits_anchors=large) if job.leads else None
+        anchor = (job.index,) if job.start and job.start.is_anchor else None
+        schedule.report(Outcome(job.index, [], start, anchor))
 
     for job in schedule.jobs():
         if job:
@@ -103,10 +113,16 @@ def test_every_point_is_scheduled_once_and_after_its_leader(shape, workers, rand
         if not job or len(running) > workers:
             finish()
     assert set(starts) == needed
-    for run in ([k for k in run if k in needed] for run in runs):
-        leaders = [k for k in run if starts[k] is None]
-        assert len(leaders) == bool(run)
-        assert all(starts[k] in (None, ("left by", *leaders)) for k in run)
+    for run in filter(None, ([k for k in run if k in needed] for run in runs)):
+        [leader] = [k for k in run if starts[k] is None]
+        run.remove(leader)
+        assert all(starts[k].mesh == leader for k in run)
+        anchors = [k for k in run if starts[k].is_anchor]
+        assert len(anchors) == 4 * (large and len(run) >= 6)
+        for k in set(run) - set(anchors) if anchors else ():
+            before, after, *others = (number for (number,) in starts[k].anchors)
+            assert before < k < after and anchors.index(after) == anchors.index(before) + 1
+            assert sorted([before, after, *others]) == anchors
 
 
 @pytest.mark.parametrize("source", [{}, {"source": dipole([120, 0], [0, 0, 1])}])

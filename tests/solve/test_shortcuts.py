@@ -1,6 +1,7 @@
 """What saves time changes no answer."""
 
 import os
+from unittest.mock import patch
 
 import meshio
 import numpy as np
@@ -12,11 +13,15 @@ from support import band, command, dipole, plane_wave, small_study, write_study
 
 from fem_resonance import run_study
 from fem_resonance.base.interpolation import Interval
+from fem_resonance.base.threads import on_all_cores
+from fem_resonance.geometry import nearby
 from fem_resonance.geometry.triangulate import _without_centres
 from fem_resonance.output.vtu import vtu_file
 from fem_resonance.physics.maxwell.meshing.grading import _of_a_junction
 from fem_resonance.physics.maxwell.observables import powers
 from fem_resonance.physics.sampling import Grid
+from fem_resonance.riesz.operators import SplitOperator, random_block
+from fem_resonance.riesz.subspace import Subspace
 from fem_resonance.solve import searching
 
 
@@ -64,12 +69,34 @@ def test_a_spectrum_is_the_same_when_full_solves_check_it(monkeypatch):
     assert checked.spectrum["extinction"].total == pytest.approx(quick.spectrum["extinction"].total)
 
 
-@given(st.floats(0, 30), st.floats(0, 300), st.floats(0, 1))
-def test_an_interval_has_the_nodes_for_its_waves_and_decays(k, decay, share):
-    interval, x = Interval(0, 2, k, decay), np.linspace(0, 2, 301)
+@given(st.floats(0, 30), st.floats(0, 300), st.floats(0, 1), st.sampled_from([2e-12, 1e-6]))
+def test_an_interval_has_the_nodes_for_its_waves_and_decays(k, decay, share, accuracy):
+    interval, x = Interval(0, 2, k, decay, accuracy), np.linspace(0, 2, 301)
     for rate in (1j * share * k, -share * decay):
         values = interval.lagrange(x) @ np.exp(rate * interval.nodes)
-        np.testing.assert_allclose(values, np.exp(rate * x), atol=1e-10)
+        np.testing.assert_allclose(values, np.exp(rate * x), atol=50 * accuracy)
+
+
+@given(st.integers(0, 1000), st.sampled_from([0, np.inf]))
+def test_points_are_paired_with_the_circles_that_hold_them(seed, worth_a_tree):
+    rng = np.random.default_rng(seed)
+    points, centres = (rng.normal(size=(n, 2)) @ [1, 1j] for n in (60, 25))
+    points[seed % 60], radii = np.nan, rng.random(25)
+    with patch.object(nearby, "_WORTH_A_TREE", worth_a_tree):
+        found = nearby.pairs_within(points, centres, radii)
+    np.testing.assert_array_equal(found, np.nonzero(np.abs(points[:, None] - centres) <= radii))
+
+
+def test_a_basis_is_projected_alike_on_a_second_thread():
+    rng = np.random.default_rng(0)
+    matrices, vectors = random_block(rng, 2, 80, 80), random_block(rng, 80, 37)
+    basis = Subspace(SplitOperator(list(matrices), [np.cos, np.sin]), np.ones(80))
+    with on_all_cores():
+        for column in vectors.T:
+            basis.append(column[:, None])
+            basis.look_ahead()
+        q = basis.lift(np.eye(37))
+        np.testing.assert_allclose(basis.terms, q.conj().T @ matrices @ q, atol=1e-12)
 
 
 @pytest.mark.parametrize(("sphere", "direction"), [(True, "tangential"), (False, "radial")])
