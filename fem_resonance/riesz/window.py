@@ -299,9 +299,7 @@ class WindowSearch:
                 self._split_if_crowded(
                     steps > 1 or self._sequences[0].residuals[: len(points)].max() > TRUSTED
                 )
-            # A deeper layer lies far from the shift, so a new one pays sooner.
-            spent = self._steps * (self._loads if self._depth else 1)
-            if spent >= _STEPS_PER_SHIFT * (1 if excess.max() > _NEARLY_THERE else 2):
+            if self._steps >= _STEPS_PER_SHIFT * (1 if excess.max() > _NEARLY_THERE else 2):
                 self._factor_at(self._next_shift(points, excess.max(axis=0)))
             self._advance(steps, np.flatnonzero(excess.max(axis=1) > 1).tolist())
         first, limit = self._sequences[0], 2 * self._size + 20
