@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -26,6 +27,10 @@ class Window:
     def around(cls, points: np.ndarray) -> Window:
         x, y = points.real, points.imag
         return cls(complex(x.min(), y.min()), complex(x.max(), y.max()))
+
+    @classmethod
+    def covering(cls, windows: Iterable[Window]) -> Window:
+        return cls.around(np.array([z for one in windows for z in (one.low, one.high)]))
 
     @property
     def size(self) -> float:

@@ -62,7 +62,7 @@ def search(
 ) -> Found:
     """The windows are searched from the top down, while `proceed` agrees to what has been spent."""
     pending = list(whole_windows(request) if windows is None else windows)
-    scale = Window.around(np.array([z for w in pending for z in (w.low, w.high)])).size
+    scale = Window.covering(pending).size
     done: list[tuple[Window, Eigenpairs]] = []
     problems: list[str] = []
     searched: list[Window] = []

@@ -69,12 +69,15 @@ def between_anchors(problem: Problem, anchors: Sequence[Anchor]) -> Earlier:
     before, after, *_ = anchors
     own = [_cutoffs(problem, channel) for channel in problem.channels]
     shallower = min(before, after, key=lambda one: len(sum(one.windows, ())))
-    corners = [z for windows in shallower.windows for one in windows for z in (one.low, one.high)]
-    region, apart = Window.around(np.array(corners)), _change(before.cutoffs, after.cutoffs)
-    is_between = all(_change(own, one.cutoffs) <= apart for one in (before, after))
+    region = Window.covering(sum(shallower.windows, ()))
+    apart, changes = (
+        _change(before.cutoffs, after.cutoffs),
+        [_change(own, one.cutoffs) for one in anchors],
+    )
+    is_between = all(change <= apart for change in changes[:2])
     if not (is_between and apart * region.high.real < region.shorter_side):
         return Earlier()
-    alike = [one for one in anchors if _change(own, one.cutoffs) < np.inf]
+    alike = [one for one, change in zip(anchors, changes, strict=True) if change < np.inf]
     carried = {}
     for k, (first, second) in enumerate(zip(before.fields, after.fields, strict=True)):
         spanning = [part for one in alike for part in one.fields[k].spanning]

@@ -32,9 +32,7 @@ def solved_between(
     if len(anchors) < len(ends) or len({one.found.searched for one in anchors}) > 1:
         return {}
     channels, middle, solved = task.problem.channels, indices[len(indices) // 2], {}
-    extent = Window.around(
-        np.array([z for w in anchors[0].found.searched for z in (w.low, w.high)])
-    )
+    extent = Window.covering(anchors[0].found.searched)
     with task.effort.while_time_lasts():
         solve = copy(channels[middle].operator).factorize(extent.shift())  # outlives the channel's
         for index in dict.fromkeys([middle, *indices]):
