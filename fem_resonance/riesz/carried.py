@@ -19,6 +19,7 @@ from fem_resonance.riesz.window import Cost, Request
 
 SAME_MODE = 3e-3  # relative; a mode that moves further on a finer mesh was not resolved before
 _SMALL_RESIDUAL, _SMALL_AMPLITUDE = 1e-10, 1e-6  # in the projected problem, where steps are free
+_PREFERRED = 1e-9  # well above rounding
 _LEAST_RESPONSE = 1e-6  # as in a Krylov sequence
 
 
@@ -46,6 +47,7 @@ class Snapshots:
 def spanning(coordinates: np.ndarray, accuracy: float) -> tuple[np.ndarray, float]:
     """Returns the fewest columns that span the others, and how much they differ."""
     unit = coordinates / (np.linalg.norm(coordinates, axis=0) + 1e-300)
+    unit[:, :1] *= 1 + _PREFERRED  # among columns of one length, rounding would choose the first
     triangle, order = scipy.linalg.qr(unit, mode="r", pivoting=True)
     gains = np.abs(triangle.diagonal())
     response = max(gains[1:].max(initial=0), _LEAST_RESPONSE)

@@ -12,6 +12,7 @@ from support import assert_same_set, band, dipole, eigenvalues, small_study
 from fem_resonance import load_study, run_study
 from fem_resonance.geometry.refine import bisect, grade
 from fem_resonance.physics.setup import first_problem
+from fem_resonance.riesz.carried import spanning
 from fem_resonance.riesz.operators import random_block
 from fem_resonance.riesz.polishing import Polishing
 from fem_resonance.riesz.window import WindowSearch
@@ -95,6 +96,14 @@ def test_a_mode_that_polishing_loses_is_searched_for(as_large, monkeypatch):
     exact = [z for z, _, _ in modes(ROD, band_corners(1e15, 1.9e15), range(6), False)]
     assert polished and not any(polished)
     assert_same_set(eigenvalues(results), exact, rtol=1e-6)
+
+
+@given(st.integers(0, 1000))
+def test_rounding_does_not_choose_the_solutions_that_are_carried(seed):
+    rng = np.random.default_rng(seed)
+    solutions = random_block(rng, 8, 30)
+    rounded = solutions * (1 + 1e-15 * rng.normal(size=solutions.shape))
+    assert list(spanning(solutions, 1e-5)[0]) == list(spanning(rounded, 1e-5)[0])
 
 
 def far_dipole():
