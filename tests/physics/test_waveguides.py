@@ -14,7 +14,8 @@ WIRE = ROOT / "studies/silicon_wire.toml"
 LOOSE = {"accuracy.tolerance": 1e-4}
 
 
-@pytest.mark.parametrize("seed", range(5))
+# The last is a weak ring guide, in whose TM mode large errors of both signs cancel.
+@pytest.mark.parametrize("seed", [*range(5), 3016])
 def test_random_fibres(seed):
     found = campaign_fibres.judge(seed)
     assert found["converged"] and found["modes"] and not found["surplus"]

@@ -20,9 +20,15 @@ class LoadCase:
     loads: Loads
 
     def factors(self, z: np.ndarray) -> np.ndarray:
-        """Near ε = 0 the terms of a hydrodynamic metal cancel, so their sum is one more row."""
-        media = self.form.formulation.media
-        sums = [media.materials[region].epsilon(z + 0j) for region in media.hydrodynamic]
+        """Where terms nearly cancel, their sum is one more row.
+
+        Those of a hydrodynamic metal do near ε = 0, and εk₀² and kz² do in a weak guide.
+        """
+        media, z = self.form.formulation.media, z + 0j
+        sums = [media.materials[region].epsilon(z) for region in media.hydrodynamic]
+        if media.wave.sine_z:
+            regions = np.unique(self.form.space.mesh.regions)
+            sums += [media.in_plane(media.wavenumber(k, z), z) ** 2 for k in regions]
         return np.vstack([self.form.factors(z), *sums])
 
 
