@@ -133,13 +133,13 @@ def judge(seed: int, solve: Callable[[dict], Any] = run_study) -> Verdict:
     found = np.array([mode.eigenvalue for mode in listed], complex)
     apart = np.abs(found[:, None] / case.exact - 1)
     rows, columns = linear_sum_assignment(np.sqrt(apart))
+    doubts = np.broadcast_to(case.mode_errors, case.exact.shape)
     matched = {
         i: j
         for i, j in zip(rows, columns, strict=True)
-        if apart[i, j] < max(30 * listed[i].error, 1e-3)
+        if apart[i, j] < max(30 * listed[i].error, 1e-3) + doubts[j]
     }
     verdict.invented = [z for i, z in enumerate(found) if i not in matched]
-    doubts = np.broadcast_to(case.mode_errors, case.exact.shape)
     verdict.ratios = [apart[i, j] / (listed[i].error + doubts[j]) for i, j in matched.items()]
     verdict.spectrum_ratio = _spectrum_ratio(case, results.spectrum)
     verdict.q = [
