@@ -26,6 +26,7 @@ _HIGHEST_Q = 1e11  # beyond it rounding errors hide the width
 _FINEST_GOAL = 1e-11
 _PRESSING = 0.6  # of what is allowed: such a goal is mended along with those that fail
 _PROGRESS = 0.7  # a refinement that leaves more of the error, or of the spurious modes, is no help
+_FADING = 0.25  # a stronger PML leaves less than this of a true echo
 _GROWTH, _ALWAYS_ALLOWED = 6, 300_000  # unknowns over the first mesh's, and in all
 _TIGHTER_SEARCH = 100
 _OUT_OF_TIME = "`max_seconds` ran out"
@@ -49,6 +50,13 @@ class _Policy:
     limit: int
     excesses: list[float] = field(default_factory=list)
     spurious: list[int] = field(default_factory=list)
+    echoes: list[float] = field(default_factory=list)
+
+    @property
+    def echo_is_noise(self) -> bool:
+        """An echo that a stronger PML hardly lowers is the fields' own error, at first order."""
+        *_, before, echo = 0.0, *self.echoes
+        return before > _PRESSING and echo > max(_PRESSING, _FADING * before)
 
     @property
     def spurious_are_thinning(self) -> bool:
@@ -115,6 +123,7 @@ def solve_adaptively(
         unmet = _goals(current, goals)
         policy.excesses.append(max((goal.total for goal in unmet), default=0.0))
         policy.spurious.append(len(current.spurious))
+        policy.echoes.append(max((goal.pml for goal in unmet), default=0.0))
         if policy.excesses[-1] <= 1 and not policy.spurious_are_thinning:
             return current
         if effort.is_slow:
@@ -127,6 +136,8 @@ def solve_adaptively(
             policy.spurious_are_thinning,
         )
         obstacle = _OUT_OF_TIME if effort.out_of_time() else policy.obstacle(current)
+        if goals.driven and policy.echo_is_noise:
+            search_accuracy = min(search_accuracy, goals.spectrum_tolerance / _TIGHTER_SEARCH)
         if not obstacle and any(goal.model > _PRESSING / 2 for goal in pressing):
             search_accuracy /= _TIGHTER_SEARCH
             if max(goal.total - goal.model for goal in pressing) < _PRESSING:

@@ -30,6 +30,12 @@ def test_a_sample_of_the_campaign(seed):
     assert verdict.converged and verdict.sound, verdict
 
 
+@pytest.mark.parametrize("seed", [41724, 42624])
+def test_a_near_field_is_not_taken_for_an_echo_at_a_tight_tolerance(seed):
+    verdict = campaign.judge(seed)
+    assert verdict.tolerance == 1e-7 and verdict.converged and verdict.sound, verdict
+
+
 @pytest.mark.parametrize("seed", [4930, 6818])
 def test_bulk_plasmons_near_the_zero_of_epsilon_have_honest_errors(seed):
     verdict = campaign.judge(seed)
