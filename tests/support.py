@@ -19,6 +19,18 @@ def assert_same_set(found, expected, rtol=0.0, atol=0.0):
     np.testing.assert_allclose(found[rows], expected[columns], rtol=rtol, atol=atol)
 
 
+def watch(monkeypatch, owner, name):
+    """Returns the list of what a function returns from now on."""
+    function, results = getattr(owner, name), []
+
+    def watched(*given):
+        results.append(result := function(*given))
+        return result
+
+    monkeypatch.setattr(owner, name, watched)
+    return results
+
+
 def eigenvalues(results):
     return np.array([mode.eigenvalue for mode in results.modes])
 

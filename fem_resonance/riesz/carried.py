@@ -31,8 +31,8 @@ class Snapshots:
     `response` is how much those solutions differ, since a small source's static field may dwarf
     all else. The modes will be found again within the relative distance `reach`.
 
-    In place of modes and solutions there may be fields that are `spanning` them: those of problems
-    on either side, with poles at the `values`. Then modes may have entered or left the region.
+    If they `only_span` the fields, they are those of problems on either side. Then modes may have
+    entered or left the region, and a column stands for no value or point of its own.
     """
 
     values: np.ndarray
@@ -41,7 +41,7 @@ class Snapshots:
     solutions: np.ndarray
     response: float = 1.0
     reach: float = SAME_MODE
-    spanning: Sequence[np.ndarray] = ()
+    only_span: bool = False
 
 
 def spanning(coordinates: np.ndarray, accuracy: float) -> tuple[np.ndarray, float]:

@@ -137,6 +137,17 @@ def _orthonormal(vectors: np.ndarray, slope: np.ndarray) -> np.ndarray:
     return np.transpose(basis)
 
 
+def inverse_iteration(
+    operator: Operator, value: complex, vector: np.ndarray, solve: Solve, scale: float | None = None
+) -> np.ndarray:
+    """Returns the eigenvector of length 1 that a rough one leads to. `solve` is for T(value)."""
+    slopes = operator.slopes([value], scale)
+    for _ in range(2):
+        vector = solve(operator.apply(slopes, vector))
+        vector /= np.linalg.norm(vector)
+    return vector
+
+
 def checked(
     pairs: Eigenpairs, subspace: Subspace, solve: Solve, corrections: np.ndarray | None = None
 ) -> Eigenpairs:

@@ -14,7 +14,7 @@ from fem_resonance.base.threads import side_by_side
 from fem_resonance.riesz.carried import Snapshots, lifted, search_within
 from fem_resonance.riesz.domain import Window
 from fem_resonance.riesz.operators import in_blocks
-from fem_resonance.riesz.pairs import Eigenpairs, checked
+from fem_resonance.riesz.pairs import Eigenpairs, checked, inverse_iteration
 from fem_resonance.riesz.slicing import TWO_AT_ONCE, Found
 from fem_resonance.riesz.subspace import Subspace
 from fem_resonance.riesz.window import TRUSTED, Cost, Request
@@ -63,8 +63,8 @@ class Polishing:
 
     def _begin(self) -> None:
         start, basis = self._start, self._basis
-        if start.spanning:
-            return basis.absorb(np.hstack(start.spanning), _NOTHING_NEW)
+        if start.only_span:
+            return basis.absorb(np.hstack([start.solutions, start.modes]), _NOTHING_NEW)
         for z, fields, driven in (
             (start.values, start.modes, False),
             (start.points, start.solutions, True),
@@ -79,7 +79,7 @@ class Polishing:
         for step in range(_MOST_STEPS):
             if (found := search_within(request, basis, windows)) is None:
                 return None
-            if (pairs := found.pairs if start.spanning else _followed(found.pairs, start)) is None:
+            if (pairs := found.pairs if start.only_span else _followed(found.pairs, start)) is None:
                 return None
             pairs = lifted(pairs, basis)
             pairs = checked(pairs, basis, self._solve, of_modes := np.empty_like(pairs.vectors))
@@ -102,12 +102,9 @@ class Polishing:
         operator = self._operator
 
         def change(k: int) -> np.ndarray:
-            shift, old = pairs.values[[k]] * (1 + 1j * _BESIDE), pairs.vectors[:, [k]]
-            solve, new = operator.factorize(shift[0]), old
-            for _ in range(2):
-                new = solve(operator.apply(operator.slopes(shift), new))
-                new /= np.vdot(old, new) / np.vdot(old, old)
-            return new - old
+            shift, old = pairs.values[k] * (1 + 1j * _BESIDE), pairs.vectors[:, [k]]
+            new = inverse_iteration(operator, shift, old, operator.factorize(shift))
+            return new * np.vdot(old, old) / np.vdot(old, new) - old
 
         count = len(pairs.values)
         each = side_by_side if operator.size in TWO_AT_ONCE else map

@@ -11,7 +11,7 @@ from fem_resonance.riesz.domain import OFF_CENTRE, Domain, Window
 from fem_resonance.riesz.groups import clusters
 from fem_resonance.riesz.krylov import KrylovSequence, Ritz
 from fem_resonance.riesz.operators import Operator, SplitVector, random_block
-from fem_resonance.riesz.pairs import Eigenpairs, checked, eigenpairs, joined
+from fem_resonance.riesz.pairs import Eigenpairs, checked, eigenpairs, inverse_iteration, joined
 from fem_resonance.riesz.solvers import Solve
 from fem_resonance.riesz.subspace import Span, Subspace
 
@@ -406,12 +406,11 @@ class WindowSearch:
     def _invert_on_the_left(self, values: np.ndarray, duals: np.ndarray) -> None:
         """Turns rough left vectors into true ones, in place."""
         operator, size = self._request.operator, self._extent.size
-        slopes = operator.slopes(values, size)
         for k, value in enumerate(values.tolist()):
             solve = operator.factorize(value + 1e-9 * OFF_CENTRE * size)
-            for _ in range(2):
-                dual = solve(operator.transposed.apply(slopes[:, [k]], duals[:, [k]]), True)
-                duals[:, [k]] = dual / np.linalg.norm(dual)
+            duals[:, [k]] = inverse_iteration(
+                operator.transposed, value, duals[:, [k]], partial(solve, transposed=True), size
+            )
         self._cost.factorizations += len(values) + 1
         self._solver = operator.factorize(self._shift)
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from fem_resonance.physics.channel import Channel
 from fem_resonance.physics.problem import Problem
-from fem_resonance.riesz.carried import SAME_MODE, Snapshots
+from fem_resonance.riesz.carried import SAME_MODE
 from fem_resonance.riesz.domain import Window
 from fem_resonance.riesz.pairs import joined
 from fem_resonance.solve import poles
@@ -36,17 +36,14 @@ def anchor_of(final: Round, goals: Goals) -> Anchor | None:
         if own is None:  # it has nothing to give, or its modes are not resolved
             return None
         around = around.subset(~poles.moves_with_pml(channel, around)[0])
-        spanning, none = [np.hstack([own.solutions, around.vectors])], np.zeros((0, 0))
-        fields.append(
-            Snapshots(around.values, none, own.points, none, own.response, spanning=spanning)
-        )
-    if sum(one.spanning[0].size for one in fields) > _MOST_ENTRIES:
+        fields.append(replace(own, values=around.values, modes=around.vectors))
+    if sum(one.modes.size + one.solutions.size for one in fields) > _MOST_ENTRIES:
         return None
-    cutoffs = [_cutoffs(final.problem, one.channel) for one in final.responses]
-    return Anchor(fields, cutoffs, final.windows, final.left_out)
+    frequencies = [_own_frequencies(final.problem, one.channel) for one in final.responses]
+    return Anchor(fields, frequencies, final.windows, final.left_out)
 
 
-def _cutoffs(problem: Problem, channel: Channel) -> np.ndarray:
+def _own_frequencies(problem: Problem, channel: Channel) -> np.ndarray:
     """Returns the logarithm of each unknown's own frequency, from the diagonals of T and T′."""
     real, operator = problem.domain.boundary().real, channel.operator
     z, diagonals = np.linspace(real.min(), real.max(), _FREQUENCIES), np.abs(operator.diagonals().T)
@@ -67,20 +64,24 @@ def between_anchors(problem: Problem, anchors: Sequence[Anchor]) -> Earlier:
     The others only make the basis better.
     """
     before, after, *_ = anchors
-    own = [_cutoffs(problem, channel) for channel in problem.channels]
+    own = [_own_frequencies(problem, channel) for channel in problem.channels]
     shallower = min(before, after, key=lambda one: len(sum(one.windows, ())))
     region = Window.covering(sum(shallower.windows, ()))
-    apart, changes = (
-        _change(before.cutoffs, after.cutoffs),
-        [_change(own, one.cutoffs) for one in anchors],
-    )
+    apart = _change(before.own_frequencies, after.own_frequencies)
+    changes = [_change(own, one.own_frequencies) for one in anchors]
     is_between = all(change <= apart for change in changes[:2])
     if not (is_between and apart * region.high.real < region.shorter_side):
         return Earlier()
     alike = [one for one, change in zip(anchors, changes, strict=True) if change < np.inf]
     carried = {}
-    for k, (first, second) in enumerate(zip(before.fields, after.fields, strict=True)):
-        spanning = [part for one in alike for part in one.fields[k].spanning]
-        values, reach = np.append(first.values, second.values), max(apart, SAME_MODE)
-        carried[k] = Carried(replace(first, values=values, reach=reach, spanning=spanning), [])
+    for k, fields in enumerate(zip(*(one.fields for one in alike), strict=True)):
+        start = replace(
+            fields[0],
+            values=np.append(fields[0].values, fields[1].values),
+            modes=np.hstack([one.modes for one in fields]),
+            solutions=np.hstack([one.solutions for one in fields]),
+            reach=max(apart, SAME_MODE),
+            only_span=True,
+        )
+        carried[k] = Carried(start, [])
     return Earlier(shallower.windows, shallower.left_out, carried=carried)

@@ -46,11 +46,11 @@ class Carried:
 class Anchor:
     """Holds what a searched point of a sweep leaves to those beside it, for each channel.
 
-    `cutoffs` tell how far another point's operators are from its own.
+    The unknowns' `own_frequencies` tell how far another point's operators are from its own.
     """
 
     fields: Sequence[Snapshots]
-    cutoffs: Sequence[np.ndarray]
+    own_frequencies: Sequence[np.ndarray]
     windows: Sequence[tuple[Window, ...]]
     left_out: Sequence[Window]
 

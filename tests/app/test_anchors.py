@@ -3,22 +3,18 @@
 import numpy as np
 import pytest
 from closed_forms import Medium, Particle, band_corners, modes
-from support import assert_same_set, band, dipole, eigenvalues, small_study
+from support import assert_same_set, band, dipole, eigenvalues, small_study, watch
 
 from fem_resonance import run_sweep
 from fem_resonance.app import scheduling
-from fem_resonance.solve import channels, effort
+from fem_resonance.solve import channels
 
 BETWEEN = 1, 5  # of seven points: the middle one leads, and the other four are anchors
 
 
 @pytest.fixture
-def searches(monkeypatch):
-    """Treats every mesh as large, and lists the searches in full."""
-    search_channel, done = channels.search_channel, []
-    monkeypatch.setattr(effort, "_LARGE", 0)
-    monkeypatch.setattr(channels, "search_channel", lambda *a: done.append(1) or search_channel(*a))
-    return done
+def searches(as_large, monkeypatch):
+    return watch(monkeypatch, channels, "search_channel")
 
 
 def rods(values, radius="$p", **tables):

@@ -7,7 +7,7 @@ import pytest
 from closed_forms import Medium, Particle, band_corners, modes
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import assert_same_set, band, dipole, eigenvalues, small_study
+from support import assert_same_set, band, dipole, eigenvalues, small_study, watch
 
 from fem_resonance import load_study, run_study
 from fem_resonance.geometry.refine import bisect, grade
@@ -16,28 +16,11 @@ from fem_resonance.riesz.carried import spanning
 from fem_resonance.riesz.operators import random_block
 from fem_resonance.riesz.polishing import Polishing
 from fem_resonance.riesz.window import WindowSearch
-from fem_resonance.solve import between, effort, rounds
+from fem_resonance.solve import between, rounds
 
 ROD = Particle(False, [200], [Medium(9)])
 SPHERE = Particle(True, [200], [Medium(9)])
 COARSE = {"tolerance": 1e-6, "order": 4, "cell_size": 110, "pml_stretch": "1+3j"}
-
-
-@pytest.fixture
-def as_large(monkeypatch):
-    monkeypatch.setattr(effort, "_LARGE", 0)
-
-
-def watch(monkeypatch, owner, name):
-    """Returns the list of what a function returns from now on."""
-    function, results = getattr(owner, name), []
-
-    def watched(*given):
-        results.append(result := function(*given))
-        return result
-
-    monkeypatch.setattr(owner, name, watched)
-    return results
 
 
 def test_one_sequence_goes_through_several_layers(as_large, monkeypatch):
