@@ -22,9 +22,7 @@ def exact_down_to(q):
 
 
 @pytest.fixture
-def stingy(monkeypatch):
-    """Makes a small study count as a large one."""
-    monkeypatch.setattr(effort, "_LARGE", 0)
+def stingy(as_large, monkeypatch):
     monkeypatch.setattr(effort, "_DEEP_WORK", 0)
     monkeypatch.setattr(effort, "_SPARSE_LAYER", 0)
 
