@@ -12,6 +12,7 @@ from fem_resonance.riesz.operators import Operator, in_blocks
 from fem_resonance.riesz.solvers import Solve
 from fem_resonance.riesz.subspace import Span, Subspace
 
+_Left = tuple[Subspace | Span, Ritz]
 _SAME_VALUE = 1e-8  # of the window's size: rounding mixes the vectors of closer values
 _WIDEST_CLUSTER = 2e-3  # of the window's size: over this, T is linear to its square
 _RITZ_ERROR = 30  # a Ritz value's error over its residual, with room for ill conditioning
@@ -51,9 +52,7 @@ def joined(parts: Sequence[Eigenpairs], index: np.ndarray | slice = slice(None))
     return Eigenpairs(**{"left": arrays["vectors"], **arrays})
 
 
-def eigenpairs(
-    subspace: Subspace, right: Ritz, left: tuple[Subspace | Span, Ritz] | None, scale: float
-) -> Eigenpairs:
+def eigenpairs(subspace: Subspace, right: Ritz, left: _Left | None, scale: float) -> Eigenpairs:
     """A two-sided projection on each cluster of Ritz vectors squares the error of its values.
 
     `left` is None for a symmetric T. Errors are guesses until the pairs are `checked`.
@@ -61,16 +60,11 @@ def eigenpairs(
     operator, count = subspace.operator, len(right.values)
     if not count:
         return Eigenpairs.none(operator.size)
-    vectors = subspace.lift(right.coordinates)
-    duals, other = (left[0].lift(left[1].coordinates), left[1]) if left else (vectors, right)
-    terms = np.concatenate(
-        [operator.project_terms(duals.T, vectors[:, k : k + 16]) for k in range(0, count, 16)],
-        axis=2,
-    )
+    other, terms = left[1] if left else right, _terms_between(subspace, right, left)
     doubt = scale * np.clip(_RITZ_ERROR * right.residuals, _SAME_VALUE, _WIDEST_CLUSTER)
     values, errors = right.values.copy(), right.residuals.copy()
     mix = np.zeros((count, count), complex)
-    dual_mix = np.zeros((duals.shape[1], count), complex)
+    dual_mix = np.zeros((len(other.values), count), complex)
     for group in clusters(
         right.values, np.minimum.outer(doubt, doubt) + 0.1 * np.add.outer(doubt, doubt)
     ):
@@ -91,10 +85,20 @@ def eigenpairs(
     # A Ritz pair that is none of T's own leaves its value at the first Newton step.
     moved = np.abs(values[:, None] - right.values).min(axis=1)
     sound = np.flatnonzero(np.isfinite(errors) & (moved < 10 * _WIDEST_CLUSTER * scale))
-    vectors = vectors @ mix[:, sound]
-    duals = duals @ dual_mix[:, sound] if left else vectors
+    vectors = subspace.lift(right.coordinates @ mix[:, sound])
+    duals = left[0].lift(other.coordinates @ dual_mix[:, sound]) if left else vectors
     errors = errors[sound]
     return Eigenpairs(values[sound], vectors, duals, errors, scale * errors, errors.copy())
+
+
+def _terms_between(subspace: Subspace, right: Ritz, left: _Left | None) -> np.ndarray:
+    """Returns wᵀAⱼv with shape (terms, left, right). A spectrum's model holds them already."""
+    if left is None and subspace.unprojected <= len(right.values):
+        return right.coordinates.T @ subspace.terms @ right.coordinates
+    vectors = subspace.lift(right.coordinates)
+    duals = left[0].lift(left[1].coordinates) if left else vectors
+    blocks = (vectors[:, k : k + 16] for k in range(0, len(right.values), 16))
+    return np.concatenate([subspace.operator.project_terms(duals.T, v) for v in blocks], axis=2)
 
 
 def _of_cluster(

@@ -18,8 +18,9 @@ from fem_resonance.riesz.pairs import Eigenpairs, joined
 from fem_resonance.riesz.subspace import Subspace
 from fem_resonance.riesz.window import Cost, Request, Searched, Stopped, WindowSearch
 
-# Unknowns. Below, the interpreter would hold two threads up; above, memory runs short.
-TWO_AT_ONCE = range(8_000, 160_000)
+# Unknowns for two factorisations. Below, threads hold each other up; above, memory runs short.
+TWO_AT_ONCE = range(8_000, 400_000)
+_TWO_WINDOWS = range(TWO_AT_ONCE.start, 160_000)  # each keeps a subspace besides its factors
 _SMALLEST_WINDOW = 1e-5  # of the whole
 _FEWEST_POINTS = 4  # round a window; with fewer it lies outside the domain
 _MOST_FAILURES = 24  # windows in a row that had to be split
@@ -70,7 +71,7 @@ def search(
     models, deep, around, failed, failures, confirmed = [], [], [], [], 0, True
     while pending:
         pending.sort(key=lambda window: -window.high.imag)
-        count = 2 if request.operator.size in TWO_AT_ONCE else 1
+        count = 2 if request.operator.size in _TWO_WINDOWS else 1
         turn: list[list[Window]] = []
         # Below a gap, no window would make the list any more complete.
         gap = max((window.low.imag for window in skipped), default=-np.inf) + _SEAM * scale

@@ -197,6 +197,11 @@ class Subspace:
             self._terms = terms
         return self._terms
 
+    @property
+    def unprojected(self) -> int:
+        """Gives the number of vectors that `terms` would have to project first."""
+        return self.size - self._planned
+
     def solutions(self, source: SplitVector, points: np.ndarray, size: int = 0) -> np.ndarray:
         """Returns coordinates (size, points) of T(z)⁻¹y(z) in the model on the first `size`
         vectors.

@@ -20,6 +20,7 @@ from fem_resonance.spec.model import Goals
 
 _MODEL_SHARE = 0.1  # of a spectrum's tolerance, for the reduced model
 _WATCHED, _CONFIRMED = 24, 4  # points in each window
+_RIVALS = 6  # peaks, among which the highest that is not the PML's is sought
 _VECTOR_ERROR = 3  # tolerances; residues and the PML's error are of first order in it
 
 
@@ -38,7 +39,7 @@ class _Needs:
         short, peaks = pairs.vector_errors > needed, heights(self.channel, pairs)
         physical = np.ones(len(peaks), bool)
         strongest = self.strongest
-        if short.any() and self.channel.readout.source is not None:
+        if (short.any() or len(peaks) > _RIVALS) and self.channel.readout.source is not None:
             strongest = max(strongest, self._strongest(pairs, peaks))
         wanted = may_couple(pairs.values, peaks, strongest, self.goals)
         wanted |= self.channel.exterior.may_be_bound(pairs.values)
@@ -49,7 +50,9 @@ class _Needs:
     def _strongest(self, pairs: Eigenpairs, peaks: np.ndarray) -> float:
         """Returns the highest peak that is sure, and not the PML's."""
         order = np.argsort(-peaks)
-        order = order[(pairs.vector_errors[order] < 1e-3) & (peaks[order] > self.strongest)][:6]
+        order = order[(pairs.vector_errors[order] < 1e-3) & (peaks[order] > self.strongest)][
+            :_RIVALS
+        ]
         moving = moves_with_pml(self.channel, pairs.subset(order))[0]
         return float(peaks[order[~moving]].max(initial=0))
 

@@ -17,6 +17,7 @@ from threadpoolctl import threadpool_limits
 
 from fem_resonance.base.threads import side_by_side
 from fem_resonance.riesz.parallel import SharedMap
+from fem_resonance.riesz.slicing import TWO_AT_ONCE
 from fem_resonance.riesz.subspace import Subspace
 from fem_resonance.solve.between import solved_between
 from fem_resonance.solve.channels import MANY, Solved, Task
@@ -24,7 +25,6 @@ from fem_resonance.solve.channels import MANY, Solved, Task
 # Channels that start from the same knowledge, however many cores there are. Each half of them
 # shares one estimate.
 _GROUP = 8
-_TWO_AT_ONCE = 400_000  # unknowns; above, memory runs short
 _NARROWEST, _WIDEST = 3, 12  # orders from one anchor to the next; a narrower gap saves nothing
 _ANCHORS = 8  # that share a basis: more make it larger, and no better
 _NEW = 1e-6  # of an anchor's solution: with less that is new, it adds no vector
@@ -47,7 +47,7 @@ class _Series:
     done: dict[int, Solved | None] = field(default_factory=dict)
 
     def each(self, function: Any, items: Sequence[Any]) -> list[Any]:
-        each = side_by_side if self.task.problem.unknowns < _TWO_AT_ONCE else map
+        each = side_by_side if self.task.problem.unknowns < TWO_AT_ONCE.stop else map
         return list(each(function, items))
 
     def search(self, indices: Sequence[int], basis: Subspace | None = None) -> None:
