@@ -28,7 +28,7 @@ class LoadCase:
         sums = [media.materials[region].epsilon(z) for region in media.hydrodynamic]
         if media.wave.sine_z:
             regions = np.unique(self.form.space.mesh.regions)
-            sums += [media.in_plane(media.wavenumber(k, z), z) ** 2 for k in regions]
+            sums += [np.real(media.in_plane(media.wavenumber(k, z), z) ** 2) for k in regions]
         return np.vstack([self.form.factors(z), *sums])
 
 
