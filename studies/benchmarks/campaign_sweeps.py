@@ -35,7 +35,7 @@ def judge_between(seed: int) -> tuple[Verdict, bool]:
 
     def watched(polishing: Polishing, *given: Any) -> Any:
         found = run(polishing, *given)
-        polished.append(bool(found and polishing._start.spanning))
+        polished.append(bool(found and polishing._start.only_span))
         return found
 
     def in_a_sweep(study: dict) -> Any:
