@@ -143,6 +143,10 @@ class Exterior:
         """Says which poles, with these errors (poles, cells), belong to the surroundings alone."""
         return np.zeros(len(values), bool)
 
+    def guides_plasmons(self, values: np.ndarray) -> np.ndarray:
+        """Says at which frequencies a metal layer runs on into the closure."""
+        return np.zeros(len(values), bool)
+
     def is_lossless(self, value: complex) -> bool:
         """Says whether a pole is known to lie on the real axis."""
         return False

@@ -5,6 +5,7 @@ import numpy as np
 from fem_resonance.base.units import INDEX, nanometres
 from fem_resonance.physics.singularity import STACK
 from fem_resonance.solve.adapt import in_ranges
+from fem_resonance.solve.poles import PML_MODE
 from fem_resonance.solve.rounds import Round
 from fem_resonance.spec.model import Goals
 
@@ -71,8 +72,29 @@ def missed_spectrum(goals: Goals, over: np.ndarray, relative: np.ndarray) -> str
     )
 
 
+def _behind_the_continuum(final: Round) -> list[str]:
+    """Names the modes beside metal that have a pole of the PML above them, within 45°.
+
+    Those poles stand for the cut of a slow plasmon. Beyond it the plasmon runs inwards, and the
+    modes of that other Riemann sheet converge as well as true ones.
+    """
+    cut = np.array([pole.eigenvalue for pole in final.rejected if pole.reason == PML_MODE])
+    numbers = [
+        str(number)
+        for number, pole in enumerate(final.modes, start=1)
+        if np.any(np.abs((cut - pole.value).real) < (cut - pole.value).imag)
+        if pole.channel.exterior.guides_plasmons(np.array([pole.value]))[0]
+    ]
+    text = (
+        f"The continuum of the layers' plasmons lies between the real axis and mode "
+        f"{', '.join(numbers)}. Such a mode may be off by far more than its error: trust it if it "
+        "stays with a `padding` of a tenth of the wavelength."
+    )
+    return [text] if numbers else []
+
+
 def remarks(final: Round, goals: Goals, complete_to_q: float | None) -> list[str]:
-    texts = []
+    texts = _behind_the_continuum(final)
     if final.left_out and complete_to_q:
         texts.append(
             f"The list of modes is complete down to Q = {complete_to_q:.3g}; lower Q are left in "

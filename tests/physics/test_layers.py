@@ -95,6 +95,28 @@ def test_a_backward_wave_that_does_not_die_out_is_named():
     )
 
 
+def test_a_mode_behind_the_plasmons_continuum_is_named():
+    """The film's plasmon has an index of 3.7, and a wide domain lifts its cut over the mode."""
+    layers = [{"region": "glass", "y": [-np.inf, 0]}, {"region": "metal", "y": [0, 35]}]
+    disk = {"region": "disk", "type": "rectangle", "x": [0, 266], "y": [77, 216]}
+    metal = Medium(1, 5.89e15, 4.3e13).table()
+    study = {
+        "problem": {"type": "axisymmetric"},
+        "geometry": {"unit": "nm", "layers": layers, "shapes": [disk]},
+        "materials": {"glass": {"epsilon": 2.18}, "metal": metal, "disk": {"index": 2.7}},
+        "source": {"type": "dipole", "position": [0, 175], "direction": [0, 1, 0]},
+        "search": band(2.72e15, 2.9e15, min_q=3),
+    }
+    narrow, wide = (
+        run_study(study | {"accuracy": {"tolerance": 1e-3, "padding": padding}})
+        for padding in (60, 500)
+    )
+    first, second = narrow.modes[0], wide.modes[0]
+    assert abs(first.eigenvalue / second.eigenvalue - 1) > 3 * (first.error + second.error)
+    assert narrow.converged and not narrow.warnings
+    assert any("between the real axis and mode 1." in text for text in wide.warnings)
+
+
 @pytest.mark.parametrize("meshed", [False, True])
 def test_the_stacks_resonances_are_listed_apart(meshed):
     """A slab in air has them at n·k·d = πm + i·ln r."""

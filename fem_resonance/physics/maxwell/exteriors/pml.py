@@ -86,11 +86,15 @@ class Pml(MaxwellExterior):
         """
         within, whole = errors[:, self.form.space.mesh.in_pml].sum(axis=1), errors.sum(axis=1)
         doubtful = (within > _UNRESOLVED * np.abs(values)) & (within > _MOSTLY * whole)
-        if self.stack.heights and len(values):
-            doubtful |= np.any([one.real < 0 for one in self.stack.epsilons(values).values()], 0)
+        doubtful |= self.guides_plasmons(values)
         if doubtful.any():
             doubtful &= self._shifts_by_the_bodies(values, vectors) < whole
         return doubtful
+
+    def guides_plasmons(self, values: np.ndarray) -> np.ndarray:
+        if not (self.stack.heights and len(values)):
+            return super().guides_plasmons(values)
+        return np.any([one.real < 0 for one in self.stack.epsilons(values).values()], axis=0)
 
     def _shifts_by_the_bodies(self, values: np.ndarray, vectors: np.ndarray) -> np.ndarray:
         stack, space, media = self.stack, self.form.space, self.stack.media
