@@ -73,24 +73,23 @@ def missed_spectrum(goals: Goals, over: np.ndarray, relative: np.ndarray) -> str
 
 
 def _behind_the_continuum(final: Round) -> list[str]:
-    """Names the modes beside metal that have a pole of the PML above them, within 45°.
+    """Words what the PML's poles beside metal may hide, and the modes within 45° below one.
 
     Those poles stand for the cut of a slow plasmon. Beyond it the plasmon runs inwards, and the
     modes of that other Riemann sheet converge as well as true ones.
     """
     cut = np.array([pole.eigenvalue for pole in final.rejected if pole.reason == PML_MODE])
-    numbers = [
-        str(number)
+    cut = cut[final.responses[0].channel.exterior.guides_plasmons(cut) & (cut.imag < 0)]
+    behind = "".join(
+        f" Mode {number} lies behind it, and may be off by far more than its error."
         for number, pole in enumerate(final.modes, start=1)
         if np.any(np.abs((cut - pole.value).real) < (cut - pole.value).imag)
-        if pole.channel.exterior.guides_plasmons(np.array([pole.value]))[0]
-    ]
-    text = (
-        f"The continuum of the layers' plasmons lies between the real axis and mode "
-        f"{', '.join(numbers)}. Such a mode may be off by far more than its error: trust it if it "
-        "stays with a `padding` of a tenth of the wavelength."
     )
-    return [text] if numbers else []
+    return [
+        f"The continuum of the layers' plasmons may hide modes below Q = {q:.3g}.{behind} A "
+        "`padding` of a tenth of the wavelength sees deeper."
+        for q in np.sort(-cut.real / (2 * cut.imag))[-1:]
+    ]
 
 
 def remarks(final: Round, goals: Goals, complete_to_q: float | None) -> list[str]:

@@ -113,8 +113,10 @@ def test_a_mode_behind_the_plasmons_continuum_is_named():
     )
     first, second = narrow.modes[0], wide.modes[0]
     assert abs(first.eigenvalue / second.eigenvalue - 1) > 3 * (first.error + second.error)
-    assert narrow.converged and not narrow.warnings
-    assert any("between the real axis and mode 1." in text for text in wide.warnings)
+    assert narrow.converged and not any("lies behind" in text for text in narrow.warnings)
+    [text] = [text for text in wide.warnings if "Mode 1 lies behind" in text]
+    hidden = narrow.modes[1]
+    assert len(wide.modes) == 1 and hidden.q < float(text.split("Q = ")[1].split(". ")[0])
 
 
 @pytest.mark.parametrize("meshed", [False, True])
