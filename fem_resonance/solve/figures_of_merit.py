@@ -15,7 +15,9 @@ from fem_resonance.solve.antinode import Antinodes
 from fem_resonance.solve.rounds import Round
 
 RADIATION = "radiation"
-_AT_A_POINT = 3  # the relative error of E² there, over the root of the eigenvalue's
+# The relative error of E² at an antinode, over the root of the eigenvalue's. It often lies on an
+# interface, where the normal field is least accurate.
+_AT_A_POINT = 10
 
 
 def at_resonance(mode: Mode, index: int, there: Spectrum) -> Mode:

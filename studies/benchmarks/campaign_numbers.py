@@ -16,6 +16,7 @@ from closed_forms import LIGHT_SPEED, Medium, Particle, band_corners, modes
 from fem_resonance import run_study
 
 TOLERANCES = (1e-5, 1e-3, 1e-5, 1e-4)
+OFF_CENTRE = 1e-4  # nm: at the very centre the series is 0 / 0
 # A name, our values, the exact ones, our errors, and the size against which both are held.
 Check = tuple[str, np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 
@@ -154,7 +155,7 @@ def maps(rng: np.random.Generator, tolerance: float) -> Iterator[Check]:
         node, u = own[0].antinode, _unit(rng.normal(size=3))
         sizes = []
         for r, way in [
-            (np.array([*node.position, 0]), np.array(node.direction)),
+            (np.array([*node.position, OFF_CENTRE]), np.array(node.direction)),
             *((r, u) for r in places),
         ]:
             if sizes and np.isnan(results.field(own[0], [r])["E"]).all():  # outside the domain
@@ -221,7 +222,7 @@ def main() -> None:
         errors, ratios = np.transpose(pairs)
         honesty = f"{np.median(ratios):.2f}, {ratios.max():.2f}"
         print(f"| {name} | {len(pairs)} | {errors.max():.0e} | {honesty} |")
-    raise SystemExit(any(ratio > 3 for pairs in rows.values() for _, ratio in pairs))
+    raise SystemExit(not all(ratio <= 3 for pairs in rows.values() for _, ratio in pairs))
 
 
 if __name__ == "__main__":
