@@ -163,7 +163,7 @@ class Operator(ABC):
 
 
 class SplitOperator(Operator):
-    """Stands for T(z) = Σ functions[j](z) · matrices[j]. In this form it is solved fastest.
+    """Stands for `T(z) = Σ functions[j](z) · matrices[j]`. In this form it is solved fastest.
 
     Parameters
     ----------
